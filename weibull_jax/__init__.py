@@ -1,0 +1,1 @@
+"""Weibull lifetime estimation, and simulation studies of the estimators."""

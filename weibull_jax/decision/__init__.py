@@ -1,0 +1,1 @@
+"""Losses, and the estimate that minimises an expected loss."""

@@ -1,0 +1,17 @@
+"""The error for bad input, which the command line shows without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the place."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence with the nearest valid spelling, or all of them when none is near."""
+    spelled = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(word.lower(), spelled, n=1, cutoff=0.6)
+    if nearest:
+        return f"Did you mean {spelled[nearest[0]]}?"
+    return f"Choose from: {', '.join(spelled.values())}." if spelled else "It takes none."

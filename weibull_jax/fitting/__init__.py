@@ -1,0 +1,1 @@
+"""Fitting a user's data: estimates, a check of fit, a summary and plots."""

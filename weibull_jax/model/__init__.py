@@ -1,0 +1,1 @@
+"""Parameters, lifetimes, the likelihood, priors and targets: all that is Weibull."""

@@ -1,0 +1,144 @@
+"""Observed lifetimes: exact or censored, with counts and late entry."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.numerics.checks import is_traced
+from weibull_jax.numerics.node import Node, Real
+
+
+class RowError(InputError):
+    """Bad rows. `rows` counts from 0, so that a reader can name the lines of its own file."""
+
+    def __init__(self, rows: Any, problem: str) -> None:
+        self.rows, self.problem = [int(row) for row in rows], problem
+        shown = ", ".join(str(row + 1) for row in self.rows[:5])
+        more = f" and {len(self.rows) - 5:,} more" if len(self.rows) > 5 else ""
+        super().__init__(f"row{'s' if len(self.rows) > 1 else ''} {shown}{more}: {problem}")
+
+
+class Lifetimes(Node):
+    """Failure times and running times of units.
+
+    Args:
+        time: The age at failure, or the last age at which the unit was seen working.
+        event: 1 if the unit failed, 0 if it is still running. By default every unit failed.
+        count: The number of units that each row stands for.
+        entry: The age at which the unit came under observation (left truncation).
+
+    `upper` is set by `from_intervals`: the unit failed between `time` and `upper`.
+    A field that was not given is None.
+    """
+
+    time: Real
+    event: Real
+    count: Real
+    entry: Real
+    upper: Real
+
+    def __init__(self, time: Any, event: Any = None, *, count: Any = None, entry: Any = None) -> None:
+        self._set(**_columns(time=time, event=event, count=count, entry=entry), upper=None)
+        self._check()
+
+    @classmethod
+    def from_intervals(cls, lower: Any, upper: Any, *, count: Any = None, entry: Any = None) -> "Lifetimes":
+        """Build from bounds on each failure time.
+
+        `lower` = 0 is left-censored, `lower` = `upper` is exact, and an `upper` that is infinite,
+        NaN or None is a unit still running.
+        """
+        columns = _columns(lower=lower, upper=upper, count=count, entry=entry)
+        lower, upper = columns.pop("lower"), columns.pop("upper")
+        xp: Any = jnp if is_traced(lower, upper) else np
+        upper = xp.where(xp.isnan(upper), xp.inf, upper)
+        data = object.__new__(cls)
+        data._set(time=lower, upper=upper, event=(upper < xp.inf).astype(upper.dtype), **columns)
+        data._check()
+        if xp is np and np.all((upper == lower) | (upper == np.inf)):
+            return data._with(upper=None)  # no true interval, so the cheaper likelihood serves
+        return data
+
+    @property
+    def units(self) -> Real:
+        """The number of units."""
+        return self.time.shape[-1] if self.count is None else self.count.sum(-1)
+
+    @property
+    def failures(self) -> Real:
+        """The number of units known to have failed."""
+        if self.event is None:
+            return self.units
+        return (self.event if self.count is None else self.event * self.count).sum(-1)
+
+    def _check(self) -> None:
+        time, event, count, entry, upper = (
+            None if column is None or is_traced(column) else np.asarray(column)
+            for column in (self.time, self.event, self.count, self.entry, self.upper)
+        )
+        if time is not None:
+            name = "time" if self.upper is None else "lower bound"
+            _refuse(np.isnan(time), f"the {name} is missing (NaN).")
+            _refuse(time < 0, f"the {name} is negative; times must be positive.")
+            _refuse(np.isinf(time), f"the {name} is infinite; give the last time the unit was seen working.")
+        if event is not None:
+            _refuse(np.isnan(event), "the event is missing; write 1 for failed or 0 for still running.")
+            _refuse((event != 0) & (event != 1), "the event must be 1 (failed) or 0 (still running).")
+        if count is not None:
+            _refuse(np.isnan(count), "the count is missing.")
+            _refuse((count < 0) | np.isinf(count), "the count must be zero or a positive number.")
+            if not count.any():
+                raise InputError("there are no units: every count is 0.")
+        if entry is not None:
+            _refuse(np.isnan(entry), "the entry age is missing; write 0 for a unit observed from new.")
+            _refuse((entry < 0) | np.isinf(entry), "the entry age must be zero or a positive number.")
+        if time is None or is_traced(self.event, self.upper):
+            return
+        end = time if upper is None else upper
+        failed = True if event is None else event == 1
+        _refuse(end < time, "the upper bound is below the lower bound.")
+        _refuse(
+            failed & (end == 0),
+            "a failure time of zero; times must be positive. For a unit found failed at its first "
+            "inspection, give the interval from 0 to that time (columns lower,upper).",
+        )
+        if entry is not None:
+            left_censored = (time == 0) & failed
+            _refuse((entry > time) & ~left_censored, "the entry age is later than the time.")
+            _refuse(failed & (entry >= end), "the unit failed no later than its entry age.")
+
+
+def _refuse(bad: Any, problem: str) -> None:
+    if np.any(bad):
+        raise RowError(np.flatnonzero(bad), problem)
+
+
+def _columns(**given: Any) -> dict[str, Any]:
+    """Return the columns as float arrays of one length. A single number stands for every row."""
+    columns = {name: None if column is None else _floats(column, name) for name, column in given.items()}
+    first, times = next(iter(columns.items()))
+    if times is None or times.ndim != 1:
+        raise InputError(f"{first} must be a list of numbers, one for each row. Use jax.vmap for a batch.")
+    if times.size == 0:
+        raise InputError(f"there are no lifetimes: {first} is empty.")
+    for name, column in columns.items():
+        if column is not None and column.ndim == 0:
+            columns[name] = column + np.zeros(times.shape)
+        elif column is not None and column.shape != times.shape:
+            raise InputError(f"{name} has {column.size} values, but {first} has {times.size}.")
+    return columns
+
+
+def _floats(column: Any, name: str) -> Any:
+    if is_traced(column) or (isinstance(column, jax.Array) and column.dtype.kind == "f"):
+        column = jnp.asarray(column)
+        return column if column.dtype.kind == "f" else column.astype(float)
+    try:
+        if np.asarray(column).dtype.kind in "mMc":
+            raise TypeError("dates and durations have no unit; divide by one, such as an hour")
+        return np.ma.filled(np.ma.array(column, dtype=np.float64, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers ({error}).") from None

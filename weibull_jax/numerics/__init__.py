@@ -1,0 +1,1 @@
+"""Pytrees, derivatives, solvers and integration rules. Nothing here knows any statistics."""

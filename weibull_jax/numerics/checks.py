@@ -1,0 +1,83 @@
+"""Checks on the numbers that users pass, and the float64 policy."""
+
+import numbers
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.numerics.node import Real
+
+T = TypeVar("T")
+
+_DOMAINS = {
+    "finite": (np.isfinite, "a finite number"),
+    "positive": (lambda x: np.isfinite(x) & (x > 0), "a positive number"),
+    "nonnegative": (lambda x: np.isfinite(x) & (x >= 0), "zero or a positive number"),
+    "nonzero": (lambda x: np.isfinite(x) & (x != 0), "a number other than 0"),
+    "probability": (lambda x: (x > 0) & (x < 1), "between 0 and 1, both excluded"),
+    "share": (lambda x: (x >= 0) & (x < 1), "at least 0 and below 1"),
+}
+
+
+def is_traced(*values: Any) -> bool:
+    """Say whether any leaf is abstract, as under `jit`, `vmap` or `grad`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def real(value: Any, name: str, domain: str = "finite") -> Real:
+    """Return `value` as a float, or an array of floats, once it is known to lie in `domain`."""
+    if is_traced(value):
+        return jnp.asarray(value)
+    holds, wanted = _DOMAINS[domain]
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu" or not np.all(holds(array)):
+        raise InputError(f"{name} must be {wanted}, not {value!r}.")
+    if isinstance(value, jax.Array):
+        return value  # keeps its dtype, so that float32 is caught where it is used
+    return float(array) if array.ndim == 0 else array.astype(np.float64)
+
+
+def whole(value: Any, name: str, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`."""
+    if is_traced(value):
+        raise InputError(
+            f"{name} is a whole number, so it cannot be differentiated, batched or traced. "
+            "Pass a plain int, and loop over the values to compare."
+        )
+    if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    number = int(value)  # type: ignore[call-overload]
+    if not low <= number <= high:
+        limit = f"at least {low:,}" if number < low else f"at most {high:,}"
+        raise InputError(f"{name} must be {limit}, not {number:,}.")
+    return number
+
+
+def as_float64(tree: T) -> T:
+    """Return `tree` with float64 leaves. It runs at trace time and costs nothing when compiled."""
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise RuntimeError(
+            'weibull_jax needs float64: call jax.config.update("jax_enable_x64", True) at start-up.'
+        )
+
+    def convert(leaf: Any) -> Any:
+        if not isinstance(leaf, jax.Array):
+            return np.asarray(leaf, np.float64)
+        if jnp.issubdtype(leaf.dtype, jnp.floating) and leaf.dtype != jnp.float64:
+            raise TypeError(f"Got {leaf.dtype} input: recreate it in float64, or cast it explicitly.")
+        return leaf.astype(jnp.float64)
+
+    return jax.tree.map(convert, tree)
+
+
+def by_precision(double: float, single: float) -> float:
+    """Choose a constant for the precision being traced. Only a float32 study traces in single."""
+    return double if jax.config.jax_enable_x64 else single  # type: ignore[attr-defined]

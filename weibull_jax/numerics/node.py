@@ -1,0 +1,96 @@
+"""Immutable pytrees whose numbers are leaves, so a new value never recompiles."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+
+import jax
+import numpy as np
+
+# A Python number, a NumPy array or a JAX array; one type, since JAX swaps them freely.
+Real = Any
+T = TypeVar("T")
+
+
+def static(*, default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field that shapes the compiled program instead of flowing through it."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(static,))
+class Node:
+    """Base class: every subclass is a frozen dataclass and a pytree."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, repr=False, init="__init__" not in vars(cls))(cls)
+        fixed = [field.name for field in dataclasses.fields(cls) if field.metadata.get("static")]
+        leaves = [field.name for field in dataclasses.fields(cls) if field.name not in fixed]
+
+        def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
+            children = [(jax.tree_util.GetAttrKey(name), vars(node)[name]) for name in leaves]
+            return children, tuple(vars(node)[name] for name in fixed)
+
+        def unflatten(statics: tuple[Any, ...], children: Iterable[Any]) -> Node:
+            # No validation: JAX rebuilds nodes around gradients and placeholders.
+            node = object.__new__(cls)
+            vars(node).update(zip(fixed + leaves, [*statics, *children], strict=True))
+            return node
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    def _set(self, **values: Any) -> None:
+        """Store checked fields during construction."""
+        vars(self).update(values)
+
+    def _with(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed, unchecked."""
+        node = object.__new__(type(self))
+        vars(node).update(vars(self), **changes)
+        return node
+
+    def __repr__(self) -> str:
+        fields = (f"{field.name}={getattr(self, field.name)!r}" for field in dataclasses.fields(self))
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+
+class Term(Node):
+    """A word of the vocabulary. It prints as it is spelled in Python, study files and flags."""
+
+    _labelled_by_keyword: ClassVar[bool] = False
+
+    def __repr__(self) -> str:
+        arguments = []
+        for field in dataclasses.fields(self):
+            text = _spell(getattr(self, field.name))
+            if field.default is dataclasses.MISSING or text != _spell(field.default):
+                arguments.append(f"{field.name}={text}" if self._labelled_by_keyword else text)
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    def __eq__(self, other: object) -> bool:
+        return jax.tree.structure(self) == jax.tree.structure(other) and repr(self) == repr(other)  # type: ignore[operator]
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, jax.core.Tracer):
+        return "..."
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_spell, value))}]"
+    return f'"{value}"' if isinstance(value, str) else repr(value)
+
+
+def function_name(function: Callable[..., Any]) -> str:
+    """Return the label of a user's function."""
+    function = getattr(function, "func", function)
+    return getattr(function, "__name__", type(function).__name__).strip("<>")
+
+
+def stack(nodes: Sequence[T]) -> T:
+    """Stack pytrees of one structure along a new first axis, on the host."""
+    return jax.tree.map(lambda *leaves: np.array(leaves), *nodes)

@@ -1,0 +1,1 @@
+"""Censoring plans, designs, measures and the compiled kernel."""

@@ -1,0 +1,1 @@
+"""Grids of designs, run in chunks on threads, devices or a cluster."""

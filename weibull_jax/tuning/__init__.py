@@ -1,0 +1,1 @@
+"""Differentiable risk, optimisation and prior elicitation."""

@@ -1,0 +1,1 @@
+"""The text spelling of methods, priors, targets, losses and censoring plans."""
