@@ -1,0 +1,14 @@
+"""The columns of a study's results, shared by the code that writes them and the code that shows them."""
+
+CELL_COLUMNS = ("n", "shape", "scale", "theta", "censoring")
+ESTIMATOR_COLUMNS = ("method", "prior", "loss", "known_shape")
+KEY_COLUMNS = (*CELL_COLUMNS, *ESTIMATOR_COLUMNS, "target", "measure")
+VALUE_COLUMNS = ("value", "mcse", "used", "failed", "warned", "note")
+RESULT_COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS)
+# Present only in a study with a baseline, and empty on the baseline's own rows.
+BASELINE_COLUMNS = ("difference", "difference_mcse", "paired")
+TEXT_COLUMNS = ("censoring", "method", "prior", "loss", "target", "measure", "note")
+
+NOTE_SEPARATOR = "; "
+# A row whose note holds this phrase is flagged, and never marked as best or tied.
+FEW_CARRY = "a few replications carry this measure"
