@@ -1,0 +1,57 @@
+"""Tell which rows of the results belong to one estimator, and name it by what sets it apart."""
+
+import numpy as np
+import pandas as pd
+
+from weibull_jax.report.columns import ESTIMATOR_COLUMNS
+from weibull_jax.report.digits import distinct
+
+SHAPE_ESTIMATED = "shape estimated"
+SHAPE_KNOWN = "shape known"
+# "repeat" numbers the estimators that share every label, such as two functions of one name.
+ESTIMATOR_PARTS = (*ESTIMATOR_COLUMNS, "repeat")
+_FAMILY = ["method", "prior", "loss"]
+
+
+def shape_knowledge(rows: pd.DataFrame, shape: np.ndarray, known_shape: np.ndarray) -> pd.Categorical:
+    """Label each row's shape as estimated, known (each cell's own), or fixed at one number in all cells."""
+    fixed_codes, fixed_values = pd.factorize(known_shape, sort=True)
+    matches = known_shape == shape
+    fixed = (fixed_codes >= 0) & ~matches
+    if fixed.any():
+        fixed |= _fixed_at_the_true_shape(rows.assign(fixed_at=fixed_codes, fixed=fixed), matches)
+    labels = [SHAPE_ESTIMATED, SHAPE_KNOWN, *(f"shape fixed at {text}" for text in distinct(fixed_values))]
+    codes = np.where(fixed, fixed_codes + 2, matches.astype(int))
+    return pd.Categorical.from_codes(codes, labels).remove_unused_categories()
+
+
+def _fixed_at_the_true_shape(rows: pd.DataFrame, matches: np.ndarray) -> np.ndarray:
+    """Find the rows where a shape that is fixed in other cells happens to be the cell's own."""
+    rows["fixed_baseline"] = rows["fixed"] & rows["is_baseline"]
+    family = rows.groupby([*_FAMILY, "fixed_at"], observed=True)
+    rows["other_role"] = rows["is_baseline"] != family["fixed_baseline"].transform("any")
+    candidates = rows[matches & family["fixed"].transform("any")]
+    # A study with both kinds has two such rows, equal but for which of them is the baseline.
+    chosen = candidates.sort_values("other_role", kind="stable").drop_duplicates(
+        ["cell", *_FAMILY, "target", "measure"]
+    )
+    return rows.index.isin(chosen.index)
+
+
+def telling_parts(estimators: pd.DataFrame) -> list[str]:
+    """Return the parts in which the estimators (one a row) differ, or the method if there are none."""
+    parts = list(ESTIMATOR_PARTS)
+    for part in reversed(ESTIMATOR_PARTS):
+        others = [other for other in parts if other != part]
+        shared = len(set(estimators[part]) - {""}) <= 1
+        if others and shared and not estimators.duplicated(others).any():
+            parts = others
+    return parts
+
+
+def joined_names(table: pd.DataFrame, parts: list[str]) -> list[str]:
+    """Name each row by the given parts, leaving out what goes without saying."""
+    return [
+        ", ".join(label for label in labels if label not in ("", SHAPE_ESTIMATED)) or labels[-1] or "none"
+        for labels in table[parts].itertuples(index=False)
+    ]

@@ -1,0 +1,83 @@
+"""What a reader must know before trusting a table: failed and warned replications, and other notes."""
+
+from collections import defaultdict
+
+import pandas as pd
+
+from weibull_jax.report.columns import FEW_CARRY, NOTE_SEPARATOR
+from weibull_jax.report.ranking import CONTEST
+
+FAILED, WARNED, CARRIED = "f", "w", "!"
+MANY_FAILURES = 0.01
+_MOST_NAMES = 4
+_MOST_GROUPS = 8
+
+
+def footnotes(rows: pd.DataFrame) -> list[str]:
+    """Return the footnotes for ranked rows. Their length is bounded, however large the grid."""
+    notes = []
+    if counts := _counts(rows, "failed"):
+        notes.append(f"{FAILED}: failed replications, left out. {counts}")
+    if counts := _counts(rows, "warned"):
+        notes.append(f"{WARNED}: replications kept with a warning. {counts}")
+    if rows["few_carry"].any():
+        notes.append(f"{CARRIED}: {FEW_CARRY}, so its true value may be infinite. It is not ranked.")
+    return notes + _remarks(rows) + _ranking_warning(rows)
+
+
+def _counts(rows: pd.DataFrame, column: str) -> str:
+    names_by_account = defaultdict(list)
+    for name, flagged in rows[rows[column] > 0].groupby("estimator", observed=True):
+        worst = flagged.loc[flagged[column].idxmax()]
+        fewest, most, cells = flagged[column].min(), worst[column], flagged["cell"].nunique()
+        span = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+        account = f"{span} of {worst['used'] + worst['failed']:,} in {cells:,} cell{'s' * (cells > 1)}"
+        if causes := NOTE_SEPARATOR.join(_phrases(worst["note"])):
+            account += f" ({causes})" if fewest == most else f" (at worst: {causes})"
+        names_by_account[most, account].append(name)
+    worst_first = sorted(names_by_account.items(), key=lambda item: -item[0][0])
+    everyone = rows["estimator"].nunique()
+    return _bounded(
+        [
+            f"{'Every estimator' if len(names) == everyone > 1 else _listed(names)}: {account}."
+            for (_, account), names in worst_first
+        ]
+    )
+
+
+def _remarks(rows: pd.DataFrame) -> list[str]:
+    noted = rows[(rows["failed"] == 0) & (rows["warned"] == 0) & (rows["note"] != "")]
+    names_by_phrase = defaultdict(list)
+    for name, note in noted[["estimator", "note"]].drop_duplicates().itertuples(index=False):
+        for phrase in _phrases(note):
+            names_by_phrase[phrase].append(name)
+    remarks = [f"{_listed(names)}: {phrase}." for phrase, names in names_by_phrase.items()]
+    return [f"Notes. {_bounded(remarks)}"] if remarks else []
+
+
+def _ranking_warning(rows: pd.DataFrame) -> list[str]:
+    many = rows["failed"] > MANY_FAILURES * (rows["used"] + rows["failed"])
+    has_best = rows.groupby(CONTEST, observed=True)["best"].transform("any")
+    cells = rows.loc[many & has_best & rows["value"].notna(), "cell"].nunique()
+    if not cells:
+        return []
+    return [
+        f"Warning: in {cells:,} cell{'s' * (cells > 1)} an estimator failed in over {MANY_FAILURES:.0%} of "
+        "replications. Each is judged only on the samples where it succeeded, so the ranking may mislead."
+    ]
+
+
+def _phrases(note: str) -> list[str]:
+    return [phrase for phrase in note.split(NOTE_SEPARATOR) if phrase and FEW_CARRY not in phrase]
+
+
+def _listed(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    if len(names) > _MOST_NAMES:
+        return f"{'; '.join(names[: _MOST_NAMES - 1])} and {len(names) - _MOST_NAMES + 1} others"
+    return "; ".join(names)
+
+
+def _bounded(sentences: list[str]) -> str:
+    left_out = len(sentences) - _MOST_GROUPS
+    return " ".join(sentences[:_MOST_GROUPS] + [f"And {left_out:,} more, in results.csv."] * (left_out > 0))

@@ -1,0 +1,94 @@
+"""Ranked results set out in rows and columns, before any format is chosen."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from weibull_jax.report.footnotes import CARRIED, FAILED, WARNED
+
+Heading = tuple[str, ...]
+
+
+class Entry(NamedTuple):
+    value: float
+    mcse: float
+    difference: float
+    difference_mcse: float
+    best: bool
+    tied: bool
+    flags: str
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Entries by row and column. A heading has one label for each key on its side."""
+
+    row_keys: Sequence[str]
+    column_keys: Sequence[str]
+    row_headings: list[Heading]
+    column_headings: list[Heading]
+    entries: list[list[Entry | None]]
+
+    def split(self, widths: Sequence[int], room: int) -> Iterator["Grid"]:
+        """Split into the fewest grids whose columns fit the room. One column is never split."""
+        start = 0
+        for end in range(1, len(widths) + 1):
+            if end == len(widths) or sum(widths[start : end + 1]) > room:
+                entries = [row[start:end] for row in self.entries]
+                yield replace(self, column_headings=self.column_headings[start:end], entries=entries)
+                start = end
+
+    def stubs(self) -> list[Heading]:
+        """Return the row headings, with outer labels left blank where they repeat the row above."""
+        stubs = []
+        for above, heading in zip([(), *self.row_headings], self.row_headings, strict=False):
+            repeated = sum(heading[: depth + 1] == above[: depth + 1] for depth in range(len(heading)))
+            stubs.append(("",) * repeated + heading[repeated:])
+        return stubs
+
+    def block_starts(self) -> set[int]:
+        """Return the rows at which the innermost key starts over, where a gap helps the eye."""
+        outer = [heading[:-1] for heading in self.row_headings]
+        starts = {row for row in range(1, len(outer)) if outer[row] != outer[row - 1]}
+        return starts if len(starts) + 1 < len(outer) else set()
+
+    def spans(self, depth: int) -> list[tuple[str, int]]:
+        """Return one line of the column headings, as labels with the number of columns under each."""
+        spans: list[tuple[str, int]] = []
+        for before, heading in zip([(), *self.column_headings], self.column_headings, strict=False):
+            if heading[: depth + 1] == before[: depth + 1]:
+                spans[-1] = (heading[depth], spans[-1][1] + 1)
+            else:
+                spans.append((heading[depth], 1))
+        return spans
+
+
+def grid(rows: pd.DataFrame, row_keys: Sequence[str], column_keys: Sequence[str]) -> Grid:
+    """Set out ranked rows. Together the keys must tell every row from the others."""
+    row_numbers, row_headings = _headings(rows, row_keys)
+    column_numbers, column_headings = _headings(rows, column_keys)
+    row_headings = [tuple(label or "none" for label in heading) for heading in row_headings]
+    column_headings = [tuple(map(_column_label, column_keys, heading)) for heading in column_headings]
+    flags = [
+        FAILED * (failed > 0) + WARNED * (warned > 0) + CARRIED * few_carry
+        for failed, warned, few_carry in rows[["failed", "warned", "few_carry"]].itertuples(index=False)
+    ]
+    fields = [rows[field].tolist() for field in Entry._fields[:-1]]
+    entries: list[list[Entry | None]] = [[None] * len(column_headings) for _ in row_headings]
+    for row, column, *entry in zip(row_numbers, column_numbers, *fields, flags, strict=True):
+        entries[row][column] = Entry(*entry)
+    return Grid(row_keys, column_keys, row_headings, column_headings, entries)
+
+
+def _headings(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[list[int], list[Heading]]:
+    if not keys:
+        return [0] * len(rows), [()]
+    numbers = rows.groupby(list(keys), observed=True).ngroup()
+    first_rows = rows.loc[numbers.drop_duplicates().sort_values().index, list(keys)]
+    return numbers.tolist(), list(first_rows.itertuples(index=False, name=None))
+
+
+def _column_label(key: str, label: str) -> str:
+    return f"{key} = {label}" if key in ("n", "shape", "scale", "theta") else label or f"no {key}"

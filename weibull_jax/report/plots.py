@@ -1,0 +1,90 @@
+"""Plots of a study's results, with error bars."""
+
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import pandas as pd
+
+from weibull_jax.errors import InputError
+from weibull_jax.report.drawing import doubtful, draw_panel, folded_label
+from weibull_jax.report.figure import empty_figure
+from weibull_jax.report.labelled import Labelled, Names, labelled
+from weibull_jax.report.panels import Arrangement, Panel, arrange
+from weibull_jax.report.ranking import ERROR_BAR, UNRANKED, ranked
+from weibull_jax.report.ratios import ratios
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class NothingToPlot(InputError):
+    """None of the chosen results has a finite value."""
+
+
+def plot(
+    frame: pd.DataFrame,
+    measure: Names = None,
+    *,
+    target: Names = None,
+    x: str | None = None,
+    panels: Names = None,
+    ratio: bool = False,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """Plot a measure (by default mse, if the study has it) against an axis of the grid (by default n).
+
+    Each estimator is a line. Keys that vary go into panels; if `panels` or `ax` is given, the keys left over
+    become lines. `ratio` divides by the baseline. `level` is the coverage that the study's intervals aim at.
+    """
+    results = labelled(frame).only("target", target)
+    if measure is None:
+        measure = min(results.labels("measure"), key=lambda name: (name != "mse", name in UNRANKED))
+    return plot_labelled(results.only("measure", measure), x, panels, ratio, level, ax)
+
+
+def plot_labelled(
+    results: Labelled, x: str | None, panels: Names, ratio: bool, level: float, ax: "Axes | None"
+) -> "Figure":
+    """Do the work of `plot`, for a caller that makes many plots from one labelling."""
+    results = ranked(results, level)
+    title = results.subject()
+    if ratio:
+        results = ratios(results)
+        title += f", as a ratio to {results.baseline}"
+    finite = np.isfinite(results.rows["value"])
+    if not finite.any():
+        raise NothingToPlot(f"There is no finite value to plot for {title}.")
+    # An estimator without this measure, as the MLE has no posterior risk, gets no empty line.
+    results = results.where(finite.groupby(results.rows["estimator"], observed=True).transform("any"))
+    arrangement = arrange(results, x, panels, one_panel=ax is not None)
+    if constants := results.constants([arrangement.x]):
+        title += f": {constants}"
+
+    if ax is None:
+        figure, axes = empty_figure(arrangement, title, _notes(results, arrangement))
+    else:
+        figure, axes = cast("Figure", ax.figure.figure), [ax]
+    for axis, panel in zip(axes, arrangement.panels, strict=True):
+        measures = _measures(panel)
+        ideal = {"bias": 0.0, "coverage": level}.get(measures)
+        draw_panel(axis, panel, arrangement.x, arrangement.line_names, 1.0 if ratio else ideal)
+        axis.set_ylabel(folded_label(measures + " ratio" * ratio, 36), fontsize=9)
+    if ax is not None:
+        ax.set_title(folded_label(" ".join([title, *arrangement.omissions]), 60), fontsize=9)
+        if any(arrangement.line_names):
+            ax.legend(fontsize=8, frameon=False)
+    return figure
+
+
+def _measures(panel: Panel) -> str:
+    return ", ".join(dict.fromkeys(name for points in panel.lines.values() for name in points["measure"]))
+
+
+def _notes(results: Labelled, arrangement: Arrangement) -> list[str]:
+    notes = [*arrangement.omissions, f"Bars are ± {ERROR_BAR} Monte Carlo standard errors."]
+    if doubtful(results.rows).any():
+        notes.append("Open markers: replications failed or were warned about, or a few carry the measure.")
+    shown = pd.concat([points for panel in arrangement.panels for points in panel.lines.values()])
+    return notes + results.where(results.rows.index.isin(shown.index)).legend()
