@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 MISSING = "n/a"
+PLUS_MINUS_KEY = "Each entry is a value ± its Monte Carlo standard error."
+CONCISE_KEY = "0.123(4) means 0.123 with a Monte Carlo standard error of 0.004."
 # An error this far below its value is rounding, and says nothing about which digits matter.
 _NEGLIGIBLE_ERROR = 1e-10
 

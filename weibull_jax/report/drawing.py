@@ -47,12 +47,18 @@ def draw_panel(ax: "Axes", panel: Panel, x: str, line_names: list[str], referenc
     numeric = x not in ("censoring", "estimator")
     positions = {label: float(label) if numeric else place for place, label in enumerate(labels)}
     for name, points in panel.lines.items():
-        style = line_style(line_names.index(name)) | ({"linestyle": "none"} if x == "estimator" else {})
+        style = line_style(line_names.index(name))
+        if x == "estimator":
+            style["linestyle"] = "none"
         at = np.array([positions[label] for label in points[x]])
         value, error = (points[key].where(np.isfinite(points[key])).to_numpy() for key in ("value", "mcse"))
         ax.errorbar(at, value, ERROR_BAR * error, capsize=2, elinewidth=0.8, label=plot_label(name), **style)
         if (hollow := doubtful(points)).any():
-            open_marker = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
+            open_marker: dict[str, Any] = style | {
+                "linestyle": "none",
+                "markerfacecolor": "white",
+                "zorder": 3,
+            }
             ax.plot(at[hollow], value[hollow], **open_marker)
     if reference is not None:
         ax.axhline(reference, color="0.45", linewidth=0.8, zorder=1)
@@ -73,7 +79,7 @@ def _horizontal_axis(ax: "Axes", x: str, positions: dict[str, float], numeric: b
     if not numeric:
         ax.set_xlim(-0.5, len(positions) - 0.5)
     labels = list(positions) if x == "estimator" else _spaced(ax, positions)
-    slanted = {} if numeric else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    slanted: dict[str, Any] = {} if numeric else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks([positions[label] for label in labels], list(map(plot_label, labels)), **slanted)
 
 

@@ -46,7 +46,8 @@ def empty_figure(arrangement: Arrangement, title: str, notes: list[str]) -> tupl
     top = footer_height + legend_height + down * row_height
     height = top + 1.3 * _height(heading) + 0.15
 
-    figure = Figure(figsize=(width, height), dpi=120, layout="none")
+    figure = Figure(figsize=(width, height), dpi=120)
+    figure.set_layout_engine("none")
     figure.suptitle(heading, fontsize=11, y=1 - 0.1 / height)
     figure.text(0.15 / width, 0.08 / height, footer, fontsize=8, color="0.3", va="bottom")
     if names:

@@ -31,7 +31,7 @@ class Grid:
     column_headings: list[Heading]
     entries: list[list[Entry | None]]
 
-    def split(self, widths: Sequence[int], room: int) -> Iterator["Grid"]:
+    def split(self, widths: Sequence[float], room: float) -> Iterator["Grid"]:
         """Split into the fewest grids whose columns fit the room. One column is never split."""
         start = 0
         for end in range(1, len(widths) + 1):

@@ -1,6 +1,6 @@
 """A table in HTML, readable without a style sheet."""
 
-from weibull_jax.report.digits import plus_minus
+from weibull_jax.report.digits import PLUS_MINUS_KEY, plus_minus
 from weibull_jax.report.grid import Entry, Grid
 from weibull_jax.report.layout import Table
 from weibull_jax.report.text import html
@@ -25,7 +25,7 @@ def _table(table: Table) -> str:
             lines.append("</tbody><tbody>")
         labels = "".join(f'<th scope="row">{html(label)}</th>' for label in stub)
         lines.append(f"<tr>{labels}{''.join(map(_entry, entries))}</tr>")
-    notes = [f"<li>{html(note)}</li>" for note in table.notes]
+    notes = [f"<li>{html(note)}</li>" for note in (PLUS_MINUS_KEY, *table.notes)]
     return "\n".join([*lines, "</tbody></table>", '<ul class="notes">', *notes, "</ul>", ""])
 
 

@@ -16,12 +16,11 @@ from weibull_jax.report.estimators import (
     shape_knowledge,
     telling_parts,
 )
-from weibull_jax.report.labels import abbreviations, short_names
+from weibull_jax.report.labels import LONGEST_LABEL, abbreviations, short_names
 from weibull_jax.report.text import printable
 
 KEYS = (*KEY_COLUMNS, "estimator")
 Names = str | Sequence[str] | None
-_SHORTENED = ("method", "prior", "loss", "censoring")
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,11 @@ class Labelled:
         return replace(self, axes=[asked[0] if key in ("scale", "theta") else key for key in self.axes])
 
     def first_cells(self, count: int) -> "Labelled":
+        """Keep at most this many cells, stopping after a whole run of sample sizes if one fits."""
         cells = np.sort(self.rows["cell"].unique())
-        return self if len(cells) <= count else self.where(self.rows["cell"] < cells[count])
+        if len(cells) <= count:
+            return self
+        return self.where(self.rows["cell"] < cells[count - count % len(self.labels("n")) or count])
 
     def subject(self) -> str:
         return f"{', '.join(self.labels('measure'))} of {', '.join(self.labels('target'))}"
@@ -76,7 +78,7 @@ class Labelled:
     def legend(self) -> list[str]:
         """Return sentences that give what the short names leave out."""
         sentences = []
-        for key in (*_SHORTENED, "known_shape"):
+        for key in (*LONGEST_LABEL, "known_shape"):
             long_labels = self.long_labels.get(key, {})
             labels = [label for label in self.labels(key) if label not in ("", SHAPE_ESTIMATED)]
             if key not in (*self.name_parts, "censoring"):
@@ -90,7 +92,7 @@ def describe(key: str, label: str) -> str:
     """Return a key's label in a form that can stand alone."""
     if key in ("n", "shape", "scale", "theta"):
         return f"{key} = {label}"
-    return f"{key} {label or 'none'}" if key in _SHORTENED else label
+    return f"{key} {label or 'none'}" if key in LONGEST_LABEL else label
 
 
 def spelled(names: Names, choices: Sequence[str], kind: str) -> list[str]:
@@ -127,11 +129,12 @@ def labelled(frame: pd.DataFrame) -> Labelled:
         codes, numbers = pd.factorize(_numbers(frame, key), sort=True, use_na_sentinel=False)
         rows[key] = pd.Categorical.from_codes(codes, distinct(numbers))
     long_labels = {}
-    for key in (*_SHORTENED, "target", "measure", "note"):
+    for key in (*LONGEST_LABEL, "target", "measure", "note"):
         codes, labels = _texts(frame[key])
-        if key in _SHORTENED:
-            long_labels[key] = abbreviations(labels)
-        rows[key] = _categorical(codes, short_names(labels) if key in _SHORTENED else map(printable, labels))
+        if key in LONGEST_LABEL:
+            long_labels[key] = abbreviations(labels, LONGEST_LABEL[key])
+            labels = short_names(labels, LONGEST_LABEL[key])
+        rows[key] = _categorical(codes, map(printable, labels))
 
     axes = ["censoring", "shape", _scale_or_theta(rows), "n"]
     rows["cell"] = rows.groupby(axes, observed=True).ngroup()

@@ -1,15 +1,15 @@
 """A table in LaTeX. It needs booktabs, and longtable if it is longer than a page."""
 
-from weibull_jax.report.digits import MISSING, plus_minus, rounded
+from weibull_jax.report.digits import CONCISE_KEY, MISSING, concise
 from weibull_jax.report.grid import Entry, Grid
 from weibull_jax.report.layout import Table
 from weibull_jax.report.text import fold, latex
 
 # What a page of the article class holds at \footnotesize, in digits and in lines.
-_PAGE_WIDTH = 84
+_PAGE_WIDTH = 81
 _PAGE_LINES = 48
-_COLUMN_GAP = 2
-_WIDEST_STUB = 44
+_COLUMN_GAP = 1.9
+_WIDEST_STUB = 38
 # LaTeX stops with an error when too many floats wait for a page.
 _MOST_WAITING_FLOATS = 12
 _SIZE = r"\footnotesize\setlength{\tabcolsep}{4pt}"
@@ -26,7 +26,8 @@ def latex_tables(tables: list[Table]) -> str:
         parts = _parts(table.grid)
         for number, part in enumerate(parts, start=1):
             title = table.title + (f" (part {number} of {len(parts)})" if len(parts) > 1 else "")
-            blocks.append(_environment(latex(title), part, table.notes if number == len(parts) else []))
+            notes = [CONCISE_KEY, *table.notes] if number == len(parts) else []
+            blocks.append(_environment(latex(title), part, notes))
             if len(blocks) % _MOST_WAITING_FLOATS == 0:
                 blocks[-1] += "\\clearpage\n"
     return "\n".join(blocks)
@@ -35,17 +36,30 @@ def latex_tables(tables: list[Table]) -> str:
 def _parts(grid: Grid) -> list[Grid]:
     """Split a table that is wider than the page."""
     stub_width = sum(
-        min(max(map(len, labels)), _WIDEST_STUB) + _COLUMN_GAP
+        max(_set_width(line) for label in set(labels) for line in fold(label, _WIDEST_STUB)) + _COLUMN_GAP
         for labels in zip(grid.row_keys, *grid.row_headings, strict=True)
     )
-    return list(grid.split([width + _COLUMN_GAP for width in _widths(grid)], _PAGE_WIDTH - stub_width))
-
-
-def _widths(grid: Grid) -> list[int]:
-    return [
-        max([10, *(len(plus_minus(entry.value, entry.mcse) + entry.flags) for entry in column if entry)])
-        for column in zip(*grid.entries, strict=True)
+    widths = [
+        max([numbers, *(_set_width(line) for label in heading for line in fold(label, round(numbers) + 1))])
+        for heading, numbers in zip(grid.column_headings, _number_widths(grid), strict=True)
     ]
+    return list(grid.split([width + _COLUMN_GAP for width in widths], _PAGE_WIDTH - stub_width))
+
+
+def _number_widths(grid: Grid) -> list[float]:
+    def width(entry: Entry) -> float:
+        number = concise(entry.value, entry.mcse).replace("e", "X10")
+        return _set_width(number) * (1.15 if entry.best else 1) + _set_width(entry.flags)
+
+    return [max([10, *map(width, filter(None, column))]) for column in zip(*grid.entries, strict=True)]
+
+
+def _set_width(text: str) -> float:
+    """Estimate the width of text in Computer Modern, in digits."""
+    return sum(
+        0.7 if letter in " .,!()filrt" else 1.55 if letter.isupper() or letter in "mw-=#%&" else 1.03
+        for letter in text
+    )
 
 
 def _environment(title: str, grid: Grid, notes: list[str]) -> str:
@@ -53,7 +67,9 @@ def _environment(title: str, grid: Grid, notes: list[str]) -> str:
     header, body = [r"\toprule", *_header(grid), r"\midrule"], _body(grid)
     footer = [rf"\noindent {latex(note)}\par" for note in notes]
     height = (
-        len(body) + sum(line.count(r"\shortstack") for line in body) + sum(len(n) // 80 + 1 for n in notes)
+        len(body)
+        + sum(line.count(r"\begin{tabular}") for line in body)
+        + sum(len(n) // 80 + 1 for n in notes)
     )
     if height <= _PAGE_LINES:
         opening = [r"\begin{table}[htbp]", rf"\caption{{{title}}}", rf"\smallskip\centering{_SIZE}"]
@@ -70,12 +86,12 @@ def _header(grid: Grid) -> list[str]:
     keys = [latex(key) for key in grid.row_keys]
     if not grid.column_keys:
         return [_line([*keys, "value"])]
-    lines, widths = [], _widths(grid)
+    lines, widths = [], _number_widths(grid)
     for depth in range(len(grid.column_keys)):
         innermost = depth == len(grid.column_keys) - 1
         cells, rules, start = keys[:] if innermost else [""] * len(keys), "", 0
         for label, count in grid.spans(depth):
-            text = _stacked(label, sum(widths[start : start + count]), "c")
+            text = _stacked(label, round(sum(widths[start : start + count])) + 1, "c")
             cells.append(rf"\multicolumn{{{count}}}{{c}}{{{text}}}")
             rules += rf"\cmidrule(lr){{{len(keys) + start + 1}-{len(keys) + start + count}}}"
             start += count
@@ -100,16 +116,15 @@ def _stacked(label: str, width: int, alignment: str) -> str:
     lines = [latex(line) for line in fold(label, width)]
     if len(lines) == 1:
         return lines[0]
-    return rf"\shortstack[{alignment}]{{" + r"\\".join(rf"\strut {line}" for line in lines) + "}"
+    opening = rf"\begin{{tabular}}[{'t' if alignment == 'l' else 'b'}]{{@{{}}{alignment}@{{}}}}"
+    return opening + r"\\".join(lines) + r"\end{tabular}"
 
 
 def _entry(entry: Entry | None) -> str:
     if entry is None:
         return ""
-    number = rounded(entry.value, entry.mcse)
-    text = number.value.replace("inf", r"\infty") + (rf" \pm {number.error}" if number.error else "")
-    if number.exponent:
-        text = (f"({text})" if number.error else text) + rf" \times 10^{{{number.exponent}}}"
+    number, _, exponent = concise(entry.value, entry.mcse).partition("e")
+    text = number.replace("inf", r"\infty") + (rf"{{\times}}10^{{{exponent}}}" if exponent else "")
     text = rf"\mathbf{{{text}}}" if entry.best else rf"\mathit{{{text}}}" if entry.tied else text
     flags = rf"\textsuperscript{{{entry.flags}}}" if entry.flags else ""
-    return (MISSING if number.value == MISSING else f"${text}$") + flags
+    return (MISSING if number == MISSING else f"${text}$") + flags

@@ -71,15 +71,16 @@ def _table(
     whole: Labelled, row_keys: list[str], column_keys: list[str], level: float, most_entries: int | None
 ) -> Table:
     cells = whole.rows["cell"].nunique()
-    shown_cells = cells if most_entries is None else max(1, most_entries * cells // len(whole.rows))
-    results = ranked(whole.first_cells(shown_cells), level)
+    most_cells = cells if most_entries is None else max(1, most_entries * cells // len(whole.rows))
+    results = ranked(whole.first_cells(most_cells), level)
+    shown_cells = results.rows["cell"].nunique()
     title = results.subject()
     if constants := results.constants([*row_keys, *column_keys]):
         title += f": {constants}"
-    notes = ["Each entry is a value ± its Monte Carlo standard error."]
+    notes = []
     if results.rows["best"].any():
-        notes[0] += (
-            f" Bold is the best estimator in its cell of the grid ({meaning_of_best(results, level)});"
+        notes.append(
+            f"Bold is the best estimator in its cell of the grid ({meaning_of_best(results, level)});"
             f" italics are tied with it, within {ERROR_BAR} standard errors."
         )
     if shown_cells < cells:

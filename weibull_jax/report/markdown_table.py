@@ -1,6 +1,6 @@
 """A table in Markdown."""
 
-from weibull_jax.report.digits import plus_minus
+from weibull_jax.report.digits import PLUS_MINUS_KEY, plus_minus
 from weibull_jax.report.grid import Entry
 from weibull_jax.report.layout import Table
 from weibull_jax.report.text import markdown
@@ -19,7 +19,7 @@ def _table(table: Table) -> str:
         for stub, entries in zip(grid.stubs(), grid.entries, strict=True)
     ]
     lines = [f"| {' | '.join(cells)} |" for cells in (list(map(markdown, header)), rule, *body)]
-    notes = [f"- {markdown(note)}" for note in table.notes]
+    notes = [f"- {markdown(note)}" for note in (PLUS_MINUS_KEY, *table.notes)]
     return "\n".join([f"**{markdown(table.title.strip())}**", "", *lines, "", *notes, ""])
 
 

@@ -66,9 +66,11 @@ def _arranged(
 ) -> Arrangement:
     rows = results.rows
     # An estimator with no prior or loss, such as the MLE, belongs in the panel of each.
-    optional = [key for key in panel_keys if key in ("prior", "loss") and results.labels(key) != [""]]
-    placed = rows[(rows[optional] != "").all(axis=1)]
-    places = _combinations(placed if len(placed) else rows, panel_keys)
+    optional = [key for key in panel_keys if key in ("prior", "loss")]
+    placed = (rows[optional] != "").all(axis=1)
+    required = [rows[key] for key in panel_keys if key not in optional]
+    has_host = placed.groupby(required, observed=True).transform("any") if required else placed.any()
+    places = _combinations(rows[placed | ~has_host], panel_keys)
     if one_panel and len(places) > 1:
         raise InputError(f"ax holds one panel, but these panels make {len(places)}. Leave out ax or panels.")
     lines = _combinations(rows, line_keys)
@@ -97,7 +99,6 @@ def _combinations(rows: pd.DataFrame, keys: list[str]) -> list[tuple[str, ...]]:
 
 
 def _line_name(keys: list[str], labels: tuple[str, ...]) -> str:
-    pairs = zip(keys, labels, strict=True)
-    return ", ".join(
-        label if key in ESTIMATOR_PARTS else describe(key, label) for key, label in pairs if label
-    )
+    pairs = list(zip(keys, labels, strict=True))
+    words = [label if key in ESTIMATOR_PARTS else describe(key, label) for key, label in pairs if label]
+    return ", ".join(words or [describe(key, label) for key, label in pairs])

@@ -54,7 +54,7 @@ def plot_labelled(
         results = ratios(results)
         title += f", as a ratio to {results.baseline}"
     finite = np.isfinite(results.rows["value"])
-    if not finite.any():
+    if not (finite & ~(results.rows["is_baseline"] & ratio)).any():
         raise NothingToPlot(f"There is no finite value to plot for {title}.")
     # An estimator without this measure, as the MLE has no posterior risk, gets no empty line.
     results = results.where(finite.groupby(results.rows["estimator"], observed=True).transform("any"))

@@ -10,7 +10,7 @@ from weibull_jax.report.ranking import CONTEST
 
 
 def ratios(results: Labelled) -> Labelled:
-    """Replace the value and error of ranked rows by those of the ratio, and drop the baseline's own rows."""
+    """Replace the value and error of ranked rows by those of the ratio."""
     if results.baseline is None:
         raise InputError(
             "A ratio needs a baseline: set baseline = true for one estimator, and keep its rows."
@@ -18,7 +18,7 @@ def ratios(results: Labelled) -> Labelled:
     rows = results.rows
     inherited = ["failed", "warned", "few_carry"]
     baseline = rows.loc[rows["is_baseline"], [*CONTEST, "value", "mcse", *inherited]]
-    rows = rows[~rows["is_baseline"]].merge(baseline, on=CONTEST, how="left", suffixes=("", "_baseline"))
+    rows = rows.merge(baseline, on=CONTEST, how="left", suffixes=("", "_baseline"))
     divisor = rows["value_baseline"].where(rows["value_baseline"] != 0)
     ratio = rows["value"] / divisor
     own, other, paired = ((rows[key] / divisor) ** 2 for key in ("mcse", "mcse_baseline", "difference_mcse"))

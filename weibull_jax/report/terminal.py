@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from weibull_jax.report.digits import concise
+from weibull_jax.report.digits import CONCISE_KEY, concise
 from weibull_jax.report.footnotes import footnotes
 from weibull_jax.report.grid import Entry, Grid, grid
 from weibull_jax.report.labelled import Labelled, describe, labelled
@@ -29,8 +29,7 @@ def print_results(frame: pd.DataFrame, console: Console, *, level: float = 0.95)
     """Print a table for each target and measure. Of a large grid it prints the first cells, and says so."""
     whole = labelled(frame)
     cells = min(max(_MOST_ENTRIES // len(whole.labels("estimator")), _FEWEST_CELLS), _MOST_CELLS)
-    sizes = len(whole.labels("n"))
-    results = ranked(whole.first_cells(cells - cells % sizes or cells), level)
+    results = ranked(whole.first_cells(cells), level)
     if constants := whole.constants():
         console.print(Text(f"In every cell: {constants}\n"))
     axes = whole.varying(whole.axes)
@@ -116,7 +115,7 @@ def _signed(number: str, plus: str) -> str:
 
 
 def _key(results: Labelled, level: float) -> Iterator[str]:
-    yield "0.123(4) means 0.123 with a Monte Carlo standard error of 0.004."
+    yield CONCISE_KEY
     if results.rows["best"].any():
         yield f"{BEST} the best in its cell ({meaning_of_best(results, level)})."
         yield f"{TIED} tied with the best, within {ERROR_BAR} standard errors."

@@ -84,13 +84,13 @@ def plot_label(text: str) -> str:
 def fold(label: str, width: int) -> list[str]:
     """Break a label into lines: between words, then before a bracket or a capital, never inside a number."""
     lines = [""]
-    for word in label.split(" "):
+    for word in re.split(r"(?<!=) (?![=#]\s?[-\d])", label):
         if len(lines[-1]) + 1 + len(word) <= width and lines[-1]:
             lines[-1] += f" {word}"
             continue
         if lines[-1]:
             lines.append("")
-        for piece in re.split(r"(?=\()|(?<=[a-z])(?=[A-Z])|(?<=[_=])", word):
+        for piece in re.split(r"(?=\()|(?<=[a-z])(?=[A-Z])|(?<=[_=])(?! )", word):
             if lines[-1] and piece and len(lines[-1]) + len(piece) > width:
                 lines.append("")
             lines[-1] += piece
