@@ -1,0 +1,42 @@
+"""The flags that say how a data file is read. Only argparse is imported, to keep --help instant."""
+
+import argparse
+
+_COLUMN = {"metavar": "COLUMN"}
+_FLAGS: dict[str, dict] = {
+    "time": {**_COLUMN, "help": "ages at failure, or at which units were last seen working"},
+    "event": {**_COLUMN, "help": "events: 1, true or yes means failed"},
+    "censored": {**_COLUMN, "help": "the opposite: 1, true or yes means still running"},
+    "count": {**_COLUMN, "help": "the number of units in each row"},
+    "entry": {**_COLUMN, "help": "ages at which units came under observation"},
+    "lower": {**_COLUMN, "help": "lower bounds on failure times; 0 is left-censored"},
+    "upper": {**_COLUMN, "help": "upper bounds; empty is still running"},
+    "ignore": {**_COLUMN, "action": "append", "help": "leave unused, whatever its name suggests; may repeat"},
+    "failed": {
+        "metavar": "VALUE",
+        "action": "append",
+        "help": "the event code that means failed, all others being censored; may repeat",
+    },
+    "all_failed": {"action": "store_true", "help": "no column holds events: every unit failed"},
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook, by name or number"},
+    "decimal": {"metavar": "point|comma", "help": "the decimal mark, which settles what 1,234 means"},
+    "encoding": {"metavar": "NAME", "help": "the encoding of a text file, such as cp1251"},
+    "skip_empty_rows": {
+        "action": "store_true",
+        "help": "in a single column, an empty row is not a missing time",
+    },
+}
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each option of `read`."""
+    group = parser.add_argument_group(
+        "reading the file", "Columns with usual names need no flag. A COLUMN is a name, or a number from 1."
+    )
+    for option, settings in _FLAGS.items():
+        group.add_argument("--" + option.replace("_", "-"), **settings)
+
+
+def reading_options(args: argparse.Namespace) -> dict:
+    """Return the flags that were given, as keyword arguments of `read`."""
+    return {option: value for option in _FLAGS if (value := getattr(args, option)) not in (None, False)}

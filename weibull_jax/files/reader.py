@@ -1,0 +1,108 @@
+"""Lifetimes from a data file or a frame."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.files.account import column_lines, summary_line
+from weibull_jax.files.columns.assembly import assemble
+from weibull_jax.files.columns.groups import read_group_column
+from weibull_jax.files.columns.roles import find_roles
+from weibull_jax.files.options import Options
+from weibull_jax.files.tables.source import load_table, source_name
+from weibull_jax.model.lifetimes import Lifetimes
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """All the rows of a source, their groups, and how they were read."""
+
+    data: Lifetimes
+    group_names: list[str]  # in order of first appearance; [""] without `by`
+    group_index: np.ndarray  # for each row, a position in `group_names`
+    time_unit: str  # "" if the source gives none
+    account: list[str]  # lines of plain text for the user
+
+
+def read(
+    source: Any,
+    *,
+    time: str | int | None = None,
+    event: str | int | None = None,
+    censored: str | int | None = None,
+    count: str | int | None = None,
+    entry: str | int | None = None,
+    lower: str | int | None = None,
+    upper: str | int | None = None,
+    ignore: str | int | Sequence[str | int] | None = None,
+    failed: str | float | Sequence[str | float] | None = None,
+    all_failed: bool = False,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_empty_rows: bool = False,
+) -> Lifetimes:
+    """Read lifetimes from CSV, TSV, .xlsx, a pandas frame or a list of times.
+
+    Columns with usual names are found without options. Give any other by its name, or by its
+    number counted from 1.
+
+    Args:
+        source: A path, "-" for standard input, an open file, a frame, a Series, or a list or array.
+        time: The column of ages at failure, or at which units were last seen working.
+        event: The column in which 1, true or yes means failed.
+        censored: The column in which 1, true or yes means still running.
+        count: The column with the number of units in each row.
+        entry: The column of ages at which units came under observation.
+        lower: The column of lower bounds on failure times; 0 is left-censored.
+        upper: The column of upper bounds; empty is still running.
+        ignore: Columns to leave unused, whatever their names suggest.
+        failed: The event code or codes that mean failed. All others then mean censored.
+        all_failed: Confirms that every unit failed, though a column looks as if it held events.
+        sheet: The name or number of a workbook's sheet.
+        decimal: The decimal mark: "point" or "comma" ("." or ",").
+        encoding: The encoding of a text file, such as "cp1251".
+        skip_empty_rows: Skip empty cells in a single column, instead of calling them missing times.
+
+    Raises:
+        InputError: If the data are bad or ambiguous. The message names the cause, the row and the
+            option that settles it.
+    """
+    return read_groups(**locals()).data
+
+
+def read_groups(source: Any, *, by: str | int | None = None, **options: Any) -> Reading:
+    """Read as `read` does, with its options. `by` is the column that puts rows into groups."""
+    name = source_name(source)
+    try:
+        return _read(source, name, Options(by=by, **options))
+    except InputError as error:
+        message = _with_keywords(str(error))
+        raise InputError(f"{name}: {message}" if name else message) from error.__cause__
+
+
+def _read(source: Any, name: str, options: Options) -> Reading:
+    table = load_table(source, options)
+    roles = find_roles(table, options)
+    data, time_unit, event_key = assemble(table, roles, options)
+    group_names, group_index = read_group_column(table, roles.used.get("by"))
+    account = [
+        summary_line(name, table.rows, data, None if options.by is None else len(group_names)),
+        *column_lines(table, roles, time_unit, event_key),
+        *table.notes,
+    ]
+    return Reading(data, group_names, group_index, time_unit, account)
+
+
+def _with_keywords(message: str) -> str:
+    """Add the Python spelling of the flags that a message names."""
+    defaults = {option.name: option.default for option in fields(Options)}
+    names = dict.fromkeys(flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", message))
+    keywords = [
+        f"{name}={'True' if defaults[name] is False else '...'}" for name in names if name in defaults
+    ]
+    return f"{message} (In Python: {', '.join(keywords)})" if keywords else message

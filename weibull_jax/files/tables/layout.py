@@ -1,0 +1,105 @@
+"""Where the table is in a grid: what is header, what is data, and what is neither."""
+
+import re
+
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.files.cells import cell_text, counted, is_number, listed, quoted, starts_as_number
+from weibull_jax.files.names import unit_of
+from weibull_jax.files.options import Options
+from weibull_jax.files.tables.header import HEADER_ROWS, find_header, unit_in_cell
+from weibull_jax.files.tables.remarks import without_remarks
+from weibull_jax.files.tables.table import Column, Grid, Table
+
+
+def grid_table(grid: Grid, options: Options) -> Table:
+    """Return the table. Each row that is left out is mentioned in its notes."""
+    filled = grid.cells != ""
+    rows = np.flatnonzero(filled.any(axis=1))
+    if not rows.size:
+        raise InputError("it is empty.")
+    at = find_header(grid.cells[rows[:HEADER_ROWS]].tolist(), options)
+    names = [""] * grid.cells.shape[1]
+    units = list(names)
+    header = None
+    if at is not None:
+        header = rows[at]
+        _skip_title(grid, rows[:at], filled[header].sum())
+        names = list(map(cell_text, grid.cells[header]))
+        units, rows = _units(grid, names, rows[at + 1 :])
+    gaps = np.setdiff1d(np.arange(rows[0], rows[-1]), rows, assume_unique=True) if rows.size else rows
+    rows = without_remarks(grid, rows)
+    if not rows.size:
+        raise InputError(
+            "there are no rows of data." if at is None else "there are no rows of data below the header."
+        )
+
+    has_cells = filled[rows].any(axis=0)
+    columns = [
+        Column(name, at + 1, grid.cells[rows, at], units[at])
+        for at, name in enumerate(names)
+        if name or has_cells[at]
+    ]
+    widths = None if grid.separator is None else grid.widths[rows]
+    table = Table(columns, lambda row: grid.place(rows[row]), grid.separator, widths, grid.notes)
+    if grid.separator:
+        _check_widths(table, grid, rows, grid.widths[rows[0] if header is None else header])
+    _skip_gaps(table, grid, rows, gaps[gaps < rows[-1]], options)
+    return table
+
+
+def _skip_title(grid: Grid, above: np.ndarray, header_width: int) -> None:
+    if not above.size:
+        return
+    for row in above:
+        cells = [cell for cell in grid.cells[row] if cell != ""]
+        if len(cells) >= header_width and 2 * sum(map(is_number, cells)) > len(cells):
+            raise InputError(
+                f"{grid.place(row)} holds numbers, but lies above the header. Move or remove it."
+            )
+    title = next(cell for cell in grid.cells[above[0]] if cell != "")
+    grid.notes.append(f"Skipped {counted(above.size, 'line')} above the header, starting {quoted(title)}.")
+
+
+def _units(grid: Grid, names: list[str], rows: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """Return each column's unit, and the rows below the header without a row of units."""
+    units = list(map(unit_of, names))
+    below = grid.cells[rows[0]] if rows.size else []
+    # The unit must stand over numbers: "S" over "F" is the status of a row that lacks its time.
+    over_numbers = (
+        cell for at, cell in enumerate(below) if any(map(starts_as_number, grid.cells[rows[1:6], at]))
+    )
+    if any(map(starts_as_number, below)) or not any(map(unit_in_cell, over_numbers)):
+        return units, rows
+    grid.notes.append(f"Took {grid.place(rows[0])} as the units of the columns.")
+    return [unit_in_cell(cell) or unit for cell, unit in zip(below, units, strict=True)], rows[1:]
+
+
+def _check_widths(table: Table, grid: Grid, rows: np.ndarray, width: int) -> None:
+    """Refuse rows whose cells may have slipped into the wrong columns."""
+    widths = grid.widths[rows]
+    too_long = (grid.cells[rows, width:] != "").any(axis=1)
+    advice = "Each row needs one cell for each column."
+    if grid.separator == ",":
+        advice = 'A number or text with a comma in it needs quotes: "1,200".'
+        if widths.min() <= width:
+            for at in np.flatnonzero(widths > width):
+                line = ",".join(grid.cells[rows[at]])
+                too_long[at] |= bool(re.search(r"(^|,)\d{1,3},\d{3}[.,]", line))
+    table.refuse(too_long, f"there are more cells than the {counted(width, 'column')} of the table. {advice}")
+    if grid.separator == " ":
+        table.refuse(widths < width, f"a cell is missing, and spaces do not show which. {advice}")
+
+
+def _skip_gaps(table: Table, grid: Grid, rows: np.ndarray, gaps: np.ndarray, options: Options) -> None:
+    if not gaps.size:
+        return
+    double_spaced = rows.size > 3 and (np.diff(rows) == 2).all()
+    if len(table.columns) == 1 and not (options.skip_empty_rows or double_spaced):
+        raise InputError(
+            f"row {np.searchsorted(rows, gaps[0]) + 1} ({grid.place(gaps[0])}): the time is missing. "
+            "Fill it in, or give --skip-empty-rows if the row is only a gap."
+        )
+    lines = listed(map(str, grid.lines[gaps]), most=5)
+    table.notes.append(f"Skipped {counted(gaps.size, 'empty row')} (line {lines}).")
