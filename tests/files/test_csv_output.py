@@ -42,6 +42,7 @@ def test_numbers_and_harmless_text_stay(text):
 )
 def test_text_and_floats_survive_the_round_trip(texts, number):
     written = csv_text(pd.DataFrame({"=group": texts, "value": number}))
-    types = {"'=group": str, "value": float}
-    back = pd.read_csv(io.StringIO(written), dtype=types, na_filter=False, float_precision="round_trip")
+    back = pd.read_csv(
+        io.StringIO(written), dtype={"'=group": str}, converters={"value": float}, na_filter=False
+    )
     assert restore_text(back).to_dict("list") == {"=group": texts, "value": [number] * len(texts)}

@@ -31,7 +31,7 @@ _TIME_FILLERS = set(
     _phrases(
         "to, at, in, of, on, or, until, failure, failures, fail, event, operating, operation, "
         "running, run, service, "
-        "survival, test, observed, number, count, fatigue, breakdown, state, suspension, total"
+        "survival, test, observed, number, count, fatigue, breakdown, suspension, total"
     )
 )
 _BOUND_FILLERS = set(_phrases("time, age, bound, limit, at, of, in, interval"))
@@ -48,6 +48,7 @@ _NAMES = {
     "count": "count, counts, quantity, qty, freq, frequency, number of units, no of units, "
     "num units, n units, "
     "unit count, number in state",
+    "time": "t, state end time",
     "entry": "entry, truncation, left truncation",
     "lower": "lower, left, last inspected",
     "upper": "upper, right",
@@ -97,7 +98,7 @@ def role_of(name: str) -> str | None:
         return role
     core = [part for part in parts if part not in _TIME_FILLERS]
     is_time = all(part in _TIME_WORDS or part in UNITS for part in core)
-    return "time" if core == ["t"] or (is_time and set(core) - _UNITS_THAT_NAME_NO_COLUMN) else None
+    return "time" if is_time and set(core) - _UNITS_THAT_NAME_NO_COLUMN else None
 
 
 def matches(name: str, wanted: str) -> bool:

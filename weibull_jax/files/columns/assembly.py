@@ -34,6 +34,8 @@ def assemble(table: Table, roles: Roles, options: Options) -> tuple[Lifetimes, s
     failed, key = find_events(table, roles, options, needed="time" in values and not running.any())
     if "count" not in values:
         doubts.refuse_possible_counts(roles)
+    if "entry" not in values:
+        doubts.refuse_possible_entry(roles)
     if failed is not None:
         table.refuse(running & failed, "the time is marked as still running, but the event says failed.")
     if running.any():

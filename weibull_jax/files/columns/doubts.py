@@ -21,7 +21,10 @@ _DESCRIPTIVE_NAME = re.compile(
     r"|note|comment|remark|description|unit|sample|specimen)s?\b"
 )
 _COUNT_NAME = re.compile(
-    r"^(n|num|number|units|weights?|wt|w|amount)$|\b(count|qty|quantity|(number|no|num) of)\b"
+    r"^(n|num|number|units|weights?|wt|w|amount)$|\b(count|qty|quantity|(number|no|num|n) (of|failed))\b"
+)
+_ENTRY_NAME = re.compile(
+    r"^(age at |t ?)?(start|entered|truncated)( age| time| hours)?$|^(delayed|late) entry"
 )
 _LIMIT = 1000  # distinct values; a column of codes has few
 
@@ -44,6 +47,17 @@ def refuse_possible_counts(roles: Roles) -> None:
             raise InputError(
                 f"{column.label} may hold the number of units in each row ({_values(column)}). "
                 "Give --count COLUMN if it does, or --ignore COLUMN."
+            )
+
+
+def refuse_possible_entry(roles: Roles) -> None:
+    for column in roles.free:
+        name, texts = " ".join(words(column.name)), column.distinct[1][:_LIMIT]
+        if _ENTRY_NAME.search(name) and all(map(is_number, filter(None, texts))) and set(texts) - {"", "0"}:
+            raise InputError(
+                f"{column.label} may hold the ages at which units came under observation "
+                f"({_values(column)}). "
+                "Give --entry COLUMN if it does, --lower COLUMN if it starts an interval, or --ignore COLUMN."
             )
 
 
@@ -81,13 +95,14 @@ def _may_hold_events(column: Column, rows: int) -> bool:
         return False
     if _EVENT_NAME.search(name) or any(map(_EVENT_TEXT.search, codes)):
         return True
-    if any(len(code) > 1 and code in WORDS for code in codes) or codes == {"f", "s"}:
+    if any(len(code) > 1 and code in WORDS for code in codes) or {"f", "s"} <= codes <= set("fsclri"):
         return True
     if _DESCRIPTIVE_NAME.search(name):
         return False
     if any(map(is_number, codes)):
-        return codes <= {"", "-1", "0", "1", "2"} and (len(codes) < rows or "0" in codes)
-    return len(codes) == 2 < rows or codes - {""} <= ANSWERS.keys() | {"f", "s"}
+        has_modes = "0" in codes and codes <= set("012345") and len(codes) < rows  # 0 is no mode of failure
+        return has_modes or (codes <= {"", "-1", "0", "1", "2"} and (len(codes) < rows or "0" in codes))
+    return len(codes) == 2 < rows or codes - {""} <= ANSWERS.keys() | set("fsrli")
 
 
 def _may_hold_counts(column: Column) -> bool:

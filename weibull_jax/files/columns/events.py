@@ -31,8 +31,8 @@ def find_events(
 
     candidates = roles.usually("event", "censored")
     vague = roles.usually("status", "outcome", "censor")
-    # "State" may hold Texas and "Result" a measurement: they give way to a column that is understood.
-    candidates += [column for column in vague if _is_understood(column)]
+    # "State" may hold Texas and "Result" a measurement: they count only if their cells agree.
+    candidates += [column for column in vague if _shows_events(column)]
     if options.failed_codes or not candidates:
         candidates = roles.usually(*EVENT_ROLES) if needed or options.failed_codes else []
     if not candidates:
@@ -60,10 +60,11 @@ def _read(table: Table, column: Column, failed: list[str]) -> tuple[np.ndarray, 
     return read_events(table, column, str(role_of(column.name)), failed)
 
 
-def _is_understood(column: Column) -> bool:
-    """Whether the column holds codes whose meaning is plain under its name."""
+def _shows_events(column: Column) -> bool:
+    """Whether the column has a word such as "failed", or only codes that are plain under its name."""
+    codes = {code_of(text) for text in column.distinct[1][:100]} - {""}
     known = WORDS.keys() | (ANSWERS.keys() if role_of(column.name) == "status" else set())
-    return {code_of(text) for text in column.distinct[1][:100]} <= known | {""} and any(column.distinct[1])
+    return bool(codes) and (codes <= known or any(len(code) > 1 for code in codes & WORDS.keys()))
 
 
 def _check_all_failed(table: Table, roles: Roles) -> None:

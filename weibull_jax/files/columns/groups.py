@@ -20,7 +20,7 @@ def read_group_column(table: Table, column: Column | None) -> tuple[list[str], n
     )
 
     # Texts that look the same on any screen are one group: 7 and "7", or both encodings of "é".
-    keys = [unicodedata.normalize("NFC", text) for text in texts]
+    keys = [unicodedata.normalize("NFC", text.replace("\xa0", " ")) for text in texts]
     names: dict[str, str] = {}
     for key, text in zip(keys, texts, strict=True):
         names.setdefault(key, text)

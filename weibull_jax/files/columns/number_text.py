@@ -90,7 +90,8 @@ def _undecorate(table: Table, number: NumberText, texts: list[str]) -> None:
             number.values[row] = np.nan if cell.lower() in MISSING else np.inf
             continue
         parts = _DECORATED.fullmatch(cell) if len(cell) < 400 else None
-        if not parts or (parts[4] and parts[4].lower() not in UNITS):
+        # A capital S is likelier to mean suspended than seconds.
+        if not parts or parts[4] == "S" or (parts[4] and parts[4].lower() not in UNITS):
             raise not_a_number(table, number.column, row)
         above, digits, plus, unit, late_plus = parts.groups()
         if " " in digits or "'" in digits:

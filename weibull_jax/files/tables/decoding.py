@@ -17,6 +17,9 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": "a compressed file. Unpack it first",
     b"%PDF": "a PDF. Save the data as CSV or .xlsx",
 }
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
@@ -31,11 +34,9 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     except UnicodeDecodeError:
         pass
     # Digits are the same in every code page, so a wrong one can garble names but not numbers.
-    note = "Not UTF-8: read as Windows-1252. If names look wrong, give --encoding."
-    try:
-        return content.decode("cp1252"), [note]
-    except UnicodeDecodeError:
-        return content.decode("latin-1"), [note]
+    # Valid UTF-8 is kept, so that one stray byte does not split a group in two.
+    text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
+    return text, ["Not UTF-8: read as Windows-1252. If names look wrong, give --encoding."]
 
 
 def _evident_encoding(content: bytes) -> str | None:

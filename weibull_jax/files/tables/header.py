@@ -36,7 +36,7 @@ def named_header(rows: list[Row], options: Options) -> int | None:
         names = {column: cell for column, cell in enumerate(row) if cell and isinstance(cell, str)}
         times = [column for column, name in names.items() if _names_times(name, options)]
         known = sum(is_known(name, options) for name in names.values())
-        if times and (_is_text(row) or known > 1):
+        if times and (known > 1 or not any(map(is_number, row))):
             rank = (known, _filled(row))
             if best is None or (rank >= best_rank and not (at == best + 1 and _is_units(row))):
                 best, best_rank, time_at = at, rank, times[0]

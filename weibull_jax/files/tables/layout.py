@@ -6,11 +6,13 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.cells import cell_text, counted, is_number, listed, quoted, starts_as_number
-from weibull_jax.files.names import unit_of
+from weibull_jax.files.names import role_of, unit_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.header import HEADER_ROWS, find_header, unit_in_cell
 from weibull_jax.files.tables.remarks import without_remarks
 from weibull_jax.files.tables.table import Column, Grid, Table
+
+_NO_UNIT = ("", "-", "[-]", "(-)")
 
 
 def grid_table(grid: Grid, options: Options) -> Table:
@@ -28,7 +30,9 @@ def grid_table(grid: Grid, options: Options) -> Table:
         _skip_title(grid, rows[:at], filled[header].sum())
         names = list(map(cell_text, grid.cells[header]))
         units, rows = _units(grid, names, rows[at + 1 :])
-    gaps = np.setdiff1d(np.arange(rows[0], rows[-1]), rows, assume_unique=True) if rows.size else rows
+    # Under an unknown name the "header" may be a title, and an empty row after it mere spacing.
+    start = header + 1 if header is not None and any(map(role_of, names)) else rows.min(initial=len(filled))
+    gaps = start + np.flatnonzero(~filled[start:].any(axis=1))
     rows = without_remarks(grid, rows)
     if not rows.size:
         raise InputError(
@@ -70,7 +74,9 @@ def _units(grid: Grid, names: list[str], rows: np.ndarray) -> tuple[list[str], n
     over_numbers = (
         cell for at, cell in enumerate(below) if any(map(starts_as_number, grid.cells[rows[1:6], at]))
     )
-    if any(map(starts_as_number, below)) or not any(map(unit_in_cell, over_numbers)):
+    has_units = any(map(unit_in_cell, over_numbers))
+    has_dashes = sum(cell in _NO_UNIT for cell in below) == len(names) > 1  # alone, a dash is a missing time
+    if not (has_units or has_dashes) or any(map(starts_as_number, below)):
         return units, rows
     grid.notes.append(f"Took {grid.place(rows[0])} as the units of the columns.")
     return [unit_in_cell(cell) or unit for cell, unit in zip(below, units, strict=True)], rows[1:]

@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import SPREADSHEET_ERROR, is_number, listed, quoted, starts_as_number
+from weibull_jax.files.cells import SPREADSHEET_ERROR, listed, quoted, starts_as_number
 from weibull_jax.files.tables.table import Grid
 
 _TOTAL = r"(grand |sub-? ?)?totals?( (time|hours|cycles|units|count|failures))?|sum|summe|gesamt|totale"
-_LABEL = (
-    rf"(?P<total>{_TOTAL})|(?P<subtotal>.+ total)|(?P<average>mean|average|avg|median|std ?dev|mtbf|mttf)"
-)
+_STATISTIC = r"mean|average|avg|median|min(imum)?|max(imum)?|count|std ?dev|mtbf|mttf|(total|sum)\b.+"
+_LABEL = rf"(?P<total>{_TOTAL})|(?P<subtotal>.+ total)|(?P<statistic>{_STATISTIC})"
 _SUMMARY = re.compile(rf"(?:{_LABEL}) ?[:=.]?", re.IGNORECASE)
-_RULE = re.compile(r":?[-=_]{3}[-=_+:| ]*")
+_RULE = re.compile(r":?[-=_]{3}[-=_+:| ]*|```[a-z]*")
 _SUSPECT = re.compile(rf"#.*|{_RULE.pattern}|{_SUMMARY.pattern}", re.IGNORECASE | re.DOTALL)
 _FOOTER_ROWS = 10
 
@@ -26,7 +25,7 @@ def without_remarks(grid: Grid, rows: np.ndarray) -> np.ndarray:
         return rows
     labels = grid.cells[rows, (grid.cells != "").argmax(axis=1)[rows]]
     # Most labels are numbers, which their ends tell far faster than a pattern does.
-    texts = {c for c in labels.tolist() if isinstance(c, str) and not (c[0].isdigit() and c[-1].isdigit())}
+    texts = {c for c in labels.tolist() if isinstance(c, str) and (c < "0" or not c[-1].isdigit())}
     suspects = np.flatnonzero(pd.Series(labels, dtype=object).isin(list(filter(_SUSPECT.fullmatch, texts))))
     keep = np.ones(rows.size, dtype=bool)
     keep[[at for at in suspects if _is_comment_or_rule(_cells(grid, rows[at]))]] = False
@@ -39,7 +38,7 @@ def without_remarks(grid: Grid, rows: np.ndarray) -> np.ndarray:
             continue  # on two rows running, it is the name of a group
         if summary["total"] and at == last:
             keep[at] = False
-        elif not summary["average"] or (at > last - _FOOTER_ROWS and (labels == labels[at]).sum() == 1):
+        elif not summary["statistic"] or (at > last - _FOOTER_ROWS and (labels == labels[at]).sum() == 1):
             raise InputError(
                 f"row {keep[:at].sum() + 1} ({grid.place(rows[at])}): {quoted(labels[at])} "
                 "looks like a summary "
@@ -69,7 +68,7 @@ def _footnotes_start(grid: Grid, rows: np.ndarray) -> int:
     for at in range(rows.size - 1, max(rows.size - 1 - _FOOTER_ROWS, 0), -1):
         cells = _cells(grid, rows[at])
         if (
-            any(map(is_number, cells))
+            len(cells) > 1
             or starts_as_number(cells[0])
             or not re.search(r"[^\W\d]{2}:? [^\W\d]|: ", cells[0])
         ):

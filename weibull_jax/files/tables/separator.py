@@ -7,7 +7,7 @@ from typing import Any
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.cells import is_number, quoted, starts_as_number
-from weibull_jax.files.names import role_of
+from weibull_jax.files.names import UNITS, role_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.header import is_known
 
@@ -28,11 +28,8 @@ def find_separator(first_lines: list[str], options: Options) -> str:
     lines = [line.strip("\n") for line in first_lines if line.strip()]
     scores = {separator: _score(lines, separator, options) for separator in SEPARATORS}
     # Spaces are in every title and remark, so they separate only where nothing else does.
-    if (
-        any(scores[separator][1] for separator in "\t;|")
-        or scores[","] > (2, 0)
-        or scores[","][1] > scores[" "][1]
-    ):
+    names, rows = scores[","]
+    if any(scores[separator][1] for separator in "\t;|") or (names >= 2 and rows) or rows > scores[" "][1]:
         del scores[" "]
     best = max(scores, key=scores.__getitem__)
     names, rows = scores[best]
@@ -73,19 +70,26 @@ def _is_value(cell: str) -> bool:
 def _is_one_name(line: str) -> bool:
     """Whether the line is a single name with a space in it: "Failure time" or "Time, h"."""
     return role_of(line) == "time" and not re.search(
-        r'[;|\t"]|,(?! [^\W\d]+\s*$)|, (?i:fail|event|count|state)', line
+        r'[;|\t"]|,(?! [^\W\d]+\s*$)|, (?i:fail|event|count)', line
     )
+
+
+def _is_decorated(line: str) -> bool:
+    """Whether the line is one number, with at most a unit or a plus sign after it."""
+    return all(part in UNITS or part == "+" for part in line.split()[1:])
 
 
 def _is_one_column(lines: list[str], separator: str, options: Options) -> bool:
     """Whether the commas or spaces belong to the numbers, as in "12,5" and "1 200"."""
+    if separator not in ", ":
+        return False
+    if separator == " " and all(_is_decorated(line) for line in lines if starts_as_number(line.strip())):
+        return True
     start = next((at for at, line in enumerate(lines) if is_number(line.strip())), None)
-    if separator not in ", " or start is None:
+    if start is None:
         return False
     values = [line.strip() for line in lines[start:] if starts_as_number(line.strip())]
     split = [value for value in values if separator in value]
-    if separator == " " and all(re.fullmatch(r"\S+ +[^\W\d]+|.*\+", value) for value in split):
-        return True
     if not all(map(is_number, split)):
         return False
     if start == 0:
@@ -95,9 +99,10 @@ def _is_one_column(lines: list[str], separator: str, options: Options) -> bool:
     header = lines[start - 1].strip()
     if not _is_one_name(header) and (starts_as_number(header) or (separator == "," and "," in header)):
         return False
-    if options.decimal is None and all(re.fullmatch(r"\d+,[01]", value) for value in values):
+    with_event = r"\d+,[01]" if separator == "," else r"[01] \d{3}"
+    if options.decimal is None and all(re.fullmatch(with_event, value) for value in values):
         raise InputError(
-            f"{quoted(values[0])} may be one number, or a time and an event. Give --decimal comma, "
-            "or name both columns in the header: time,event."
+            f"{quoted(values[0])} may be one number, or a time and an event. For one number give --decimal "
+            "comma; for two columns, separate them by commas under a header such as time,event."
         )
     return True
