@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.errors import InputError
+from weibull_jax.errors import InputError, suggestion
 from weibull_jax.numerics.node import Real
 
 T = TypeVar("T")
@@ -59,6 +59,13 @@ def whole(value: Any, name: str, low: int, high: int) -> int:
         limit = f"at least {low:,}" if number < low else f"at most {high:,}"
         raise InputError(f"{name} must be {limit}, not {number:,}.")
     return number
+
+
+def one_of(value: object, name: str, choices: tuple[str, ...]) -> str:
+    """Return an option's value in lower case, once it is known to be among the choices."""
+    if not isinstance(value, str) or value.lower() not in choices:
+        raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), choices)}")
+    return value.lower()
 
 
 def as_float64(tree: T) -> T:

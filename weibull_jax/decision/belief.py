@@ -1,0 +1,53 @@
+"""What a loss may ask of a posterior, about one target g."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from weibull_jax.numerics.node import Real
+
+
+class Decision(NamedTuple):
+    """The estimate that minimises the expected loss (NaN if none does), and that minimum."""
+
+    value: Real
+    risk: Real
+    convex: Real = True
+
+
+class Belief:
+    """A way to take expectations. Moments are about `centre`, so that small spreads keep their digits.
+
+    Only `expect` is required. A method overrides the moments that it has in a better form.
+    """
+
+    centre: Real
+    spread: Real
+
+    def expect(self, f: Callable[[Real], Real]) -> Real:
+        """Return E[f(g)], for an f that works element by element."""
+        raise NotImplementedError
+
+    def offset(self) -> Real:
+        """Return E[g] - centre."""
+        return self.expect(lambda g: g - self.centre)
+
+    def variance(self) -> Real:
+        return self.expect(lambda g: (g - self.centre) ** 2) - self.offset() ** 2
+
+    def mean_log(self) -> Real:
+        """Return E[log(g / centre)]."""
+        return self.expect(lambda g: jnp.log(g / self.centre))
+
+    def log_power(self, power: Real) -> Real:
+        """Return log E[(g / centre)^power]."""
+        return jnp.log1p(self.expect(lambda g: jnp.expm1(power * jnp.log(g / self.centre))))
+
+    def log_mgf(self, rate: Real) -> Real:
+        """Return log E[exp(rate (g - centre))]."""
+        return jnp.log1p(self.expect(lambda g: jnp.expm1(rate * (g - self.centre))))
+
+    def minimise(self, rule: Callable[["Belief"], Decision]) -> Decision:
+        """Apply a rule that needs expectations to be scalars."""
+        return rule(self)

@@ -1,0 +1,145 @@
+"""Losses, with d = estimate - truth and r = estimate / truth.
+
+A loss needs only `__call__`. One whose estimate is a function of moments may also say so in `decide`.
+"""
+
+import jax.numpy as jnp
+
+from weibull_jax.decision.belief import Belief, Decision
+from weibull_jax.decision.minimiser import minimise_expected_loss
+from weibull_jax.numerics.checks import real
+from weibull_jax.numerics.node import Real, Term
+
+
+class BaseLoss(Term):
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        raise NotImplementedError
+
+    def decide(self, belief: Belief) -> Decision:
+        return belief.minimise(lambda scalar: minimise_expected_loss(self, scalar))
+
+    @property
+    def has_kink(self) -> bool:
+        """Whether the loss has a corner at estimate = truth, where autodiff sees no curvature."""
+        return False
+
+
+class SquaredError(BaseLoss):
+    """d^2. The estimate is the posterior mean."""
+
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        return (estimate - truth) ** 2
+
+    def decide(self, belief: Belief) -> Decision:
+        return Decision(belief.centre + belief.offset(), belief.variance())
+
+
+class Linex(BaseLoss):
+    """exp(a d) - a d - 1. A positive a makes overestimates cost more."""
+
+    a: Real
+
+    def __post_init__(self) -> None:
+        self._set(a=real(self.a, "Linex's a", "nonzero"))
+
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        return _linex(self.a * (estimate - truth))
+
+    def decide(self, belief: Belief) -> Decision:
+        log_mgf = belief.log_mgf(-self.a)
+        return Decision(belief.centre - log_mgf / self.a, log_mgf + self.a * belief.offset())
+
+
+class RelativeLinex(BaseLoss):
+    """exp(a (r - 1)) - a (r - 1) - 1."""
+
+    a: Real
+
+    def __post_init__(self) -> None:
+        self._set(a=real(self.a, "RelativeLinex's a", "nonzero"))
+
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        return _linex(self.a * (estimate / truth - 1))
+
+
+class Precautionary(BaseLoss):
+    """d^2 / estimate. The estimate is the root of the posterior mean square."""
+
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        return (estimate - truth) ** 2 / estimate
+
+    def decide(self, belief: Belief) -> Decision:
+        mean, variance = belief.centre + belief.offset(), belief.variance()
+        value = jnp.sqrt(mean**2 + variance)
+        return Decision(value, jnp.where(mean > 0, 2 * variance / (value + jnp.abs(mean)), 2 * (value - mean)))
+
+
+class GeneralEntropy(BaseLoss):
+    """r^c - c log r - 1."""
+
+    c: Real
+
+    def __post_init__(self) -> None:
+        self._set(c=real(self.c, "GeneralEntropy's c", "nonzero"))
+
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        return _linex(self.c * jnp.log(estimate / truth))
+
+    def decide(self, belief: Belief) -> Decision:
+        log_power = belief.log_power(-self.c)
+        return Decision(belief.centre * jnp.exp(-log_power / self.c), log_power + self.c * belief.mean_log())
+
+
+class RelativeSquaredError(BaseLoss):
+    """(r - 1)^2."""
+
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        return (estimate / truth - 1) ** 2
+
+    def decide(self, belief: Belief) -> Decision:
+        first, second = belief.log_power(-1.0), belief.log_power(-2.0)
+        log_ratio = jnp.where(second < jnp.inf, first - second, jnp.nan)
+        return Decision(belief.centre * jnp.exp(log_ratio), -jnp.expm1(2 * first - second))
+
+
+class QuantileLoss(BaseLoss):
+    """A loss whose estimate is a posterior quantile."""
+
+    @property
+    def probability(self) -> Real:
+        raise NotImplementedError
+
+    @property
+    def has_kink(self) -> bool:
+        return True
+
+
+class AbsoluteError(QuantileLoss):
+    """|d|. The estimate is the posterior median."""
+
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        return jnp.abs(estimate - truth)
+
+    @property
+    def probability(self) -> Real:
+        return 0.5
+
+
+class Pinball(QuantileLoss):
+    """q |d| for an underestimate and (1 - q) |d| for an overestimate. The estimate is the q-quantile."""
+
+    q: Real
+
+    def __post_init__(self) -> None:
+        self._set(q=real(self.q, "Pinball's q", "probability"))
+
+    def __call__(self, estimate: Real, truth: Real) -> Real:
+        return jnp.maximum(self.q * (truth - estimate), (1 - self.q) * (estimate - truth))
+
+    @property
+    def probability(self) -> Real:
+        return self.q
+
+
+def _linex(x: Real) -> Real:
+    return jnp.expm1(x) - x

@@ -1,0 +1,42 @@
+"""The estimate that minimises any expected loss."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.decision.belief import Belief, Decision
+from weibull_jax.numerics.derivatives import derivative
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.roots import find_root
+
+LossFunction = Callable[[Real, Real], Real]
+
+
+def minimise_expected_loss(loss: LossFunction, belief: Belief) -> Decision:
+    """Walk downhill from the belief's centre to a zero of the expected loss's slope."""
+    centre, spread = jax.lax.stop_gradient((belief.centre, belief.spread))
+    estimate_at = search_scale(loss, centre, spread)
+
+    def risk(estimate: Real) -> Real:
+        return belief.expect(lambda g: loss(estimate, g))
+
+    slope = derivative(risk)
+    z, found = find_root(lambda z: slope(estimate_at(z)))
+    certain = spread == 0
+    value = jnp.where(certain, belief.centre, jnp.where(found, estimate_at(z), jnp.nan))
+    curvature = jax.vmap(derivative(slope))(jax.lax.stop_gradient(jnp.stack([centre, value])))
+    return Decision(value, risk(value), certain | (curvature > 0).all())
+
+
+def search_scale(loss: LossFunction, centre: Real, spread: Real) -> Callable[[Real], Real]:
+    """Map the real line to estimates, in steps of `spread`.
+
+    A loss such as d^2 / estimate has a pole at 0 and false minima beyond it. For those the map
+    is exponential, and keeps the centre's sign.
+    """
+    near_zero = 1e-3 * centre
+    pole = ~jnp.isfinite(loss(0 * centre, centre)) & jnp.isfinite(loss(near_zero, centre))
+    keeps_sign = (pole | jnp.isnan(loss(-near_zero, centre))) & (centre != 0)
+    rate = jnp.where(keeps_sign, jnp.clip(spread / centre, -1.0, 1.0), 0.0)
+    return lambda z: jnp.where(keeps_sign, centre * jnp.exp(rate * z), centre + spread * z)

@@ -1,0 +1,141 @@
+"""The posterior as an integral over the log shape of integrals over the level, one row for each shape."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.inference.grid import Grid
+from weibull_jax.inference.status import Cause, when
+from weibull_jax.inference.surface import Surface
+from weibull_jax.model.likelihood import Section
+from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.priors import PowerPrior
+from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.panels import PANEL_NODES, cover, gauss_factors, panel_nodes
+
+# The subsets of a grid: the nodes within each depth of the peak in log density, then the Gauss
+# rule within two of those depths.
+CORE, BULK_RIM, BULK, DEEP_RIM, DEEP, GAUSS_BULK, GAUSS_DEEP = range(7)
+_DEPTHS = np.array([9.0, 20.0, 30.0, 45.0, 60.0, 30.0, 60.0])
+_SCAN = np.linspace(-9.0, 3.0, 49)  # log shapes about the start, where a second mode may lie
+_SIDE_BY_SIDE = 2_000  # with more data than this, rows are computed in turn to bound memory
+
+
+class Rows(Node):
+    """Panels over level - shift at several shapes. Under a conjugate prior all rows share their edges."""
+
+    surface: Surface
+    sections: Section
+    shift: Real
+    edges: Real
+    open_ended: Real
+
+    def points(self, x: Real) -> Parameters:
+        at = self.sections
+        return Parameters(at.shape[:, None], at.log_shape[:, None], self.shift[:, None] + x, at.centre[0])
+
+    def log_density(self, x: Real) -> tuple[Real, Real]:
+        """Return the log density at shift + x in two parts: one for each row, and one for each x."""
+        surface = self.surface
+        if surface.is_conjugate:
+            return jax.vmap(surface.log_density)(self.sections, self.shift), _log_gamma(surface.gamma_shape, x)
+        values = _each(surface, lambda row: surface.log_density(*row), (self.sections, self.shift[:, None] + x))
+        return jnp.zeros_like(self.shift), jnp.where(jnp.isnan(values), -jnp.inf, values)
+
+    def masses(self, edges: Real, peak: Real) -> Real:
+        """Return the integral of exp(log density - peak) over each panel of each row."""
+        x, weights = panel_nodes(edges)
+        row, node = self.log_density(x)
+        if not self.surface.is_conjugate:
+            row, node = row + peak, node - peak
+        panels = (weights * jnp.exp(node)).reshape(len(x), -1, PANEL_NODES).sum(-1)
+        return jnp.exp(row - peak)[:, None] * panels
+
+    def log_marginal(self) -> Real:
+        x, weights = panel_nodes(self.edges)
+        row, node = self.log_density(x)
+        return row + jax.nn.logsumexp(node, axis=-1, b=weights)
+
+    def grid(self, edges: Real, shape_weights: Real, peak: Real) -> Grid:
+        x, weights = panel_nodes(edges)
+        row, node = self.log_density(x)
+        top = jax.lax.stop_gradient(node.max(-1, keepdims=True))
+        top = jnp.where(top > -jnp.inf, top, 0.0)
+        mass = jnp.exp(row[:, None] + top - peak) * (weights * jnp.exp(node - top))
+        row_mass = jax.lax.stop_gradient(mass.sum(-1, keepdims=True))
+        depth = jnp.log(row_mass.max() / row_mass) + jax.lax.stop_gradient(top - node)
+        gauss = gauss_factors(x.shape[-1]) * (gauss_factors(len(row))[:, None] if len(row) > 1 else 1.0)
+        factors = jnp.where(np.arange(len(_DEPTHS))[:, None] >= GAUSS_BULK, jnp.asarray(gauss).ravel(), 1.0)
+        subsets = jnp.where(depth.ravel() < _DEPTHS[:, None], factors, 0.0)
+        return Grid(self.points(x), shape_weights[:, None] * mass, subsets)
+
+
+class RowMaker(Node):
+    """Makes the row for any shape. `refinements` is the number of extra panels in a row and across rows."""
+
+    surface: Surface
+    gamma_edges: Real
+    refinements: int = static()
+
+    @classmethod
+    def of(cls, surface: Surface, refinements: int) -> "RowMaker":
+        edges = None
+        if surface.is_conjugate:
+            size = jax.lax.stop_gradient(surface.gamma_shape)
+            step, anywhere = jax.lax.rsqrt(size), (-jnp.inf, jnp.inf)
+            edges = cover(lambda x: _log_gamma(size, x), 0 * size, step, anywhere, refinements // 3).edges[None]
+        return cls(surface, edges, refinements)
+
+    def rows(self, log_shapes: Real, refine: bool = True) -> Rows:
+        surface, fixed = self.surface, jax.lax.stop_gradient(self.surface)
+        sections = _each(surface, surface.section, log_shapes)
+        if surface.is_conjugate:
+            shift = jax.vmap(surface.conjugate_mode)(sections)
+            return Rows(surface, sections, shift, self.gamma_edges, jnp.zeros(shift.shape, bool))
+
+        def search(section: Section) -> tuple[Real, Real]:
+            bounds = surface.prior.level_bounds(section.shape, section.centre)
+            section = jax.lax.stop_gradient(section)
+            extra = (self.refinements + 1) // 2 if refine else 0
+            found = cover(lambda u: fixed.log_density(section, u), *fixed.first_level(section), bounds, extra)
+            return found.edges, (found.open_ends & jnp.isinf(jnp.array(bounds)) & (found.peak > -jnp.inf)).any()
+
+        edges, open_ended = _each(surface, search, sections)
+        # A user's prior ends in a cliff that the search finds; only an end that ran away is open.
+        open_ended &= edges[:, -1] - edges[:, 0] > by_precision(1e9, 1e6) * jnp.maximum(sections.shape, 1.0)
+        return Rows(surface, sections, jnp.zeros_like(log_shapes), edges, open_ended)
+
+    def shape_edges(self, floor: Real) -> tuple[Real, Real, Real]:
+        """Return panels over the log shape, the greatest log marginal, and a cause if it does not die away."""
+        fixed: RowMaker = jax.lax.stop_gradient(self)
+        surface, prior = fixed.surface, self.surface.prior
+        start = surface.first_log_shape()
+        low, high = prior.log_shape_bounds()
+        low = jnp.maximum(low, floor)
+        limits = start - by_precision(200.0, 40.0), start + by_precision(40.0, 20.0)
+        scan = None
+        if not (isinstance(prior, PowerPrior) and surface.evidence.sample.is_plain):
+            bulk = surface.prior.log_shape_bulk()
+            scan = start + _SCAN if bulk is None else jnp.append(start + _SCAN, bulk[0])
+        found = cover(
+            lambda log_shapes: fixed.rows(log_shapes, refine=False).log_marginal(),
+            start,
+            surface.unit,
+            (jnp.maximum(low, limits[0]), jnp.minimum(high, limits[1])),
+            self.refinements // 3 if scan is None else self.refinements,
+            scan,
+        )
+        at_limit = jnp.stack([found.edges[0] <= limits[0], found.edges[-1] >= limits[1]])
+        return found.edges, found.peak, when((found.open_ends & at_limit).any(), Cause.IMPROPER)
+
+
+def _log_gamma(size: Real, x: Real) -> Real:
+    """Return the log density of the log of a gamma variable, x from its mode, less its peak."""
+    return size * (x - jnp.expm1(x))
+
+
+def _each(surface: Surface, f: Any, rows: Any) -> Any:
+    return jax.vmap(f)(rows) if surface.evidence.sample.size <= _SIDE_BY_SIDE else jax.lax.map(f, rows)

@@ -1,0 +1,84 @@
+"""The log posterior density in (log shape, level), and where to start looking for its mass."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.inference.evidence import Evidence
+from weibull_jax.inference.status import has_value
+from weibull_jax.model.likelihood import Section
+from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.priors import Prior
+from weibull_jax.numerics.node import Node, Real
+
+
+_NEAR = np.linspace(-4.0, 4.0, 33)  # log scales about the greatest age
+_FAR = np.linspace(-15.0, 15.0, 31)
+
+
+class Surface(Node):
+    evidence: Evidence
+    prior: Prior
+
+    def section(self, log_shape: Real) -> Section:
+        evidence = self.evidence
+        shape = evidence.maximum.shape if evidence.known_shape else jnp.exp(log_shape)
+        return Section.of(evidence.sample, shape, log_shape)
+
+    def log_density(self, section: Section, level: Real) -> Real:
+        """Return the unnormalised log posterior, continued smoothly past the prior's bounds."""
+        return section.log_likelihood(level) + self.prior.log_density(section.at(level), self.evidence.known_shape)
+
+    def at(self, point: Parameters) -> Real:
+        return self.log_density(Section.of(self.evidence.sample, point.shape, point.log_shape), point.level)
+
+    @property
+    def is_conjugate(self) -> bool:
+        """Whether, at each shape, exp(level) has a gamma posterior."""
+        return self.prior.conjugate() is not None and self.evidence.sample.failed_within is None
+
+    @property
+    def gamma_shape(self) -> Real:
+        """That gamma's shape parameter, or 1 where the posterior is improper."""
+        total = self.evidence.sample.exact + self.prior.conjugate().a  # type: ignore[union-attr]
+        return jnp.where(total > 0, total, 1.0)
+
+    def conjugate_mode(self, section: Section) -> Real:
+        """Return the most probable level at one shape, under a conjugate prior."""
+        b, log_rate = self.prior.conjugate().b, section.log_exposure  # type: ignore[union-attr]
+        if b is not None:
+            seen = jnp.where(section.exposure > 0, log_rate, -jnp.inf)
+            log_rate = jnp.logaddexp(seen, jnp.log(b) - section.shape * section.centre)
+        return jnp.log(self.gamma_shape) - log_rate
+
+    @property
+    def unit(self) -> Real:
+        """Roughly the posterior standard deviation of either coordinate, if the prior is weak."""
+        return jax.lax.rsqrt(jnp.maximum(self.evidence.sample.failures, 1.0))
+
+    def first_log_shape(self) -> Real:
+        evidence, bulk = self.evidence, self.prior.log_shape_bulk()
+        if evidence.known_shape:
+            return evidence.maximum.log_shape
+        start = jnp.where(has_value(evidence.cause), evidence.maximum.log_shape, 0.0 if bulk is None else bulk[0])
+        return jnp.clip(start, *self.prior.log_shape_bounds())
+
+    def first_level(self, section: Section) -> tuple[Real, Real]:
+        """Return the better of the data's level and the prior's, and a fair step from it."""
+        if self.is_conjugate:
+            return self.conjugate_mode(section), jax.lax.rsqrt(self.gamma_shape)
+        bounds = self.prior.level_bounds(section.shape, section.centre)
+        level = jnp.log(self.unit**-2) - section.log_exposure
+        level, bulk = jnp.clip(level, *bounds), self.prior.level_bulk(section.shape, section.centre)
+        if bulk is None:
+            # A user's prior says nothing of its bulk, so try scales over many orders of magnitude.
+            scales = jnp.concatenate([section.centre + _NEAR, _FAR])
+            levels, step = jnp.append(level, section.shape * (section.centre - scales)), self.unit
+        else:
+            levels, step = jnp.stack([level, bulk[0]]), jnp.minimum(self.unit, bulk[1])
+        heights = self.log_density(section, levels)
+        return levels[jnp.argmax(jnp.where(jnp.isnan(heights), -jnp.inf, heights))], step
+
+    def first_point(self) -> Parameters:
+        section = self.section(self.first_log_shape())
+        return section.at(self.first_level(section)[0])

@@ -1,0 +1,138 @@
+"""Targets: the quantities to estimate."""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax.scipy.special import gammaln
+
+from weibull_jax.model.parameters import Parameters, argument_names
+from weibull_jax.numerics.checks import real
+from weibull_jax.numerics.node import Real, Term, function_name, static
+
+
+class Target(Term):
+    """A function of the parameters, given through a link that rises with it and covers the real line.
+
+    The link is the logarithm unless a subclass says otherwise.
+    """
+
+    linear_in_level: ClassVar[bool] = True
+    range: ClassVar[tuple[float, float]] = (0.0, math.inf)
+
+    def link(self, point: Parameters) -> Real:
+        raise NotImplementedError
+
+    def from_link(self, z: Real) -> Real:
+        return jnp.exp(z)
+
+    def log_link_slope(self, z: Real) -> Real:
+        """Return the log of the slope of `from_link`, which may be too small for floating point."""
+        return z
+
+    def at(self, point: Parameters) -> Real:
+        return self.from_link(self.link(point))
+
+    def __call__(self, shape: Real, scale: Real) -> Real:
+        """Return the target's value for a Weibull distribution."""
+        return self.at(Parameters.of(shape, scale))
+
+
+class Shape(Target):
+    """The shape: below 1 the hazard falls with age, above 1 it rises."""
+
+    def link(self, point: Parameters) -> Real:
+        return point.log_shape
+
+    def at(self, point: Parameters) -> Real:
+        return point.shape
+
+
+class Scale(Target):
+    """The scale: the age by which 63.2% of units have failed."""
+
+    def link(self, point: Parameters) -> Real:
+        return point.log_scale
+
+
+class Theta(Target):
+    """scale^shape."""
+
+    def link(self, point: Parameters) -> Real:
+        return point.log_theta
+
+
+class Survival(Target):
+    """The probability of surviving to age t."""
+
+    t: Real
+    range = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        self._set(t=real(self.t, "Survival's t", "positive"))
+
+    def link(self, point: Parameters) -> Real:
+        return -point.log_cumulative_hazard(self.t)
+
+    def from_link(self, z: Real) -> Real:
+        return jnp.exp(-jnp.exp(-jnp.maximum(z, -10.0)))  # already 0 there; the floor keeps slopes finite
+
+    def log_link_slope(self, z: Real) -> Real:
+        return -z - jnp.exp(-z)
+
+
+class Hazard(Target):
+    """The failure rate at age t."""
+
+    t: Real
+
+    def __post_init__(self) -> None:
+        self._set(t=real(self.t, "Hazard's t", "positive"))
+
+    def link(self, point: Parameters) -> Real:
+        return point.log_shape + point.log_cumulative_hazard(self.t) - jnp.log(self.t)
+
+
+class Quantile(Target):
+    """The age by which a share p has failed. B10 life is Quantile(0.1)."""
+
+    p: Real
+
+    def __post_init__(self) -> None:
+        self._set(p=real(self.p, "Quantile's p", "probability"))
+
+    def link(self, point: Parameters) -> Real:
+        return point.log_scale + jnp.log(-jnp.log1p(-self.p)) / point.shape
+
+
+class MeanLife(Target):
+    """The mean lifetime, scale Gamma(1 + 1/shape)."""
+
+    def link(self, point: Parameters) -> Real:
+        return point.log_scale + gammaln(1 + 1 / point.shape)
+
+
+class FunctionTarget(Target):
+    """A user's function of the parameters that its arguments name. It is its own link."""
+
+    function: Callable[..., Real] = static()
+    names: tuple[str, ...] = static()
+    linear_in_level = False
+    range = (-math.inf, math.inf)
+
+    def __repr__(self) -> str:
+        return function_name(self.function)
+
+    def link(self, point: Parameters) -> Real:
+        return point.call(self.function, self.names)
+
+    def from_link(self, z: Real) -> Real:
+        return z
+
+    def log_link_slope(self, z: Real) -> Real:
+        return 0 * z
+
+
+def as_target(target: Any) -> Target:
+    return target if isinstance(target, Target) else FunctionTarget(target, argument_names(target, "target"))

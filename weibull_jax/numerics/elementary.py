@@ -1,0 +1,49 @@
+"""Elementary functions in forms that are faster or more accurate than the plain ones."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+
+from weibull_jax.numerics.node import Real
+
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_TWO_TO_52_BITS = int(np.float64(2.0**52).view(np.int64))
+
+
+def fast_log(x: Real) -> Real:
+    """Return log(x) for finite, normal, positive x, without derivatives.
+
+    JAX 0.10 calls the C library for each float64 logarithm on a CPU; this form vectorises.
+    """
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    biased = jax.lax.shift_right_logical(bits - _ROOT_HALF_BITS + (1023 << 52), jnp.int64(52))
+    mantissa = jax.lax.bitcast_convert_type(bits - ((biased - 1023) << 52), jnp.float64)
+    exponent = jax.lax.bitcast_convert_type(biased | _TWO_TO_52_BITS, jnp.float64) - (2.0**52 + 1023)
+    s = (mantissa - 1) / (mantissa + 1)  # log(mantissa) = 2 atanh(s), with |s| < 0.172
+    square, series = s * s, 2 / 19
+    for power in range(17, 0, -2):
+        series = series * square + 2 / power
+    return exponent * math.log(2) + s * series
+
+
+def log_failure_probability(log_hazard: Real) -> Real:
+    """Return log(1 - exp(-H)) from log H, with finite derivatives at both extremes."""
+    hazard = jnp.exp(jnp.clip(log_hazard, -30.0, 6.0))
+    return jnp.log(-jnp.expm1(-hazard)) + jnp.minimum(log_hazard + 30.0, 0.0)
+
+
+def log_gamma_ratio(x: Real, step: Real) -> Real:
+    """Return log(Gamma(x + step) / (Gamma(x) x^step)), without cancellation at large x."""
+    large = jnp.minimum(x, x + step) > 30
+    a, b = jnp.where(large, x, 31.0), jnp.where(large, step, 0.0)
+
+    def correction(z: Real) -> Real:
+        return (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * z * z)) / (z * z)) / (z * z)) / z
+
+    stirling = (a + b - 0.5) * jnp.log1p(b / a) - b + correction(a + b) - correction(a)
+    return jnp.where(large, stirling, gammaln(x + step) - gammaln(x) - step * jnp.log(x))

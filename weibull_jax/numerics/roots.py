@@ -1,0 +1,118 @@
+"""Roots of increasing functions of one variable. Their derivatives are implicit."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.derivatives import with_slope
+from weibull_jax.numerics.node import Real
+
+Function = Callable[[Real], Real]
+_MAX_STEPS = 200
+
+
+class _Search(NamedTuple):
+    x: Real
+    last_x: Real
+    last_value: Real
+    older_step: Real
+    low: Real
+    high: Real
+    blocked: Real  # the bracket ends at a NaN, so it may hold no root
+    steps: Real
+    found: Real
+    done: Real
+
+
+def implicit_root(
+    f: Function, start: Real, solve: Callable[[Function, Real], tuple[Real, Real]]
+) -> tuple[Real, Real]:
+    """Return `solve(f, start)`, a root and whether it was found, with the derivatives that f = 0 implies."""
+
+    def solve_in_floats(g: Function, x: Real) -> tuple[Real, Real]:
+        root, found = solve(g, x)
+        return root, found.astype(root.dtype)  # JAX 0.10 cannot differentiate past a boolean here
+
+    def divide(linear: Function, y: Real) -> Real:
+        slope = linear(jnp.ones_like(y))
+        return y / jnp.where(slope == 0, jnp.inf, slope)
+
+    root, found = jax.lax.custom_root(f, start, solve_in_floats, divide, has_aux=True)
+    return root, found > 0
+
+
+def find_root(
+    f: Function, *, reach: float = 1e30, tolerance: float | None = None, unit_slope: bool = False
+) -> tuple[Real, Real]:
+    """Return a point near 0 at which f rises through zero, and whether one was found.
+
+    The caller scales x so that 1 is a fair first step. With `unit_slope`, f has a slope near 1 too.
+    Without a root within `reach`, the result is the last point tried.
+    """
+
+    def solve(g: Function, start: Real) -> tuple[Real, Real]:
+        end = _secant(g, start, reach, tolerance or by_precision(1e-11, 1e-4), unit_slope)
+        return end.x, end.found
+
+    return implicit_root(f, jnp.zeros(()), solve)
+
+
+def _secant(f: Function, start: Real, reach: Real, tolerance: float, unit_slope: bool) -> _Search:
+    """Take secant steps, growing until the root is bracketed and bisecting when they stall."""
+
+    def step(s: _Search) -> _Search:
+        value = f(s.x)
+        last_step = s.x - s.last_x
+        invalid = jnp.isnan(value)
+        rightwards = jnp.where(invalid, last_step < 0, value < 0)
+        low, high = jnp.where(rightwards, s.x, s.low), jnp.where(rightwards, s.high, s.x)
+        blocked = invalid | (s.blocked & (rightwards == (last_step > 0)))
+        sign = jnp.where(rightwards, 1.0, -1.0)
+        small = tolerance * jnp.maximum(1.0, jnp.abs(s.x))
+
+        secant = sign * -value * last_step / (value - s.last_value)
+        usable = (secant >= 0) & jnp.isfinite(s.last_value)
+        local = jnp.abs(last_step) < small / tolerance**0.6
+        settled = usable & local & (secant < small)
+        secant = jnp.where(settled, secant, jnp.maximum(secant, small))
+        furthest = jnp.maximum(4 * jnp.abs(last_step), 1.0)
+        crawling = (secant > 0.5 * jnp.abs(last_step)) & (s.steps > 3)
+        growing = jnp.where(usable & ~crawling, jnp.minimum(secant, furthest), furthest)
+        first = jnp.clip(jnp.abs(value), small, 2.0) if unit_slope else 1.0
+        inside = usable & (secant < high - low) & (secant < 0.5 * jnp.abs(s.older_step))
+        shrinking = jnp.where(inside | settled, secant, 0.5 * (high - low))
+        distance = jnp.where(jnp.isfinite(high - low), shrinking, jnp.where(s.steps == 0, first, growing))
+        x = jnp.where(value == 0, s.x, jnp.clip(s.x + sign * distance, -reach, reach))
+
+        closed = high - low < small
+        found = (value == 0) | settled | (closed & ~blocked)
+        done = found | closed | (x == s.x) | (invalid & (s.steps == 0)) | (s.steps >= _MAX_STEPS)
+        older = jnp.where(s.steps == 0, jnp.inf, last_step)
+        return _Search(x, s.x, value, older, low, high, blocked, s.steps + 1, found, done)
+
+    far, no = jnp.full_like(start, jnp.inf), jnp.asarray(False)
+    begin = _Search(start, start, far, far, -far, far, no, jnp.asarray(0), no, no)
+    return jax.lax.while_loop(lambda s: ~s.done, step, begin)
+
+
+def crossing(f: Function, low: Real, high: Real, bisections: int) -> Real:
+    """Return, element by element, where f changes sign between two ends. A linear f needs no bisection."""
+    negative_at_low = f(low) < 0
+
+    def bisect(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
+        middle = 0.5 * (ends[0] + ends[1])
+        beyond = (f(middle) < 0) == negative_at_low
+        return jnp.where(beyond, middle, ends[0]), jnp.where(beyond, ends[1], middle)
+
+    ends = jax.lax.stop_gradient((low, high))
+    if bisections:
+        ends = jax.lax.fori_loop(0, bisections, bisect, ends)
+    x = 0.5 * (ends[0] + ends[1])
+    for _ in range(2 if bisections else 1):  # Newton's steps carry the derivatives
+        value, slope = with_slope(f, x)
+        usable = (slope != 0) & jnp.isfinite(value) & jnp.isfinite(slope)
+        x = jnp.clip(x - jnp.where(usable, value, 0.0) / jnp.where(usable, slope, 1.0), low, high)
+    return x
