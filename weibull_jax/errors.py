@@ -1,6 +1,7 @@
 """The error for bad input, which the command line shows without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -15,3 +16,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {spelled[nearest[0]]}?"
     return f"Choose from: {', '.join(spelled.values())}." if spelled else "It takes none."
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Put the place before the message of any `InputError` raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

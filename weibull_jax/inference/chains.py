@@ -38,10 +38,9 @@ def run_chain(surface: Surface, floor: Real, stream: Stream, warmup: int, length
             section, level, log_jacobian = move(state[0], state[1], steps[i] * (jump + 0.5 * jnp.sign(jump)))
             proposal = (section, level, height(section, level))
             chance = jnp.where(state[2] > -jnp.inf, jnp.exp(proposal[2] - state[2] + log_jacobian), 1.0)
-            chance = jnp.where(chance > 0, jnp.minimum(chance, 1.0), 0.0)
             accept = uniform[2 * i + 1] < chance
             state = jax.tree.map(lambda new, old, accept=accept: jnp.where(accept, new, old), proposal, state)
-            steps[i] = jnp.minimum(steps[i] * jnp.exp(rate * (chance - _ACCEPTANCE)), 20.0)
+            steps[i] = jnp.minimum(steps[i] * jnp.exp(rate * (accept - _ACCEPTANCE)), 20.0)
         return (state, steps), (state[0].log_shape, state[1])
 
     scatter = 2 * surface.unit * (2 * stream.child(1).uniform(2).astype(floor.dtype) - 1)

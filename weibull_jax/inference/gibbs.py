@@ -40,7 +40,7 @@ class Gibbs(Method):
     warmup: int = static(default=300)
     chains: int = static(default=4)
     interval: str = static(default="equal-tailed")
-    is_random = True
+    has_nodes = True
 
     def __post_init__(self) -> None:
         chains = whole(self.chains, "Gibbs's chains", 1, 1024)

@@ -26,7 +26,7 @@ class Method(Term):
     _labelled_by_keyword = True
     is_bayesian: ClassVar[bool] = True
     is_expansion: ClassVar[bool] = False  # built from derivatives at one point: no kinks, no intervals
-    is_random: ClassVar[bool] = False
+    has_nodes: ClassVar[bool] = False  # holds many nodes or draws, so it runs in smaller batches
 
     def prepare(self, evidence: Evidence) -> Any:
         """Do the work that all priors share."""

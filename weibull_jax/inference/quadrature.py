@@ -36,6 +36,7 @@ class Quadrature(Method):
 
     tolerance: float = static(default=1e-6)
     interval: str = static(default="equal-tailed")
+    has_nodes = True
 
     def __post_init__(self) -> None:
         tolerance = self.tolerance

@@ -32,6 +32,7 @@ _GREATEST_CONFLICT = 14.0  # with the prior further below its peak than this, a 
 
 class Trapezoid(Method):
     tolerance: float = static()
+    has_nodes = True
 
     @property
     def nodes(self) -> tuple[int, int]:

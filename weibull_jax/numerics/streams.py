@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
+from weibull_jax.numerics.elementary import fast_log
 from weibull_jax.numerics.node import Node, Real
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -41,15 +42,30 @@ class Stream(Node):
         return Stream(self._bits(index))
 
     def uniform(self, size: int) -> Real:
-        """Return the first numbers, strictly between 0 and 1."""
-        bits = self._bits(jnp.arange(size, dtype=jnp.uint64))
-        one_to_two = (bits >> np.uint64(12)) | np.uint64(0x3FF0000000000000)
-        return jax.lax.bitcast_convert_type(one_to_two, jnp.float64) - (1 - 2.0**-53)
+        """Return the first numbers, strictly between 0 and 1, in the precision in use."""
+        dtype = jnp.result_type(float)
+        with jax.enable_x64(True):
+            return self._uniform(size).astype(dtype)
+
+    def exponential(self, size: int) -> Real:
+        """Return minus the logs of the first numbers. Single precision gets the same values, rounded."""
+        if jnp.result_type(float) == jnp.float64:
+            return -fast_log(self._uniform(size))
+        with jax.enable_x64(True):
+            u = self._uniform(size)
+            u, rest = u.astype(jnp.float32), (1 - u).astype(jnp.float32)
+        return -jnp.where(u < 0.5, jnp.log(u), jnp.log1p(-rest))
 
     def key(self) -> jax.Array:
         """Return a JAX key, for the distributions that JAX draws."""
         words = jax.lax.bitcast_convert_type(self.state, jnp.uint32)
         return jax.random.wrap_key_data(words, impl="threefry2x32")
 
+    def _uniform(self, size: int) -> Real:
+        bits = self._bits(jnp.arange(size, dtype=jnp.uint64))
+        one_to_two = (bits >> np.uint64(12)) | np.uint64(0x3FF0000000000000)
+        return jax.lax.bitcast_convert_type(one_to_two, jnp.float64) - (1 - 2.0**-53)
+
     def _bits(self, index: Any) -> Real:
-        return _mix(self.state + (jnp.asarray(index, jnp.uint64) + np.uint64(1)) * _GOLDEN)
+        with jax.enable_x64(True):
+            return _mix(self.state + (jnp.asarray(index, jnp.uint64) + np.uint64(1)) * _GOLDEN)

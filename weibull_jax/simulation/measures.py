@@ -1,0 +1,151 @@
+"""Measures of an estimator's performance, each a function of the means of a few features.
+
+Its Monte Carlo error follows from the features' covariance by the delta method. For the variance
+that uses the fourth moment, and for the RMSE it is mcse(mse) / (2 rmse).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.inference.method import Method
+from weibull_jax.numerics.node import Real
+from weibull_jax.simulation.blocks import Answers, Wanted
+from weibull_jax.simulation.tallies import Tally
+
+PAIRED = "paired "  # starts the name of a tally of differences from the baseline
+
+
+class Trial(NamedTuple):
+    """The answers of a batch, beside the truth and the exact Bayes estimates."""
+
+    answers: Answers
+    truth: Real
+    exact: Real
+
+    @property
+    def unit(self) -> Real:
+        return error_unit(self.truth)
+
+    @property
+    def error(self) -> Real:
+        return (self.answers.value - self.truth) / self.unit
+
+
+def error_unit(truth: Real) -> Real:
+    """Errors are summed in this unit, so that their fourth powers fit in floating point at any time unit."""
+    xp = np if isinstance(truth, np.ndarray) else jnp
+    return xp.where(truth == 0, 1.0, xp.maximum(xp.abs(truth), 1e-30))
+
+
+def _covered(trial: Trial) -> Real:
+    lower, upper = trial.answers.lower, trial.answers.upper
+    slack = 4 * jnp.finfo(lower.dtype).eps * jnp.abs(trial.truth)  # a known shape covers itself
+    return jnp.where(jnp.isnan(lower), jnp.nan, (lower - slack <= trial.truth) & (trial.truth <= upper + slack))
+
+
+# What each tally holds. These names are stored in checkpoints.
+FEATURES: dict[str, Callable[[Trial], list[Real]]] = {
+    "error": lambda trial: [trial.error],
+    "square": lambda trial: [trial.error**2],
+    "root": lambda trial: [trial.error**2],
+    "spread": lambda trial: [trial.error, trial.error**2],
+    "absolute": lambda trial: [jnp.abs(trial.error)],
+    "risk": lambda trial: [trial.answers.risk],
+    "covered": lambda trial: [_covered(trial)],
+    "width": lambda trial: [(trial.answers.upper - trial.answers.lower) / trial.unit],
+    "distance": lambda trial: [jnp.abs(trial.answers.value - trial.exact) / trial.unit],
+}
+INTERVAL_TALLIES = ("covered", "width")
+# A difference in these is no mean of differences, so a paired tally keeps the baseline's features too.
+CURVED_TALLIES = ("root", "spread")
+
+
+def feature_count(tally: str) -> int:
+    name = tally.removeprefix(PAIRED)
+    return (2 if name == "spread" else 1) * (2 if name != tally and name in CURVED_TALLIES else 1)
+
+
+class Reading(NamedTuple):
+    value: np.ndarray
+    mcse: np.ndarray
+
+
+class Measure(NamedTuple):
+    """`power` is that of the error unit in the result."""
+
+    name: str
+    tally: str
+    power: int = 0
+
+    def applies_to(self, method: Method) -> bool:
+        if self.tally in INTERVAL_TALLIES:
+            return not method.is_expansion
+        return method.is_bayesian or self.tally not in ("risk", "distance")
+
+    def read(self, tally: Tally, truth: np.ndarray) -> Reading:
+        value, gradient = self._function(tally.mean, tally.used)
+        value, mcse = self._finish(value, gradient, tally, truth)
+        return Reading(value + truth if self.name == "mean" else value, mcse)
+
+    def read_difference(self, tally: Tally, truth: np.ndarray) -> Reading:
+        """Read a paired tally: the differences of the features, then any features of the baseline."""
+        if self.tally not in CURVED_TALLIES:
+            return self._finish(*self._function(tally.mean, tally.used), tally, truth)
+        change, baseline = np.split(tally.mean, 2, axis=-1)
+        (own, own_slope), (other, other_slope) = (self._function(m, tally.used) for m in (baseline + change, baseline))
+        return self._finish(own - other, np.concatenate([own_slope, own_slope - other_slope], -1), tally, truth)
+
+    def few_carry(self, tally: Tally) -> np.ndarray:
+        """Say where one replication holds so much of the spread, or of the sum, that the error bar means little."""
+        mean, scatter, used = tally.mean[..., -1], tally.scatter[..., -1, -1], tally.used
+        with np.errstate(all="ignore"):
+            furthest = np.maximum(tally.greatest - mean, mean - tally.least)
+            # With light tails the share falls like 1 / used; with an infinite variance it does not fall.
+            carried = furthest**2 > np.maximum(0.9 * (used / 100) ** -0.25, 0.1) * scatter
+            carried |= (tally.least >= 0) & (used >= 500) & (tally.greatest > 0.15 * used * mean)
+        varies = furthest > 1e-9 * np.abs(mean) + (1e-13 if self.power else 0.0)
+        return (carried & varies | ~np.isfinite(scatter)) & (used > 1) & (self.tally != "covered")
+
+    def _function(self, means: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the measure in error units, and its gradient in the means."""
+        first = means[..., 0]
+        with np.errstate(all="ignore"):
+            if self.tally == "root":
+                root = np.sqrt(np.maximum(first, 0.0))
+                return root, np.where(root > 0, 0.5 / root, 0.0)[..., None]
+            if self.tally == "spread":
+                unbiased = used / (used - 1)
+                return unbiased * np.maximum(means[..., 1] - first**2, 0.0), np.stack([-2 * first * unbiased, unbiased], -1)
+        return first, np.ones_like(means)
+
+    def _finish(self, value: np.ndarray, gradient: np.ndarray, tally: Tally, truth: np.ndarray) -> Reading:
+        with np.errstate(all="ignore"):
+            unit = error_unit(truth) ** self.power / (np.abs(truth) if self.name == "mpe" else 1.0)
+            spread = np.einsum("...i,...ij,...j->...", gradient, tally.scatter, gradient)
+            mcse = np.sqrt(np.maximum(spread, 0.0) / (tally.used * (tally.used - 1)))
+            return Reading(np.where(tally.used > 0, value * unit, np.nan), np.where(tally.used > 1, mcse * unit, np.nan))
+
+
+MEASURES = {
+    measure.name: measure
+    for measure in (
+        Measure("mean", "error", 1),
+        Measure("bias", "error", 1),
+        Measure("variance", "spread", 2),
+        Measure("mse", "square", 2),
+        Measure("rmse", "root", 1),
+        Measure("mae", "absolute", 1),
+        Measure("mpe", "absolute", 1),
+        Measure("posterior_risk", "risk"),
+        Measure("coverage", "covered"),
+        Measure("width", "width", 1),
+        Measure("approximation_error", "distance", 1),
+    )
+}
+
+
+def wanted_by(tallies: tuple[str, ...]) -> Wanted:
+    return Wanted("risk" in tallies, any(name in tallies for name in INTERVAL_TALLIES))

@@ -1,0 +1,72 @@
+"""Counts, means and centred moments, which merge exactly whatever the split (Chan, Golub and LeVeque, 1983)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.numerics.node import Real
+
+
+class Tally(NamedTuple):
+    """A summary of one or more features over the replications in which all of them exist.
+
+    `mean` ends in an axis of features and `scatter`, the sum of centred products, in two.
+    `least` and `greatest` are those of the last feature.
+    """
+
+    used: Real
+    warned: Real
+    mean: Real
+    scatter: Real
+    least: Real
+    greatest: Real
+
+    @classmethod
+    def of(cls, features: Sequence[Real], usable: Real, warned: Real) -> "Tally":
+        """Reduce along the last axis, on the device."""
+        for feature in features:
+            usable = usable & jnp.isfinite(feature)
+        dtype = features[0].dtype
+        used = usable.astype(dtype).sum(-1)
+        means = [jnp.where(usable, feature, 0.0).sum(-1) / jnp.maximum(used, 1.0) for feature in features]
+        centred = [jnp.where(usable, x - mean[..., None], 0.0) for x, mean in zip(features, means, strict=True)]
+        scatter = jnp.stack([jnp.stack([(a * b).sum(-1) for a in centred], -1) for b in centred], -1)
+        return cls(
+            used,
+            (usable & warned).astype(dtype).sum(-1),
+            jnp.stack(means, -1),
+            scatter,
+            jnp.where(usable, features[-1], jnp.inf).min(-1),
+            jnp.where(usable, features[-1], -jnp.inf).max(-1),
+        )
+
+    def merged(self, starts: np.ndarray) -> "Tally":
+        """Merge runs along the first axis, each from one of `starts` to the next, in float64 on the host."""
+        used, warned, mean, scatter, least, greatest = (np.asarray(part, np.float64) for part in self)
+        lengths = np.diff(starts, append=len(used))
+        total = np.add.reduceat(used, starts)
+        with np.errstate(all="ignore"):
+            share = used / np.repeat(np.maximum(total, 1.0), lengths, axis=0)
+            overall = np.add.reduceat(share[..., None] * mean, starts)
+            gap = np.where(used[..., None] > 0, mean - np.repeat(overall, lengths, axis=0), 0.0)
+            scatter = np.add.reduceat(scatter + used[..., None, None] * gap[..., None] * gap[..., None, :], starts)
+        extremes = np.minimum.reduceat(least, starts), np.maximum.reduceat(greatest, starts)
+        return Tally(total, np.add.reduceat(warned, starts), overall, scatter, *extremes)
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...], features: int) -> "Tally":
+        zeros = [np.zeros(shape + (features,) * axes) for axes in (0, 0, 1, 2)]
+        return cls(*zeros, np.full(shape, np.inf), np.full(shape, -np.inf))  # type: ignore[call-arg]
+
+
+class Sums(NamedTuple):
+    """All that a study keeps. Arrays start with axes (cell, estimator, target); `causes` adds one of causes."""
+
+    tallies: dict[str, Tally]
+    causes: Real
+
+    def merged(self, starts: np.ndarray) -> "Sums":
+        tallies = {name: tally.merged(starts) for name, tally in self.tallies.items()}
+        return Sums(tallies, np.add.reduceat(np.asarray(self.causes, np.int64), starts))

@@ -1,0 +1,133 @@
+"""From text such as "Linex(0.6)" to the object. Letter case is free, and empty brackets may be left out."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from weibull_jax.decision.user_loss import Loss, as_loss
+from weibull_jax.errors import InputError, suggestion
+from weibull_jax.inference.api import as_method
+from weibull_jax.model.priors import as_prior
+from weibull_jax.model.targets import as_target
+from weibull_jax.simulation.design import as_censoring
+from weibull_jax.vocabulary.syntax import Call, read_syntax
+from weibull_jax.vocabulary.words import WORDS
+
+Plugins = Mapping[str, Any]
+_COERCIONS: dict[str, Callable[[Any], Any]] = {
+    "method": as_method,
+    "prior": as_prior,
+    "target": as_target,
+    "loss": as_loss,
+    "censoring": as_censoring,
+}
+
+
+def parse_all(given: Any, kind: str, plugins: Plugins | None = None, also: Iterable[str] = ()) -> list[Any]:
+    """Return the terms of one kind that text, an object, a function or a list of those stands for.
+
+    `also` holds other valid names, to suggest.
+    """
+    if isinstance(given, list | tuple):
+        return [term for part in given for term in parse_all(part, kind, plugins, also)]
+    if not isinstance(given, str):
+        return [_COERCIONS[kind](given)]
+    return [_COERCIONS[kind](_build(tree, kind, plugins or {}, also)) for tree in read_syntax(given)]
+
+
+def parse(text: str, kind: str, plugins: Plugins | None = None) -> Any:
+    """Return the one term that the text spells."""
+    first, *others = parse_all(text, kind, plugins)
+    if others:
+        raise InputError(f"{text!r} is a range, but one {kind} is needed here.")
+    return first
+
+
+@dataclass(frozen=True)
+class NamedFunction:
+    """A plug-in's function under the name, and with the keywords, that the text gave it."""
+
+    function: Callable[..., Any]
+    name: str
+    keywords: tuple[tuple[str, Any], ...]
+
+    @property
+    def __name__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.keywords)
+        return f"{self.name}({arguments})" if arguments else self.name
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(partial(self.function, **dict(self.keywords)))
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.function(*arguments, **{**named, **dict(self.keywords)})
+
+
+def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> Any:
+    if not isinstance(tree, Call):
+        raise InputError(f"{tree!r} is not a {kind}. {suggestion('', WORDS[kind])}")
+    if (name := _spelling(tree.name, WORDS[kind])) is not None:
+        return _construct(WORDS[kind][name], tree)
+    if kind in ("prior", "target", "loss") and (name := _spelling(tree.name, plugins)) is not None:
+        return _from_plugin(plugins[name], name, tree)
+    for other, words in WORDS.items():
+        if (name := _spelling(tree.name, words)) is not None:
+            advice = " Put it in Independent(shape=..., scale=...)." if (other, kind) == ("distribution", "prior") else ""
+            raise InputError(f"{name} is a {other}, not a {kind}.{advice}")
+    raise InputError(f"unknown {kind} {tree.name!r}. {suggestion(tree.name, [*also, *WORDS[kind], *plugins])}")
+
+
+def _construct(word: Callable[..., Any], call: Call) -> Any:
+    signature = inspect.signature(word)
+    names = list(signature.parameters)
+
+    def argument(value: Any) -> Any:
+        if not isinstance(value, Call):
+            return value
+        if word.__name__ == "Independent":
+            return _build(value, "distribution", {})
+        if value.arguments or value.keywords:
+            raise InputError(f"{word.__name__} cannot take {value.name}(...) as an argument.")
+        return value.name
+
+    keywords = {name: argument(value) for name, value in _keywords(call, word.__name__, names)}
+    try:
+        signature.bind(*call.arguments, **keywords)
+    except TypeError as error:
+        usage = ", ".join(n if p.default is p.empty else f"{n}=..." for n, p in signature.parameters.items())
+        raise InputError(f"wrong arguments for {word.__name__}({usage}): {error}.") from None
+    return word(*map(argument, call.arguments), **keywords)
+
+
+def _from_plugin(given: Any, name: str, call: Call) -> Any:
+    function = given.function if isinstance(given, Loss) else given
+    is_term = type(function).__module__.startswith("weibull_jax.")
+    if call.arguments or (is_term and call.keywords):
+        raise InputError(f"{name} comes from a plug-in, and takes only its function's own keywords: {name}(key=value).")
+    if is_term:
+        return given
+    keywords = _keywords(call, name, list(inspect.signature(function).parameters))
+    if not all(isinstance(value, int | float) for _, value in keywords):
+        raise InputError(f"the keywords of {name} must be numbers.")
+    named = NamedFunction(function, name, keywords)
+    return Loss(named, kink=given.kink) if isinstance(given, Loss) else named
+
+
+def _keywords(call: Call, owner: str, names: list[str]) -> tuple[tuple[str, Any], ...]:
+    spelled: dict[str, Any] = {}
+    for keyword, value in call.keywords:
+        name = _spelling(keyword, names)
+        if name is None:
+            raise InputError(f"{owner} has no argument {keyword!r}. {suggestion(keyword, names)}")
+        if name in spelled:
+            raise InputError(f"{owner} got its {name} twice.")
+        spelled[name] = value
+    return tuple(spelled.items())
+
+
+def _spelling(word: str, names: Iterable[str]) -> str | None:
+    matches = [name for name in names if name.lower() == word.lower()]
+    return word if word in matches else next(iter(matches), None)

@@ -1,0 +1,88 @@
+"""The syntax of the vocabulary. Text becomes a small tree; it is never evaluated as Python."""
+
+import ast
+import itertools
+import math
+import unicodedata
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.numerics.checks import real, whole
+
+MAX_LENGTH = 100_000
+MAX_DEPTH = 16
+MAX_VALUES = 100_000  # that one expression's ranges may expand to
+
+_RANGES = {"linspace": np.linspace, "geomspace": np.geomspace}
+_TYPOGRAPHY = str.maketrans("“”„‘’−–", "\"\"\"''--")
+
+
+class Call(NamedTuple):
+    """A name, with any arguments: numbers, booleans, text, lists and other calls."""
+
+    name: str
+    arguments: tuple[Any, ...] = ()
+    keywords: tuple[tuple[str, Any], ...] = ()
+
+
+def read_syntax(text: str) -> list[Any]:
+    """Return the trees that the text stands for: one for each combination of its ranges."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
+    text = " ".join(unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).split())
+    if max(itertools.accumulate((c in "([{") - (c in ")]}") for c in text), default=0) > MAX_DEPTH:
+        raise InputError(f"brackets are nested too deeply; the limit is {MAX_DEPTH}.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _expand(ast.parse(text, mode="eval").body, text)
+    except (SyntaxError, RecursionError, MemoryError, UnicodeError):
+        raise InputError(f"cannot read {_shown(text)}. Write a name and its arguments, such as Linex(0.6).") from None
+
+
+def _expand(node: ast.expr, text: str) -> list[Any]:
+    match node:
+        case ast.Constant(value=bool() | int() | float() | str() as value):
+            return [value]
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=ast.Constant(value=int() | float() as value)):
+            return [-value if isinstance(sign, ast.USub) else value]
+        case ast.Name(id=name):
+            return [{"true": True, "false": False}.get(name.lower(), Call(name))]
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [list(values) for values in _combinations(items, text)]
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords) if all(k.arg for k in keywords):
+            names, count = [str(keyword.arg) for keyword in keywords], len(arguments)
+            calls = [
+                Call(name, values[:count], tuple(zip(names, values[count:], strict=True)))
+                for values in _combinations([*arguments, *(keyword.value for keyword in keywords)], text)
+            ]
+            return [value for call in calls for value in _range(call)] if name.lower() in _RANGES else calls
+    part = ast.get_source_segment(text, node) or text
+    raise InputError(f"cannot read {_shown(part)}: only names, numbers and lists are allowed, with no arithmetic.")
+
+
+def _combinations(nodes: list[ast.expr], text: str) -> list[tuple[Any, ...]]:
+    choices, count = [], 1
+    for node in nodes:
+        choices.append(_expand(node, text))
+        count *= len(choices[-1])
+        if count > MAX_VALUES:
+            raise InputError(f"the ranges in {_shown(text)} give more than the limit of {MAX_VALUES:,} values.")
+    return list(itertools.product(*choices))
+
+
+def _range(call: Call) -> list[float]:
+    name = call.name.lower()
+    if len(call.arguments) != 3 or call.keywords or not all(isinstance(x, int | float) for x in call.arguments):
+        raise InputError(f"{name} takes three numbers: {name}(first, last, count).")
+    domain = "positive" if name == "geomspace" else "finite"
+    first, last = (real(end, f"Each end of {name}", domain) for end in call.arguments[:2])
+    values = _RANGES[name](first, last, whole(call.arguments[2], f"{name}'s count", 1, MAX_VALUES))
+    noise = 0.0 if name == "geomspace" else 1e-14 * math.fabs(last - first)
+    return [float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in values]  # 0.3, not 0.30000000000000004
+
+
+def _shown(text: str) -> str:
+    return repr(text if len(text) < 80 else text[:77] + "...")
