@@ -71,7 +71,9 @@ class Precautionary(BaseLoss):
     def decide(self, belief: Belief) -> Decision:
         mean, variance = belief.centre + belief.offset(), belief.variance()
         value = jnp.sqrt(mean**2 + variance)
-        return Decision(value, jnp.where(mean > 0, 2 * variance / (value + jnp.abs(mean)), 2 * (value - mean)))
+        return Decision(
+            value, jnp.where(mean > 0, 2 * variance / (value + jnp.abs(mean)), 2 * (value - mean))
+        )
 
 
 class GeneralEntropy(BaseLoss):

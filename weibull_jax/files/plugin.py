@@ -21,10 +21,16 @@ def load_plugins(paths: Iterable[str | Path]) -> dict[str, Any]:
     for path in map(Path, paths):
         for name, value in _run(path).items():
             own_function = callable(value) and getattr(value, "__module__", None) == _MODULE
-            if name.startswith("_") or isinstance(value, type) or not (own_function or isinstance(value, Term)):
+            if (
+                name.startswith("_")
+                or isinstance(value, type)
+                or not (own_function or isinstance(value, Term))
+            ):
                 continue
             if name.lower() in taken:
-                raise InputError(f"{path}: the name {name} is taken, by the vocabulary or another plug-in. Rename it.")
+                raise InputError(
+                    f"{path}: the name {name} is taken, by the vocabulary or another plug-in. Rename it."
+                )
             found[name] = value
         taken |= {name.lower() for name in found}
     return found
@@ -40,7 +46,9 @@ def _run(path: Path) -> dict[str, Any]:
     try:
         exec(compile(source, str(path), "exec"), vars(module))
     except Exception as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+        ]
         place = f"{path}, line {lines[-1]}" if lines else path
         raise InputError(f"the plug-in failed in {place}: {type(error).__name__}: {error}") from None
     finally:

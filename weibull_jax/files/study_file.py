@@ -29,5 +29,7 @@ def read_study_file(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError("this is not a study file: its lists are nested too deeply.") from None
     except ValueError as error:
-        hint = "Use straight quotes, not curly ones." if "“" in text else 'Text needs quotes: method = "MLE()".'
+        hint = (
+            "Use straight quotes, not curly ones." if "“" in text else 'Text needs quotes: method = "MLE()".'
+        )
         raise InputError(f"this is not valid TOML: {error}. {hint}") from None

@@ -74,5 +74,7 @@ def _lifetimes(data: Any) -> Lifetimes:
 
 
 @jax.jit
-def _infer(data: Lifetimes, known_shape: Real, prior: Prior | None, method: Method, stream: Stream | None) -> Any:
+def _infer(
+    data: Lifetimes, known_shape: Real, prior: Prior | None, method: Method, stream: Stream | None
+) -> Any:
     return method.posterior(method.prepare(Evidence.of(Sample.of(data), known_shape)), prior, stream)

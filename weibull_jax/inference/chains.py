@@ -31,7 +31,9 @@ def run_chain(surface: Surface, floor: Real, stream: Stream, warmup: int, length
     def sweep(carry: tuple[State, list[Real]], turn: Real) -> tuple[Any, tuple[Real, Real]]:
         state, steps = carry[0], list(carry[1])
         uniform = stream.child(0).child(turn).uniform(2 * len(moves)).astype(floor.dtype)
-        rate = jnp.where(turn < warmup, 3 * jax.lax.rsqrt(turn + 9.0) * (1 - 0.9 * turn / max(warmup, 1)), 0.0)
+        rate = jnp.where(
+            turn < warmup, 3 * jax.lax.rsqrt(turn + 9.0) * (1 - 0.9 * turn / max(warmup, 1)), 0.0
+        )
         for i, move in enumerate(moves):
             # Jumps that avoid tiny sizes mix faster than normal ones (Yang and Rodriguez, PNAS 110, 2013).
             jump = 2 * uniform[2 * i] - 1
@@ -45,10 +47,14 @@ def run_chain(surface: Surface, floor: Real, stream: Stream, warmup: int, length
 
     scatter = 2 * surface.unit * (2 * stream.child(1).uniform(2).astype(floor.dtype) - 1)
     log_shape = surface.first_log_shape()
-    section = surface.section(log_shape if known else jnp.clip(log_shape + scatter[0], *prior.log_shape_bounds()))
+    section = surface.section(
+        log_shape if known else jnp.clip(log_shape + scatter[0], *prior.log_shape_bounds())
+    )
     level, step = surface.first_level(section)
     if not surface.is_conjugate:
-        level = jnp.clip(level + scatter[1] * step / surface.unit, *prior.level_bounds(section.shape, section.centre))
+        level = jnp.clip(
+            level + scatter[1] * step / surface.unit, *prior.level_bounds(section.shape, section.centre)
+        )
     if moves:
         begin = (section, level, height(section, level)), [1.5 * surface.unit] * len(moves)
         _, (log_shapes, levels) = jax.lax.scan(sweep, begin, jnp.arange(warmup + length))
@@ -83,4 +89,8 @@ def _moves(surface: Surface) -> list[Move]:
 
     if surface.is_conjugate:
         return [] if surface.evidence.known_shape else [with_theta_integrated_out]
-    return [level_alone] if surface.evidence.known_shape else [along_the_likelihood, along_the_prior, level_alone]
+    return (
+        [level_alone]
+        if surface.evidence.known_shape
+        else [along_the_likelihood, along_the_prior, level_alone]
+    )

@@ -25,7 +25,9 @@ class Chart(Node):
     def origin(self) -> Point:
         base = self.base
         second = base.level if self.kind in ("level", "log") else jnp.ones_like(base.level)
-        return (second,) if self.known_shape else (base.log_shape if self.kind == "log" else base.shape, second)
+        return (
+            (second,) if self.known_shape else (base.log_shape if self.kind == "log" else base.shape, second)
+        )
 
     def point(self, x: Point) -> Parameters:
         base = self.base

@@ -51,7 +51,9 @@ class ClosedForm(Method):
     def posterior(self, prepared: Evidence, prior: Prior, stream: Stream | None) -> Posterior:
         surface = Surface(prepared, prior)
         section = surface.section(prepared.maximum.log_shape)
-        return GammaPosterior(propriety(prepared, prior)[0], self, surface, section.at(surface.conjugate_mode(section)))
+        return GammaPosterior(
+            propriety(prepared, prior)[0], self, surface, section.at(surface.conjugate_mode(section))
+        )
 
 
 class GammaPosterior(Posterior):
@@ -74,7 +76,9 @@ class GammaPosterior(Posterior):
             cause = worst(estimate.cause, when(belief.diverges(loss), Cause.NO_MINIMUM))
             return Estimate.of(cause, estimate.value, estimate.risk, error=estimate.error)
         value = jnp.where(belief.has_minimum(loss), decision.value, jnp.nan)
-        return Estimate.of(worst(self.cause, overflow(target, belief.centre)), value, decision.risk, error=0.0)
+        return Estimate.of(
+            worst(self.cause, overflow(target, belief.centre)), value, decision.risk, error=0.0
+        )
 
     def _interval(self, target: Target, level: Real, kind: str) -> Interval:
         return self._by_rule()._interval(target, level, kind)

@@ -38,7 +38,9 @@ class Cutter(Node):
         total = panels.sum(-1)
         below = jnp.where(starts_below, jnp.where(ends_below, total, before), ends_below * (total - before))
         gauss = weights if self.shape_edges is None else weights * gauss_factors(weights.size)
-        return (weights * below).sum() / (weights * total).sum(), (gauss * below).sum() / (gauss * total).sum()
+        return (weights * below).sum() / (weights * total).sum(), (gauss * below).sum() / (
+            gauss * total
+        ).sum()
 
     def cut_grid(self, target: Target, z: Real) -> Grid:
         rows, weights = self._rows(target, z)

@@ -55,7 +55,9 @@ class Evidence(Node):
 def best_level(section: Section) -> Real:
     """Return the level that maximises the likelihood at one shape."""
     failures = section.exact if section.weights is None else section.exact + section.weights.sum()
-    level = jnp.log(jnp.where(failures > 0, failures, 0.5) / jnp.where(section.exposure > 0, section.exposure, 1.0))
+    level = jnp.log(
+        jnp.where(failures > 0, failures, 0.5) / jnp.where(section.exposure > 0, section.exposure, 1.0)
+    )
     if section.weights is None:
         return level
     start, slope = jax.lax.stop_gradient(level), derivative(section.log_likelihood)
@@ -81,7 +83,9 @@ def _halley(sample: Sample, exists: Real) -> tuple[Real, Real]:
             newton = -value / slope
             move = newton / jnp.clip(1 + 0.5 * newton * bend / slope, 0.5, 2.0)
             done = jnp.abs(move) < by_precision(1e-4, 1e-2) * shape  # the error left is its cube
-            safe = (shape + move > jnp.maximum(low, 0.1 * shape)) & (shape + move < jnp.minimum(high, 10 * shape))
+            safe = (shape + move > jnp.maximum(low, 0.1 * shape)) & (
+                shape + move < jnp.minimum(high, 10 * shape)
+            )
             fallback = jnp.sqrt(jnp.maximum(low, 0.01 * shape) * jnp.minimum(high, 100 * shape))
             return jnp.where(safe | done, shape + move, fallback), low, high, count + 1, done
 
@@ -99,7 +103,9 @@ def _first_shape(sample: Sample, exists: Real) -> Real:
     units = y.size if weight is None else weight.sum()
     mean = sample.exact_sum / sample.exact
     variance = (y * y if weight is None else weight * y * y).sum() / units - mean**2
-    guess = jnp.where(sample.exact == units, 1.2825 * jax.lax.rsqrt(variance), -(1 + sample.exact / units / 2) / mean)
+    guess = jnp.where(
+        sample.exact == units, 1.2825 * jax.lax.rsqrt(variance), -(1 + sample.exact / units / 2) / mean
+    )
     return jnp.where(exists & (guess > 0) & (guess < jnp.inf), guess, 1.0)
 
 
@@ -119,7 +125,9 @@ def _secant(sample: Sample, exists: Real) -> tuple[Real, Real]:
 
     x, found = find_root(fall, reach=by_precision(40.0, 12.0))
     vanishing = jnp.exp(start + x) * _breadth(sample) < by_precision(1e-6, 1e-3)
-    return jnp.exp(start + x), worst(when(~found, Cause.NOT_CONVERGED), when(vanishing, Cause.RISES_AT_SMALL_SHAPE))
+    return jnp.exp(start + x), worst(
+        when(~found, Cause.NOT_CONVERGED), when(vanishing, Cause.RISES_AT_SMALL_SHAPE)
+    )
 
 
 def _breadth(sample: Sample) -> Real:

@@ -40,7 +40,9 @@ class Expansion(Node):
         if diagonal and len(x) == 2:
             curvature = (curvature[0], 0 * curvature[1], curvature[2])
         steps = principal_steps(curvature)
-        drift = [0.5 * sum(along(log_kernel, d, e, e)(x) for e in ([d] if diagonal else steps)) for d in steps]
+        drift = [
+            0.5 * sum(along(log_kernel, d, e, e)(x) for e in ([d] if diagonal else steps)) for d in steps
+        ]
         return cls(chart, steps, drift)
 
     def weighted(self, log_weight: Field) -> "Expansion":
@@ -65,7 +67,10 @@ class Expansion(Node):
         for d in self.steps:
             change = jax.jvp(self.chart.point, (self.chart.origin,), (d,))[1]
             for distance in (-deviations, deviations):
-                log_shape, level = base.log_shape + distance * change.log_shape, base.level + distance * change.level
+                log_shape, level = (
+                    base.log_shape + distance * change.log_shape,
+                    base.level + distance * change.level,
+                )
                 points.append(Parameters(jnp.exp(log_shape), log_shape, level, base.centre))
         return points
 
@@ -73,7 +78,10 @@ class Expansion(Node):
         if not prior.is_bounded:
             return when(False, Cause.NEAR_BOUND)
         known = self.chart.known_shape
-        inside = [prior.allows(p, known) & (prior.log_density(p, known) != -jnp.inf) for p in self.rim(_CLEAR_OF_BOUNDS)]
+        inside = [
+            prior.allows(p, known) & (prior.log_density(p, known) != -jnp.inf)
+            for p in self.rim(_CLEAR_OF_BOUNDS)
+        ]
         return when(~jnp.stack(inside).all(), Cause.NEAR_BOUND)
 
 

@@ -51,6 +51,11 @@ class Gibbs(Method):
             interval=one_of(self.interval, "Gibbs's interval", CREDIBLE_KINDS),
         )
 
+    def cost(self, rows: int, answers: int, cuts: int) -> float:
+        return (self.draws + self.chains * self.warmup) * (0.2 + 0.006 * rows) + 0.05 * self.draws * (
+            answers + 4 * cuts
+        )
+
     def footprint(self, rows: int, intervals: int) -> int:
         return 4 * self.chains * (rows + self.warmup) + 12 * self.draws
 
@@ -107,7 +112,9 @@ class SampledPosterior(Posterior):
             first = jnp.argmin(jnp.where(index + span < g.size, jnp.roll(g, -span) - g, jnp.inf))
             ends = g[first], g[first + span]
         else:
-            ends = tuple(g[jnp.round((0.5 + side * level) * (g.size - 1)).astype(index.dtype)] for side in (-0.5, 0.5))
+            ends = tuple(
+                g[jnp.round((0.5 + side * level) * (g.size - 1)).astype(index.dtype)] for side in (-0.5, 0.5)
+            )
         return Interval.of(worst(self.cause, overflow(target, g[g.size // 2])), *ends)
 
     def __repr__(self) -> str:

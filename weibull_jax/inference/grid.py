@@ -63,7 +63,9 @@ class GridBelief(Belief):
         return self._log_mean_exp(lambda g: rate * (g - self.centre))
 
     def minimise(self, rule: Callable[[Belief], Decision]) -> Decision:
-        return jax.vmap(lambda subset: rule(GridBelief(self.values, self.weights, subset, self)))(self.subsets)
+        return jax.vmap(lambda subset: rule(GridBelief(self.values, self.weights, subset, self)))(
+            self.subsets
+        )
 
     def _log_mean_exp(self, exponent: Callable[[Real], Real]) -> Real:
         in_bulk = (self.subsets[0] > 0) & (self.weights > 0)

@@ -50,6 +50,9 @@ class Laplace(Method):
         cause = worst(propriety(prepared, prior)[0], lost, expansion.near_bound(prior))
         return LaplacePosterior(cause, self, surface, expansion, log_integral)
 
+    def cost(self, rows: int, answers: int, cuts: int) -> float:
+        return (1 + 1.5 * answers) * (1 + 0.06 * rows)
+
     def log_volume(self, point: Parameters) -> Real:
         """Return the log Jacobian of this method's coordinates with respect to (log shape, level)."""
         return point.log_scale if self.coordinates == "scale" else point.log_shape + point.log_theta
@@ -57,7 +60,9 @@ class Laplace(Method):
     def log_density(self, surface: Surface, point: Parameters) -> Real:
         return surface.at(point) - self.log_volume(point)
 
-    def integrate(self, surface: Surface, start: Parameters, log_factor: LogFactor) -> tuple[Parameters, Real]:
+    def integrate(
+        self, surface: Surface, start: Parameters, log_factor: LogFactor
+    ) -> tuple[Parameters, Real]:
         """Return the mode of posterior times factor, and Laplace's value for the log of its integral.
 
         The search runs in (log shape, level). At a mode, the Jacobian alone converts the Hessian.
@@ -103,7 +108,9 @@ class RatioBelief(Belief):
         return jnp.where(self.one_sign, self.centre * jnp.expm1(self._log_mean), self.expanded.offset())
 
     def variance(self) -> Real:
-        ratio = self.centre**2 * jnp.exp(2 * self._log_mean) * jnp.expm1(self.log_power(2.0) - 2 * self._log_mean)
+        ratio = (
+            self.centre**2 * jnp.exp(2 * self._log_mean) * jnp.expm1(self.log_power(2.0) - 2 * self._log_mean)
+        )
         return jnp.where(self.one_sign & self._resolves(1 / self.centre), ratio, self.expanded.variance())
 
     def log_power(self, power: Real) -> Real:
@@ -128,5 +135,7 @@ class RatioBelief(Belief):
     def _log_ratio(self, log_factor: Callable[[Real], Real]) -> Real:
         posterior = self.posterior
         start = posterior.expansion.chart.base
-        _, log_integral = posterior.method.integrate(posterior.surface, start, lambda p: log_factor(self.target.at(p)))
+        _, log_integral = posterior.method.integrate(
+            posterior.surface, start, lambda p: log_factor(self.target.at(p))
+        )
         return log_integral - posterior.log_integral

@@ -80,4 +80,6 @@ def _summit(values: Real) -> Real:
     before, middle, after = values[index - 1], values[index], values[index + 1]
     bend = 2 * middle - before - after
     curved = (bend > 0) & (middle >= jnp.maximum(before, after)) & (bend < jnp.inf)
-    return jnp.where(curved, middle + (after - before) ** 2 / (8 * jnp.where(curved, bend, 1.0)), values.max())
+    return jnp.where(
+        curved, middle + (after - before) ** 2 / (8 * jnp.where(curved, bend, 1.0)), values.max()
+    )

@@ -38,7 +38,9 @@ class Lindley(Method):
     def prepare(self, evidence: Evidence) -> tuple[Evidence, Expansion]:
         # The full form is the same in any coordinates, so it uses the best conditioned ones.
         chart = Chart(evidence.maximum, self.coordinates if self.diagonal else "level", evidence.known_shape)
-        return evidence, Expansion.of(lambda x: log_likelihood(evidence.sample, chart.point(x)), chart, self.diagonal)
+        return evidence, Expansion.of(
+            lambda x: log_likelihood(evidence.sample, chart.point(x)), chart, self.diagonal
+        )
 
     def posterior(self, prepared: Any, prior: Prior, stream: Stream | None) -> Posterior:
         evidence, expansion = prepared

@@ -43,6 +43,10 @@ class Method(Term):
         """Return roughly how many numbers one posterior holds at once, to size batches."""
         return 4 * rows
 
+    def cost(self, rows: int, answers: int, cuts: int) -> float:
+        """Return roughly the microseconds for one posterior, its point estimates and its interval ends."""
+        return 0.1 * answers + cuts * (20 + 3 * rows)
+
     def check_prior(self, prior: Prior, known_shape: bool, has_intervals: bool) -> None:
         prior.check(known_shape)
 

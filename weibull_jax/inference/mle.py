@@ -89,10 +89,16 @@ class MaximumLikelihood(Outcome):
     def _link(self, target: Target) -> tuple[Real, Real]:
         evidence = self.evidence
         chart = Chart(evidence.maximum, "level", evidence.known_shape)
-        steps = principal_steps(hessian(lambda x: log_likelihood(evidence.sample, chart.point(x)), chart.origin))
-        variance = sum(along(lambda x: target.link(chart.point(x)), step)(chart.origin) ** 2 for step in steps)
+        steps = principal_steps(
+            hessian(lambda x: log_likelihood(evidence.sample, chart.point(x)), chart.origin)
+        )
+        variance = sum(
+            along(lambda x: target.link(chart.point(x)), step)(chart.origin) ** 2 for step in steps
+        )
         constant = variance == 0  # the root of 0 has no derivative
-        return target.link(evidence.maximum), jnp.where(constant, 0.0, jnp.sqrt(jnp.where(constant, 1.0, variance)))
+        return target.link(evidence.maximum), jnp.where(
+            constant, 0.0, jnp.sqrt(jnp.where(constant, 1.0, variance))
+        )
 
     def __repr__(self) -> str:
         return self._describe("shape", "scale", "log_likelihood")

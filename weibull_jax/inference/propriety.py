@@ -43,7 +43,9 @@ def propriety(evidence: Evidence, prior: Prior) -> tuple[Real, Real]:
         return worst(cause, when(sample.exact + power <= 0, Cause.TOO_FEW_FAILURES)), -jnp.inf
     placed = sample.exact + (0 if within is None else (within.weight * (within.length < jnp.inf)).sum())
     survived = sample.survived
-    from_new = True if survived.length is None else ((survived.length == jnp.inf) & (survived.weight > 0)).any()
+    from_new = (
+        True if survived.length is None else ((survived.length == jnp.inf) & (survived.weight > 0)).any()
+    )
     decays = jnp.where(from_new, placed + power, power - a) > 0
     floor = evidence.maximum.log_shape - _PLATEAU_STARTS
     plateau = profile(sample, jnp.exp(floor), floor) - evidence.log_likelihood

@@ -41,8 +41,13 @@ class Quadrature(Method):
     def __post_init__(self) -> None:
         tolerance = self.tolerance
         if is_traced(tolerance) or not 1e-12 <= real(tolerance, "Quadrature's tolerance") <= 0.1:
-            raise InputError(f"Quadrature's tolerance must be a plain number from 1e-12 to 0.1, not {tolerance!r}.")
-        self._set(tolerance=float(tolerance), interval=one_of(self.interval, "Quadrature's interval", CREDIBLE_KINDS))
+            raise InputError(
+                f"Quadrature's tolerance must be a plain number from 1e-12 to 0.1, not {tolerance!r}."
+            )
+        self._set(
+            tolerance=float(tolerance),
+            interval=one_of(self.interval, "Quadrature's interval", CREDIBLE_KINDS),
+        )
 
     @property
     def refinements(self) -> int:
@@ -72,12 +77,17 @@ class Quadrature(Method):
             when(~((total > 0) & (total < jnp.inf)), Cause.NOT_CONVERGED),
         )
         # Searches stop at once on NaN, so a posterior that does not exist holds up no batch.
-        return ExactPosterior(cause, self, Cutter(maker, edges, jnp.where(has_value(cause), peak, jnp.nan), grid))
+        return ExactPosterior(
+            cause, self, Cutter(maker, edges, jnp.where(has_value(cause), peak, jnp.nan), grid)
+        )
 
     def shortcut(self, prior: Prior, loss: BaseLoss, known_shape: bool) -> Method | None:
         if known_shape or loss.has_kink or isinstance(prior, FunctionPrior) or self.tolerance < 1e-7:
             return None
         return Trapezoid(self.tolerance)
+
+    def cost(self, rows: int, answers: int, cuts: int) -> float:
+        return 500 + 3 * rows + 150 * answers + cuts * (400 + 5 * rows)
 
     def footprint(self, rows: int, intervals: int) -> int:
         return 21 * (7 + self.refinements) * (min(rows, 2000) + 150 * (16 + intervals)) + 4 * rows
@@ -119,7 +129,9 @@ class ExactPosterior(Posterior):
 
         def gap(one: int, other: int) -> Real:
             difference = jax.lax.stop_gradient(jnp.abs(values[one] - values[other]))
-            return jnp.where(difference == 0, 0.0, difference / jax.lax.stop_gradient(jnp.abs(values[one]) + size))
+            return jnp.where(
+                difference == 0, 0.0, difference / jax.lax.stop_gradient(jnp.abs(values[one]) + size)
+            )
 
         deep, bulk = gap(DEEP, DEEP_RIM), gap(BULK, BULK_RIM)
         use_deep = deep <= jnp.fmin(self.method.reachable, bulk)
@@ -135,7 +147,9 @@ class ExactPosterior(Posterior):
 
         def cut_belief(z: Real) -> GridBelief:
             grid = cutter.cut_grid(target, z)
-            return GridBelief(grid.spread_out(target.at(grid.points)), grid.weights.ravel(), grid.subsets, belief)
+            return GridBelief(
+                grid.spread_out(target.at(grid.points)), grid.weights.ravel(), grid.subsets, belief
+            )
 
         def imbalance(z: Real) -> Real:
             """The expected slope of the loss, as a share of its expected size."""
@@ -151,7 +165,9 @@ class ExactPosterior(Posterior):
             values, error = jnp.full(belief.totals.shape, target.from_link(z)), marginal.error(z)
         else:
             x, found = find_root(
-                lambda x: jnp.where(marginal.certain, x, imbalance(marginal.centre + marginal.spread * x)[BULK]),
+                lambda x: jnp.where(
+                    marginal.certain, x, imbalance(marginal.centre + marginal.spread * x)[BULK]
+                ),
                 tolerance=by_precision(1e-8, 1e-3),
             )
             z = jnp.where(found, marginal.centre + marginal.spread * x, jnp.nan)

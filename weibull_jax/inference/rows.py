@@ -41,8 +41,12 @@ class Rows(Node):
         """Return the log density at shift + x in two parts: one for each row, and one for each x."""
         surface = self.surface
         if surface.is_conjugate:
-            return jax.vmap(surface.log_density)(self.sections, self.shift), _log_gamma(surface.gamma_shape, x)
-        values = _each(surface, lambda row: surface.log_density(*row), (self.sections, self.shift[:, None] + x))
+            return jax.vmap(surface.log_density)(self.sections, self.shift), _log_gamma(
+                surface.gamma_shape, x
+            )
+        values = _each(
+            surface, lambda row: surface.log_density(*row), (self.sections, self.shift[:, None] + x)
+        )
         return jnp.zeros_like(self.shift), jnp.where(jnp.isnan(values), -jnp.inf, values)
 
     def masses(self, edges: Real, peak: Real) -> Real:
@@ -86,7 +90,9 @@ class RowMaker(Node):
         if surface.is_conjugate:
             size = jax.lax.stop_gradient(surface.gamma_shape)
             step, anywhere = jax.lax.rsqrt(size), (-jnp.inf, jnp.inf)
-            edges = cover(lambda x: _log_gamma(size, x), 0 * size, step, anywhere, refinements // 3).edges[None]
+            edges = cover(lambda x: _log_gamma(size, x), 0 * size, step, anywhere, refinements // 3).edges[
+                None
+            ]
         return cls(surface, edges, refinements)
 
     def rows(self, log_shapes: Real, refine: bool = True) -> Rows:
@@ -101,7 +107,9 @@ class RowMaker(Node):
             section = jax.lax.stop_gradient(section)
             extra = (self.refinements + 1) // 2 if refine else 0
             found = cover(lambda u: fixed.log_density(section, u), *fixed.first_level(section), bounds, extra)
-            return found.edges, (found.open_ends & jnp.isinf(jnp.array(bounds)) & (found.peak > -jnp.inf)).any()
+            return found.edges, (
+                found.open_ends & jnp.isinf(jnp.array(bounds)) & (found.peak > -jnp.inf)
+            ).any()
 
         edges, open_ended = _each(surface, search, sections)
         # A user's prior ends in a cliff that the search finds; only an end that ran away is open.

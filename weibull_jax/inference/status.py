@@ -206,5 +206,8 @@ class Outcome(Node):
 
     def _describe(self, *names: str) -> str:
         values = {name: getattr(self, name) for name in (*names, "status")}
-        shown = (f"{name}={value!r}" if isinstance(value, str) else f"{name}={value}" for name, value in values.items())
+        shown = (
+            f"{name}={value!r}" if isinstance(value, str) else f"{name}={value}"
+            for name, value in values.items()
+        )
         return f"{type(self).__name__}({', '.join(shown)})"

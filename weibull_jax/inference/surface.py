@@ -11,7 +11,6 @@ from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
 from weibull_jax.numerics.node import Node, Real
 
-
 _NEAR = np.linspace(-4.0, 4.0, 33)  # log scales about the greatest age
 _FAR = np.linspace(-15.0, 15.0, 31)
 
@@ -27,7 +26,9 @@ class Surface(Node):
 
     def log_density(self, section: Section, level: Real) -> Real:
         """Return the unnormalised log posterior, continued smoothly past the prior's bounds."""
-        return section.log_likelihood(level) + self.prior.log_density(section.at(level), self.evidence.known_shape)
+        return section.log_likelihood(level) + self.prior.log_density(
+            section.at(level), self.evidence.known_shape
+        )
 
     def at(self, point: Parameters) -> Real:
         return self.log_density(Section.of(self.evidence.sample, point.shape, point.log_shape), point.level)
@@ -60,7 +61,9 @@ class Surface(Node):
         evidence, bulk = self.evidence, self.prior.log_shape_bulk()
         if evidence.known_shape:
             return evidence.maximum.log_shape
-        start = jnp.where(has_value(evidence.cause), evidence.maximum.log_shape, 0.0 if bulk is None else bulk[0])
+        start = jnp.where(
+            has_value(evidence.cause), evidence.maximum.log_shape, 0.0 if bulk is None else bulk[0]
+        )
         return jnp.clip(start, *self.prior.log_shape_bounds())
 
     def first_level(self, section: Section) -> tuple[Real, Real]:

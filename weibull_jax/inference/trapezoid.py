@@ -39,6 +39,9 @@ class Trapezoid(Method):
         digits = -math.log10(self.tolerance)
         return 2 * round(5 + 1.5 * digits), 2 * round(3 + 1.5 * digits)
 
+    def cost(self, rows: int, answers: int, cuts: int) -> float:
+        return 15 + 0.15 * rows + 6 * answers
+
     def footprint(self, rows: int, intervals: int) -> int:
         return self.nodes[0] * (rows + self.nodes[1] * (4 + intervals))
 
@@ -64,7 +67,9 @@ class Trapezoid(Method):
         heights = jax.vmap(surface.log_density)(sections, levels)
         middle = self.nodes[0] // 2, self.nodes[1] // 2
         weights = jnp.exp(heights - heights[middle])
-        points = Parameters(sections.shape[:, None], sections.log_shape[:, None], levels, prepared.sample.centre)
+        points = Parameters(
+            sections.shape[:, None], sections.log_shape[:, None], levels, prepared.sample.centre
+        )
 
         trusted = has_value(prepared.cause) & (_conflict(prior, prepared.maximum) < _GREATEST_CONFLICT)
         if prior.is_bounded:

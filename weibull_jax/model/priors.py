@@ -128,7 +128,9 @@ class Independent(Prior):
         self._set(shape=shape, scale=scale, theta=theta)
         for name, given in vars(self).items():
             if given is not None and not isinstance(given, Distribution):
-                raise InputError(f"Independent's {name} must be a distribution such as Gamma(2, 1), not {given!r}.")
+                raise InputError(
+                    f"Independent's {name} must be a distribution such as Gamma(2, 1), not {given!r}."
+                )
 
     def __repr__(self) -> str:
         given = [(name, getattr(self, name)) for name in ("shape", "scale", "theta")]
@@ -217,5 +219,7 @@ class FunctionPrior(Prior):
 
 def as_prior(prior: Any) -> Prior:
     if isinstance(prior, Distribution):
-        raise InputError(f"{prior!r} is a prior for one parameter: put it in Independent(shape=..., scale=...).")
+        raise InputError(
+            f"{prior!r} is a prior for one parameter: put it in Independent(shape=..., scale=...)."
+        )
     return prior if isinstance(prior, Prior) else FunctionPrior(prior, argument_names(prior, "prior"))

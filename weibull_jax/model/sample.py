@@ -63,7 +63,14 @@ class Sample(Node):
 
     @classmethod
     def from_logs(
-        cls, time: Real, event: Real, count: Real, entry: Real = None, upper: Real = None, *, zeros: bool = False
+        cls,
+        time: Real,
+        event: Real,
+        count: Real,
+        entry: Real = None,
+        upper: Real = None,
+        *,
+        zeros: bool = False,
     ) -> "Sample":
         """Build from the logs of the columns of `Lifetimes`. `zeros` says that a time may be 0."""
         if count is None and not zeros:

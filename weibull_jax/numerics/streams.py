@@ -27,7 +27,7 @@ class Stream(Node):
 
     @classmethod
     def from_key(cls, key: Any) -> "Stream":
-        """Start from a JAX key. A study's `seed = s` is `jax.random.key(s)`."""
+        """Start from a JAX key."""
         try:
             words = jax.random.key_data(key)
         except (TypeError, ValueError):
@@ -36,6 +36,11 @@ class Stream(Node):
             raise InputError("key must be a single JAX key. Use jax.vmap for a batch of keys.")
         words = words.astype(jnp.uint64)
         return cls(_mix((words[-2] << np.uint64(32) | words[-1]) + _GOLDEN))
+
+    @classmethod
+    def from_seed(cls, seed: int) -> "Stream":
+        """Start where `jax.random.key(seed)` does, on the host."""
+        return cls(_mix(np.array([seed], np.uint64) + _GOLDEN).reshape(()))
 
     def child(self, index: Any) -> "Stream":
         """Return the stream that this one's number `index` seeds."""

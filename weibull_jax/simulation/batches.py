@@ -41,7 +41,9 @@ def where_needed(f: Callable[[Any], Any], inputs: Any, needed: Real, size: int) 
 
     def step(turn: Real, results: Any) -> Any:
         index = jax.lax.dynamic_slice_in_dim(order, turn * size, size)
-        return jax.tree.map(lambda whole, part: whole.at[..., index].set(part, mode="drop"), results, traced(take(index)))
+        return jax.tree.map(
+            lambda whole, part: whole.at[..., index].set(part, mode="drop"), results, traced(take(index))
+        )
 
     shapes = traced.eval_shape(take(order[:size]))
     empty = jax.tree.map(lambda part: jnp.zeros((*part.shape[:-1], lanes), part.dtype), shapes)

@@ -120,7 +120,9 @@ class Block(Node):
                 kind = self.method.interval  # type: ignore[attr-defined]
                 interval = jax.vmap(lambda posterior: posterior._interval(target, level, kind))(posteriors)
                 ends = interval.lower, interval.upper, interval.cause
-            return Answers(value, cause, risk, *jax.tree.map(lambda end: jnp.broadcast_to(end, value.shape), ends))
+            return Answers(
+                value, cause, risk, *jax.tree.map(lambda end: jnp.broadcast_to(end, value.shape), ends)
+            )
 
         answers = join([some.map(for_target) for some in targets])
         return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), answers)

@@ -62,7 +62,9 @@ class TypeI(Censoring):
         else:
             limit = jnp.log(self.time)
         times, failed, log_probability = units.split_at(units.hazards(), limit)
-        return Observed(jnp.where(failed, times, limit), failed.astype(float), units.count, None, log_probability)
+        return Observed(
+            jnp.where(failed, times, limit), failed.astype(float), units.count, None, log_probability
+        )
 
     @property
     def fixed_times(self) -> Real:
@@ -114,7 +116,9 @@ class ProgressiveTypeII(Censoring):
     def for_size(self, n: int) -> Censoring:
         needed = len(self.removals) + sum(self.removals)
         if needed != n:
-            raise InputError(f"{self!r} accounts for {needed} units, failures and removals together, but n is {n}.")
+            raise InputError(
+                f"{self!r} accounts for {needed} units, failures and removals together, but n is {n}."
+            )
         return self
 
     def observe(self, units: Units) -> Observed:
@@ -143,7 +147,9 @@ class _Hybrid(Censoring):
         times, in_time, log_probability = units.split_at(units.ordered_hazards(), limit)
         in_count, last = _first_failures(times, self.failures)
         failed, stop = self._stop(in_time, in_count, limit, last)
-        return Observed(jnp.where(failed, times, stop), failed.astype(float), units.count, None, log_probability)
+        return Observed(
+            jnp.where(failed, times, stop), failed.astype(float), units.count, None, log_probability
+        )
 
     def _stop(self, in_time: Real, in_count: Real, limit: Real, last: Real) -> tuple[Real, Real]:
         raise NotImplementedError

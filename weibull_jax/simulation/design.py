@@ -42,7 +42,9 @@ class Design(Node):
             try:
                 scale = real(theta, "theta", "positive") ** (1 / shape)
             except OverflowError:
-                raise InputError(f"theta = {theta} with shape {shape} gives a scale beyond floating point.") from None
+                raise InputError(
+                    f"theta = {theta} with shape {shape} gives a scale beyond floating point."
+                ) from None
         as_censoring(censoring).for_size(n)
         self._set(n=n, shape=shape, scale=real(scale, "scale", "positive"), censoring=censoring)
 
@@ -54,7 +56,9 @@ class Design(Node):
         """Return the design as compiled code takes it, padded to `rows` if that is given."""
         padded = rows is not None and not isinstance(self.censoring, ProgressiveTypeII)
         plan = self.censoring.for_size(self.n)
-        return Cell(self.shape, self.scale, plan, self.n if padded else None, rows if rows and padded else self.n)
+        return Cell(
+            self.shape, self.scale, plan, self.n if padded else None, rows if rows and padded else self.n
+        )
 
 
 class Cell(Node):

@@ -42,7 +42,9 @@ class Estimator(Node):
     assumed_shape: Real
     knows_true_shape: bool = static()
 
-    def __init__(self, method: Method, prior: Any = None, loss: Any = None, *, known_shape: Real = None) -> None:
+    def __init__(
+        self, method: Method, prior: Any = None, loss: Any = None, *, known_shape: Real = None
+    ) -> None:
         is_flag = isinstance(known_shape, bool | np.bool_)
         self._set(
             method=as_method(method),
@@ -69,11 +71,15 @@ class Estimator(Node):
         if self.prior is not None:
             self.method.check_prior(self.prior, self.known_shape is not None, design.censoring.intervals > 0)
 
-    def replicate(self, cell: Cell, target: Target, stream: Stream, smooth: bool = False) -> tuple[Estimate, Real]:
+    def replicate(
+        self, cell: Cell, target: Target, stream: Stream, smooth: bool = False
+    ) -> tuple[Estimate, Real]:
         """Draw one sample and estimate. Also return the log probability of the sample's discrete part."""
         sample, log_probability = cell.sample(stream, smooth)
         evidence = Evidence.of(sample, cell.shape if self.knows_true_shape else self.assumed_shape)
-        posterior = self.method.posterior(self.method.prepare(evidence), self.prior, stream.child(METHOD_STREAM))
+        posterior = self.method.posterior(
+            self.method.prepare(evidence), self.prior, stream.child(METHOD_STREAM)
+        )
         return posterior._estimate(target, self.loss), log_probability
 
     def batch_size(self, cell: Cell) -> int:

@@ -18,7 +18,14 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.batches import batch_size
 from weibull_jax.simulation.blocks import Answers, Block, Family, Stack, join
 from weibull_jax.simulation.design import Cell
-from weibull_jax.simulation.measures import CURVED_TALLIES, FEATURES, INTERVAL_TALLIES, PAIRED, Trial, wanted_by
+from weibull_jax.simulation.measures import (
+    CURVED_TALLIES,
+    FEATURES,
+    INTERVAL_TALLIES,
+    PAIRED,
+    Trial,
+    wanted_by,
+)
 from weibull_jax.simulation.tallies import Sums, Tally
 from weibull_jax.simulation.units import METHOD_STREAM
 
@@ -74,7 +81,9 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, job: Job, cell: Cell, backend: str, memory: int | None = None) -> "Layout":
-        size = batch_size(4 * cell.rows * (1 + cell.censoring.intervals // 4) + job.answer_count, backend, memory)
+        size = batch_size(
+            4 * cell.rows * (1 + cell.censoring.intervals // 4) + job.answer_count, backend, memory
+        )
         width = min(size, 256 if backend == "cpu" else 1024)
         steps = int(np.clip(2**20 // (job.answer_count * len(Cause) * size // width), 1, 128))
         return cls(width, size // width, steps, backend, memory)
@@ -90,7 +99,9 @@ def run_tiles(job: Job, root: Stream, tiles: Tiles, layout: Layout) -> Sums:
     def record(index: Real, sums: Sums) -> Sums:
         return jax.tree.map(lambda whole, part: whole.at[index].set(part), sums, step(*at(index)))
 
-    empty = jax.tree.map(lambda part: jnp.zeros((layout.steps, *part.shape), part.dtype), step.eval_shape(*at(0)))
+    empty = jax.tree.map(
+        lambda part: jnp.zeros((layout.steps, *part.shape), part.dtype), step.eval_shape(*at(0))
+    )
     return jax.lax.fori_loop(0, (tiles.count[:, 0] > 0).sum(), record, empty)
 
 
@@ -100,11 +111,18 @@ def _step(job: Job, root: Stream, tiles: Tiles, layout: Layout) -> Sums:
     valid = offsets < tiles.count[:, None]
     cells = tiles.cells
     if job.single_precision:
-        job, cells = jax.tree.map(lambda x: x.astype(jnp.float32 if x.dtype.kind == "f" else jnp.int32), (job, cells))
+        job, cells = jax.tree.map(
+            lambda x: x.astype(jnp.float32 if x.dtype.kind == "f" else jnp.int32), (job, cells)
+        )
     with jax.enable_x64(not job.single_precision):
         answers = _answer(job, cells, streams, valid.ravel(), layout)
         answers = jax.tree.map(lambda leaf: leaf.reshape(*leaf.shape[:2], *valid.shape), answers)
-        truth = join([some.map(lambda target: jax.vmap(lambda cell: target.at(cell.truth))(cells)) for some in job.targets])
+        truth = join(
+            [
+                some.map(lambda target: jax.vmap(lambda cell: target.at(cell.truth))(cells))
+                for some in job.targets
+            ]
+        )
         sums = _reduce(job, answers, truth[..., None], valid)
     return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 2, 0), sums)
 
@@ -112,7 +130,9 @@ def _step(job: Job, root: Stream, tiles: Tiles, layout: Layout) -> Sums:
 def _answer(job: Job, cells: Cell, streams: Stream, valid: Real, layout: Layout) -> Answers:
     # With one lane the cell's numbers stay scalars, and what depends on them alone is computed once.
     axis = None if layout.lanes == 1 else 0
-    cells = jax.tree.map(lambda leaf: leaf[0] if axis is None else jnp.repeat(leaf, layout.width, axis=0), cells)
+    cells = jax.tree.map(
+        lambda leaf: leaf[0] if axis is None else jnp.repeat(leaf, layout.width, axis=0), cells
+    )
     samples = jax.vmap(lambda cell, stream: cell.sample(stream)[0], (axis, 0))(cells, streams)
     method_streams, wanted, parts = streams.child(METHOD_STREAM), wanted_by(job.tallies), []
 
@@ -122,7 +142,10 @@ def _answer(job: Job, cells: Cell, streams: Stream, valid: Real, layout: Layout)
 
     for family in job.families:
         evidence = jax.vmap(family.evidence, (0, axis))(samples, cells.shape)
-        prepared = {method: jax.vmap(method.prepare)(evidence) for method in dict.fromkeys(b.method for b in family.blocks)}
+        prepared = {
+            method: jax.vmap(method.prepare)(evidence)
+            for method in dict.fromkeys(b.method for b in family.blocks)
+        }
         for block in family.blocks:
             inputs = prepared[block.method], method_streams, valid, job.targets, job.level, wanted
             parts.append(block.answer(*inputs, partial(lanes, block)))

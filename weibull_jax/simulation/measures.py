@@ -43,7 +43,9 @@ def error_unit(truth: Real) -> Real:
 def _covered(trial: Trial) -> Real:
     lower, upper = trial.answers.lower, trial.answers.upper
     slack = 4 * jnp.finfo(lower.dtype).eps * jnp.abs(trial.truth)  # a known shape covers itself
-    return jnp.where(jnp.isnan(lower), jnp.nan, (lower - slack <= trial.truth) & (trial.truth <= upper + slack))
+    return jnp.where(
+        jnp.isnan(lower), jnp.nan, (lower - slack <= trial.truth) & (trial.truth <= upper + slack)
+    )
 
 
 # What each tally holds. These names are stored in checkpoints.
@@ -95,8 +97,12 @@ class Measure(NamedTuple):
         if self.tally not in CURVED_TALLIES:
             return self._finish(*self._function(tally.mean, tally.used), tally, truth)
         change, baseline = np.split(tally.mean, 2, axis=-1)
-        (own, own_slope), (other, other_slope) = (self._function(m, tally.used) for m in (baseline + change, baseline))
-        return self._finish(own - other, np.concatenate([own_slope, own_slope - other_slope], -1), tally, truth)
+        (own, own_slope), (other, other_slope) = (
+            self._function(m, tally.used) for m in (baseline + change, baseline)
+        )
+        return self._finish(
+            own - other, np.concatenate([own_slope, own_slope - other_slope], -1), tally, truth
+        )
 
     def few_carry(self, tally: Tally) -> np.ndarray:
         """Say where one replication holds so much of the spread, or of the sum, that the error bar means little."""
@@ -118,7 +124,9 @@ class Measure(NamedTuple):
                 return root, np.where(root > 0, 0.5 / root, 0.0)[..., None]
             if self.tally == "spread":
                 unbiased = used / (used - 1)
-                return unbiased * np.maximum(means[..., 1] - first**2, 0.0), np.stack([-2 * first * unbiased, unbiased], -1)
+                return unbiased * np.maximum(means[..., 1] - first**2, 0.0), np.stack(
+                    [-2 * first * unbiased, unbiased], -1
+                )
         return first, np.ones_like(means)
 
     def _finish(self, value: np.ndarray, gradient: np.ndarray, tally: Tally, truth: np.ndarray) -> Reading:
@@ -126,7 +134,9 @@ class Measure(NamedTuple):
             unit = error_unit(truth) ** self.power / (np.abs(truth) if self.name == "mpe" else 1.0)
             spread = np.einsum("...i,...ij,...j->...", gradient, tally.scatter, gradient)
             mcse = np.sqrt(np.maximum(spread, 0.0) / (tally.used * (tally.used - 1)))
-            return Reading(np.where(tally.used > 0, value * unit, np.nan), np.where(tally.used > 1, mcse * unit, np.nan))
+            return Reading(
+                np.where(tally.used > 0, value * unit, np.nan), np.where(tally.used > 1, mcse * unit, np.nan)
+            )
 
 
 MEASURES = {

@@ -31,7 +31,9 @@ class Tally(NamedTuple):
         dtype = features[0].dtype
         used = usable.astype(dtype).sum(-1)
         means = [jnp.where(usable, feature, 0.0).sum(-1) / jnp.maximum(used, 1.0) for feature in features]
-        centred = [jnp.where(usable, x - mean[..., None], 0.0) for x, mean in zip(features, means, strict=True)]
+        centred = [
+            jnp.where(usable, x - mean[..., None], 0.0) for x, mean in zip(features, means, strict=True)
+        ]
         scatter = jnp.stack([jnp.stack([(a * b).sum(-1) for a in centred], -1) for b in centred], -1)
         return cls(
             used,
@@ -51,7 +53,9 @@ class Tally(NamedTuple):
             share = used / np.repeat(np.maximum(total, 1.0), lengths, axis=0)
             overall = np.add.reduceat(share[..., None] * mean, starts)
             gap = np.where(used[..., None] > 0, mean - np.repeat(overall, lengths, axis=0), 0.0)
-            scatter = np.add.reduceat(scatter + used[..., None, None] * gap[..., None] * gap[..., None, :], starts)
+            scatter = np.add.reduceat(
+                scatter + used[..., None, None] * gap[..., None] * gap[..., None, :], starts
+            )
         extremes = np.minimum.reduceat(least, starts), np.maximum.reduceat(greatest, starts)
         return Tally(total, np.add.reduceat(warned, starts), overall, scatter, *extremes)
 

@@ -74,4 +74,8 @@ class Units(NamedTuple):
         early = -jnp.log1p(jnp.expm1(-jnp.where(within, hazards, 1.0)) * growth)
         late = hazards + (limit - jax.lax.stop_gradient(limit))
         failed = self.total(within)
-        return self.log_time(jnp.where(within, early, late)), within, failed * log_share - (self.n - failed) * limit
+        return (
+            self.log_time(jnp.where(within, early, late)),
+            within,
+            failed * log_share - (self.n - failed) * limit,
+        )

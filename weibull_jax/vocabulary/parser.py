@@ -12,6 +12,7 @@ from weibull_jax.inference.api import as_method
 from weibull_jax.model.priors import as_prior
 from weibull_jax.model.targets import as_target
 from weibull_jax.simulation.design import as_censoring
+from weibull_jax.vocabulary.probe import check_traceable
 from weibull_jax.vocabulary.syntax import Call, read_syntax
 from weibull_jax.vocabulary.words import WORDS
 
@@ -32,9 +33,15 @@ def parse_all(given: Any, kind: str, plugins: Plugins | None = None, also: Itera
     """
     if isinstance(given, list | tuple):
         return [term for part in given for term in parse_all(part, kind, plugins, also)]
-    if not isinstance(given, str):
-        return [_COERCIONS[kind](given)]
-    return [_COERCIONS[kind](_build(tree, kind, plugins or {}, also)) for tree in read_syntax(given)]
+    found = (
+        [_build(tree, kind, plugins or {}, also) for tree in read_syntax(given)]
+        if isinstance(given, str)
+        else [given]
+    )
+    terms = [_COERCIONS[kind](one) for one in found]
+    for term in terms:
+        check_traceable(term)
+    return terms
 
 
 def parse(text: str, kind: str, plugins: Plugins | None = None) -> Any:
@@ -75,9 +82,15 @@ def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> 
         return _from_plugin(plugins[name], name, tree)
     for other, words in WORDS.items():
         if (name := _spelling(tree.name, words)) is not None:
-            advice = " Put it in Independent(shape=..., scale=...)." if (other, kind) == ("distribution", "prior") else ""
+            advice = (
+                " Put it in Independent(shape=..., scale=...)."
+                if (other, kind) == ("distribution", "prior")
+                else ""
+            )
             raise InputError(f"{name} is a {other}, not a {kind}.{advice}")
-    raise InputError(f"unknown {kind} {tree.name!r}. {suggestion(tree.name, [*also, *WORDS[kind], *plugins])}")
+    raise InputError(
+        f"unknown {'measure' if also else kind} {tree.name!r}. {suggestion(tree.name, [*also, *WORDS[kind], *plugins])}"
+    )
 
 
 def _construct(word: Callable[..., Any], call: Call) -> Any:
@@ -106,7 +119,9 @@ def _from_plugin(given: Any, name: str, call: Call) -> Any:
     function = given.function if isinstance(given, Loss) else given
     is_term = type(function).__module__.startswith("weibull_jax.")
     if call.arguments or (is_term and call.keywords):
-        raise InputError(f"{name} comes from a plug-in, and takes only its function's own keywords: {name}(key=value).")
+        raise InputError(
+            f"{name} comes from a plug-in, and takes only its function's own keywords: {name}(key=value)."
+        )
     if is_term:
         return given
     keywords = _keywords(call, name, list(inspect.signature(function).parameters))

@@ -17,7 +17,7 @@ MAX_DEPTH = 16
 MAX_VALUES = 100_000  # that one expression's ranges may expand to
 
 _RANGES = {"linspace": np.linspace, "geomspace": np.geomspace}
-_TYPOGRAPHY = str.maketrans("“”„‘’−–", "\"\"\"''--")
+_TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--')
 
 
 class Call(NamedTuple):
@@ -39,20 +39,26 @@ def read_syntax(text: str) -> list[Any]:
         with warnings.catch_warnings(action="ignore"):
             return _expand(ast.parse(text, mode="eval").body, text)
     except (SyntaxError, RecursionError, MemoryError, UnicodeError):
-        raise InputError(f"cannot read {_shown(text)}. Write a name and its arguments, such as Linex(0.6).") from None
+        raise InputError(
+            f"cannot read {_shown(text)}. Write a name and its arguments, such as Linex(0.6)."
+        ) from None
 
 
 def _expand(node: ast.expr, text: str) -> list[Any]:
     match node:
         case ast.Constant(value=bool() | int() | float() | str() as value):
             return [value]
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=ast.Constant(value=int() | float() as value)):
+        case ast.UnaryOp(
+            op=ast.USub() | ast.UAdd() as sign, operand=ast.Constant(value=int() | float() as value)
+        ):
             return [-value if isinstance(sign, ast.USub) else value]
         case ast.Name(id=name):
             return [{"true": True, "false": False}.get(name.lower(), Call(name))]
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [list(values) for values in _combinations(items, text)]
-        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords) if all(k.arg for k in keywords):
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords) if all(
+            k.arg for k in keywords
+        ):
             names, count = [str(keyword.arg) for keyword in keywords], len(arguments)
             calls = [
                 Call(name, values[:count], tuple(zip(names, values[count:], strict=True)))
@@ -60,7 +66,9 @@ def _expand(node: ast.expr, text: str) -> list[Any]:
             ]
             return [value for call in calls for value in _range(call)] if name.lower() in _RANGES else calls
     part = ast.get_source_segment(text, node) or text
-    raise InputError(f"cannot read {_shown(part)}: only names, numbers and lists are allowed, with no arithmetic.")
+    raise InputError(
+        f"cannot read {_shown(part)}: only names, numbers and lists are allowed, with no arithmetic."
+    )
 
 
 def _combinations(nodes: list[ast.expr], text: str) -> list[tuple[Any, ...]]:
@@ -69,19 +77,27 @@ def _combinations(nodes: list[ast.expr], text: str) -> list[tuple[Any, ...]]:
         choices.append(_expand(node, text))
         count *= len(choices[-1])
         if count > MAX_VALUES:
-            raise InputError(f"the ranges in {_shown(text)} give more than the limit of {MAX_VALUES:,} values.")
+            raise InputError(
+                f"the ranges in {_shown(text)} give more than the limit of {MAX_VALUES:,} values."
+            )
     return list(itertools.product(*choices))
 
 
 def _range(call: Call) -> list[float]:
     name = call.name.lower()
-    if len(call.arguments) != 3 or call.keywords or not all(isinstance(x, int | float) for x in call.arguments):
+    if (
+        len(call.arguments) != 3
+        or call.keywords
+        or not all(isinstance(x, int | float) for x in call.arguments)
+    ):
         raise InputError(f"{name} takes three numbers: {name}(first, last, count).")
     domain = "positive" if name == "geomspace" else "finite"
     first, last = (real(end, f"Each end of {name}", domain) for end in call.arguments[:2])
     values = _RANGES[name](first, last, whole(call.arguments[2], f"{name}'s count", 1, MAX_VALUES))
     noise = 0.0 if name == "geomspace" else 1e-14 * math.fabs(last - first)
-    return [float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in values]  # 0.3, not 0.30000000000000004
+    return [
+        float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in values
+    ]  # 0.3, not 0.30000000000000004
 
 
 def _shown(text: str) -> str:

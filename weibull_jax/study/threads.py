@@ -1,0 +1,31 @@
+"""Running tasks in this process."""
+
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from weibull_jax.study.plan import Program
+from weibull_jax.study.tasks import Finished, Task, find_devices, run_task
+
+
+def local_slots(device: str | None) -> int:
+    """XLA runs a batch that fits the cache on one core, so each core gets a thread. Two keep a GPU fed."""
+    devices = find_devices(device)
+    if devices[0].platform != "cpu":
+        return 2
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(cores // len(devices), 1)
+
+
+class Threads:
+    def __init__(self, program: Program) -> None:
+        self.program, self.slots = program, local_slots(program.device)
+        self.pool = ThreadPoolExecutor(self.slots)
+
+    def submit(self, task: Task) -> Future[Finished]:
+        return self.pool.submit(run_task, self.program, task)
+
+    def result(self, future: Future[Finished]) -> Finished:
+        return future.result()
+
+    def close(self, pending: list[Future[Finished]]) -> None:
+        self.pool.shutdown(wait=False, cancel_futures=True)
