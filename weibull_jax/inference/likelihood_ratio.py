@@ -40,7 +40,7 @@ def likelihood_ratio_bounds(evidence: Evidence, target: Target, drop: Real) -> R
 
     if evidence.known_shape:
         section = Section.of(sample, best.shape, best.log_shape)
-        return jnp.sort(jax.vmap(lambda side: link_on_contour(section, side))(_SIDES))
+        return jnp.sort(jax.vmap(lambda side: link_on_contour(section, side))(jnp.asarray(_SIDES)))
 
     def shape_bound(side: Real) -> Real:
         def log_shape(x: Real) -> Real:
@@ -52,7 +52,7 @@ def likelihood_ratio_bounds(evidence: Evidence, target: Target, drop: Real) -> R
         x, found = find_root(excess, reach=15.0, tolerance=by_precision(1e-9, 1e-3), unit_slope=True)
         return log_shape(x), found
 
-    ends, closed = jax.vmap(shape_bound)(_SIDES)
+    ends, closed = jax.vmap(shape_bound)(jnp.asarray(_SIDES))
     if isinstance(target, Shape):
         return jnp.where(closed, ends, _SIDES * jnp.inf) + 0 * floor
 
@@ -71,7 +71,7 @@ def likelihood_ratio_bounds(evidence: Evidence, target: Target, drop: Real) -> R
 
         return side * jax.lax.fori_loop(0, _ZOOMS, zoom, (jnp.zeros(()), jnp.zeros(())))[1]
 
-    return jax.vmap(extreme)(_SIDES)
+    return jax.vmap(extreme)(jnp.asarray(_SIDES))
 
 
 def _summit(values: Real) -> Real:
