@@ -33,6 +33,8 @@ _HOMES = {
     "tuning.elicitation": "elicit",
     "report.tuning": "tune",
     "files.reader": "read",
+    "fitting.api": "fit",
+    "fitting.result": "Fit",
     "study.study": "Study",
     "study.results": "Results",
 }

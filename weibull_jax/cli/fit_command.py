@@ -1,0 +1,75 @@
+"""`weibull-jax fit`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from weibull_jax.cli.help_text import VOCABULARY
+from weibull_jax.cli.reading_flags import add_reading_flags, reading_options
+from weibull_jax.errors import InputError
+from weibull_jax.fitting.plot_choices import KINDS, check_plot
+
+SUMMARY = "fit a file of failure times"
+EPILOG = f"""\
+examples:
+  weibull-jax fit failures.xlsx --plot paper.png
+  weibull-jax fit failures.csv --by supplier --target "Survival(1000)" --format csv
+  weibull-jax fit no_failures_yet.csv --known-shape 2
+
+The plain layout is time,event (1 failed, 0 still running) or lower,upper, with
+optional count and entry. The exit code is 0 if any estimate was made, 1 if none
+exists, and 2 for bad input.
+
+{VOCABULARY}"""
+
+_TERMS = {
+    "method": "default: MLE() and Quadrature()",
+    "prior": "default: Reference()",
+    "loss": "default: AbsoluteError(), the median; SquaredError() for Lindley and Laplace",
+    "target": "default: Shape(), Scale(), Quantile(0.1) and MeanLife()",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a CSV, TSV or .xlsx file, or - for standard input")
+    for kind, default in _TERMS.items():
+        add(f"--{kind}", metavar=kind[0].upper(), action="append", help=f"may repeat ({default})")
+    add("--known-shape", metavar="K", type=float, help="take the shape as known")
+    add("--level", type=float, default=0.95, help="the level of the intervals (default: 0.95)")
+    add("--by", metavar="COLUMN", help="fit each group in this column apart")
+    add("--seed", metavar="S", type=int, default=0, help="for Gibbs() and the check of fit (default: 0)")
+    add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
+    add("--plot", metavar="FILE", type=Path, help="write a plot to a .png, .svg or .pdf file")
+    add("--plot-kind", choices=KINDS, help="default: probability, which is Weibull paper")
+    add(
+        "--plugin",
+        metavar="FILE.py",
+        action="append",
+        default=[],
+        help="adds its functions to the vocabulary",
+    )
+    add_reading_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    plot_kind = arguments.plot_kind or KINDS[0]
+    if arguments.plot_kind and not arguments.plot:
+        raise InputError("--plot-kind needs a file to write: add --plot FILE.")
+    check_plot(plot_kind, arguments.plot)
+
+    from weibull_jax.fitting.api import fit
+    from weibull_jax.report.text import printable
+
+    options = {name: getattr(arguments, name) for name in (*_TERMS, "known_shape", "level", "by", "seed")}
+    result = fit(arguments.file, plugins=arguments.plugin, **options, **reading_options(arguments))
+    if arguments.format == "table":
+        print(result.summary())
+    else:
+        for line in (*result.account, *(f"Warning: {warning}" for warning in result.warnings)):
+            print(printable(line), file=sys.stderr)
+        print(result.to_csv() if arguments.format == "csv" else result.to_json(), end="")
+    if arguments.plot:
+        result.plot(plot_kind, arguments.plot)
+        print(printable(f"Wrote {arguments.plot}."), file=sys.stderr)
+    return 0 if result.frame["estimate"].notna().any() else 1

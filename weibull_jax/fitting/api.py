@@ -1,0 +1,79 @@
+"""`fit`: from a user's data to estimates, with no set-up."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.files.account import summary_line
+from weibull_jax.files.plugin import load_plugins
+from weibull_jax.files.reader import Reading, read_groups
+from weibull_jax.fitting.request import Request
+from weibull_jax.fitting.result import Fit
+from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.numerics.checks import is_traced
+
+
+def fit(
+    data: Any,
+    *,
+    method: Any = None,
+    prior: Any = None,
+    loss: Any = None,
+    target: Any = None,
+    known_shape: float | None = None,
+    level: float = 0.95,
+    by: str | int | None = None,
+    seed: int = 0,
+    plugins: str | Path | Iterable[str | Path] = (),
+    **reading: Any,
+) -> Fit:
+    """Fit a Weibull distribution, as the `weibull-jax fit` command does.
+
+    A method, prior, loss or target is an object, a function, text such as "Linex(0.6)", or a list of those.
+
+    Args:
+        data: A path, a frame, an array of times, or `Lifetimes`.
+        method: By default `MLE()` and `Quadrature()`.
+        prior: For the Bayesian methods. By default `Reference()`.
+        loss: By default `AbsoluteError()`, the median; `SquaredError()` for Lindley and Laplace.
+        target: By default the shape, the scale, B10 life and the mean life.
+        known_shape: The shape, if it is known.
+        level: The level of the intervals.
+        by: The column that puts rows into groups, each fitted apart.
+        seed: For `Gibbs()` and the check of fit.
+        plugins: Python files whose functions may be named in text.
+        reading: The options of `read`, such as `time="Hours"`.
+
+    Raises:
+        InputError: If the data are bad or ambiguous, or a method cannot serve a prior or a loss.
+    """
+    with jax.enable_x64(True):
+        request = Request.of(
+            method=method,
+            prior=prior,
+            loss=loss,
+            target=target,
+            known_shape=known_shape,
+            level=level,
+            seed=seed,
+            plugins=load_plugins([plugins] if isinstance(plugins, str | Path) else plugins),
+        )
+        if isinstance(data, Lifetimes):
+            source = _as_reading(data, [*reading, *([] if by is None else ["by"])])
+        else:
+            source = read_groups(data, by=by, **reading)
+        request.check(has_intervals=source.data.upper is not None)
+        return Fit(source, request, grouped=by is not None)
+
+
+def _as_reading(data: Lifetimes, options: list[str]) -> Reading:
+    if options:
+        raise InputError(f"{options[0]}= is for a file or a frame. Lifetimes have no columns to choose from.")
+    if is_traced(data) or np.ndim(data.time) != 1:
+        raise InputError("fit takes one sample, outside jit and vmap. Use mle or posterior under those.")
+    rows = len(data.time)
+    return Reading(data, [""], np.zeros(rows, int), "", [summary_line("", rows, data, None)])

@@ -1,0 +1,173 @@
+"""Every estimate that a request asks for, as one table."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from weibull_jax.decision.losses import AbsoluteError, Pinball
+from weibull_jax.fitting import kernels
+from weibull_jax.fitting.groups import MANY_GROUPS, Groups
+from weibull_jax.fitting.programs import run, side_by_side
+from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
+from weibull_jax.inference.answers import Estimate, Interval
+from weibull_jax.inference.closed_form import ClosedForm
+from weibull_jax.inference.evidence import Evidence
+from weibull_jax.inference.gibbs import Gibbs
+from weibull_jax.inference.method import Posterior
+from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.status import Cause, has_value, status_word
+from weibull_jax.model.targets import Shape, Target
+from weibull_jax.numerics.checks import as_float64
+
+COLUMNS = "group method prior loss target estimate se risk lower upper status".split()  # noqa: SIM905
+_NUMBERS = "estimate se risk error lower upper cause interval_cause r_hat ess".split()  # noqa: SIM905
+_HEAVY_ROWS = 2000
+_STATUSES = np.array([status_word(cause) for cause in Cause], dtype=object)
+
+
+class Estimation:
+    """The work on some groups. `maxima` holds each one's MLE, whatever methods are asked for."""
+
+    def __init__(self, groups: Groups, known_shape: float | None) -> None:
+        self.groups, self._known_shape = groups, as_float64(known_shape)
+        self._many = len(groups) >= MANY_GROUPS
+        self._heavy = self._many or groups.sizes.max() > _HEAVY_ROWS
+        if self._many:
+            self._batches = [(members, self._evidence(data, True)) for members, data in groups.batches()]
+        else:
+            self._batches = [(group, self._evidence(groups.padded(group))) for group in range(len(groups))]
+        maxima = np.empty((4, len(groups)))
+        for members, found in self._batches:
+            best = found.maximum
+            numbers = np.array([best.shape, best.level, best.centre, found.log_likelihood])
+            maxima[:, members] = np.where(has_value(np.asarray(found.cause)), numbers, np.nan)
+        shape, level, centre, log_likelihood = maxima
+        self.maxima = pd.DataFrame(
+            {"shape": shape, "log_scale": centre - level / shape, "log_likelihood": log_likelihood}
+        )
+
+    def table(self, request: Request, only: int | None = None, *beside: Callable[[], Any]) -> pd.DataFrame:
+        """Return `COLUMNS`, the numbers behind each status, and the group's position as `index`.
+
+        `only` picks one group. `beside` holds other work to do in the meantime.
+        """
+        chosen = np.arange(len(self.groups)) if only is None else np.array([only])
+        parts = [_Part(rule, request, chosen) for rule in request.rules]
+        if request.bounds_zero_failures:
+            parts.append(_Part(ZERO_FAILURE_RULE, request, chosen[self.groups.failures[chosen] == 0]))
+        tasks = [self._tasks(part) for part in sorted(parts, key=lambda part: part.rule.prior is None)]
+        # The first task of each rule compiles its programs, so those start together.
+        side_by_side(
+            [*(t for each in tasks for t in each[:1]), *beside, *(t for each in tasks for t in each[1:])]
+        )
+        table = pd.concat([part.frame() for part in parts if len(part.groups)], ignore_index=True)
+        if len(parts) > 1:
+            table = table.sort_values("index", kind="stable", ignore_index=True)
+        return table.assign(group=np.array(self.groups.names, dtype=object)[table["index"]])
+
+    def _tasks(self, part: "_Part") -> list[Callable[[], Any]]:
+        if part.rule.prior is not None:
+            return [partial(self._fill_posterior, part, group) for group in part.groups]
+        if len(part.groups) < len(self.groups):
+            return [partial(self._fill_mle, part, group, self._alone(group)) for group in part.groups]
+        return [partial(self._fill_mle, part, *batch) for batch in self._batches]
+
+    def _evidence(self, data: Any, batched: bool = False) -> Evidence:
+        return run(kernels.evidence, data, self._known_shape, heavy=self._heavy, batched=batched)
+
+    def _alone(self, group: int) -> Evidence:
+        return self._evidence(self.groups.padded(group)) if self._many else self._batches[group][1]
+
+    def _fill_mle(self, part: "_Part", members: Any, found: Evidence) -> None:
+        call = partial(run, kernels.maximum_likelihood, heavy=self._heavy, batched=np.ndim(members) > 0)
+        for position, target in enumerate(part.request.targets):
+            # The shape has a short route of its own to its bounds.
+            target = target if isinstance(target, Shape) else kernels.shared(target)
+            answers = call(found, part.rule.method, *as_float64((target, part.request.level)))
+            part.record(members, 0, position, *jax.device_get(answers))
+
+    def _fill_posterior(self, part: "_Part", group: int) -> None:
+        rule, request = part.rule, part.request
+        seed = np.int64(request.seed) if isinstance(rule.method, Gibbs) else None
+        belief = run(
+            kernels.posterior,
+            self._alone(group),
+            rule.method,
+            as_float64(rule.prior),
+            seed,
+            heavy=self._heavy,
+        )
+        mixing = {name: getattr(belief, name) for name in ("r_hat", "ess") if hasattr(belief, name)}
+        for position, target in enumerate(map(kernels.shared, request.targets)):
+            interval = self._interval(belief, target, request.level)
+            for number, loss in enumerate(rule.losses):
+                part.record(group, number, position, self._estimate(belief, target, loss), interval, **mixing)
+
+    def _estimate(self, belief: Posterior, target: Target, loss: Any) -> Estimate:
+        if not has_value(cause := int(belief.cause)):
+            return Estimate(cause, np.nan, np.nan, np.nan, np.nan)
+        if type(loss) is AbsoluteError:  # twice Pinball(0.5), whose program serves the interval too
+            median = self._estimate(belief, target, Pinball(0.5))
+            return median._with(risk=2 * median.risk)
+        return jax.device_get(run(kernels.estimate, belief, *as_float64((target, loss)), heavy=self._heavy))
+
+    def _interval(self, belief: Posterior, target: Target, level: float) -> Interval:
+        method = belief.method
+        if method.is_expansion or not has_value(int(belief.cause)):
+            return Interval(Cause.NONE, np.nan, np.nan)
+        if isinstance(method, Quadrature | ClosedForm) and method.interval == "equal-tailed":
+            lower, upper = (
+                self._estimate(belief, target, Pinball(0.5 + side * level)) for side in (-0.5, 0.5)
+            )
+            # An infinite end is no estimate, but it is a bound.
+            if has_value(cause := max(lower.cause, upper.cause)):
+                return Interval(cause, lower.value, upper.value)
+        return jax.device_get(run(kernels.interval, belief, *as_float64((target, level)), heavy=self._heavy))
+
+
+class _Part:
+    """The numbers of one rule, by group, loss and target."""
+
+    def __init__(self, rule: Rule, request: Request, groups: np.ndarray) -> None:
+        self.rule, self.request, self.groups = rule, request, groups
+        size = len(groups), len(rule.losses), len(request.targets)
+        self._numbers = {name: np.full(size, np.nan) for name in _NUMBERS}
+
+    def record(
+        self, members: Any, loss: int, target: int, estimate: Estimate, interval: Interval, **mixing: Any
+    ) -> None:
+        values = estimate.value, estimate.se, estimate.risk, estimate.error, interval.lower, interval.upper
+        named = dict(zip(_NUMBERS, (*values, estimate.cause, interval.cause), strict=False))
+        place = np.searchsorted(self.groups, members), loss, target
+        for name, value in {**named, **mixing}.items():
+            self._numbers[name][place] = value
+
+    def frame(self) -> pd.DataFrame:
+        numbers = {name: values.ravel() for name, values in self._numbers.items()}
+        group, loss, target = (axis.ravel() for axis in np.indices(self._numbers["cause"].shape))
+        own, of_interval = numbers.pop("cause").astype(int), numbers.pop("interval_cause").astype(int)
+        lost_interval = has_value(own) & ~has_value(of_interval)
+        cause = np.where(has_value(own) & has_value(of_interval), np.maximum(own, of_interval), own)
+        for end in ("lower", "upper"):
+            numbers[end] = np.where(has_value(own), numbers[end], np.nan)
+        return pd.DataFrame(
+            {
+                "index": self.groups[group],
+                "method": repr(self.rule.method),
+                "prior": _labels([self.rule.prior])[0],
+                "loss": _labels(self.rule.losses)[loss],
+                "target": _labels(self.request.targets)[target],
+                **numbers,
+                "status": np.where(lost_interval, "unreliable", _STATUSES[cause]),
+                "cause": cause,
+                "lost_interval": lost_interval,
+            }
+        )
+
+
+def _labels(terms: Any) -> np.ndarray:
+    return np.array(["" if term is None else repr(term) for term in terms], dtype=object)

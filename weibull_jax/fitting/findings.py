@@ -1,0 +1,118 @@
+"""What the estimates mean and what to do next, in plain words."""
+
+import numpy as np
+import pandas as pd
+
+from weibull_jax.files.cells import listed
+from weibull_jax.fitting.goodness import FALSE_ALARM_RATE, Check
+from weibull_jax.fitting.groups import Groups
+from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
+from weibull_jax.inference.status import Outcome
+
+_LOST_INTERVAL = "The estimate stands, but its interval could not be computed."
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def shape_meaning(rows: pd.DataFrame, request: Request) -> list[str]:
+    """Say what one group's first interval for the shape shows."""
+    if request.known_shape is not None:
+        return [f"The shape is taken as {request.known_shape:g}. Every estimate depends on that being right."]
+    shapes = rows[(rows["target"] == "Shape()") & rows["lower"].notna()]
+    if shapes.empty:
+        return []
+    lower, upper = shapes[["lower", "upper"]].iloc[0]
+    interval = f"the shape's {percent(request.level)} interval"
+    if lower > 1:
+        return [f"Wear-out: {interval} lies above 1, so the failure rate rises with age."]
+    if upper < 1:
+        return [f"Early failures: {interval} lies below 1, so the failure rate falls with age."]
+    if lower > 0.75 and upper < 1 / 0.75:
+        return [
+            f"Random failures: {interval} lies close about 1, so the failure rate changes little with age."
+        ]
+    return [f"Cannot tell early failures, random failures and wear-out apart: {interval} includes 1."]
+
+
+def is_alarm(check: Check, checks: int) -> bool:
+    """Say whether one of several checks fails, with `FALSE_ALARM_RATE` for all of them together."""
+    return check.p_value < FALSE_ALARM_RATE / checks
+
+
+def check_verdict(check: Check, checks: int) -> str:
+    if check.obstacle:
+        return f"The check of fit was not done: {check.obstacle}."
+    p = f"p = {check.p_value:.2g}" if check.p_value > 0.0011 else "p is 0.001 or less"
+    if is_alarm(check, checks):
+        return (
+            f"A Weibull distribution fits these data poorly ({p}), so the estimates and their intervals may "
+            "mislead. Look at the probability plot (--plot FILE) for a bend: a sign of mixed failure modes."
+        )
+    allowance = f", allowing for {checks} checks" if check.p_value < FALSE_ALARM_RATE else ""
+    return f"The check of fit found no clear departure from a Weibull distribution ({p}{allowance})."
+
+
+def status_warnings(table: pd.DataFrame, name_groups: bool) -> list[str]:
+    """Return one warning for each cause of a status other than "ok"."""
+    warnings = []
+    for (cause, lost, status), rows in table[table["status"] != "ok"].groupby(
+        ["cause", "lost_interval", "status"], sort=False
+    ):
+        subject = listed(rows["method"].unique())
+        if rows["target"].nunique() < table["target"].nunique():
+            subject += f" for {listed(rows['target'].unique())}"
+        if name_groups:
+            subject += f" in {listed(rows['group'].unique())}"
+        warnings.append(f"{subject}: {status}. {_LOST_INTERVAL if lost else Outcome(cause).message}")
+    return warnings
+
+
+def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, name_groups: bool) -> list[str]:
+    """Say what can still be done with no failure or only one."""
+
+    def opening(chosen: np.ndarray, state: str) -> str:
+        names = listed(groups.names[group] for group in np.flatnonzero(chosen))
+        return f"{state} in {names}" if name_groups else state
+
+    advice = []
+    none, one = groups.failures == 0, groups.failures == 1
+    lacking = np.bincount(table["index"], table["estimate"].isna(), len(groups)) > 0
+    if request.known_shape is None and (few := (none | one) & lacking).any():
+        state = (
+            "only one failure"
+            if not none[few].any()
+            else "no failure"
+            if none[few].all()
+            else "so few failures"
+        )
+        oldest = groups.data.time[np.repeat(few, groups.sizes)].max() or 1.0
+        bound = (
+            ""
+            if request.has_default_rules or not none[few].any()
+            else f' --prior "{ZERO_FAILURE_RULE.prior!r}"'
+        )
+        advice.append(
+            f"With {opening(few, state)}, the data say little about the shape. If you know it from similar "
+            f"parts, give it: --known-shape 2{bound}, with your own value for 2. Or state what you believe "
+            f'as a prior, such as --prior "Independent(shape=LogNormal(0.5, 0.5), '
+            f'scale=LogNormal({np.log(oldest) + 1:.1f}, 1.5))", which puts the shape near 1.6 and the scale '
+            f"near {np.exp(round(np.log(oldest) + 1, 1)):.2g}; the answer then rests on that belief. "
+            "(In Python: known_shape=..., prior=...)"
+        )
+    elif request.known_shape is not None and none.any():
+        bounded = table[(table["prior"] == repr(ZERO_FAILURE_RULE.prior)) & table["lower"].notna()]
+        if none[bounded["index"]].any():
+            advice.append(
+                f"With {opening(none, 'no failure')}, the data set only a lower limit to life. Under "
+                f"{ZERO_FAILURE_RULE.prior!r} the lower end of an equal-tailed interval for a life or a survival "
+                f"probability is the classical one-sided {percent(0.5 + request.level / 2)} confidence bound. "
+                "Quote that: the estimate and the upper end come from the prior."
+            )
+        elif (none & lacking).any():
+            advice.append(
+                f"With {opening(none, 'no failure')}, a known shape still gives a lower bound on life: use "
+                f'--method Quadrature --prior "{ZERO_FAILURE_RULE.prior!r}".'
+            )
+    return advice

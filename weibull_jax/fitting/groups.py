@@ -1,0 +1,74 @@
+"""The rows of each group, padded to a few sizes so that other data can reuse a compiled program."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.numerics.checks import as_float64
+
+MANY_GROUPS = 200  # from here on, running costs more than compiling
+_ROWS_IN_A_BATCH = 8192
+_PADDING = {"time": 1.0, "event": 0.0, "count": 0.0, "entry": 0.0, "upper": np.inf}
+
+
+class Groups:
+    """Lifetimes that always have `event` and `count`, with each group's rows side by side."""
+
+    def __init__(self, data: Lifetimes, names: list[str], index: np.ndarray) -> None:
+        data = jax.tree.map(np.asarray, as_float64(data))
+        ones = np.ones_like(data.time)
+        data = data._with(
+            event=ones if data.event is None else data.event,
+            count=ones if data.count is None else data.count,
+            entry=data.entry if data.entry is not None and data.entry.any() else None,
+        )
+        self.names = names
+        self.units = np.bincount(index, data.count, len(names))
+        self.failures = np.bincount(index, data.count * data.event, len(names))
+        self.sizes = np.bincount(index, minlength=len(names))
+        self._starts = np.cumsum(self.sizes) - self.sizes
+        order = np.argsort(index, kind="stable")
+        self.data: Lifetimes = jax.tree.map(lambda column: column[order], data)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def rows(self, group: int) -> Lifetimes:
+        """Return the rows of one group that hold any units."""
+        rows = np.arange(self.sizes[group]) + self._starts[group]
+        rows = rows[self.data.count[rows] > 0]
+        return jax.tree.map(lambda column: column[rows], self.data)
+
+    def padded(self, group: int) -> Lifetimes:
+        return self._gather(group, self._width(int(self.sizes[group])))
+
+    def batches(self) -> Iterator[tuple[np.ndarray, Lifetimes]]:
+        """Yield groups of similar size, and their stacked rows. A short batch repeats its groups."""
+        sizes, position = np.unique(self.sizes, return_inverse=True)
+        widths = np.array([self._width(int(size)) for size in sizes])[position]
+        for width in np.unique(widths):
+            members, lanes = np.flatnonzero(widths == width), max(1, _ROWS_IN_A_BATCH // width)
+            for start in range(0, len(members), lanes):
+                batch = np.resize(members[start : start + lanes], lanes)
+                yield batch, self._gather(batch, width)
+
+    def _width(self, size: int) -> int:
+        if len(self) < MANY_GROUPS and size <= 2000:
+            return next(width for width in (128, 512, 2000) if size <= width)
+        return max(16, 1 << (size - 1).bit_length())
+
+    def _gather(self, groups: Any, width: int) -> Lifetimes:
+        places = np.arange(width)
+        real = places < self.sizes[groups][..., None]
+        rows = np.where(real, self._starts[groups][..., None] + places, 0)
+        columns = {name: getattr(self.data, name) for name in _PADDING}
+        return self.data._with(
+            **{
+                name: np.where(real, column[rows], _PADDING[name])
+                for name, column in columns.items()
+                if column is not None
+            }
+        )

@@ -1,0 +1,117 @@
+"""Lifetimes as a life table: for each stretch of age, the units at risk and those that failed.
+
+Given those at risk, each stretch's failures are binomial, whatever the censoring and however many units.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from weibull_jax.model.lifetimes import Lifetimes
+
+MOST_STRETCHES = 24
+
+
+class LifeTable(NamedTuple):
+    """Stretch j runs from `edges[j]` to `edges[j + 1]`, in log time."""
+
+    edges: np.ndarray
+    at_risk: np.ndarray
+    failed: np.ndarray
+
+
+def life_tables(data: Lifetimes, shape: float, log_scale: float) -> list[LifeTable]:
+    """Return a table for each way in which the times may have been rounded; none if intervals overlap.
+
+    The edges give each stretch the same expected number of failures under the fitted Weibull.
+    """
+    rows = _Rows(data, shape, log_scale)
+    wanted = rows.even_edges(int(min(data.failures, MOST_STRETCHES)))
+    if data.upper is None:
+        return [rows.table(edges) for edges in _between_ties(wanted, data)]
+    edges = _at_inspections(wanted, rows)
+    return [] if edges is None else [rows.table(edges)]
+
+
+class _Rows:
+    def __init__(self, data: Lifetimes, shape: float, log_scale: float) -> None:
+        self.shape, self.log_scale, self.count, self.failed = shape, log_scale, data.count, data.event == 1
+        self.entry = np.zeros_like(data.time) if data.entry is None else data.entry
+        self.lower = np.maximum(data.time, self.entry)
+        self.exit = self.lower if data.upper is None else np.where(self.failed, data.upper, self.lower)
+
+    def hazard(self, time: np.ndarray) -> np.ndarray:
+        """Return the fitted cumulative hazard."""
+        return np.exp(np.minimum(self.shape * (_log(time) - self.log_scale), 600.0))
+
+    def even_edges(self, stretches: int) -> np.ndarray:
+        times, position = np.unique(np.concatenate([self.entry, self.exit]), return_inverse=True)
+        at_risk = np.cumsum(np.bincount(position, np.concatenate([self.count, -self.count])))[:-1]
+        hazard = self.hazard(times)
+        expected = np.append(0.0, np.cumsum(at_risk * np.diff(hazard)))
+        inner = np.interp(np.arange(1, stretches) / stretches * expected[-1], expected, hazard)
+        return np.exp(self.log_scale + _log(inner) / self.shape)
+
+    def table(self, inner: np.ndarray) -> LifeTable:
+        # After the last failure of a complete sample nothing is left to chance, so that stretch stays open.
+        last = self.exit.max()
+        end = last if (~self.failed & (self.exit == last)).any() else np.inf
+        first = self.entry.min()
+        edges = np.concatenate([[first], np.unique(inner[(inner > first) & (inner < end)]), [end]])
+        size = len(edges) - 1
+        hazard = self.hazard(edges)
+        chance = np.maximum(-np.expm1(-np.diff(hazard)), 1e-300)
+
+        def joining(time: np.ndarray, count: np.ndarray) -> np.ndarray:
+            """A unit that joins within a stretch counts there by its share of the chance to fail."""
+            stretch = np.clip(np.searchsorted(edges, time, "right") - 1, 0, size - 1)
+            share = -np.expm1(self.hazard(time) - hazard[stretch + 1]) / chance[stretch]
+            return _before(np.bincount(stretch, count, size)) + np.bincount(stretch, count * share, size)
+
+        running = ~self.failed
+        failed = np.bincount(
+            np.searchsorted(edges, self.exit[self.failed]) - 1, self.count[self.failed], size
+        )
+        at_risk = joining(self.entry, self.count) - joining(self.exit[running], self.count[running])
+        at_risk = np.maximum(np.round(at_risk - _before(failed)), failed)
+        closed = size - int(end == np.inf)
+        return LifeTable(_log(edges[: closed + 1]), at_risk[:closed], failed[:closed])
+
+
+def _between_ties(edges: np.ndarray, data: Lifetimes) -> list[np.ndarray]:
+    """Move edges beside tied failures to where one rounded value gives way to the next.
+
+    That place depends on whether times were rounded to the nearest value, up or down.
+    """
+    failed = data.event == 1
+    values, position = np.unique(data.time[failed], return_inverse=True)
+    tied = np.bincount(position, data.count[failed]) > 1
+    if len(values) < 2 or not tied.any():
+        return [edges]
+    step = np.diff(values).min()
+    below = np.clip(np.searchsorted(values, edges) - 1, 0, len(values) - 2)
+    low, high = values[below], values[below + 1]
+    moves = (tied[below] | tied[below + 1]) & (edges < high + step)
+    # Within a wide gap an edge needs only to stay a step clear of both values.
+    whole_steps = np.clip(np.floor((edges - low) / step), 0, np.round((high - low) / step) - 1)
+    places = (low + step * (whole_steps + share) for share in (0.5, 1e-6, 1 - 1e-6))
+    return [np.where(moves, np.minimum(place, np.nextafter(high, 0)), edges) for place in places]
+
+
+def _at_inspections(edges: np.ndarray, rows: _Rows) -> np.ndarray | None:
+    """Move edges to recorded ages, or return None if the units were not inspected on one schedule."""
+    ages = np.unique(np.concatenate([rows.entry, rows.lower, rows.exit]))
+    if np.any(np.searchsorted(ages, rows.exit) - np.searchsorted(ages, rows.lower) > 1):
+        return None
+    if len(ages) <= MOST_STRETCHES:
+        return ages
+    return ages[np.minimum(np.searchsorted(ages, edges), len(ages) - 1)]
+
+
+def _before(counts: np.ndarray) -> np.ndarray:
+    return np.cumsum(counts) - counts
+
+
+def _log(values: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(values)

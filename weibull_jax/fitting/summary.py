@@ -1,0 +1,118 @@
+"""A fit for people to read, as plain text or as HTML."""
+
+import math
+import re
+import textwrap
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from weibull_jax.fitting.findings import percent
+from weibull_jax.report import text
+
+_WIDTH = 100
+_GLOSSES = {"Quantile(0.1)": "Quantile(0.1), B10 life"}
+
+
+class Table(NamedTuple):
+    """One estimator's rows. The first is the header."""
+
+    title: str
+    rows: list[list[str]]
+
+
+class Heading(NamedTuple):
+    title: str
+
+
+Block = Heading | Table | list[str]  # the last is a paragraph for each item
+
+
+def estimate_tables(rows: pd.DataFrame, level: float) -> Iterator[Table]:
+    """Yield a table for each estimator in one group's rows, without the columns that it leaves empty."""
+    headers = {
+        "estimate": "estimate",
+        "se": "std. error",
+        "error": "Monte Carlo error",
+        "lower": f"lower {percent(level)}",
+        "upper": f"upper {percent(level)}",
+    }
+    for (method, prior, loss), part in rows.groupby(["method", "prior", "loss"], sort=False):
+        r_hat, size = part[["r_hat", "ess"]].iloc[0]
+        sampled = not math.isnan(r_hat)
+        title = _title(method, prior, loss)
+        if part["estimate"].isna().all():
+            yield Table(f"{title}: no estimate ({', '.join(part['status'].unique())})", [])
+            continue
+        shown = [name for name in headers if part[name].notna().any() and (sampled or name != "error")]
+        columns = [["target", *(_GLOSSES.get(target, target) for target in part["target"])]]
+        columns += [
+            [headers[name], *(_number(x, 2 if name == "error" else 5) for x in part[name])] for name in shown
+        ]
+        if (part["status"] != "ok").any():
+            columns.append(["status", *part["status"]])
+        mixing = f"; R-hat {r_hat:.3f}, effective sample size {size:,.0f}" if sampled else ""
+        yield Table(title + mixing, [list(row) for row in zip(*columns, strict=True)])
+
+
+def as_text(blocks: list[Block]) -> str:
+    def lines(block: Block) -> list[str]:
+        if isinstance(block, Heading):
+            title = text.printable(block.title)
+            return [title, "=" * min(len(title), _WIDTH)]
+        if isinstance(block, Table):
+            return [text.printable(block.title), *_aligned(block.rows)]
+        return [_wrapped(text.printable(paragraph)) for paragraph in block]
+
+    return "\n\n".join("\n".join(lines(block)) for block in blocks if block)
+
+
+def as_html(blocks: list[Block]) -> str:
+    def cells(row: list[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{text.html(cell)}</{tag}>" for cell in row) + "</tr>"
+
+    def element(block: Block) -> str:
+        if isinstance(block, Heading):
+            return f"<h4>{text.html(block.title)}</h4>"
+        if isinstance(block, Table):
+            title = f"<p><b>{text.html(block.title)}</b></p>"
+            body = "".join(cells(row, "td" if number else "th") for number, row in enumerate(block.rows))
+            return title + (f"<table>{body}</table>" if body else "")
+        return "".join(f"<p>{text.html(paragraph)}</p>" for paragraph in block)
+
+    # The classes keep a notebook from reading $...$ in a user's text as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(element, blocks))}</div>'
+
+
+def _title(method: str, prior: str, loss: str) -> str:
+    if not prior:
+        return (
+            f"{method}: maximum likelihood, with {'Wald' if 'wald' in method else 'likelihood-ratio'} bounds"
+        )
+    kind = {"AbsoluteError()": "posterior median", "SquaredError()": "posterior mean"}.get(
+        loss, "Bayes estimate"
+    )
+    return f"{method}: {kind} ({loss}) under {prior}"
+
+
+def _number(value: float, digits: int) -> str:
+    if math.isnan(value):
+        return "-"
+    short = f"{value:#.{digits}g}".rstrip(".")
+    return f"{float(short):.0f}" if 10**digits <= abs(float(short)) < 1e7 else short
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    rows = [[text.printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+
+
+def _wrapped(paragraph: str) -> str:
+    """Wrap between words, but keep each flag on one line with its value, so that it can be copied."""
+    glued = re.sub(r'--[a-z-]+ (?:"[^"]*"|\S+)', lambda match: match[0].replace(" ", "\0"), paragraph)
+    lines = textwrap.wrap(
+        glued, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(lines).replace("\0", " ")
