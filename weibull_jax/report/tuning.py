@@ -1,0 +1,107 @@
+"""`tune`, with its progress bar, its summary and its plot."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from weibull_jax.numerics.node import Real
+from weibull_jax.tuning.objective import Objective
+from weibull_jax.tuning.search import Search, search, spelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PANELS_ACROSS = 3
+
+
+class Tuned(Search):
+    """What `tune` found: `.values`, `.path`, `.before`, `.after`, `.gain`, `.status` and `.plot()`."""
+
+    def __repr__(self) -> str:
+        lines = [
+            spelled(self.values),
+            f"before  {self.before}, {100 * self.failed_before:.3g}% of replications failed",
+            f"after   {self.after}, {100 * self.failed_after:.3g}% of replications failed",
+            f"gain    {self.gain}",
+            f"status  {self.status}",
+            self.message,
+        ]
+        return "\n".join(lines).rstrip()
+
+    def plot(self, file: str | Path | None = None) -> "Figure":
+        """Draw the objective and each parameter against the step, and save the figure if `file` is given."""
+        from matplotlib.figure import Figure
+
+        from weibull_jax.report.drawing import COLOURS
+        from weibull_jax.report.ranking import ERROR_BAR
+        from weibull_jax.report.text import plot_label
+
+        count = 1 + len(self.path)
+        across = 2 if count == 4 else min(count, _PANELS_ACROSS)
+        down = -(-count // across)
+        figure = Figure(figsize=(4 * across, 3 * down), dpi=120, layout="constrained")
+        axes = [figure.add_subplot(down, across, place + 1, xlabel="step") for place in range(count)]
+        axes[0].plot(self.history, color="0.6", linewidth=0.8, label="each step's samples")
+        values, errors = np.transpose([self.before, self.after])
+        ends, label = [0, len(self.history)], "fresh samples, 95% bars"
+        axes[0].errorbar(ends, values, ERROR_BAR * errors, fmt="o", color=COLOURS[1], capsize=3, label=label)
+        axes[0].set_ylabel("objective")
+        axes[0].legend(fontsize=8, frameon=False)
+        for ax, (name, path) in zip(axes[1:], self.path.items(), strict=True):
+            ax.set_prop_cycle(color=COLOURS)
+            ax.plot(path.reshape(len(path), -1))
+            ax.set_ylabel(plot_label(str(name)))
+        if self.status != "ok":
+            figure.suptitle(f"Status: {self.status}", fontsize=10)
+        if file is not None:
+            figure.savefig(file)
+        return figure
+
+
+def tune(
+    objective: Objective,
+    start: Mapping[str, Real],
+    *,
+    key: Any,
+    bounds: Mapping[str, Any] | None = None,
+    optimiser: Any = None,
+    steps: int = 200,
+    resample: bool = True,
+    progress: bool | None = None,
+) -> Tuned:
+    """Minimise a simulated objective, refusing any step that makes more replications fail.
+
+    Args:
+        objective: A function of (values, key) that returns (value, details), as `risk` does with
+            `has_aux=True`. `values` has the names of `start`.
+        start: The first value of each parameter, by name: a number or an array.
+        key: A JAX random key.
+        bounds: By name, "positive" or (low, high), with None for no bound.
+        optimiser: Any optax optimiser. By default Adam, with a rate that decays from 0.2 to 0.
+        steps: The number of steps.
+        resample: Whether each step draws new samples. Turn it off for L-BFGS.
+        progress: Whether to show a progress bar. By default, if standard error is a terminal.
+    """
+    with _progress_bar(steps, sys.stderr.isatty() if progress is None else progress) as report:
+        found = search(objective, start, bounds, optimiser, steps, key, resample, report)
+    if found.message:
+        warnings.warn(found.message, RuntimeWarning, stacklevel=2)
+    return Tuned(**vars(found))
+
+
+@contextmanager
+def _progress_bar(steps: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    if not shown:
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True)) as bar:
+        task = bar.add_task("Compiling", total=None)
+        yield lambda done: bar.update(task, description="Tuning", completed=done, total=steps)

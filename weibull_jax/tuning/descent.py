@@ -1,0 +1,95 @@
+"""The compiled loop: an optax optimiser's steps, less those that make more replications fail."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from weibull_jax.numerics.node import Real
+from weibull_jax.tuning.bounds import Values
+from weibull_jax.tuning.objective import Measured
+
+_SEGMENTS = 20  # the host looks in between them, for progress and divergence
+
+
+class Step(NamedTuple):
+    """Where a step began, the objective there, and what became of the step."""
+
+    free: Values
+    value: Real
+    finite: Real
+    refused: Real
+
+
+class _State(NamedTuple):
+    count: Real
+    free: Values
+    memory: Any
+    damping: Real
+
+
+def default_optimiser(steps: int) -> optax.GradientTransformation:
+    # A risk may be 1e-20 in its own units, so Adam's usual floor would stall it.
+    return optax.adam(optax.cosine_decay_schedule(0.2, steps), b1=0.8, b2=0.95, eps=1e-150)
+
+
+def descend(
+    measure: Measured,
+    origin: Values,
+    optimiser: Any,
+    steps: int,
+    key: Any,
+    resample: bool,
+    report: Callable[[int], None],
+) -> tuple[Values, Step]:
+    """Return the last point and all steps, as NumPy. It stops early if a number is not finite."""
+    optimiser = optax.with_extra_args_support(optimiser)
+    watch_key = jax.random.fold_in(key, 0)
+    allowed = measure(origin, watch_key)[1].failed
+
+    def advance(state: _State) -> tuple[_State, Step]:
+        own_key = jax.random.fold_in(key, state.count + 1) if resample else watch_key
+
+        def value_at(free: Values) -> Real:
+            return measure(free, own_key)[0]
+
+        value, slope = jax.value_and_grad(value_at)(state.free)
+        move, memory = optimiser.update(
+            slope, state.memory, state.free, value=value, grad=slope, value_fn=value_at
+        )
+        trial = jax.tree.map(lambda z, dz: z + state.damping * dz, state.free, move)
+        # One fixed set of samples judges every trial, so luck cannot let failures creep up.
+        refused = (measure(trial, watch_key)[1].failed > allowed).any()
+        free = jax.tree.map(lambda old, new: jnp.where(refused, old, new), state.free, trial)
+        damping = jnp.where(refused, 0.5 * state.damping, jnp.minimum(2 * state.damping, 1.0))
+        finite = jnp.stack(
+            [jnp.isfinite(part).all() for part in jax.tree.leaves((value, slope, trial))]
+        ).all()
+        return _State(state.count + 1, free, memory, damping), Step(state.free, value, finite, refused)
+
+    length = -(-steps // _SEGMENTS)
+
+    @jax.jit
+    def segment(state: _State) -> tuple[_State, Step]:
+        def step(state: _State, _: None) -> tuple[_State, Step]:
+            after, record = advance(state)
+            return jax.tree.map(
+                lambda new, old: jnp.where(state.count < steps, new, old), after, state
+            ), record
+
+        return jax.lax.scan(step, state, length=length)
+
+    begin = _State(0, origin, optimiser.init(origin), 1.0)
+    # Weak types would turn strong in the first segment, and compile it twice.
+    state = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.asarray(leaf).dtype), begin)
+    parts = []
+    for done in range(0, steps, length):
+        state, part = segment(state)
+        parts.append(jax.device_get(part))
+        report(min(done + length, steps))
+        if not parts[-1].finite.all():
+            break
+    return jax.device_get(state.free), jax.tree.map(lambda *leaves: np.concatenate(leaves)[:steps], *parts)

@@ -1,0 +1,57 @@
+"""A user's objective, as a function of free coordinates that also says how many replications failed."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.errors import InputError
+from weibull_jax.numerics.node import Real
+from weibull_jax.tuning.bounds import Space, Values
+from weibull_jax.tuning.risk import RiskDetails
+
+Objective = Callable[[Values, Any], tuple[Real, Any]]
+Measured = Callable[[Values, Any], tuple[Real, "Health"]]
+
+
+class Health(NamedTuple):
+    """Each field has one element for each risk in the objective."""
+
+    failed: Real
+    replications: Real
+    largest_share: Real
+
+
+def measured(objective: Objective, space: Space) -> Measured:
+    @jax.jit
+    def measure(free: Values, key: Any) -> tuple[Real, Health]:
+        value, details = _checked(objective(space.values(free), key))
+        rows = [(part.failed, part.failed + part.used, part.largest_share) for part in details]
+        columns = ([jnp.zeros(0), *(jnp.ravel(row[i]) for row in rows)] for i in range(3))
+        return jnp.asarray(value, float), Health(*map(jnp.concatenate, columns))
+
+    return measure
+
+
+def check_values(objective: Objective, values: Values, key: Any) -> None:
+    """Build the objective from plain numbers, which priors, losses and designs check, as they cannot traced ones."""
+    jax.eval_shape(lambda key: _checked(objective(values, key)), key)
+
+
+def _checked(result: Any) -> tuple[Real, list[RiskDetails]]:
+    def is_details(part: Any) -> bool:
+        return isinstance(part, RiskDetails)
+
+    paired = isinstance(result, tuple) and len(result) == 2
+    details = jax.tree.leaves(result[1], is_details) if paired else []
+    if not paired or not all(map(is_details, details)):
+        raise InputError(
+            "the objective must return (value, details), as risk(..., has_aux=True) does: tune needs the "
+            "details to see replications fail. For several risks, give a list of their details."
+        )
+    if jnp.ndim(result[0]):
+        raise InputError(
+            f"the objective's value must be one number, not an array of shape {jnp.shape(result[0])}."
+        )
+    return result[0], details

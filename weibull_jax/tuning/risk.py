@@ -1,0 +1,166 @@
+"""The simulated risk of an estimator, as a JAX scalar that `grad`, `hessian`, `vmap` and `jit` accept."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.decision.losses import BaseLoss
+from weibull_jax.decision.user_loss import as_loss
+from weibull_jax.errors import InputError
+from weibull_jax.inference.status import has_value
+from weibull_jax.model.priors import Independent
+from weibull_jax.model.targets import Target, as_target
+from weibull_jax.numerics.checks import as_float64, whole
+from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
+from weibull_jax.simulation.estimator import Estimator, as_estimator
+from weibull_jax.tuning.expectation import Loop, Replication, mean_loss
+from weibull_jax.tuning.smoothness import check_smoothness
+from weibull_jax.tuning.truths import as_proper, drawn_cell
+
+
+class RiskDetails(Node):
+    """What stands behind a risk. None of it carries a derivative.
+
+    Attributes:
+        mcse: The Monte Carlo standard error of the risk.
+        used: The number of replications that the risk averages.
+        failed: The number left out, because they gave no estimate or a loss of NaN.
+        warned: The number used whose status is "tail-sensitive" or "unreliable".
+        largest_share: The largest loss, as a share of the sum. If it stays large, the risk may be infinite.
+    """
+
+    mcse: Real
+    used: Real
+    failed: Real
+    warned: Real
+    largest_share: Real
+
+
+def risk(
+    estimator: Estimator,
+    design: Design,
+    target: Any,
+    loss: Any,
+    *,
+    key: Any,
+    replications: int,
+    has_aux: bool = False,
+) -> Any:
+    """Return the mean of `loss(estimate, truth)` over the replications that give an estimate.
+
+    Replication i is the sample `draw(design, key, i)`. The risk is NaN if all of them fail.
+    With `has_aux=True` the result is `(risk, details)`: `.mcse`, `.used`, `.failed`, `.warned`.
+    """
+    result = _risk(_cell(estimator, design), None, *_shared(estimator, target, loss, key, replications))
+    return result if has_aux else result[0]
+
+
+def bayes_risk(
+    estimator: Estimator,
+    design: Design,
+    target: Any,
+    loss: Any,
+    *,
+    truths: Independent,
+    key: Any,
+    replications: int,
+    has_aux: bool = False,
+) -> Any:
+    """Return the `risk` when each replication draws its own true parameters from the prior `truths`.
+
+    They replace the design's scale, and its shape too unless `truths` has none.
+    """
+    cell, truths = _cell(estimator, design), as_float64(as_proper(truths, "truths"))
+    result = _risk(cell, truths, *_shared(estimator, target, loss, key, replications))
+    return result if has_aux else result[0]
+
+
+def worst_risk(
+    estimator: Estimator,
+    designs: Sequence[Design],
+    target: Any,
+    loss: Any,
+    *,
+    key: Any,
+    replications: int,
+    has_aux: bool = False,
+) -> Any:
+    """Return the greatest `risk` among the designs, all on the same random numbers.
+
+    Each of the details is an array, with one element for each design.
+    """
+    if not isinstance(designs, Sequence) or not designs:
+        raise InputError(f"designs must be a list with at least one design, not {designs!r}.")
+    cells = [_cell(estimator, design) for design in designs]
+    shared = _shared(estimator, target, loss, key, replications)
+    alike = defaultdict(list)  # cells of one structure share a program
+    for place, cell in enumerate(cells):
+        alike[jax.tree.structure(cell), *map(jnp.shape, jax.tree.leaves(cell))].append(place)
+    groups = [
+        _risks(jax.tree.map(lambda *leaves: jnp.stack(leaves), *(cells[i] for i in places)), *shared)
+        for places in alike.values()
+    ]
+    order = jnp.argsort(jnp.array([place for places in alike.values() for place in places]))
+    risks, details = jax.tree.map(lambda *parts: jnp.concatenate(parts)[order], *groups)
+    return (risks.max(), details) if has_aux else risks.max()
+
+
+def _cell(estimator: Estimator, design: Design) -> Cell:
+    as_estimator(estimator).check(as_design(design))
+    return as_float64(design.cell())
+
+
+def _shared(estimator: Estimator, target: Any, loss: Any, key: Any, replications: int) -> tuple[Any, ...]:
+    count = whole(replications, "replications", 1, MAX_REPLICATIONS)
+    return *as_float64((estimator, as_target(target), as_loss(loss))), Stream.from_key(key), count
+
+
+@partial(jax.jit, static_argnums=5)
+def _risks(
+    cells: Cell, estimator: Estimator, target: Target, loss: BaseLoss, root: Stream, count: int
+) -> tuple[Real, RiskDetails]:
+    return jax.lax.map(lambda cell: _risk(cell, None, estimator, target, loss, root, count), cells)
+
+
+@partial(jax.jit, static_argnums=6)
+def _risk(
+    cell: Cell,
+    truths: Independent | None,
+    estimator: Estimator,
+    target: Target,
+    loss: BaseLoss,
+    root: Stream,
+    count: int,
+) -> tuple[Real, RiskDetails]:
+    def replicate(index: Real) -> Replication:
+        own, log_density = drawn_cell(cell, truths, root.child(index))
+        estimate, log_probability = estimator.replicate(own, target, root.child(index), smooth=True)
+        value = jnp.asarray(loss(estimate.value, target.at(own.truth)), float)
+        if value.ndim:
+            raise InputError(
+                "risk takes one number for each constant, not an array. Use jax.vmap for several."
+            )
+        succeeded = has_value(estimate.cause) & ~jnp.isnan(value)
+        return Replication(value, log_density + log_probability, succeeded, estimate.cause > 0)
+
+    def log_probability(index: Real) -> Real:
+        own, log_density = drawn_cell(cell, truths, root.child(index))
+        return log_density + own.observe(root.child(index), smooth=True).log_probability
+
+    loop = Loop(count, min(estimator.batch_size(cell), count), partial(check_smoothness, loss))
+    mean, used, spread = mean_loss(replicate, log_probability, loop)
+    total = jax.lax.stop_gradient(mean) * used
+    details = RiskDetails(
+        mcse=jnp.where(jnp.isfinite(total), jnp.sqrt(spread.scatter / (used * (used - 1))), jnp.nan),
+        used=used.astype(int),
+        failed=count - used.astype(int),
+        warned=spread.warned.astype(int),
+        largest_share=jnp.where(total == 0, 0.0, spread.greatest / jnp.abs(total)),
+    )
+    return mean, details

@@ -1,0 +1,94 @@
+"""Judge a finished descent on random numbers that it never saw."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.tuning.bounds import Values
+from weibull_jax.tuning.descent import Step
+from weibull_jax.tuning.objective import Measured
+
+REPEATS = 20
+_CLEAR = 3.0  # standard errors
+_STEPS_TO_JUDGE = 50  # a shorter run may fall steadily only because it is short
+
+
+class Average(NamedTuple):
+    """A mean over fresh keys, and its Monte Carlo standard error."""
+
+    value: float
+    mcse: float
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Average":
+        return cls(float(values.mean()), float(values.std(ddof=1) / math.sqrt(values.size)))
+
+    def exceeds(self, amount: float) -> bool:
+        return self.value > amount + _CLEAR * self.mcse
+
+    def __str__(self) -> str:
+        return f"{self.value:.6g} ± {self.mcse:.2g}"
+
+
+class Trial(NamedTuple):
+    """The objective at one point, once for each fresh key."""
+
+    free: Values
+    values: np.ndarray
+    failed: np.ndarray  # the share of replications
+    carried: bool  # by a few replications
+
+    @classmethod
+    def of(cls, measure: Measured, free: Values, key: Any) -> "Trial":
+        runs = jax.device_get([measure(free, jax.random.fold_in(key, i)) for i in range(REPEATS)])
+        values, health = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
+        failed = health.failed.sum(-1) / np.maximum(health.replications.sum(-1), 1)
+        carried = (health.replications >= 500) & (health.largest_share > 0.15)
+        return cls(free, values, failed, bool((carried.sum(0) >= 2).any()))
+
+    def distance(self, other: "Trial") -> float:
+        return math.sqrt(sum(np.sum((z - other.free[name]) ** 2) for name, z in self.free.items()))
+
+
+def verdict(start: Trial, middle: Trial, end: Trial, steps: Step, place: str) -> tuple[str, str]:
+    """Return a status and a message, or raise if the objective diverged. `place` spells the last values."""
+    if not np.isfinite(end.values).all():
+        raise InputError(f"the objective diverged: it is not finite at the last values, {place}.")
+    gain, early, late = (
+        Average.of(a.values - b.values) for a, b in ((start, end), (start, middle), (middle, end))
+    )
+    before, after = Average.of(start.values), Average.of(end.values)
+    if Average.of(end.values - start.values).exceeds(0.1 * abs(before.value)):
+        raise InputError(
+            f"the objective diverged: it rose from {before} to {after}, at {place}. Use a smaller learning "
+            "rate, or more replications."
+        )
+    held = steps.refused[len(steps.refused) // 2 :].mean() > 0.2
+    falling = late.exceeds(0.02 * abs(gain.value) + 1e-9 * abs(after.value))
+    no_flatter = late.value * middle.distance(start) >= 0.999 * early.value * end.distance(middle)
+    if falling and no_flatter and early.exceeds(0.0) and not held and len(steps.value) >= _STEPS_TO_JUDGE:
+        raise InputError(
+            f"the objective diverges: it fell from {before} to {after}, at {place}, and falls as steeply as "
+            "ever. Check its sign, bound the parameters, or start nearer to a minimum."
+        )
+    if held or Average.of(end.failed - start.failed).exceeds(0.0):
+        return "limited-by-failures", (
+            "The objective falls towards values at which more replications fail, so the search was held back "
+            "and these values are no minimum. Use an estimator that fails less, such as one with a proper prior."
+        )
+    if start.carried or end.carried:
+        return "tail-sensitive", (
+            "A few replications carry the risk, which may be infinite, so neither the values nor the error "
+            "bars can be trusted. Use a loss that grows more slowly, a log target or a proper prior."
+        )
+    if falling or Average.of(end.values - middle.values).exceeds(
+        0.02 * abs(gain.value) + 1e-3 * abs(after.value)
+    ):
+        return "not-converged", (
+            "The objective still moved in the second half of the run. Start again from these values, or use "
+            "more steps, more replications or a decaying learning rate."
+        )
+    return "ok", ""
