@@ -1,5 +1,6 @@
 """The results of a study, fresh or loaded from its folder."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from weibull_jax.files.csv_output import restore_text
 from weibull_jax.report.columns import RESULT_COLUMNS, TEXT_COLUMNS
 from weibull_jax.report.page import write_report
 from weibull_jax.report.plots import plot
+from weibull_jax.report.renaming import renamed
 from weibull_jax.report.tables import table
 from weibull_jax.report.terminal import print_results
 from weibull_jax.study.store import RESULTS, read_run
@@ -90,6 +92,10 @@ class Results:
     def where(self, condition: str) -> "Results":
         """Return the rows that meet a condition, as `pandas.DataFrame.query` takes it: "n <= 50"."""
         return Results(self.frame.query(condition, level=1).reset_index(drop=True), self.run)
+
+    def rename(self, names: Mapping[str, str]) -> "Results":
+        """Return the results with other names for labels: {"Lindley(diagonal=True)": "diagonal Lindley"}."""
+        return Results(renamed(self.frame, names), self.run)
 
     @property
     def _level(self) -> float:
