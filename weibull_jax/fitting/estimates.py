@@ -1,6 +1,6 @@
 """Every estimate that a request asks for, as one table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -25,7 +25,7 @@ from weibull_jax.numerics.checks import as_float64
 
 COLUMNS = "group method prior loss target estimate se risk lower upper status".split()  # noqa: SIM905
 _NUMBERS = "estimate se risk error lower upper cause interval_cause r_hat ess".split()  # noqa: SIM905
-_HEAVY_ROWS = 2000
+_HEAVY_GROUPS, _HEAVY_ROWS = 30, 2000
 _STATUSES = np.array([status_word(cause) for cause in Cause], dtype=object)
 
 
@@ -35,7 +35,7 @@ class Estimation:
     def __init__(self, groups: Groups, known_shape: float | None) -> None:
         self.groups, self._known_shape = groups, as_float64(known_shape)
         self._many = len(groups) >= MANY_GROUPS
-        self._heavy = self._many or groups.sizes.max() > _HEAVY_ROWS
+        self._heavy = len(groups) > _HEAVY_GROUPS or groups.sizes.max() > _HEAVY_ROWS
         if self._many:
             self._batches = [(members, self._evidence(data, True)) for members, data in groups.batches()]
         else:
@@ -50,7 +50,9 @@ class Estimation:
             {"shape": shape, "log_scale": centre - level / shape, "log_likelihood": log_likelihood}
         )
 
-    def table(self, request: Request, only: int | None = None, *beside: Callable[[], Any]) -> pd.DataFrame:
+    def table(
+        self, request: Request, only: int | None = None, beside: Sequence[Callable[[], Any]] = ()
+    ) -> pd.DataFrame:
         """Return `COLUMNS`, the numbers behind each status, and the group's position as `index`.
 
         `only` picks one group. `beside` holds other work to do in the meantime.

@@ -7,14 +7,17 @@ import numpy as np
 
 from weibull_jax.fitting.life_table import MOST_STRETCHES, LifeTable, life_tables
 from weibull_jax.fitting.programs import run
-from weibull_jax.inference.evidence import Evidence
-from weibull_jax.inference.status import if_valued
+from weibull_jax.inference.chart import Chart
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.sample import Sample
+from weibull_jax.model.likelihood import log_likelihood
+from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.sample import Sample, Spans
+from weibull_jax.numerics.checks import as_float64
+from weibull_jax.numerics.maximise import maximise
 from weibull_jax.numerics.node import Real
 
 FALSE_ALARM_RATE = 0.05
-_FEWEST_FAILURES = 5
+FEWEST_FAILURES = 5
 _MOST_UNITS = 1e15  # whole numbers beyond this lose digits
 _LANES = 50
 _MOST_RESAMPLES = 1000
@@ -28,10 +31,10 @@ class Check(NamedTuple):
     obstacle: str = ""
 
 
-def check_fit(data: Lifetimes, shape: float, log_scale: float, known_shape: Real, seed: int) -> Check:
+def check_fit(data: Lifetimes, shape: float, log_scale: float, known_shape: bool, seed: int) -> Check:
     """Test whether lifetimes came from a Weibull, given their MLE. It is NaN if there is none."""
-    if data.failures < _FEWEST_FAILURES:
-        return Check(np.nan, f"it needs at least {_FEWEST_FAILURES} failures")
+    if data.failures < FEWEST_FAILURES:
+        return Check(np.nan, f"it needs at least {FEWEST_FAILURES} failures")
     if np.isnan(shape):
         return Check(np.nan, "the likelihood has no maximum")
     if np.any(data.count % 1) or data.units > _MOST_UNITS:
@@ -39,18 +42,24 @@ def check_fit(data: Lifetimes, shape: float, log_scale: float, known_shape: Real
     tables = life_tables(data, shape, log_scale)
     if not tables:
         return Check(np.nan, "the intervals overlap, so the schedule of inspections cannot be resampled")
-    # Tied times may have been rounded in any direction, so the kindest reading decides.
-    p_values = np.array([_p_value(table, known_shape, np.random.default_rng(seed)) for table in tables])
-    if np.isnan(p_values).any():
-        return Check(np.nan, "the failures fall at too few distinct ages")
-    return Check(float(p_values.max()))
+    p_value = 0.0
+    for table in tables:  # an alarm must stand however the times were rounded
+        p_value = np.maximum(p_value, _p_value(table, known_shape, np.random.default_rng(seed)))
+        if not p_value < FALSE_ALARM_RATE:
+            break
+    return Check(float(p_value), "the failures fall at too few distinct ages" if np.isnan(p_value) else "")
 
 
-def _p_value(table: LifeTable, known_shape: Real, random: np.random.Generator) -> float:
-    if np.count_nonzero(table.at_risk) <= (2 if known_shape is None else 1):
+def compile_check(known_shape: bool) -> None:
+    """Have the check's program ready, so that the wait for it overlaps other work."""
+    _misfits(np.array([-2.0, -1.0, 0.0]), np.full((_LANES, 2), 9.0), np.full((_LANES, 2), 3.0), known_shape)
+
+
+def _p_value(table: LifeTable, known_shape: bool, random: np.random.Generator) -> float:
+    if np.count_nonzero(table.at_risk) <= (1 if known_shape else 2):
         return np.nan
     copies = (np.tile(column, (_LANES, 1)) for column in (table.at_risk, table.failed))
-    observed, chance = (part[0] for part in _misfits(table.edges, *copies, known_shape))  # type: ignore[call-arg]
+    observed, chance = (part[0] for part in _misfits(table.edges, *copies, known_shape))
     if np.isnan(observed):
         return np.nan
     exceeding = used = 0
@@ -77,13 +86,14 @@ def _resample(table: LifeTable, chance: np.ndarray, random: np.random.Generator)
     return at_risk, failed
 
 
-def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: Real) -> tuple[Real, Real]:
+def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: bool) -> tuple[Real, Real]:
     """Refit each table. Return how far it strays from its fit, and each stretch's fitted chance to fail."""
     size = len(edges) - 1
     padding = MOST_STRETCHES - size
     counts = tuple(np.pad(column, ((0, 0), (0, padding))) for column in (at_risk, failed))
     starts, ends = (np.pad(part, (0, padding), "edge") for part in (edges[:-1], edges[1:]))
-    chance = np.asarray(run(_fitted_chances, counts, starts, ends, known_shape, batched=True))[:, :size]
+    start = Chart(Parameters(1.0, 0.0, edges[-1], edges[-1]), "level", known_shape)
+    chance = np.asarray(run(_fitted_chances, counts, starts, ends, as_float64(start), batched=True))[:, :size]
 
     # Anderson and Darling's distance, on the running sum of failures less those expected.
     variance = at_risk * chance * (1 - chance)
@@ -94,17 +104,13 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: Real) 
     return (height / total * share / np.maximum(middle * (1 - middle), 1e-12)).sum(1), chance
 
 
-def _fitted_chances(counts: tuple[Real, Real], starts: Real, ends: Real, known_shape: Real) -> Real:
+def _fitted_chances(counts: tuple[Real, Real], starts: Real, ends: Real, start: Chart) -> Real:
+    """Maximise a table's likelihood by Newton's method from the data's own MLE, which is close."""
     at_risk, failed = counts
-    sample = Sample.from_logs(
-        jnp.concatenate([ends, starts]),
-        np.repeat([0.0, 1.0], MOST_STRETCHES),
-        jnp.concatenate([at_risk - failed, failed]),
-        jnp.concatenate([starts, starts]),
-        jnp.concatenate([ends, ends]),
-        zeros=True,
-    )
-    found = Evidence.of(sample, known_shape)
-    best = found.maximum
-    rise = jnp.exp(best.level + best.shape * (ends - best.centre)) * -jnp.expm1(best.shape * (starts - ends))
-    return if_valued(found.cause, -jnp.expm1(-rise))
+    ends, lengths = ends - start.base.centre, ends - starts
+    survived, within = Spans(ends, lengths, at_risk - failed), Spans(ends, lengths, failed)
+    sample = Sample(start.base.centre, survived, 0.0, 0.0, within, True)
+    x, found = maximise(lambda x: log_likelihood(sample, start.point(x)) / failed.sum(), start.origin)
+    best = start.point(x)
+    rise = jnp.exp(best.level + best.shape * ends) * -jnp.expm1(-best.shape * lengths)
+    return jnp.where(found, -jnp.expm1(-rise), jnp.nan)

@@ -6,10 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from weibull_jax.fitting.condensing import condensed
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.numerics.checks import as_float64
 
 MANY_GROUPS = 200  # from here on, running costs more than compiling
+_MOST_PLAIN_ROWS = 30_000
 _ROWS_IN_A_BATCH = 8192
 _PADDING = {"time": 1.0, "event": 0.0, "count": 0.0, "entry": 0.0, "upper": np.inf}
 
@@ -43,7 +45,12 @@ class Groups:
         return jax.tree.map(lambda column: column[rows], self.data)
 
     def padded(self, group: int) -> Lifetimes:
-        return self._gather(group, self._width(int(self.sizes[group])))
+        rows = self.rows(group)
+        if len(rows.time) > (_MOST_PLAIN_ROWS if rows.upper is None else 0):
+            rows = condensed(rows)
+        if not len(rows.time):
+            return _gather(self.data, 0, 0, self._width(1))
+        return _gather(rows, 0, len(rows.time), self._width(len(rows.time)))
 
     def batches(self) -> Iterator[tuple[np.ndarray, Lifetimes]]:
         """Yield groups of similar size, and their stacked rows. A short batch repeats its groups."""
@@ -53,22 +60,18 @@ class Groups:
             members, lanes = np.flatnonzero(widths == width), max(1, _ROWS_IN_A_BATCH // width)
             for start in range(0, len(members), lanes):
                 batch = np.resize(members[start : start + lanes], lanes)
-                yield batch, self._gather(batch, width)
+                yield batch, _gather(self.data, self._starts[batch], self.sizes[batch], width)
 
     def _width(self, size: int) -> int:
-        if len(self) < MANY_GROUPS and size <= 2000:
+        # Padding is nearly free, except that each interval costs a sum at every node of a posterior.
+        if len(self) < MANY_GROUPS and self.data.upper is None and size <= 2000:
             return next(width for width in (128, 512, 2000) if size <= width)
         return max(16, 1 << (size - 1).bit_length())
 
-    def _gather(self, groups: Any, width: int) -> Lifetimes:
-        places = np.arange(width)
-        real = places < self.sizes[groups][..., None]
-        rows = np.where(real, self._starts[groups][..., None] + places, 0)
-        columns = {name: getattr(self.data, name) for name in _PADDING}
-        return self.data._with(
-            **{
-                name: np.where(real, column[rows], _PADDING[name])
-                for name, column in columns.items()
-                if column is not None
-            }
-        )
+
+def _gather(data: Lifetimes, starts: Any, sizes: Any, width: int) -> Lifetimes:
+    places = np.arange(width)
+    real = places < np.asarray(sizes)[..., None]
+    rows = np.where(real, np.asarray(starts)[..., None] + places, 0)
+    given = [name for name in _PADDING if getattr(data, name) is not None]
+    return data._with(**{name: np.where(real, getattr(data, name)[rows], _PADDING[name]) for name in given})

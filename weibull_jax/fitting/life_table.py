@@ -13,7 +13,7 @@ MOST_STRETCHES = 24
 
 
 class LifeTable(NamedTuple):
-    """Stretch j runs from `edges[j]` to `edges[j + 1]`, in log time."""
+    """Stretch j runs from `edges[j]` to `edges[j + 1]`, in the log of the fitted cumulative hazard."""
 
     edges: np.ndarray
     at_risk: np.ndarray
@@ -75,7 +75,9 @@ class _Rows:
         at_risk = joining(self.entry, self.count) - joining(self.exit[running], self.count[running])
         at_risk = np.maximum(np.round(at_risk - _before(failed)), failed)
         closed = size - int(end == np.inf)
-        return LifeTable(_log(edges[: closed + 1]), at_risk[:closed], failed[:closed])
+        return LifeTable(
+            self.shape * (_log(edges[: closed + 1]) - self.log_scale), at_risk[:closed], failed[:closed]
+        )
 
 
 def _between_ties(edges: np.ndarray, data: Lifetimes) -> list[np.ndarray]:
@@ -88,9 +90,11 @@ def _between_ties(edges: np.ndarray, data: Lifetimes) -> list[np.ndarray]:
     tied = np.bincount(position, data.count[failed]) > 1
     if len(values) < 2 or not tied.any():
         return [edges]
-    step = np.diff(values).min()
     below = np.clip(np.searchsorted(values, edges) - 1, 0, len(values) - 2)
     low, high = values[below], values[below + 1]
+    # Rounding to significant digits grows coarser with age, so the step is judged from the next gaps up.
+    gaps = np.diff(values, append=np.inf)
+    step = np.minimum(gaps[below], gaps[below + 1])
     moves = (tied[below] | tied[below + 1]) & (edges < high + step)
     # Within a wide gap an edge needs only to stay a step clear of both values.
     whole_steps = np.clip(np.floor((edges - low) / step), 0, np.round((high - low) / step) - 1)

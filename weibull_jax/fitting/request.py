@@ -91,6 +91,13 @@ class Request:
     def asking(self, rules: list[Rule], targets: list[Target]) -> "Request":
         return replace(self, rules=tuple(rules), targets=tuple(targets), has_default_rules=False)
 
+    def about(self, targets: list[Target]) -> "Request":
+        return replace(self, targets=tuple(targets))
+
+    @property
+    def all_rules(self) -> tuple[Rule, ...]:
+        return (*self.rules, ZERO_FAILURE_RULE) if self.bounds_zero_failures else self.rules
+
     @property
     def bounds_zero_failures(self) -> bool:
         """Whether a group with no failure also gets `ZERO_FAILURE_RULE`, as the defaults give it nothing."""

@@ -14,7 +14,7 @@ from weibull_jax.files.csv_output import csv_text
 from weibull_jax.files.reader import Reading
 from weibull_jax.fitting import findings
 from weibull_jax.fitting.estimates import COLUMNS, Estimation
-from weibull_jax.fitting.goodness import Check, check_fit
+from weibull_jax.fitting.goodness import FEWEST_FAILURES, Check, check_fit, compile_check
 from weibull_jax.fitting.groups import Groups
 from weibull_jax.fitting.programs import side_by_side
 from weibull_jax.fitting.request import Request
@@ -36,7 +36,11 @@ class Fit:
         self._request, self._grouped, self._time_unit = request, grouped, reading.time_unit
         self._groups = Groups(reading.data, reading.group_names, reading.group_index)
         self._estimation = Estimation(self._groups, request.known_shape)
-        self._table = self._estimation.table(request)
+        will_check = (
+            len(self._groups) <= _MOST_GROUPS_SHOWN and self._groups.failures.max() >= FEWEST_FAILURES
+        )
+        beside = [partial(compile_check, request.known_shape is not None)] if will_check else []
+        self._table = self._estimation.table(request, beside=beside)
         self.frame: pd.DataFrame = self._table[COLUMNS].copy()
         self.account: list[str] = reading.account
 
@@ -111,7 +115,7 @@ class Fit:
     def _checks(self) -> list[Check]:
         if len(self._groups) > _MOST_GROUPS_SHOWN:
             return []
-        known_shape, seed = self._request.known_shape, self._request.seed
+        known_shape, seed = self._request.known_shape is not None, self._request.seed
         maxima = self._estimation.maxima[["shape", "log_scale"]].to_numpy()
         return side_by_side(
             [

@@ -1,0 +1,50 @@
+"""Many rows as fewer with the same likelihood, since a fit evaluates it thousands of times."""
+
+import numpy as np
+import pandas as pd
+
+from weibull_jax.model.lifetimes import Lifetimes
+
+_RELATIVE_WIDTH = 1e-3
+
+
+def condensed(data: Lifetimes) -> Lifetimes:
+    """Merge equal rows or, for units watched from new with known failure times, close ones."""
+    if data.entry is not None or data.upper is not None:
+        names = [name for name in ("time", "event", "entry", "upper") if getattr(data, name) is not None]
+        frame = pd.DataFrame({name: getattr(data, name) for name in (*names, "count")})
+        merged = frame.groupby(names, sort=False, as_index=False).sum()
+        return data._with(**{name: merged[name].to_numpy() for name in frame})
+    oldest = data.time.max()
+    kinds = [(event, (data.event == event) & (data.time > 0)) for event in (0.0, 1.0)]
+    parts = [
+        (event, *_pairs(data.time[rows], data.count[rows], oldest)) for event, rows in kinds if rows.any()
+    ]
+    if not parts:
+        return data
+    events, times, counts = zip(*parts, strict=True)
+    return data._with(
+        time=np.concatenate(times),
+        count=np.concatenate(counts),
+        event=np.repeat(events, list(map(len, times))),
+    )
+
+
+def _pairs(time: np.ndarray, count: np.ndarray, oldest: float) -> tuple[np.ndarray, np.ndarray]:
+    """Replace each narrow bin of log times by the two rows with the same first four moments (a Gauss rule).
+
+    The likelihood needs only sums of y and of exp(shape y), with y the log of time / oldest. Bins
+    narrow as y nears 0, which keeps those sums to about 1e-10 at every shape at once.
+    """
+    y = np.log(time) - np.log(oldest)
+    bins = pd.factorize(np.floor(np.log(np.maximum(-y, 1e-300)) / _RELATIVE_WIDTH))[0]
+    total = np.bincount(bins, count)
+    mean = np.bincount(bins, count * y) / total
+    offset = y - mean[bins]
+    variance, third = (np.bincount(bins, count * offset**2 * factor) / total for factor in (1.0, offset))
+    spread = np.sqrt(variance) > 1e-13 * np.abs(mean)
+    lean = np.where(spread, third, 0.0) / np.where(spread, 2 * variance, 1.0)
+    reach = np.where(spread, np.sqrt(lean**2 + variance), 0.0)
+    upper = total * np.clip(0.5 - 0.5 * lean / np.where(spread, reach, 1.0), 0.0, 1.0)
+    places = np.concatenate([mean + lean - reach, mean + lean + reach])
+    return oldest * np.exp(np.minimum(places, 0.0)), np.concatenate([total - upper, upper])
