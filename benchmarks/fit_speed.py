@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -92,27 +93,28 @@ def groups(folder: Path) -> None:
     import weibull_jax as wj
 
     sizes = np.random.default_rng(4).integers(10, 61, GROUPS)
-    frame = lifetimes(sizes.sum(), 5).assign(group=np.repeat(np.arange(GROUPS), sizes))
+    censored = lifetimes(sizes.sum(), 5).assign(group=np.repeat(np.arange(GROUPS), sizes))
 
-    def scipy_loop() -> None:
+    def scipy_loop(frame: pd.DataFrame) -> None:
         for _, rows in frame[frame["group"] < GROUPS_IN_SCIPY_LOOP].groupby("group"):
-            data = stats.CensoredData.right_censored(rows["time"], rows["event"] == 0)
+            times, running = rows["time"].to_numpy(), rows["event"].to_numpy() == 0
+            data = stats.CensoredData.right_censored(times, running) if running.any() else times
             stats.weibull_min.fit(data, floc=0)
 
-    theirs = seconds(scipy_loop) * GROUPS / GROUPS_IN_SCIPY_LOOP
-    show(
-        f"SciPy loop over {GROUPS:,} groups of 10 to 60 rows",
-        f"{theirs:.0f} s (from {GROUPS_IN_SCIPY_LOOP} groups)",
-    )
-    for what, options in (
-        (
-            "MLE of shape and scale, Wald bounds",
-            {"method": 'MLE(interval="wald")', "target": ["Shape", "Scale"]},
-        ),
-        ("MLE of four targets, likelihood-ratio bounds", {"method": "MLE()"}),
-    ):
-        first, again = (seconds(lambda given=options: wj.fit(frame, by="group", **given)) for _ in range(2))
-        show(what, f"{again:.2f} s: {theirs / again:.0f} times ({first:.1f} s first)", "100 times")
+    # SciPy is far slower with censoring than without, so both are measured.
+    for kind, frame in (("censored", censored), ("complete", censored.assign(event=1))):
+        theirs = seconds(partial(scipy_loop, frame)) * GROUPS / GROUPS_IN_SCIPY_LOOP
+        show(
+            f"SciPy loop, {GROUPS:,} {kind} groups of 10 to 60",
+            f"{theirs:.0f} s (from {GROUPS_IN_SCIPY_LOOP} groups)",
+        )
+        for what, method, targets in (
+            ("  MLE of shape and scale, Wald bounds", wj.MLE("wald"), ["Shape()", "Scale()"]),
+            ("  MLE of four targets, likelihood-ratio bounds", wj.MLE(), None),
+        ):
+            job = partial(wj.fit, frame, by="group", method=method, target=targets)
+            first, again = seconds(job), seconds(job)
+            show(what, f"{again:.2f} s: {theirs / again:.0f} times ({first:.1f} s first)", "100 times")
 
 
 def main() -> None:

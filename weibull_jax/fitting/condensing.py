@@ -5,7 +5,7 @@ import pandas as pd
 
 from weibull_jax.model.lifetimes import Lifetimes
 
-_RELATIVE_WIDTH = 1e-3
+_RELATIVE_WIDTH = 2e-3
 
 
 def condensed(data: Lifetimes) -> Lifetimes:

@@ -25,7 +25,7 @@ from weibull_jax.numerics.checks import as_float64
 
 COLUMNS = "group method prior loss target estimate se risk lower upper status".split()  # noqa: SIM905
 _NUMBERS = "estimate se risk error lower upper cause interval_cause r_hat ess".split()  # noqa: SIM905
-_HEAVY_GROUPS, _HEAVY_ROWS = 30, 2000
+_HEAVY_GROUPS, _HEAVY_ROWS, _HEAVY_ROWS_FOR_MLE = 30, 2000, 40_000
 _STATUSES = np.array([status_word(cause) for cause in Cause], dtype=object)
 
 
@@ -79,18 +79,30 @@ class Estimation:
         return [partial(self._fill_mle, part, *batch) for batch in self._batches]
 
     def _evidence(self, data: Any, batched: bool = False) -> Evidence:
-        return run(kernels.evidence, data, self._known_shape, heavy=self._heavy, batched=batched)
+        return run(kernels.evidence, data, self._known_shape, heavy=self._many, batched=batched)
 
     def _alone(self, group: int) -> Evidence:
         return self._evidence(self.groups.padded(group)) if self._many else self._batches[group][1]
 
     def _fill_mle(self, part: "_Part", members: Any, found: Evidence) -> None:
-        call = partial(run, kernels.maximum_likelihood, heavy=self._heavy, batched=np.ndim(members) > 0)
+        def answers(target: Target) -> tuple[Estimate, Interval]:
+            inputs = found, part.rule.method, *as_float64((target, part.request.level))
+            heavy = self._many or found.sample.size > _HEAVY_ROWS_FOR_MLE
+            return jax.device_get(run(kernels.maximum_likelihood, *inputs, heavy=heavy, batched=batched))
+
+        batched = np.ndim(members) > 0
         for position, target in enumerate(part.request.targets):
-            # The shape has a short route of its own to its bounds.
-            target = target if isinstance(target, Shape) else kernels.shared(target)
-            answers = call(found, part.rule.method, *as_float64((target, part.request.level)))
-            part.record(members, 0, position, *jax.device_get(answers))
+            # The shape's own program runs faster and knows an open end, but is seldom worth compiling.
+            is_shape = isinstance(target, Shape)
+            estimate, interval = answers(target if is_shape and batched else kernels.shared(target))
+            if (
+                is_shape
+                and not batched
+                and has_value(estimate.cause)
+                and not interval.upper < 1e6 * interval.lower
+            ):
+                estimate, interval = answers(target)
+            part.record(members, 0, position, estimate, interval)
 
     def _fill_posterior(self, part: "_Part", group: int) -> None:
         rule, request = part.rule, part.request

@@ -106,8 +106,9 @@ def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, na
         if none[bounded["index"]].any():
             advice.append(
                 f"With {opening(none, 'no failure')}, the data set only a lower limit to life. Under "
-                f"{ZERO_FAILURE_RULE.prior!r} the lower end of an equal-tailed interval for a life or a survival "
-                f"probability is the classical one-sided {percent(0.5 + request.level / 2)} confidence bound. "
+                f"{ZERO_FAILURE_RULE.prior!r} the lower end of an equal-tailed interval for a life or a "
+                "survival probability is the classical one-sided "
+                f"{percent(0.5 + request.level / 2)} confidence bound. "
                 "Quote that: the estimate and the upper end come from the prior."
             )
         elif (none & lacking).any():

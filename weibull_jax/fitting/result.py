@@ -21,6 +21,10 @@ from weibull_jax.fitting.request import Request
 from weibull_jax.fitting.summary import Block, Heading, as_html, as_text, estimate_tables
 
 _MOST_GROUPS_SHOWN = 20
+_TOO_MANY_GROUPS = (
+    f"Only the first {_MOST_GROUPS_SHOWN} groups are shown; --format csv (in Python, .frame) has them all. "
+    "With so many groups the check of fit is not done."
+)
 
 
 class Fit:
@@ -36,10 +40,10 @@ class Fit:
         self._request, self._grouped, self._time_unit = request, grouped, reading.time_unit
         self._groups = Groups(reading.data, reading.group_names, reading.group_index)
         self._estimation = Estimation(self._groups, request.known_shape)
-        will_check = (
-            len(self._groups) <= _MOST_GROUPS_SHOWN and self._groups.failures.max() >= FEWEST_FAILURES
-        )
-        beside = [partial(compile_check, request.known_shape is not None)] if will_check else []
+        can_check = len(self._groups) <= _MOST_GROUPS_SHOWN and self._groups.failures.max() >= FEWEST_FAILURES
+        # The check waits until it is asked for, but it can compile in the shadow of a posterior.
+        early = can_check and any(rule.method.is_bayesian for rule in request.rules)
+        beside = [partial(compile_check, request.known_shape is not None)] if early else []
         self._table = self._estimation.table(request, beside=beside)
         self.frame: pd.DataFrame = self._table[COLUMNS].copy()
         self.account: list[str] = reading.account
@@ -140,12 +144,7 @@ class Fit:
                     notes.append(findings.check_verdict(check, checked))
             blocks += [*estimate_tables(rows, self._request.level), notes]
         if not self._checks:
-            blocks.append(
-                [
-                    f"These are the first {_MOST_GROUPS_SHOWN} of {len(self._groups):,} groups; --format csv (in "
-                    "Python, .frame) has them all. With so many groups the check of fit is not done."
-                ]
-            )
+            blocks.append([_TOO_MANY_GROUPS])
         return [*blocks, [f"Warning: {warning}" for warning in self.warnings]]
 
 

@@ -1,0 +1,82 @@
+import io
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from weibull_jax.cli.main import main
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+FANS = EXAMPLES / "generator_fans.csv"
+
+
+@pytest.fixture
+def fit(capsys):
+    def run(*arguments):
+        code = main(["fit", *map(str, arguments)])
+        return code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_summary_starts_with_how_the_file_was_read(fit):
+    code, out, err = fit(FANS)
+    assert (code, err) == (0, "")
+    assert re.match(r"Read 70 rows .* 12 failures, 58 censored", out)
+    assert re.search(r"Shape\(\) +1\.0584 ", out)  # as SAS publishes it
+    assert "lower 95%" in out
+
+
+def test_csv_keeps_messages_off_standard_output(fit):
+    code, out, err = fit(FANS, "--format", "csv", "--method", "mle", "--target", "scale")
+    (row,) = pd.read_csv(io.StringIO(out)).to_dict("records")
+    assert row["estimate"] == pytest.approx(26296.8, abs=0.05)
+    assert code == 0
+    assert err.startswith("Read 70 rows")
+
+
+def test_json_by_group_with_a_plot(fit, tmp_path):
+    file = EXAMPLES / "insulating_fluid.csv"
+    code, out, _ = fit(file, "--by", "group", "--format", "json", "--plot", tmp_path / "a.svg")
+    document = json.loads(out, parse_constant=pytest.fail)
+    assert [each["units"] for each in document["fits"]] == [3, 11, 19, 8]
+    assert (code, len(document["estimates"])) == (0, 32)
+    assert (tmp_path / "a.svg").exists()
+
+
+@pytest.mark.parametrize("events", ["0,0,0", "0,0,1"])
+def test_the_advice_for_few_failures_works(fit, tmp_path, events):
+    file = tmp_path / "few.csv"
+    file.write_text("time,event\n100,{}\n200,{}\n300,{}\n".format(*events.split(",")))
+    code, out, _ = fit(file)
+    assert code == 1
+    advice = re.findall(r'--known-shape \d|--prior "[^"]*"', out)
+    assert len(advice) == 2
+    for flags in advice:
+        assert fit(file, *shlex.split(flags), "--target", "Scale")[0] == 0
+
+
+def test_a_plugins_function_is_a_target(fit, tmp_path):
+    plugin = tmp_path / "mine.py"
+    plugin.write_text("def doubled(shape):\n    return 2 * shape\n")
+    _, out, _ = fit(FANS, "--plugin", plugin, "--target", "doubled", "--method", "MLE(wald)")
+    assert re.search(r"doubled +2\.1169 ", out)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--method", "Laplace", "--loss", "Pinball(0.1)"], "cannot serve"),
+        (["--prior", "Jefreys"], "Did you mean Jeffreys"),
+        (["--plot", "a.gif"], ".png, .svg or .pdf"),
+        (["--plot-kind", "hazard"], "--plot FILE"),
+        (["--time", "age"], "age"),
+    ],
+)
+def test_bad_input_exits_2(fit, arguments, message):
+    code, out, err = fit(FANS, *arguments)
+    assert (code, out) == (2, "")
+    assert message in err

@@ -1,0 +1,74 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import weibull_jax as wj
+
+NAMES = ["=1+1", "<b>$x^$\x1b[31m"]
+
+
+def quantiles(shape, size):
+    return stats.weibull_min.ppf((np.arange(size) + 0.5) / size, shape, scale=100)
+
+
+@pytest.fixture(scope="module")
+def grouped():
+    frame = pd.DataFrame({"Time (h)": [*quantiles(3, 20), *quantiles(0.5, 20)], "lot": np.repeat(NAMES, 20)})
+    return wj.fit(frame, by="lot")
+
+
+@pytest.mark.parametrize(
+    ("shape", "size", "meaning"),
+    [(3, 20, "Wear-out"), (0.5, 20, "Early failures"), (1, 120, "Random failures"), (1, 8, "Cannot tell")],
+)
+def test_the_summary_says_what_the_shape_means(shape, size, meaning):
+    result = wj.fit(quantiles(shape, size), method="MLE")
+    assert f"\n{meaning}" in result.summary()
+    assert result.warnings == []
+
+
+def test_a_users_text_stays_text(grouped):
+    assert "\x1b" not in grouped.summary()
+    assert "\n'=1+1," in grouped.to_csv()
+    assert "&lt;b&gt;$x" in grouped._repr_html_()
+
+
+def test_gibbs_shows_its_diagnostics_and_agrees_with_the_gamma_posterior():
+    time = quantiles(1, 20)
+    result = wj.fit(time, method="Gibbs", known_shape=1, target="Scale")
+    assert all(words in result.summary() for words in ("R-hat", "effective sample size", "Monte Carlo error"))
+    assert result.frame["estimate"][0] == pytest.approx(time.sum() / stats.gamma.median(20), rel=0.03)
+
+
+def test_probability_paper_holds_each_groups_line_points_and_band(grouped):
+    ax = Figure().subplots()
+    assert grouped.plot(ax=ax) is ax.figure
+    line, points = ax.lines[:2]
+    shape, scale = grouped.frame["estimate"][:2]
+    np.testing.assert_allclose(line.get_ydata(), stats.weibull_min.cdf(line.get_xdata(), shape, scale=scale))
+    np.testing.assert_allclose(points.get_ydata(), (np.arange(20) + 0.5) / 20)
+    assert (len(ax.lines), len(ax.collections), ax.get_xlabel()) == (4, 2, "Age (h)")
+
+
+def test_the_posterior_curve_is_a_density(grouped):
+    ax = Figure().subplots()
+    grouped.plot("posterior", ax=ax)
+    shapes, density = ax.lines[0].get_data()
+    assert np.trapezoid(density, np.log(shapes)) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "start"),
+    [("probability", "a.png", b"\x89PNG"), ("survival", "a.svg", b"<?xml"), ("hazard", "a.pdf", b"%PDF")],
+)
+def test_plots_are_written(grouped, tmp_path, kind, name, start):
+    grouped.plot(kind, tmp_path / name)
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("kind", ["probability", "survival", "hazard", "posterior"])
+def test_data_with_no_estimate_still_plot(kind, tmp_path):
+    wj.fit(wj.Lifetimes([5.0, 9.0], 0)).plot(kind, tmp_path / "a.svg")
+    assert (tmp_path / "a.svg").stat().st_size > 0
