@@ -16,7 +16,7 @@ from weibull_jax.numerics.node import Node, Real
 from weibull_jax.numerics.panels import gauss_factors, panel_nodes
 from weibull_jax.numerics.roots import crossing
 
-_ABOUT_THE_CUT = np.array([-0.4, 0.0, 0.4])  # in standard deviations of the log shape
+_ABOUT_THE_CUT = np.array([-1.3, -0.3, 0.0, 0.3, 1.3])  # in standard deviations of the log shape
 
 
 class Cutter(Node):

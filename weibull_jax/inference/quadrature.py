@@ -21,7 +21,7 @@ from weibull_jax.inference.trapezoid import Trapezoid
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.checks import by_precision, is_traced, one_of, real
-from weibull_jax.numerics.derivatives import derivative
+from weibull_jax.numerics.derivatives import derivative, with_derivatives_of
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.panels import kronrod_error, panel_nodes
 from weibull_jax.numerics.roots import find_root
@@ -105,8 +105,15 @@ class ExactPosterior(Posterior):
         else:
             (values, risks, _), error = loss.decide(belief), 0.0
         size = belief.spread if isinstance(target, FunctionTarget) else 0.0
-        value, settled, rule_error = self._settle(values, size)
-        risk, risk_settled, risk_error = self._settle(risks, 0.0)
+        subset, settled, rule_error = self._settle(values, size)
+        risk_subset, risk_settled, risk_error = self._settle(risks, 0.0)
+        value, risk = values[subset], risks[risk_subset]
+        if not loss.has_kink:
+            # A subset in which the tail overflows would put NaN in a gradient: differentiate just one.
+            chosen = belief.subsets[jnp.where(settled & risk_settled, risk_subset, subset)]
+            twin = loss.decide(GridBelief(belief.values, belief.weights, chosen[None], belief))
+            value = with_derivatives_of(jax.lax.stop_gradient(value), twin.value[0])
+            risk = with_derivatives_of(jax.lax.stop_gradient(risk), twin.risk[0])
         error = jnp.maximum(error, rule_error)
         tolerance = self.method.reachable
         cause = worst(cause, when(~settled, Cause.HEAVY_TAIL), when(~(error <= tolerance), Cause.COARSE_RULE))
@@ -125,7 +132,7 @@ class ExactPosterior(Posterior):
         return Interval.of(cause, *target.from_link(ends))
 
     def _settle(self, values: Real, size: Real) -> tuple[Real, Real, Real]:
-        """From an answer on each subset, return the answer, whether the tail leaves it be, and its error."""
+        """Return the subset whose answer to use, whether the tail leaves that be, and its error."""
 
         def gap(one: int, other: int) -> Real:
             difference = jax.lax.stop_gradient(jnp.abs(values[one] - values[other]))
@@ -136,10 +143,10 @@ class ExactPosterior(Posterior):
         deep, bulk = gap(DEEP, DEEP_RIM), gap(BULK, BULK_RIM)
         use_deep = deep <= jnp.fmin(self.method.reachable, bulk)
         settled = use_deep | (bulk <= self.method.reachable)
-        fallback = jnp.where(gap(CORE, BULK_RIM) < 0.01, values[BULK_RIM], values[CORE])
-        value = jnp.where(use_deep, values[DEEP], jnp.where(settled, values[BULK], fallback))
+        fallback = jnp.where(gap(CORE, BULK_RIM) < 0.01, BULK_RIM, CORE)
+        subset = jnp.where(use_deep, DEEP, jnp.where(settled, BULK, fallback))
         error = kronrod_error(jnp.where(use_deep, gap(DEEP, GAUSS_DEEP), gap(BULK, GAUSS_BULK)))
-        return value, settled, jnp.where(settled, error, jnp.fmin(bulk, 1.0))
+        return subset, settled, jnp.where(settled, error, jnp.fmin(bulk, 1.0))
 
     def _decide_at_kink(self, target: Target, loss: BaseLoss, belief: GridBelief) -> tuple[Real, Real, Real]:
         """Return the estimate and its risk on each subset, and any error that the subsets do not show."""

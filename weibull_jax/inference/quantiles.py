@@ -47,7 +47,7 @@ class Marginal:
         tail = jnp.maximum(jnp.minimum(kronrod, 1 - kronrod), 1e-3)
         error = (kronrod_error(jnp.abs(kronrod - gauss)) + cutter.folded_mass(target, z)) / (2 * tail)
         size = jnp.abs(z) + self.spread if isinstance(target, FunctionTarget) else 1.0
-        return jnp.where(self.certain, 0.0, error * jnp.minimum(self.spread / size, 1.0))
+        return jnp.where(self.certain, 0.0, error * jnp.maximum(self.spread, jnp.abs(z - self.centre)) / size)
 
     def equal_tails(self, level: Real) -> Real:
         return jax.vmap(self.quantile)(0.5 + level * np.array([-0.5, 0.5]))

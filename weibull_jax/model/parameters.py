@@ -7,6 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
+from weibull_jax.numerics.elementary import guarded_exp
 from weibull_jax.numerics.node import Node, Real, function_name
 
 NAMES = ("shape", "scale", "theta")
@@ -37,11 +38,11 @@ class Parameters(Node):
 
     @property
     def scale(self) -> Real:
-        return jnp.exp(self.log_scale)
+        return guarded_exp(self.log_scale)
 
     @property
     def theta(self) -> Real:
-        return jnp.exp(self.log_theta)
+        return guarded_exp(self.log_theta)
 
     def log_cumulative_hazard(self, time: Real) -> Real:
         return self.level + self.shape * (jnp.log(time) - self.centre)

@@ -9,6 +9,7 @@ from jax.scipy.special import gammaln
 
 from weibull_jax.model.parameters import Parameters, argument_names
 from weibull_jax.numerics.checks import real
+from weibull_jax.numerics.elementary import guarded_exp
 from weibull_jax.numerics.node import Real, Term, function_name, static
 
 
@@ -25,7 +26,7 @@ class Target(Term):
         raise NotImplementedError
 
     def from_link(self, z: Real) -> Real:
-        return jnp.exp(z)
+        return guarded_exp(z)
 
     def log_link_slope(self, z: Real) -> Real:
         """Return the log of the slope of `from_link`, which may be too small for floating point."""

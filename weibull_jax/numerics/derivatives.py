@@ -26,6 +26,17 @@ def with_slope(f: Callable[[Real], Real], x: Real) -> tuple[Real, Real]:
     return jax.jvp(f, (x,), (jnp.ones_like(x),))
 
 
+@jax.custom_jvp
+def with_derivatives_of(value: Real, twin: Real) -> Real:
+    """Return `value`, differentiated as `twin` is. Compiled code computes the twin only for a derivative."""
+    return value
+
+
+@with_derivatives_of.defjvp
+def _follow_twin(primals: tuple[Real, Real], tangents: tuple[Real, Real]) -> tuple[Real, Real]:
+    return with_derivatives_of(*primals), tangents[1]
+
+
 def along(f: Field, *directions: Point) -> Field:
     """Return the derivative of f along each of the directions in turn."""
     if not directions:

@@ -31,6 +31,12 @@ def fast_log(x: Real) -> Real:
     return exponent * math.log(2) + s * series
 
 
+def guarded_exp(x: Real) -> Real:
+    """Return exp(x). An element that overflows, and goes unused, puts no NaN in a gradient."""
+    limit = math.log(jnp.finfo(jnp.result_type(x, float)).max)
+    return jnp.exp(jnp.where(x < limit, x, jax.lax.stop_gradient(x)))
+
+
 def log_failure_probability(log_hazard: Real) -> Real:
     """Return log(1 - exp(-H)) from log H, with finite derivatives at both extremes."""
     hazard = jnp.exp(jnp.clip(log_hazard, -30.0, 6.0))

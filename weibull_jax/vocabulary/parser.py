@@ -17,6 +17,7 @@ from weibull_jax.vocabulary.syntax import Call, read_syntax
 from weibull_jax.vocabulary.words import WORDS
 
 Plugins = Mapping[str, Any]
+_TAKE_LISTS = ("ProgressiveTypeII", "Inspections")
 _COERCIONS: dict[str, Callable[[Any], Any]] = {
     "method": as_method,
     "prior": as_prior,
@@ -98,6 +99,8 @@ def _construct(word: Callable[..., Any], call: Call) -> Any:
     names = list(signature.parameters)
 
     def argument(value: Any) -> Any:
+        if isinstance(value, list) and word.__name__ not in _TAKE_LISTS:
+            raise InputError(f"each argument of {word.__name__} is one number. For several, repeat the term.")
         if not isinstance(value, Call):
             return value
         if word.__name__ == "Independent":
