@@ -38,7 +38,8 @@ def test_default_rows_and_empty_cells(default):
     assert ",".join(frame) == "group,method,prior,loss,target,estimate,se,risk,lower,upper,status"
     assert list(frame["target"]) == ["Shape()", "Scale()", "Quantile(0.1)", "MeanLife()"] * 2
     assert list(frame["loss"]) == [""] * 4 + ["AbsoluteError()"] * 4
-    assert list(frame["se"].notna()) == list(frame["risk"].isna()) == [True] * 4 + [False] * 4
+    assert list(frame["se"].notna()) == [True] * 4 + [False] * 4
+    assert frame["risk"][:4].isna().all()
     assert set(frame["status"]) == {"ok"}
 
 

@@ -61,6 +61,13 @@ def test_a_weak_few_among_many_sound_units_raise_the_alarm():
     assert check(wj.Lifetimes([*weak, 2000], [1] * 30 + [0], count=[1] * 30 + [5000])).p_value < 0.01
 
 
+def test_the_gaps_between_whole_number_bins_are_no_misfit():
+    counts = np.round(300 * np.diff(stats.weibull_min.cdf([0, 10, 20, 30, 40, np.inf], 1.5, scale=20)))
+    data = wj.Lifetimes.from_intervals([0, 11, 21, 31, 41], [10, 20, 30, 40, np.inf], count=counts)
+    rows = Groups(data, [""], np.zeros(5, int)).rows(0)
+    assert goodness.check_fit(rows, 1.5, np.log(20), False, 0).p_value > 0.5
+
+
 @pytest.mark.parametrize(
     ("data", "obstacle"),
     [

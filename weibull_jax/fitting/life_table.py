@@ -107,6 +107,10 @@ def _at_inspections(edges: np.ndarray, rows: _Rows) -> np.ndarray | None:
     ages = np.unique(np.concatenate([rows.entry, rows.lower, rows.exit]))
     if np.any(np.searchsorted(ages, rows.exit) - np.searchsorted(ages, rows.lower) > 1):
         return None
+    # In bins written 0-10, 11-20, the gap from 10 to 11 is no stretch free of failures.
+    starts_bin = np.isin(ages, rows.lower[rows.failed]) & ~np.isin(ages, np.append(rows.exit, rows.entry))
+    after_gap = np.diff(ages, prepend=-np.inf) <= np.diff(ages, append=ages[-1]) / 2
+    ages = ages[~(starts_bin & after_gap)]
     if len(ages) <= MOST_STRETCHES:
         return ages
     return ages[np.minimum(np.searchsorted(ages, edges), len(ages) - 1)]

@@ -15,8 +15,9 @@ from weibull_jax.numerics.node import Node
 
 T = TypeVar("T")
 
-# With little data, compiling is nearly all of the wait.
-_QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+# With little data, compiling is nearly all of the wait. The older emitters compile three times faster.
+_OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
 
 def run(function: Callable[..., T], *arguments: Any, heavy: bool = False, batched: bool = False) -> T:
@@ -75,7 +76,7 @@ class _Program:
         axes = (0,) + (None,) * (len(arguments) - 1)
         function = jax.vmap(self.function, axes) if self.batched else self.function
         lowered = jax.jit(function).lower(*arguments)
-        executable = lowered.compile(_compiler_options(self.heavy))
+        executable = lowered.compile(_compiler_options(self.heavy, self.batched))
         if path:
             stored_programs.save(path, executable)
         return executable
@@ -86,7 +87,7 @@ _program = lru_cache(maxsize=128)(_Program)
 
 
 @cache
-def _compiler_options(heavy: bool) -> dict[str, Any]:
+def _compiler_options(heavy: bool, batched: bool) -> dict[str, Any]:
     """Return the options that this version of the compiler knows."""
 
     def is_known(name: str, value: Any) -> bool:
@@ -96,7 +97,9 @@ def _compiler_options(heavy: bool) -> dict[str, Any]:
             return False
         return True
 
-    wanted = {} if heavy or jax.default_backend() != "cpu" else _QUICK_TO_COMPILE
+    if (heavy and batched) or jax.default_backend() != "cpu":
+        return {}
+    wanted = _OLDER_EMITTERS if heavy else _OLDER_EMITTERS | _UNOPTIMISED
     return {name: value for name, value in wanted.items() if is_known(name, value)}
 
 
