@@ -14,6 +14,7 @@ from weibull_jax.model.targets import Hazard, Survival, Target
 
 _CURVE_POINTS = 41
 _MOST_MARKERS = 400
+_NO_LINE: dict[str, Any] = {"linestyle": "none"}
 _PAPER_TICKS = np.array([*np.outer(10.0 ** np.arange(-12, 0), [1, 2, 5]).ravel(), 0.7, 0.9, 0.99, 0.9999])
 
 
@@ -70,7 +71,8 @@ def finish_axes(ax: Axes, kind: str) -> None:
     points = np.concatenate([[], *(line.get_ydata() for line in ax.lines if line.get_linestyle() == "None")])
     heights = points if points.size > 1 else heights
     low, high = _to_paper(np.array([heights.min(), heights.max()] if heights.size else [0.01, 0.9]))
-    limits = _from_paper(np.array([low - 1.0, min(high + 0.7, 2.6)]))
+    margin = 0.0 if points.size > 1 else 1.5  # with no points, the band is all there is to read
+    limits = _from_paper(np.array([low - 1.0 - margin, min(high + 0.7 + margin, 2.6)]))
     ax.set_yscale("function", functions=(_to_paper, _from_paper))
     ax.set_yticks(_spaced_ticks(*limits))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}"))
@@ -89,7 +91,8 @@ def _ages(rows: Any, kind: str) -> np.ndarray | None:
     if kind != "survival":
         return ages
     start = 0.0 if rows.entry is None else rows.entry.min()
-    return np.union1d(ages[:-2:2], np.linspace(start or first / 100, last * 1.03, _CURVE_POINTS))
+    ends = start or first / 10, last * 1.03
+    return np.union1d(np.geomspace(*ends, _CURVE_POINTS), np.linspace(*ends, _CURVE_POINTS))
 
 
 def _draw_positions(ax: Axes, steps: Steps, style: dict[str, Any]) -> None:
@@ -98,12 +101,12 @@ def _draw_positions(ax: Axes, steps: Steps, style: dict[str, Any]) -> None:
         heights = _to_paper(1 - survival)
         kept = np.unique(np.searchsorted(heights, np.linspace(heights[0], heights[-1], _MOST_MARKERS)))
         ages, survival = ages[kept], survival[kept]
-    ax.plot(ages, 1 - survival, **(style | {"linestyle": "none"}))
+    ax.plot(ages, 1 - survival, **(style | _NO_LINE))
 
 
 def _draw_steps(ax: Axes, steps: Steps, style: dict[str, Any]) -> None:
     if steps.has_intervals:  # between inspections the estimate is not determined
-        ax.plot(*steps.positions(), **(style | {"linestyle": "none"}))
+        ax.plot(*steps.positions(), **(style | _NO_LINE))
     else:
         ax.plot(steps.ages, steps.survival, drawstyle="steps-post", color=style["color"], linewidth=0.9)
 

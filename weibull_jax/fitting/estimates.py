@@ -37,6 +37,7 @@ class Estimation:
         self._many = len(groups) >= MANY_GROUPS
         self._heavy = len(groups) > _HEAVY_GROUPS or groups.sizes.max() > _HEAVY_ROWS
         self._heavy |= groups.data.upper is not None  # each interval costs a sum at every node
+        self._batches: list[tuple[Any, Evidence]]
         if self._many:
             self._batches = [(members, self._evidence(data, True)) for members, data in groups.batches()]
         else:

@@ -58,15 +58,15 @@ def compile_check(known_shape: bool) -> None:
 def _p_value(table: LifeTable, known_shape: bool, random: np.random.Generator) -> float:
     if np.count_nonzero(table.at_risk) <= (1 if known_shape else 2):
         return np.nan
-    copies = (np.tile(column, (_LANES, 1)) for column in (table.at_risk, table.failed))
-    observed, chance = (part[0] for part in _misfits(table.edges, *copies, known_shape))
+    at_risk, failed = (np.tile(column, (_LANES, 1)) for column in (table.at_risk, table.failed))
+    observed, chance = (part[0] for part in _misfits(table.edges, at_risk, failed, known_shape))
     if np.isnan(observed):
         return np.nan
     exceeding = used = 0
     for _ in range(_MOST_RESAMPLES // _LANES):
         misfits, _ = _misfits(table.edges, *_resample(table, chance, random), known_shape)
-        exceeding += np.count_nonzero(misfits >= observed * (1 - 1e-6))
-        used += np.count_nonzero(~np.isnan(misfits))
+        exceeding += int(np.sum(misfits >= observed * (1 - 1e-6)))
+        used += int(np.sum(~np.isnan(misfits)))
         if exceeding >= _ENOUGH_EXCEEDANCES:
             break
     return (exceeding + 1) / (used + 1)

@@ -38,7 +38,7 @@ def plot(estimation: Estimation, request: Request, time_unit: str, kind: str, pa
         axes = list(figure.subplots(1, count, squeeze=False)[0])
     else:
         axes = list(np.ravel(ax))[:count]
-    plain = {"marker": "", "linestyle": "-"} if kind == "posterior" else {}
+    plain: dict[str, Any] = {"marker": "", "linestyle": "-"} if kind == "posterior" else {}
     handles = [
         Line2D([], [], label=plot_label(name), **(line_style(number) | plain))
         for number, name in enumerate(names)
@@ -82,7 +82,7 @@ def _draw_curves(ax: Axes, kind: str, estimation: Estimation, request: Request) 
 def _plain_ticks(ax: Axes) -> None:
     """Label a short logarithmic axis in ordinary numbers."""
     low, high = ax.get_xlim()
-    if ax.get_xscale() == "log" and high < 1000 * low:
+    if ax.get_xscale() == "log" and high < 150 * low:
         ax.xaxis.set_major_locator(MaxNLocator(6) if high < 8 * low else LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())

@@ -19,7 +19,7 @@ from weibull_jax.report.text import plot_label
 
 _PROBABILITIES = 1 / (1 + np.exp(-np.linspace(-6.0, 6.0, 49)))
 _PRIOR_LINE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.0}
-_DASHES = ("-", "--", "-.")
+_DASHES: tuple[Any, ...] = ("-", "--", "-.")
 
 
 def draw_posteriors(

@@ -30,7 +30,7 @@ def run(function: Callable[..., T], *arguments: Any, heavy: bool = False, batche
         batched: Whether to map over a leading axis of the first argument.
     """
     leaves, structure = jax.tree.flatten(arguments)
-    types = tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
+    types: Any = tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
     with _FINDING:
         program = _program(function, structure, types, heavy, batched)
     return program.executable(arguments)(*arguments)

@@ -38,8 +38,9 @@ def load(path: Path, arguments: tuple[Any, ...]) -> Any:
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if digest != _digest(path, payload):
             return None
+        code, inputs, outputs = pickle.loads(payload)
         executable = serialize_executable.deserialize_and_load(
-            *pickle.loads(payload), execution_devices=jax.local_devices()[:1]
+            code, inputs, outputs, execution_devices=jax.local_devices()[:1]
         )
         jax.block_until_ready(executable(*arguments))  # some faults show only in a run
     except Exception:
