@@ -1,0 +1,1 @@
+"""Studies made with weibull-jax. README.md lists them."""

@@ -1,0 +1,1 @@
+"""The study of Al Omari Ahmed, Al-Kutubi and Ibrahim (2010)."""

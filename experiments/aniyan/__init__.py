@@ -1,0 +1,1 @@
+"""The study of Aniyan and George."""

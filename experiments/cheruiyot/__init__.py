@@ -1,0 +1,1 @@
+"""The study of Cheruiyot, Ouko and Kirimi."""

@@ -1,0 +1,1 @@
+"""What the experiments have in common: running studies, comparing with print, and writing pages."""

@@ -1,0 +1,1 @@
+"""Where the approximations can be trusted, and which estimator has the least risk."""
