@@ -26,7 +26,10 @@ def minimise_expected_loss(loss: LossFunction, belief: Belief) -> Decision:
     certain = spread == 0
     value = jnp.where(certain, belief.centre, jnp.where(found, estimate_at(z), jnp.nan))
     curvature = jax.vmap(derivative(slope))(jax.lax.stop_gradient(jnp.stack([centre, value])))
-    return Decision(value, risk(value), certain | (curvature > 0).all())
+    least = risk(value)
+    # An expected loss that overflows has a slope of 0, which would pass for a minimum.
+    value = jnp.where(jnp.isnan(least) & ~certain, jnp.nan, value)
+    return Decision(value, least, certain | (curvature > 0).all())
 
 
 def search_scale(loss: LossFunction, centre: Real, spread: Real) -> Callable[[Real], Real]:

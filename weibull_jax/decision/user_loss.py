@@ -63,7 +63,7 @@ def _finds_kink(function: LossFunction) -> bool:
     with jax.enable_x64(True), jax.ensure_compile_time_eval():
         found = jax.jit(jax.vmap(jumps))(np.array([0.37, 0.9, 23.0]))
     # A loss that closes over a traced number cannot be probed: its corner must be declared.
-    return not isinstance(found, jax.core.Tracer) and bool(np.any(found))
+    return not isinstance(found, jax.core.Tracer) and bool(np.asarray(found).any())
 
 
 def as_loss(loss: Any) -> BaseLoss:

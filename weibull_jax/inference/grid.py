@@ -51,8 +51,12 @@ class GridBelief(Belief):
 
     def expect(self, f: Callable[[Real], Real]) -> Real:
         # A value that overflows far out must spoil only the subsets that hold it, and no gradient.
-        finite = jnp.isfinite(jax.lax.stop_gradient(f(self.values)))
-        terms = jnp.where(finite, f(jnp.where(finite, self.values, self.centre)), 0.0)
+        fixed = jax.lax.stop_gradient(f(self.values))
+        finite = jnp.isfinite(fixed)
+        moving = finite & jnp.isfinite(self.values)
+        terms = jnp.where(
+            moving, f(jnp.where(moving, self.values, self.centre)), jnp.where(finite, fixed, 0.0)
+        )
         spoiled = self.subsets @ jnp.where(finite, 0.0, self.weights) > 0
         return jnp.where(spoiled, jnp.nan, self.subsets @ (self.weights * terms) / self.totals)
 

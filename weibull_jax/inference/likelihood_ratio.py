@@ -76,10 +76,11 @@ def likelihood_ratio_bounds(evidence: Evidence, target: Target, drop: Real) -> R
 
 def _summit(values: Real) -> Real:
     """Return the top of the parabola through the greatest value and its neighbours."""
-    index = jnp.clip(jnp.argmax(values), 1, values.size - 2)
+    best = jnp.argmax(values)  # the derivative of `max` is 0/0 if the compiler recomputes the values
+    index = jnp.clip(best, 1, values.size - 2)
     before, middle, after = values[index - 1], values[index], values[index + 1]
     bend = 2 * middle - before - after
     curved = (bend > 0) & (middle >= jnp.maximum(before, after)) & (bend < jnp.inf)
     return jnp.where(
-        curved, middle + (after - before) ** 2 / (8 * jnp.where(curved, bend, 1.0)), values.max()
+        curved, middle + (after - before) ** 2 / (8 * jnp.where(curved, bend, 1.0)), values[best]
     )
