@@ -35,7 +35,7 @@ def measured(objective: Objective, space: Space) -> Measured:
 
 
 def check_values(objective: Objective, values: Values, key: Any) -> None:
-    """Build the objective from plain numbers, which priors, losses and designs check, as they cannot traced ones."""
+    """Build the objective from plain numbers: priors, losses and designs cannot check traced ones."""
     jax.eval_shape(lambda key: _checked(objective(values, key)), key)
 
 

@@ -28,7 +28,7 @@ _BISECTIONS = 30
 
 
 def probabilities(prior: Independent, known_shape: Real, statements: Sequence[Statement], fine: bool) -> Real:
-    """Return each statement's probability, by the Kronrod rule if `fine`, and else by the Gauss rule within it."""
+    """Return each statement's probability: by the Kronrod rule if `fine`, else by the Gauss rule."""
     rule = _Rule(prior, known_shape, fine)
     found: dict[tuple[Any, float], Real] = {}
     for target in dict.fromkeys(statement.target for statement in statements):

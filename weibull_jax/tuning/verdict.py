@@ -63,8 +63,8 @@ def verdict(start: Trial, middle: Trial, end: Trial, steps: Step, place: str) ->
     before, after = Average.of(start.values), Average.of(end.values)
     if Average.of(end.values - start.values).exceeds(0.1 * abs(before.value)):
         raise InputError(
-            f"the objective diverged: it rose from {before} to {after}, at {place}. Use a smaller learning "
-            "rate, or more replications."
+            f"the objective diverged: it rose from {before} to {after}, at {place}. Use a smaller "
+            "learning rate, or more replications."
         )
     held = steps.refused[len(steps.refused) // 2 :].mean() > 0.2
     falling = late.exceeds(0.02 * abs(gain.value) + 1e-9 * abs(after.value))
@@ -77,7 +77,7 @@ def verdict(start: Trial, middle: Trial, end: Trial, steps: Step, place: str) ->
     if held or Average.of(end.failed - start.failed).exceeds(0.0):
         return "limited-by-failures", (
             "The objective falls towards values at which more replications fail, so the search was held back "
-            "and these values are no minimum. Use an estimator that fails less, such as one with a proper prior."
+            "and these values are no minimum. Use an estimator that fails less, as with a proper prior."
         )
     if start.carried or end.carried:
         return "tail-sensitive", (
