@@ -53,7 +53,7 @@ class GridBelief(Belief):
         # A value that overflows far out must spoil only the subsets that hold it, and no gradient.
         fixed = jax.lax.stop_gradient(f(self.values))
         finite = jnp.isfinite(fixed)
-        moving = finite & jnp.isfinite(self.values)
+        moving = finite & jnp.isfinite(self.values) & jnp.atleast_2d(self.subsets > 0).any(0)
         terms = jnp.where(
             moving, f(jnp.where(moving, self.values, self.centre)), jnp.where(finite, fixed, 0.0)
         )

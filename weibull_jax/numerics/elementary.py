@@ -32,9 +32,10 @@ def fast_log(x: Real) -> Real:
 
 
 def guarded_exp(x: Real) -> Real:
-    """Return exp(x). An element that overflows, and goes unused, puts no NaN in a gradient."""
-    limit = math.log(jnp.finfo(jnp.result_type(x, float)).max)
-    return jnp.exp(jnp.where(x < limit, x, jax.lax.stop_gradient(x)))
+    """Return exp(x). An element that leaves floating point, and goes unused, puts no NaN in a gradient."""
+    limits = jnp.finfo(jnp.result_type(x, float))
+    held = (x > math.log(limits.tiny)) & (x < math.log(limits.max))
+    return jnp.exp(jnp.where(held, x, jax.lax.stop_gradient(x)))
 
 
 def log_failure_probability(log_hazard: Real) -> Real:
