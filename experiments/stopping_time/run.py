@@ -89,7 +89,7 @@ def best_stop(prior: wj.Independent, replications: int, steps: int) -> Finding:
 
 
 def run(
-    folder: Path, cases: tuple[str, ...] = tuple(PRIORS), replications: int = 512, steps: int = 60
+    folder: Path, cases: tuple[str, ...] = tuple(PRIORS), replications: int = 256, steps: int = 40
 ) -> dict:
     """Write the page, and return the result of tuning for each case."""
     found = {case: best_stop(PRIORS[case], replications, steps) for case in cases}

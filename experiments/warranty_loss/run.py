@@ -27,7 +27,7 @@ true shape of {shape:g} and a true scale of {scale:,g} hours. The Bayes estimato
 {rows}
 
 Errors are one standard error, and differences are paired. At n = {n}, minimising the warranty cost saves
-{saving:.0%} of the MLE's cost, and {other_saving:.0%} of the posterior mean's.
+{saving:.0%} of the MLE's cost.
 
 ![The mean warranty cost of each estimator against n](cost.png)
 
@@ -72,7 +72,6 @@ def run(
         rows="\n".join(map(row, frame.to_dict("records"))),
         n=sizes[0],
         saving=1 - smallest[NAMES["warranty_cost"]] / smallest["MLE"],
-        other_saving=1 - smallest[NAMES["warranty_cost"]] / smallest["posterior mean"],
     )
     (folder / "README.md").write_text(page, encoding="utf-8")
     plot(frame).savefig(folder / "cost.png")

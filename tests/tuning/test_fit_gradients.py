@@ -1,6 +1,7 @@
 """A fit's gradient in the observed times and the prior, against finite differences."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -40,6 +41,14 @@ FITS = {
         posterior(x, wj.Quadrature()).estimate(wj.Scale(), wj.AbsoluteError()).value
     ),
 }
+
+
+def test_a_loss_that_overflows_in_the_tail_is_still_minimised():
+    """log cosh overflows for the largest B10; written stably it does not, and must give the same estimate."""
+    post = heavy_tailed(np.append([3.0, 2.0], TIMES))
+    plain = jax.jit(lambda post: post.estimate(B10, lambda e, t: jnp.log(jnp.cosh(3 * (e - t)))))(post)
+    stable = post.estimate(B10, lambda e, t: jnp.logaddexp(3 * (e - t), 3 * (t - e)))
+    assert plain.value == pytest.approx(stable.value, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", FITS)
