@@ -25,7 +25,10 @@ def general(lower, upper, count=1, entry=0):
     """The padding is an interval, so that even exact times take the general path."""
     size = len(lower)
     return wj.Lifetimes.from_intervals(
-        _pad(lower, size, 1.0), _pad(upper, size, 2.0), count=_pad(count, size, 0.0), entry=_pad(entry, size, 0.0)
+        _pad(lower, size, 1.0),
+        _pad(upper, size, 2.0),
+        count=_pad(count, size, 0.0),
+        entry=_pad(entry, size, 0.0),
     )
 
 

@@ -40,7 +40,14 @@ def cost(estimate, truth, weight=1.0):
 def write_study(folder, text=STUDY, plugin=PLUGIN):
     (folder / "study.toml").write_text(text)
     (folder / "plugin.py").write_text(plugin)
-    return ["study", str(folder / "study.toml"), "--plugin", str(folder / "plugin.py"), "--out", str(folder / "out")]
+    return [
+        "study",
+        str(folder / "study.toml"),
+        "--plugin",
+        str(folder / "plugin.py"),
+        "--out",
+        str(folder / "out"),
+    ]
 
 
 def start(arguments, **environment):

@@ -36,7 +36,7 @@ class DensePosterior:
     `log_prior` is a density in (shape, scale), and takes the log scale.
     """
 
-    def __init__(self, data, log_prior, log_shapes, seconds, pivot=None, size=1201):
+    def __init__(self, data, log_prior, log_shapes, seconds, pivot=None, size=801):
         self.a, self.b = np.linspace(*log_shapes, size)[:, None], np.linspace(*seconds, size)[None, :]
         self.shape = np.exp(self.a) + 0 * self.b
         self.log_scale = self.b + 0 * self.a if pivot is None else np.log(pivot) - self.b / self.shape
@@ -61,35 +61,25 @@ class DensePosterior:
 
 
 def reference_log_quantile(data, p, probability):
-    """A posterior quantile of log B(p) under Reference(), by one adaptive integral over the log shape."""
+    """A posterior quantile of log B(p) under Reference(), by one dense sum over the log shape."""
     time, event = np.asarray(data.time), np.asarray(data.event)
     count = np.ones_like(time) if data.count is None else np.asarray(data.count)
     y, failures = np.log(time / time.max()), (count * event).sum()
 
     def log_exposure(a):
-        return special.logsumexp(np.exp(a) * y, b=count)
+        return special.logsumexp(np.exp(a)[:, None] * y, b=count, axis=1)
 
     def log_marginal(a):
         return (failures - 1) * a + np.exp(a) * (count * event * y).sum() - failures * log_exposure(a)
 
-    top = optimize.minimize_scalar(lambda a: -log_marginal(a), bounds=(-8, 8), method="bounded")
-    breaks = top.x + np.concatenate([[-40, -20, -10], np.linspace(-6, 4, 41)])
-
-    def total(factor):
-        def f(a):
-            return np.exp(log_marginal(a) + top.fun) * factor(a)
-
-        return integrate.quad(f, breaks[0], breaks[-1], points=breaks[1:-1], limit=500, epsabs=1e-13)[0]
+    scan = np.linspace(-10, 10, 201)
+    a = scan[np.argmax(log_marginal(scan))] + np.linspace(-30, 4, 17_001)
+    weights, exposure = special.softmax(log_marginal(a)), log_exposure(a)
 
     def below(z):
-        def given_shape(a):
-            return special.gammaincc(
-                failures, np.exp(min(np.log(-np.log1p(-p)) - np.exp(a) * z + log_exposure(a), 600))
-            )
+        log_hazard = np.log(-np.log1p(-p)) - np.exp(a) * z + exposure
+        return weights @ special.gammaincc(failures, np.exp(np.minimum(log_hazard, 600)))
 
-        return total(given_shape) / whole
-
-    whole = total(lambda a: 1.0)
     return np.log(time.max()) + optimize.brentq(lambda z: below(z) - probability, -3000, 3000, xtol=1e-10)
 
 

@@ -1,4 +1,4 @@
-"""Every method against every kind of prior, loss and data: an answer near the exact one, or a clear refusal."""
+"""Every method against every kind of prior, loss and data: a good answer or a clear refusal."""
 
 from functools import cache
 

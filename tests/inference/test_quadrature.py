@@ -22,11 +22,12 @@ INF = np.inf
     ],
     ids=["two", "two censored", "six in 1,700", "six in a billion", "steep", "flat"],
 )
-def test_interval_ends_hold_with_few_failures_and_at_extremes(columns):
-    interval = wj.posterior(plain(*columns), wj.Reference()).interval(wj.Quantile(0.1))
+@pytest.mark.parametrize("share", [0.1, 0.632])
+def test_interval_ends_hold_with_few_failures_and_at_extremes(columns, share):
+    interval = wj.posterior(plain(*columns), wj.Reference()).interval(wj.Quantile(share))
     rows = wj.Lifetimes(*columns[:2], count=columns[2])
     assert interval.status == "ok"
-    expected = [reference_log_quantile(rows, 0.1, p) for p in (0.025, 0.975)]
+    expected = [reference_log_quantile(rows, share, p) for p in (0.025, 0.975)]
     np.testing.assert_allclose(np.log([interval.lower, interval.upper]), expected, rtol=0, atol=1e-6)
 
 

@@ -51,7 +51,7 @@ def test_other_cells_sizes_and_estimators(study, whole):
     grid = {"n": [3, 5, 9, 12], "shape": 1.2, "scale": [1.5, 9.0], "censoring": "TypeI(fraction=0.6)"}
     results = study(grid=grid, estimators=[{"method": "MLE"}]).run()
     assert results.run["programs"] == 1
-    shared = "n == 5 and shape == 1.2 and scale == 1.5 and method == 'MLE()' and censoring == 'TypeI(fraction=0.6)'"
+    shared = "n == 5 & shape == 1.2 & scale == 1.5 & method == 'MLE()' & censoring == 'TypeI(fraction=0.6)'"
     assert_same(results.where(shared).frame, whole.query(shared))
 
 

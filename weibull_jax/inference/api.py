@@ -19,7 +19,7 @@ from weibull_jax.numerics.streams import Stream
 
 
 def mle(data: Lifetimes, *, known_shape: Real = None) -> MaximumLikelihood:
-    """Return the maximum-likelihood fit: `.shape`, `.scale`, `.log_likelihood`, `.status`, `.interval(...)`."""
+    """Return the fit: `.shape`, `.scale`, `.log_likelihood`, `.status`, `.estimate()` and `.interval()`."""
     return _infer(*as_float64((_lifetimes(data), checked_shape(known_shape), None)), MLE(), None)
 
 

@@ -132,7 +132,7 @@ def _secant(sample: Sample, exists: Real) -> tuple[Real, Real]:
 
 def _breadth(sample: Sample) -> Real:
     """Return the range of log time that the data cover."""
-    breadth = 1e-300
+    breadth: Real = 1e-300
     for spans in (sample.survived, sample.failed_within):
         if spans is not None:
             length = 0.0 if spans.length is None else jnp.where(spans.length < jnp.inf, spans.length, 0.0)

@@ -2,7 +2,8 @@
 
 With sigma the inverse of minus the Hessian of L, and rho the gradient of a log weight,
 
-    E[u] = u + grad(u) . b + tr(sigma hess(u)) / 2,    b_i = sum_j sigma_ij (rho_j + sum_kl L_jkl sigma_kl / 2).
+    E[u] = u + grad(u) . b + tr(sigma hess(u)) / 2,
+    b_i = sum_j sigma_ij (rho_j + sum_kl L_jkl sigma_kl / 2).
 
 Here sigma is held as steps d with sum(d d') = sigma, so each sum is a derivative along steps.
 """

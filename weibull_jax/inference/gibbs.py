@@ -36,8 +36,8 @@ class Gibbs(Method):
     `interval` is "equal-tailed" or "hpd".
     """
 
-    draws: int = static(default=4000)
-    warmup: int = static(default=300)
+    draws: int = static(default=4096)
+    warmup: int = static(default=256)
     chains: int = static(default=4)
     interval: str = static(default="equal-tailed")
     has_nodes = True
@@ -87,7 +87,7 @@ class SampledPosterior(Posterior):
 
     @property
     def draws(self) -> dict[str, Real]:
-        """The draws of shape, scale and theta, each with axes (chain, draw), as `arviz.from_dict` takes them."""
+        """The draws of shape, scale and theta, each with axes (chain, draw), as ArviZ takes them."""
         cause = jnp.asarray(self.cause)[..., None, None]
         points = self.points._with(centre=jnp.asarray(self.points.centre)[..., None, None])
         return {name: if_valued(cause, getattr(points, name)) for name in ("shape", "scale", "theta")}
@@ -110,7 +110,7 @@ class SampledPosterior(Posterior):
         if kind == "hpd":
             span = jnp.floor(level * g.size).astype(index.dtype)
             first = jnp.argmin(jnp.where(index + span < g.size, jnp.roll(g, -span) - g, jnp.inf))
-            ends = g[first], g[first + span]
+            ends: tuple[Real, ...] = g[first], g[first + span]
         else:
             ends = tuple(
                 g[jnp.round((0.5 + side * level) * (g.size - 1)).astype(index.dtype)] for side in (-0.5, 0.5)

@@ -32,7 +32,7 @@ LogFactor = Callable[[Parameters], Real]
 
 
 class Laplace(Method):
-    """Tierney and Kadane's approximation, in (shape, scale) or, with `coordinates="theta"`, (shape, theta)."""
+    """Tierney and Kadane's approximation, in the `coordinates` (shape, "scale") or (shape, "theta")."""
 
     coordinates: str = static(default="scale")
     is_expansion = True

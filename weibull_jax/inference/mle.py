@@ -63,7 +63,7 @@ class MaximumLikelihood(Outcome):
         return _estimate(self, as_float64(as_target(target)))
 
     def interval(self, target: Any, level: Real = 0.95, kind: str | None = None) -> Interval:
-        """Return a confidence interval: "likelihood-ratio", or "wald" on a scale that keeps the target's range."""
+        """Return a confidence interval: "likelihood-ratio", or "wald" on the scale of the target's link."""
         kind = one_of(kind or self.method.interval, "kind", CONFIDENCE_KINDS)
         return _interval(self, *as_float64((as_target(target), real(level, "level", "probability"))), kind)
 

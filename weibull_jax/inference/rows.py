@@ -14,7 +14,7 @@ from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import PowerPrior
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.node import Node, Real, static
-from weibull_jax.numerics.panels import PANEL_NODES, cover, gauss_factors, panel_nodes
+from weibull_jax.numerics.panels import PANEL_NODES, cover, gauss_factors, panel_nodes, subdivided
 
 # The subsets of a grid: the nodes within each depth of the peak in log density, then the Gauss
 # rule within two of those depths.
@@ -117,7 +117,7 @@ class RowMaker(Node):
         return Rows(surface, sections, jnp.zeros_like(log_shapes), edges, open_ended)
 
     def shape_edges(self, floor: Real) -> tuple[Real, Real, Real]:
-        """Return panels over the log shape, the greatest log marginal, and a cause if it does not die away."""
+        """Return panels over the log shape, the greatest log marginal, and a cause if it is improper."""
         fixed: RowMaker = jax.lax.stop_gradient(self)
         surface, prior = fixed.surface, self.surface.prior
         start = surface.first_log_shape()
@@ -133,11 +133,16 @@ class RowMaker(Node):
             start,
             surface.unit,
             (jnp.maximum(low, limits[0]), jnp.minimum(high, limits[1])),
-            self.refinements // 3 if scan is None else self.refinements,
+            0 if scan is None else self.refinements,
             scan,
         )
         at_limit = jnp.stack([found.edges[0] <= limits[0], found.edges[-1] >= limits[1]])
-        return found.edges, found.peak, when((found.open_ends & at_limit).any(), Cause.IMPROPER)
+        edges = found.edges
+        if scan is None:
+            # The marginal is smooth. With few failures its left side is long, and targets bend along it.
+            extra = self.refinements
+            edges = subdivided(edges, (1 + extra // 6, 1 + extra // 3, 1 + extra // 6, 1 + extra // 6))
+        return edges, found.peak, when((found.open_ends & at_limit).any(), Cause.IMPROPER)
 
 
 def _log_gamma(size: Real, x: Real) -> Real:

@@ -65,7 +65,7 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.NEGATIVE_RISK: (
         "unreliable",
         "negative risk",
-        f"The approximation gave a negative risk: the sample is too small for it under this prior. {_USE_EXACT}",
+        f"The approximation gave a negative risk: the sample is too small for this prior. {_USE_EXACT}",
     ),
     Cause.OUT_OF_RANGE: (
         "unreliable",
@@ -149,7 +149,7 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.BAD_DATA: (
         "undefined",
         "invalid data",
-        "The data hold a negative, missing or infinite time, a failure at time zero, or a bad event or count.",
+        "The data hold a negative, missing or infinite time, a failure at time 0, or a bad event or count.",
     ),
 }
 _STATUS_CODES = np.array([STATUSES.index(_MEANINGS[cause][0]) for cause in Cause])

@@ -81,7 +81,7 @@ class PowerPrior(Prior):
 
 
 class Reference(PowerPrior):
-    """1 / (scale shape) in (shape, scale). Its intervals have exact coverage in complete and Type II samples."""
+    """1 / (scale shape) in (shape, scale). Its intervals cover exactly in complete and Type II samples."""
 
     def powers(self) -> tuple[Real, Real]:
         return -1.0, 0.0

@@ -9,7 +9,7 @@ from platformdirs import user_cache_path
 
 
 def cache_folder() -> Path | None:
-    """Return the folder that WEIBULL_JAX_CACHE names, or the user's cache. None if it is "" or cannot be written."""
+    """Return WEIBULL_JAX_CACHE or the user's cache folder; None if it is "" or cannot be written."""
     chosen = os.environ.get("WEIBULL_JAX_CACHE")
     if chosen == "":
         return None

@@ -12,7 +12,7 @@ from weibull_jax.numerics.node import Real
 
 T = TypeVar("T")
 
-_DOMAINS = {
+_DOMAINS: dict[str, tuple[Any, str]] = {
     "finite": (np.isfinite, "a finite number"),
     "positive": (lambda x: np.isfinite(x) & (x > 0), "a positive number"),
     "nonnegative": (lambda x: np.isfinite(x) & (x >= 0), "zero or a positive number"),

@@ -25,7 +25,8 @@ def fast_log(x: Real) -> Real:
     mantissa = jax.lax.bitcast_convert_type(bits - ((biased - 1023) << 52), jnp.float64)
     exponent = jax.lax.bitcast_convert_type(biased | _TWO_TO_52_BITS, jnp.float64) - (2.0**52 + 1023)
     s = (mantissa - 1) / (mantissa + 1)  # log(mantissa) = 2 atanh(s), with |s| < 0.172
-    square, series = s * s, 2 / 19
+    square = s * s
+    series: Real = 2 / 19
     for power in range(17, 0, -2):
         series = series * square + 2 / power
     return exponent * math.log(2) + s * series

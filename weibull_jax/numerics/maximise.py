@@ -35,7 +35,7 @@ def maximise(f: Field, start: Point) -> tuple[Point, Real]:
             return best, height, move, count + 1, better & (gain < by_precision(1e-13, 1e-5))
 
         rest = tuple(jnp.zeros_like(part) for part in x)
-        begin = (x, jnp.full_like(x[0], -jnp.inf), rest, 0, False)
+        begin: tuple[Any, ...] = (x, jnp.full_like(x[0], -jnp.inf), rest, 0, False)
         best, _, move, _, found = jax.lax.while_loop(lambda s: ~s[4] & (s[3] < _MAX_STEPS), step, begin)
         return moved(best, move, 1.0), found.astype(x[0].dtype)
 

@@ -22,7 +22,7 @@ _MAX_STEPS = 150
 
 @cache
 def kronrod_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the 21 nodes on [0, 1], their weights, and the factors that make them the 10-point Gauss rule."""
+    """Return the 21 nodes on [0, 1], their weights, and the factors that give the 10-point Gauss rule."""
     order = PANEL_NODES // 2
     gauss, gauss_weights = legendre.leggauss(order)
     # The added nodes are the roots of the polynomial orthogonal to P_10 times every lower degree.
@@ -45,14 +45,24 @@ def panel_nodes(edges: Real) -> tuple[Real, Real]:
     return (edges[..., :-1, None] + width * nodes).reshape(flat), (width * weights).reshape(flat)
 
 
+def subdivided(edges: Real, pieces: tuple[int, ...]) -> Real:
+    """Return the edges after cutting each panel into its number of equal pieces."""
+    panel = np.repeat(np.arange(len(pieces)), pieces)
+    share = np.concatenate([np.arange(count) / count for count in pieces])
+    return jnp.append(edges[panel] + share * jnp.diff(edges)[panel], edges[-1])
+
+
 def gauss_factors(size: int) -> np.ndarray:
     """Return the factors that turn `size` Kronrod weights into Gauss weights."""
     return np.tile(kronrod_rule()[2], size // PANEL_NODES)
 
 
 def kronrod_error(gauss_error: Real) -> Real:
-    """Estimate the relative error of the Kronrod rule, whose degree is 1.6 times the Gauss rule's."""
-    return jnp.minimum(gauss_error, gauss_error**1.3)
+    """Estimate the relative error of the Kronrod rule, whose degree is 1.6 times the Gauss rule's.
+
+    A large Gauss error suggests a corner, where the higher degree gains less.
+    """
+    return jnp.minimum(gauss_error, gauss_error ** jnp.where(gauss_error < 1e-5, 1.5, 1.25))
 
 
 class Cover(NamedTuple):

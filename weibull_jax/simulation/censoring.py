@@ -190,7 +190,7 @@ class RandomCensoring(Censoring):
 
 
 class Inspections(Censoring):
-    """All units are inspected at each of the `times`. The sample has one row for each interval, with a count."""
+    """All units are inspected at each of the `times`. The sample has a count for each interval."""
 
     times: Real
 

@@ -105,7 +105,7 @@ class Measure(NamedTuple):
         )
 
     def few_carry(self, tally: Tally) -> np.ndarray:
-        """Say where one replication holds so much of the spread, or of the sum, that the error bar means little."""
+        """Say where one replication holds so much of the spread or sum that the error bar means little."""
         mean, scatter, used = tally.mean[..., -1], tally.scatter[..., -1, -1], tally.used
         with np.errstate(all="ignore"):
             furthest = np.maximum(tally.greatest - mean, mean - tally.least)

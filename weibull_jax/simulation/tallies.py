@@ -1,4 +1,4 @@
-"""Counts, means and centred moments, which merge exactly whatever the split (Chan, Golub and LeVeque, 1983)."""
+"""Counts, means and centred moments, which merge to the same totals whatever the split."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -66,7 +66,7 @@ class Tally(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """All that a study keeps. Arrays start with axes (cell, estimator, target); `causes` adds one of causes."""
+    """All that a study keeps. Arrays start with axes (cell, estimator, target)."""
 
     tallies: dict[str, Tally]
     causes: Real

@@ -49,7 +49,7 @@ def connect(workers: Any = None, scheduler: str | None = None) -> Iterator[Any]:
 
 
 class Cluster:
-    """Runs tasks on Dask workers. The scheduler reruns a lost worker's tasks, and each result is taken once."""
+    """Runs tasks on Dask workers. The scheduler reruns a lost worker's tasks; each result counts once."""
 
     def __init__(self, client: Any, program: Program) -> None:
         import cloudpickle

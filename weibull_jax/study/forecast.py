@@ -12,7 +12,7 @@ _BYTES_A_ROW = 900  # of results, as sums, as a frame and as text
 
 def forecast(plan: Plan, slots: int) -> str:
     settings, blocks = plan.settings, plan.program.job.blocks
-    cells = len(settings.grid)
+    cells, each = len(settings.grid), settings.replications
     rows = cells * len(settings.estimators) * len(settings.targets) * len(settings.measures)
     seconds = (
         sum(plan.seconds_each(group) * len(group.places) for group in plan.groups) * settings.replications
@@ -25,10 +25,10 @@ def forecast(plan: Plan, slots: int) -> str:
     lines = {
         "cells": f"{cells:,} ({axes})",
         "estimators": f"{len(settings.estimators):,}",
-        "replications": f"{at_most}{settings.replications:,} a cell, {cells * settings.replications:,} in all",
+        "replications": f"{at_most}{each:,} a cell, {cells * each:,} in all",
         "result rows": f"{rows:,}",
         "compilations": f"{len(plan.groups)}, about {_duration(compiling)} the first time",
-        "time": f"{at_most}about {_duration(seconds / slots)} on {slots} CPU threads (a rough guess, to a factor of 3)",
+        "time": f"{at_most}about {_duration(seconds / slots)} on {slots} CPU threads (a rough guess)",
         "memory": f"about {memory / 2**20:,.0f} MiB",
     }
     return "\n".join(f"{name + ':':<14}{text}" for name, text in lines.items())

@@ -24,7 +24,7 @@ from weibull_jax.study.settings import Settings
 
 
 class Program(NamedTuple):
-    """What a worker needs. `rows` and `columns` pick the study's estimators and targets from the job's answers."""
+    """What a worker needs. `rows` and `columns` pick the study's estimators and targets from the job's."""
 
     job: Job
     seed: int

@@ -65,7 +65,7 @@ class Results:
         columns: Any = None,
         format: str = "markdown",
     ) -> str:
-        """Return paper-style tables in "markdown", "latex" or "html". `rows` and `columns` name key columns."""
+        """Return paper-style tables in "markdown", "latex" or "html". `rows` and `columns` name keys."""
         return table(
             self.frame, measure, target=target, rows=rows, columns=columns, format=format, level=self._level
         )
@@ -80,7 +80,7 @@ class Results:
         ratio: bool = False,
         ax: Any = None,
     ) -> Any:
-        """Return a matplotlib figure of a measure against a grid axis; with `ratio`, relative to the baseline."""
+        """Return a figure of a measure against a grid axis; with `ratio`, relative to the baseline."""
         return plot(
             self.frame, measure, target=target, x=x, panels=panels, ratio=ratio, level=self._level, ax=ax
         )

@@ -147,7 +147,7 @@ def _multiply_out(entry: Any, plugins: Plugins) -> list[Estimator]:
     keys = table(entry, ("method", "prior", "loss", "known_shape", "baseline"), ("method",), KEYS)
     if not isinstance(keys.get("baseline", False), bool):
         raise InputError(f"baseline must be true or false, not {keys['baseline']!r}.")
-    choices = []
+    choices: list[list[Any]] = []
     for key in ("method", "prior", "loss"):
         with at(key):
             choices.append(parse_all(listed(keys[key]), key, plugins) if key in keys else [None])

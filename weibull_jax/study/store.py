@@ -50,7 +50,7 @@ class Store:
             (self.folder / name).unlink(missing_ok=True)
 
     def resume(self, progress: Progress) -> None:
-        """Fill a fresh `progress` from the checkpoint, once the folder is known to hold this study or none."""
+        """Fill a fresh `progress` from the checkpoint, unless the folder holds another study."""
         has_checkpoint = (self.folder / CHECKPOINT).exists()
         if (self.folder / RUN).exists():
             stored = read_run(self.folder)["study"]

@@ -22,7 +22,7 @@ class Task(NamedTuple):
     cells: Cell
     places: np.ndarray
     start: np.ndarray
-    count: np.ndarray
+    count: Any
 
 
 class Finished(NamedTuple):
@@ -58,10 +58,10 @@ def run_task(program: Program, task: Task) -> Finished:
     start, count = task.start[owner] + offset, np.minimum(task.count[owner] - offset, layout.width)
 
     # Tiles are dealt to the devices in turn, so that a short call keeps them all busy.
-    dealt = np.arange(layout.steps * len(devices) * layout.lanes).reshape(
+    turns = np.arange(layout.steps * len(devices) * layout.lanes).reshape(
         layout.steps, len(devices), layout.lanes
     )
-    dealt = dealt.swapaxes(0, 1).reshape(-1, layout.lanes)
+    dealt = turns.swapaxes(0, 1).reshape(-1, layout.lanes)
     parts, owners = [], []
     for first in range(0, len(owner), dealt.size):
         tile = np.minimum(first + dealt, len(owner) - 1)

@@ -89,9 +89,8 @@ def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> 
                 else ""
             )
             raise InputError(f"{name} is a {other}, not a {kind}.{advice}")
-    raise InputError(
-        f"unknown {'measure' if also else kind} {tree.name!r}. {suggestion(tree.name, [*also, *WORDS[kind], *plugins])}"
-    )
+    advice = suggestion(tree.name, [*also, *WORDS[kind], *plugins])
+    raise InputError(f"unknown {'measure' if also else kind} {tree.name!r}. {advice}")
 
 
 def _construct(word: Callable[..., Any], call: Call) -> Any:

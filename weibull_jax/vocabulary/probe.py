@@ -37,8 +37,8 @@ def check_traceable(term: Any) -> None:
     except Exception as error:
         reason = str(error).strip().partition("\n")[0]
         raise InputError(
-            f"the function {term!r} cannot be compiled ({type(error).__name__}: {reason}). It must return one "
-            "number, computed with jax.numpy: no math or numpy functions, and jnp.where in place of if."
+            f"the function {term!r} cannot be compiled ({type(error).__name__}: {reason}). It must return "
+            "one number, computed with jax.numpy: no math or numpy functions, and jnp.where in place of if."
         ) from None
 
 

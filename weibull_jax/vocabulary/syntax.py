@@ -16,7 +16,7 @@ MAX_LENGTH = 100_000
 MAX_DEPTH = 16
 MAX_VALUES = 100_000  # that one expression's ranges may expand to
 
-_RANGES = {"linspace": np.linspace, "geomspace": np.geomspace}
+_RANGES: dict[str, Any] = {"linspace": np.linspace, "geomspace": np.geomspace}
 _TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--')
 
 
