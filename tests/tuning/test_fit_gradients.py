@@ -48,7 +48,7 @@ def test_a_loss_that_overflows_in_the_tail_is_still_minimised():
     post = heavy_tailed(np.append([3.0, 2.0], TIMES))
     plain = jax.jit(lambda post: post.estimate(B10, lambda e, t: jnp.log(jnp.cosh(3 * (e - t)))))(post)
     stable = post.estimate(B10, lambda e, t: jnp.logaddexp(3 * (e - t), 3 * (t - e)))
-    assert plain.value == pytest.approx(stable.value, rel=1e-3)
+    assert float(plain.value) == pytest.approx(float(stable.value), rel=1e-3)
 
 
 @pytest.mark.parametrize("name", FITS)

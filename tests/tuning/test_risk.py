@@ -8,7 +8,7 @@ import pytest
 import weibull_jax as wj
 
 KEY = jax.random.key(0)
-KEYS = jax.random.split(KEY, 16)
+KEYS = jax.random.split(KEY, 30)
 KNOWN_MLE = wj.Estimator(wj.MLE(), known_shape=True)
 PLAIN = wj.Design(n=10, shape=1.2, scale=1.5)
 
@@ -60,7 +60,7 @@ def type_one_risk(x, n=6):
 def test_type_one_matches_exact_first_and_second_derivatives_though_replications_fail():
     def simulated(x, key):
         design = wj.Design(n=6, shape=1.0, scale=x[1], censoring=wj.TypeI(time=x[0]))
-        return risk_of(KNOWN_MLE, design, key, replications=20_000)
+        return risk_of(KNOWN_MLE, design, key, replications=30_000)
 
     def derivatives(f):
         return lambda x, *key: jnp.append(jax.grad(f)(x, *key), jax.hessian(f)(x, *key))

@@ -25,7 +25,7 @@ class Step(NamedTuple):
 
 
 class _State(NamedTuple):
-    count: Real
+    taken: Real
     free: Values
     memory: Any
     damping: Real
@@ -51,7 +51,7 @@ def descend(
     allowed = measure(origin, watch_key)[1].failed
 
     def advance(state: _State) -> tuple[_State, Step]:
-        own_key = jax.random.fold_in(key, state.count + 1) if resample else watch_key
+        own_key = jax.random.fold_in(key, state.taken + 1) if resample else watch_key
 
         def value_at(free: Values) -> Real:
             return measure(free, own_key)[0]
@@ -68,7 +68,7 @@ def descend(
         finite = jnp.stack(
             [jnp.isfinite(part).all() for part in jax.tree.leaves((value, slope, trial))]
         ).all()
-        return _State(state.count + 1, free, memory, damping), Step(state.free, value, finite, refused)
+        return _State(state.taken + 1, free, memory, damping), Step(state.free, value, finite, refused)
 
     length = -(-steps // _SEGMENTS)
 
@@ -77,7 +77,7 @@ def descend(
         def step(state: _State, _: None) -> tuple[_State, Step]:
             after, record = advance(state)
             return jax.tree.map(
-                lambda new, old: jnp.where(state.count < steps, new, old), after, state
+                lambda new, old: jnp.where(state.taken < steps, new, old), after, state
             ), record
 
         return jax.lax.scan(step, state, length=length)

@@ -48,9 +48,9 @@ class Spread(NamedTuple):
 
 
 class Loop(NamedTuple):
-    """`count` replications, `size` at a time. `check_order` may refuse a derivative of some order."""
+    """The replications run `size` at a time. `check_order` may refuse a derivative of some order."""
 
-    count: int
+    replications: int
     size: int
     check_order: Callable[[int], None]
 
@@ -143,7 +143,7 @@ def _scan(summands: list[Summand], inputs: Inputs, loop: Loop) -> tuple[list[Any
         indices = start + jnp.arange(loop.size)
         results = jax.vmap(lambda i: [summand(inputs, i) for summand in summands])(indices)
         seen: Replication = results[0][1]
-        usable = seen.succeeded & (indices < loop.count)
+        usable = seen.succeeded & (indices < loop.replications)
         totals = jax.tree.map(
             lambda part: jnp.where(usable, part.T, 0.0).sum(-1).T, [value for value, _ in results]
         )
@@ -156,5 +156,5 @@ def _scan(summands: list[Summand], inputs: Inputs, loop: Loop) -> tuple[list[Any
 
     first = jnp.zeros((), int)
     zeros = jax.tree.map(lambda part: jnp.zeros(jnp.shape(part)), (batch.eval_shape(first)[0], Spread()))
-    (_, totals, spread), _ = jax.lax.scan(step, (first, *zeros), length=-(-loop.count // loop.size))
+    (_, totals, spread), _ = jax.lax.scan(step, (first, *zeros), length=-(-loop.replications // loop.size))
     return totals, spread

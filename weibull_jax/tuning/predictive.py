@@ -5,6 +5,7 @@ edges lie on the curve where a target meets its bound, so a step in the integran
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -34,7 +35,7 @@ def probabilities(prior: Independent, known_shape: Real, statements: Sequence[St
     for target in dict.fromkeys(statement.target for statement in statements):
         links = np.unique([statement.links() for statement in statements if statement.target == target])
         links = links[np.isfinite(links)]
-        below = rule.failed_by if target is None else lambda z, target=target: rule.below(target, z)
+        below = rule.failed_by if target is None else partial(rule.below, target)
         found |= {(target, z): share for z, share in zip(links, jax.lax.map(below, links), strict=True)}
         found |= {(target, -np.inf): 0.0, (target, np.inf): 1.0}
     return jnp.stack([found[s.target, s.links()[1]] - found[s.target, s.links()[0]] for s in statements])
