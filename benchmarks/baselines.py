@@ -59,7 +59,7 @@ def c_limit() -> float | None:
 
 
 def nuts(replications: int = 20) -> tuple[float, float]:
-    """Return the seconds and the effective draws of one NumPyro NUTS run of 500 + 1,000 draws, compiled once."""
+    """Return the seconds and effective draws of a NumPyro NUTS run of 500 + 1,000 draws, compiled once."""
     import jax
     import numpyro
     import numpyro.distributions as dist

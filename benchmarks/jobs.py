@@ -13,6 +13,6 @@ def main() -> None:
         each = microseconds(results)
         against_c = f", {each / limit:.2f} times the time of C" if limit else ""
         print(
-            f"{name}: {each:.2f} us, {numpy / each:.2f} times NumPy, {scipy / each:,.0f} times SciPy{against_c}; "
-            f"compiles in {results.run['seconds']['compile']:.1f} s; {memory:.0f} MiB"
+            f"{name}: {each:.2f} us, {numpy / each:.2f} times NumPy, {scipy / each:,.0f} times SciPy"
+            f"{against_c}; compiles in {results.run['seconds']['compile']:.1f} s; {memory:.0f} MiB"
         )

@@ -8,9 +8,8 @@ from benchmarks.shared import HERE, in_new_process
 
 def main() -> None:
     for count in ("1e6", "1e8"):
-        print(
-            f"lindley, {count} replications: {in_new_process(HERE / 'lindley.toml', '--replications', count)[1]:.0f} MiB"
-        )
+        _, memory = in_new_process(HERE / "lindley.toml", "--replications", count)
+        print(f"lindley, {count} replications: {memory:.0f} MiB")
     for label, name, old, new, count in (
         ("lindley, n = 100,000", "lindley", "n = [50]", "n = [100_000]", "500"),
         ("quadrature, n = 100,000", "quadrature", "n = [50]", "n = [100_000]", "100"),

@@ -1,4 +1,4 @@
-"""Each method's error against the exact posterior mean of the shape, and its cost. Prints a Markdown table."""
+"""Each method's error against the exact posterior mean of the shape, and its cost."""
 
 import weibull_jax as wj
 from benchmarks.shared import CELL, microseconds

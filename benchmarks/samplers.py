@@ -23,7 +23,5 @@ def main() -> None:
     each, (nuts_seconds, nuts_size) = timed("Gibbs", 4000), baselines.nuts()
     rate, nuts_rate = 1e6 * np.mean(sizes) / each, nuts_size / nuts_seconds
     print(f"NUTS: {1e3 * nuts_seconds:.0f} ms and {nuts_size:.0f} effective draws a run")
-    print(
-        f"Gibbs: {each / 1e3:.2f} ms and {np.mean(sizes):.0f} effective draws, {rate / nuts_rate:.0f} times NUTS"
-    )
+    print(f"Gibbs: {each / 1e3:.2f} ms and {np.mean(sizes):.0f} draws, {rate / nuts_rate:.0f} times NUTS")
     print(f"Laplace: {timed('Laplace', 200_000):.1f} us")

@@ -53,7 +53,9 @@ def write_study(folder, text=STUDY, plugin=PLUGIN):
 def start(arguments, **environment):
     command = [sys.executable, "-m", "weibull_jax", *arguments]
     pipe = subprocess.PIPE
-    return subprocess.Popen(command, env=os.environ | environment, stdout=pipe, stderr=pipe, text=True)
+    return subprocess.Popen(
+        command, env=os.environ | {"XLA_FLAGS": ""} | environment, stdout=pipe, stderr=pipe, text=True
+    )
 
 
 def assert_same(one, other):

@@ -4,20 +4,17 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from weibull_jax.fitting import stored_programs
+from weibull_jax.numerics.compiler import cpu_options
 from weibull_jax.numerics.node import Node
 
 T = TypeVar("T")
-
-# With little data, compiling is nearly all of the wait. The older emitters compile three times faster.
-_OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
 
 def run(function: Callable[..., T], *arguments: Any, heavy: bool = False, batched: bool = False) -> T:
@@ -86,21 +83,11 @@ _FINDING = threading.Lock()
 _program = lru_cache(maxsize=128)(_Program)
 
 
-@cache
 def _compiler_options(heavy: bool, batched: bool) -> dict[str, Any]:
-    """Return the options that this version of the compiler knows."""
-
-    def is_known(name: str, value: Any) -> bool:
-        try:
-            jax.jit(lambda: None).lower().compile({name: value})
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    if (heavy and batched) or jax.default_backend() != "cpu":
+    """With little data, compiling is nearly all of the wait."""
+    if jax.default_backend() != "cpu":
         return {}
-    wanted = _OLDER_EMITTERS if heavy else _OLDER_EMITTERS | _UNOPTIMISED
-    return {name: value for name, value in wanted.items() if is_known(name, value)}
+    return cpu_options(3 if heavy else 0, older_emitters=not (heavy and batched))
 
 
 def _is_built_in(structure: Any) -> bool:

@@ -12,6 +12,7 @@ from weibull_jax.inference.grid import Grid
 from weibull_jax.inference.rows import RowMaker, Rows
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.node import Node, Real
 from weibull_jax.numerics.panels import gauss_factors, panel_nodes
 from weibull_jax.numerics.roots import crossing
@@ -79,7 +80,9 @@ class Cutter(Node):
 
         mean = (mass * log_shapes).sum() / mass.sum()
         deviation = jnp.sqrt((mass * (log_shapes - mean) ** 2).sum() / mass.sum())
-        return crossing(excess, low, high, 0 if target.linear_in_level else 12) + deviation * _ABOUT_THE_CUT
+        return crossing(excess, low, high, 0 if target.linear_in_level else 12) + deviation * floats(
+            _ABOUT_THE_CUT
+        )
 
 
 def _row_cuts(rows: Rows, target: Target, z: Real) -> tuple[Real, Real, Real]:

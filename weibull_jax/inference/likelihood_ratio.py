@@ -10,7 +10,7 @@ from weibull_jax.inference.evidence import Evidence, best_level, profile
 from weibull_jax.inference.status import has_value
 from weibull_jax.model.likelihood import Section
 from weibull_jax.model.targets import Shape, Target
-from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.roots import find_root
 
@@ -40,7 +40,7 @@ def likelihood_ratio_bounds(evidence: Evidence, target: Target, drop: Real) -> R
 
     if evidence.known_shape:
         section = Section.of(sample, best.shape, best.log_shape)
-        return jnp.sort(jax.vmap(lambda side: link_on_contour(section, side))(jnp.asarray(_SIDES)))
+        return jnp.sort(jax.vmap(lambda side: link_on_contour(section, side))(floats(_SIDES)))
 
     def shape_bound(side: Real) -> Real:
         def log_shape(x: Real) -> Real:
@@ -52,9 +52,9 @@ def likelihood_ratio_bounds(evidence: Evidence, target: Target, drop: Real) -> R
         x, found = find_root(excess, reach=15.0, tolerance=by_precision(1e-9, 1e-3), unit_slope=True)
         return log_shape(x), found
 
-    ends, closed = jax.vmap(shape_bound)(jnp.asarray(_SIDES))
+    ends, closed = jax.vmap(shape_bound)(floats(_SIDES))
     if isinstance(target, Shape):
-        return jnp.where(closed, ends, _SIDES * jnp.inf) + 0 * floor
+        return jnp.where(closed, ends, floats(_SIDES) * jnp.inf) + 0 * floor
 
     def link_at(angle: Real) -> Real:
         log_shape = 0.5 * (ends[0] + ends[1]) + 0.5 * (ends[1] - ends[0]) * jnp.cos(angle)
@@ -64,14 +64,14 @@ def likelihood_ratio_bounds(evidence: Evidence, target: Target, drop: Real) -> R
     def extreme(side: Real) -> Real:
         def zoom(turn: Real, state: tuple[Real, Real]) -> tuple[Real, Real]:
             spacing = math.pi / 4 / 3.5**turn
-            angles = state[0] + spacing * _FAN
+            angles = state[0] + spacing * floats(_FAN)
             values = side * jax.vmap(link_at)(angles)
             # At the extreme the angle's own derivative adds nothing.
             return jax.lax.stop_gradient(angles[jnp.argmax(values)]), _summit(values)
 
         return side * jax.lax.fori_loop(0, _ZOOMS, zoom, (jnp.zeros(()), jnp.zeros(())))[1]
 
-    return jax.vmap(extreme)(jnp.asarray(_SIDES))
+    return jax.vmap(extreme)(floats(_SIDES))
 
 
 def _summit(values: Real) -> Real:

@@ -12,7 +12,7 @@ from weibull_jax.inference.surface import Surface
 from weibull_jax.model.likelihood import Section
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import PowerPrior
-from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.panels import PANEL_NODES, cover, gauss_factors, panel_nodes, subdivided
 
@@ -73,7 +73,7 @@ class Rows(Node):
         depth = jnp.log(row_mass.max() / row_mass) + jax.lax.stop_gradient(top - node)
         gauss = gauss_factors(x.shape[-1]) * (gauss_factors(len(row))[:, None] if len(row) > 1 else 1.0)
         factors = jnp.where(np.arange(len(_DEPTHS))[:, None] >= GAUSS_BULK, jnp.asarray(gauss).ravel(), 1.0)
-        subsets = jnp.where(depth.ravel() < _DEPTHS[:, None], factors, 0.0)
+        subsets = jnp.where(depth.ravel() < floats(_DEPTHS)[:, None], factors, 0.0)
         return Grid(self.points(x), shape_weights[:, None] * mass, subsets)
 
 
@@ -127,7 +127,7 @@ class RowMaker(Node):
         scan = None
         if not (isinstance(prior, PowerPrior) and surface.evidence.sample.is_plain):
             bulk = surface.prior.log_shape_bulk()
-            scan = start + _SCAN if bulk is None else jnp.append(start + _SCAN, bulk[0])
+            scan = start + floats(_SCAN) if bulk is None else jnp.append(start + floats(_SCAN), bulk[0])
         found = cover(
             lambda log_shapes: fixed.rows(log_shapes, refine=False).log_marginal(),
             start,

@@ -9,6 +9,7 @@ from weibull_jax.inference.status import has_value
 from weibull_jax.model.likelihood import Section
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
+from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.node import Node, Real
 
 _NEAR = np.linspace(-4.0, 4.0, 33)  # log scales about the greatest age
@@ -75,7 +76,7 @@ class Surface(Node):
         level, bulk = jnp.clip(level, *bounds), self.prior.level_bulk(section.shape, section.centre)
         if bulk is None:
             # A user's prior says nothing of its bulk, so try scales over many orders of magnitude.
-            scales = jnp.concatenate([section.centre + _NEAR, _FAR])
+            scales = jnp.concatenate([section.centre + floats(_NEAR), floats(_FAR)])
             levels, step = jnp.append(level, section.shape * (section.centre - scales)), self.unit
         else:
             levels, step = jnp.stack([level, bulk[0]]), jnp.minimum(self.unit, bulk[1])

@@ -22,7 +22,7 @@ from weibull_jax.inference.surface import Surface
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import FunctionTarget, Target
-from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Point, along, hessian, moved, principal_steps
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.streams import Stream
@@ -83,7 +83,7 @@ class TrapezoidPosterior(Posterior):
     grid: Grid
 
     def _estimate(self, target: Target, loss: BaseLoss) -> Estimate:
-        belief = self.grid._with(subsets=jnp.asarray(_subsets(*self.method.nodes))).belief(target)
+        belief = self.grid._with(subsets=floats(_subsets(*self.method.nodes))).belief(target)
         values, risks, _ = loss.decide(belief)
         size = belief.spread if isinstance(target, FunctionTarget) else 0.0
         tolerance = max(self.method.tolerance, by_precision(0.0, 2e-3))

@@ -85,6 +85,11 @@ def as_float64(tree: T) -> T:
     return jax.tree.map(convert, tree)
 
 
+def floats(constant: Any) -> Real:
+    """Return a shared array in the precision being traced. Used bare, it keeps its first one."""
+    return jnp.asarray(constant, float)
+
+
 def by_precision(double: float, single: float) -> float:
     """Choose a constant for the precision being traced. Only a float32 study traces in single."""
     return double if jax.config.jax_enable_x64 else single  # type: ignore[attr-defined]

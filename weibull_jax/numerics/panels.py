@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import legendre
 
-from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.node import Real
 
 LogDensity = Callable[[Real], Real]  # element by element
@@ -39,7 +39,7 @@ def kronrod_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def panel_nodes(edges: Real) -> tuple[Real, Real]:
     """Return the nodes and weights of the panels between `edges`, along the last axis."""
-    nodes, weights, _ = kronrod_rule()
+    nodes, weights, _ = map(floats, kronrod_rule())
     width = jnp.diff(edges)[..., None]
     flat = (*edges.shape[:-1], -1)
     return (edges[..., :-1, None] + width * nodes).reshape(flat), (width * weights).reshape(flat)
@@ -103,12 +103,13 @@ def cover(
 
 def _enclose(ends: Real, scan: Real, drops: Real) -> Real:
     """Move the ends outwards, past any other mode that the scan found."""
-    high_enough = drops < 0.5 * _LEVELS[:, None]
+    side, level = floats(_SIDES), floats(_LEVELS)
+    high_enough = drops < 0.5 * level[:, None]
     index = np.arange(scan.size)
     before, after = scan[np.maximum(index - 2, 0)], scan[np.minimum(index + 2, scan.size - 1)]
-    outside = high_enough & (_SIDES[:, None] * (scan - ends[:, None]) > 0)
-    reach = jnp.where(outside, jnp.where(_SIDES[:, None] < 0, -before, after), -jnp.inf).max(-1)
-    return _SIDES * jnp.maximum(_SIDES * ends, reach)
+    outside = high_enough & (side[:, None] * (scan - ends[:, None]) > 0)
+    reach = jnp.where(outside, jnp.where(side[:, None] < 0, -before, after), -jnp.inf).max(-1)
+    return side * jnp.maximum(side * ends, reach)
 
 
 def _climb(f: LogDensity, x: Real, step: Real, low: Real, high: Real) -> tuple[Real, Real, Real]:
@@ -131,7 +132,7 @@ def _climb(f: LogDensity, x: Real, step: Real, low: Real, high: Real) -> tuple[R
 
 def _descend(f: LogDensity, mode: Real, peak: Real, step: Real, low: Real, high: Real) -> tuple[Real, Real]:
     """Find where the log density has fallen to the shoulder and to the full depth, on both sides."""
-    side, level = _SIDES, _LEVELS
+    side, level = floats(_SIDES), floats(_LEVELS)
     room = jnp.where(side < 0, mode - low, high - mode)
 
     def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -155,7 +156,7 @@ def _descend(f: LogDensity, mode: Real, peak: Real, step: Real, low: Real, high:
 
 def _refine(density: LogDensity, edges: Real, refinements: int) -> Real:
     """Halve the panel with the largest error, again and again."""
-    nodes, weights, factors = kronrod_rule()
+    nodes, weights, factors = map(floats, kronrod_rule())
     count = edges.size - 1
     spare = jnp.full(refinements, edges[-1])
 

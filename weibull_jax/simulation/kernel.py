@@ -54,6 +54,11 @@ class Job(Node):
         return [block for family in self.families for block in family.blocks]
 
     @property
+    def is_large(self) -> bool:
+        """Whether the program is slow to compile."""
+        return any(block.method.has_nodes for block in self.blocks)
+
+    @property
     def target_count(self) -> int:
         return sum(targets.size for targets in self.targets)
 

@@ -65,8 +65,7 @@ class Plan:
         program = Program(
             job, settings.seed, rows[: len(settings.estimators)], np.argsort(target_order), device
         )
-        slow_to_compile = any(block.method.has_nodes for block in job.blocks)
-        return cls(settings, program, _groups(settings.grid, slow_to_compile))
+        return cls(settings, program, _groups(settings.grid, job.is_large))
 
     @cached_property
     def truth(self) -> np.ndarray:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, PartitionSpec, SingleDeviceSharding
 
 from weibull_jax.errors import InputError
+from weibull_jax.numerics.compiler import cpu_options
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.kernel import Layout, Tiles, run_tiles
@@ -62,15 +63,13 @@ def run_task(program: Program, task: Task) -> Finished:
         layout.steps, len(devices), layout.lanes
     )
     dealt = turns.swapaxes(0, 1).reshape(-1, layout.lanes)
-    parts, owners = [], []
+    run, parts, owners = _compiled(layout, devices, program.job.is_large), [], []
     for first in range(0, len(owner), dealt.size):
         tile = np.minimum(first + dealt, len(owner) - 1)
         cells = jax.tree.map(lambda leaf, tile=tile: leaf[owner[tile]], task.cells)
         tiles = Tiles(cells, start[tile], np.where(tile == first + dealt, count[tile], 0))
         with jax.enable_x64(True):
-            sums = jax.device_get(
-                compiled(layout, devices)(program.job, Stream.from_seed(program.seed), tiles)
-            )
+            sums = jax.device_get(run(program.job, Stream.from_seed(program.seed), tiles))
         used = np.argsort(dealt.ravel())[: len(owner) - first]
         present, runs = np.unique(owner[first : first + dealt.size], return_index=True)
         parts.append(
@@ -86,12 +85,12 @@ def run_task(program: Program, task: Task) -> Finished:
 
 
 @cache
-def compiled(layout: Layout, devices: tuple[Any, ...]) -> Any:
+def _compiled(layout: Layout, devices: tuple[Any, ...], is_large: bool) -> Any:
     run = partial(run_tiles, layout=layout)
+    options = cpu_options(1 if is_large else 3, older_emitters=is_large) if layout.backend == "cpu" else None
     if len(devices) == 1:
-        return jax.jit(run, in_shardings=jax.sharding.SingleDeviceSharding(devices[0]))
+        return jax.jit(run, in_shardings=SingleDeviceSharding(devices[0]), compiler_options=options)
     whole, split = PartitionSpec(), PartitionSpec("devices")
     mesh = Mesh(np.array(devices), ("devices",))
-    return jax.jit(
-        jax.shard_map(run, mesh=mesh, in_specs=(whole, whole, split), out_specs=split, check_vma=False)
-    )
+    sharded = jax.shard_map(run, mesh=mesh, in_specs=(whole, whole, split), out_specs=split, check_vma=False)
+    return jax.jit(sharded, compiler_options=options)
