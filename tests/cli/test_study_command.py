@@ -64,6 +64,9 @@ def nothing_compiles(monkeypatch):
         ("baseline = true", 'prior = "Jeffreys"', ["takes no prior"]),
         ('prior = "Reference()"', 'prior = "Reference"\nbaseline = true', ["only one estimator"]),
         ("seed = 7", 'stop = {measure = "mse", relative_error = 0.1}', ["stop", "not among"]),
+        ("TypeI(fraction=0.3)", "Inspections(times=[[1, 2], [3, 4]])", ["grid.censoring", "list of lists"]),
+        ('"bias"', '"bias, mse"', ["measures", "own quotes"]),
+        ("seed = 7", "stop = {measure = [], relative_error = 0.1}", ["stop", "one measure"]),
         ("seed = 7", "seed = ", ["not valid TOML", "line 2"]),
     ],
 )

@@ -66,3 +66,11 @@ def test_the_minimiser_serves_a_target_of_either_sign():
 )
 def test_an_undeclared_kink_is_found(function, kink):
     assert wj.Loss(function).has_kink == kink
+
+
+def test_linex_keeps_its_digits_for_a_tiny_error():
+    assert wj.Linex(2.0)(3e-20, 1e-20) == approx(8e-40, rel=1e-12, abs=0)
+
+
+def test_the_precautionary_loss_has_no_minimum_for_a_negative_target():
+    assert np.isnan(wj.Precautionary().decide(Points(np.array([-1.0, -2.0]))).value)

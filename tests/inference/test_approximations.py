@@ -1,4 +1,6 @@
+import jax
 import jax.numpy as jnp
+import mpmath
 import numpy as np
 import pytest
 from samples import TEN, gammas, plain
@@ -125,3 +127,28 @@ def test_lindley_keeps_but_marks_what_cannot_be_right():
     assert well.status == "unreliable"
     bounded = wj.Independent(shape=wj.Uniform(1, 1.6), scale=wj.Gamma(2, 1))
     assert "bound" in wj.posterior(plain(TEN), bounded, wj.Lindley()).estimate(wj.Shape()).message
+
+
+@pytest.mark.parametrize("unit", [1e-3, 10.0, 1e3])
+def test_linex_for_theta_matches_the_bessel_function_at_any_unit(unit):
+    posterior = wj.posterior(
+        plain(unit * TEN, EVENT), wj.ExtendedJeffreys(1.4), wj.ClosedForm(), known_shape=2.0
+    )
+    with mpmath.workdps(40):
+        x, size = mpmath.mpf(0.6) * EXPOSURE * unit**2, mpmath.mpf("8.8")
+        exact = (
+            -mpmath.log(2 * x ** (size / 2) * mpmath.besselk(size, 2 * mpmath.sqrt(x)) / mpmath.gamma(size))
+            / 0.6
+        )
+    estimate = posterior.estimate(wj.Theta(), wj.Linex(0.6))
+    assert estimate.status == "ok"
+    np.testing.assert_allclose(estimate.value, float(exact), rtol=1e-8)
+
+
+def test_ties_at_the_greatest_age_can_outgrow_a_proper_prior():
+    def status(tail):
+        prior = wj.Independent(shape=wj.InverseGamma(tail, 2), scale=wj.LogNormal(6, 1))
+        posterior = wj.posterior(plain([300, 500], [0, 1], 3), prior, wj.Gibbs(), key=jax.random.key(0))
+        return posterior.status
+
+    assert (status(1.5), status(9.0)) == ("improper", "ok")

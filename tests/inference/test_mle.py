@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
@@ -114,7 +115,15 @@ def test_theta_overflows_alone():
     assert fit.estimate(wj.Theta()).status == "undefined"
 
 
-@pytest.mark.parametrize("data", [plain(TEN), plain([3, 7, 20], [1, 1, 0], [1, 1, 300]), VAGUE["intervals"]])
+@pytest.mark.parametrize(
+    "data",
+    [
+        plain(TEN),
+        plain([3, 7, 20], [1, 1, 0], [1, 1, 300]),
+        plain([3, 5], [1, 0], [1, 4]),
+        VAGUE["intervals"],
+    ],
+)
 def test_likelihood_ratio_bounds_sit_where_the_profile_has_dropped(data):
     fit, drop = wj.mle(data), stats.chi2.ppf(0.9, 1) / 2
     interval = fit.interval(wj.Quantile(0.1), 0.9)
@@ -122,7 +131,7 @@ def test_likelihood_ratio_bounds_sit_where_the_profile_has_dropped(data):
     for end in (float(interval.lower), float(interval.upper)):
         best = optimize.minimize_scalar(
             lambda k, end=end: -truth.log_likelihood(data, k, np.log(end) - np.log(-np.log(0.9)) / k),
-            bounds=(0.01, 8),
+            bounds=(0.01, 12),
             options={"xatol": 1e-10},
         )
         assert fit.log_likelihood + best.fun == approx(drop, abs=1e-6)
@@ -141,3 +150,17 @@ def test_a_batch_has_a_status_for_each_sample_and_jit_sees_integers():
     fits, codes = jax.jit(jax.vmap(lambda data: (wj.mle(data), wj.mle(data).status)))(batch)
     assert fits.status.tolist() == ["ok", "no-maximum"]
     assert codes[0] == 0 < codes[1]
+
+
+def test_bounds_for_a_target_that_peaks_within_the_region_reach_the_peak():
+    def failing_between(scale):
+        return jnp.exp(-((1 / scale) ** 2)) - jnp.exp(-((2 / scale) ** 2))
+
+    interval = wj.mle(plain(TEN), known_shape=2.0).interval(failing_between)
+    assert interval.upper == approx(4 ** (-1 / 3) - 4 ** (-4 / 3), rel=1e-8)
+
+
+def test_a_batch_of_fits_answers_for_each_sample():
+    batch = jax.tree.map(lambda *leaves: np.stack(leaves), plain(TEN), plain(TEN**2))
+    errors = jax.vmap(wj.mle)(batch).estimate(wj.Shape()).se
+    np.testing.assert_allclose(errors, wj.mle(plain(TEN)).estimate(wj.Shape()).se / np.array([1, 2]), 1e-9)

@@ -141,3 +141,11 @@ SINGLE_INSPECTIONS = [0, 1, 0, 5], [1, INF, 5, INF]
 )
 def test_an_improper_posterior_is_recognised_from_its_edges(data, prior, status):
     assert wj.posterior(data, prior, wj.Lindley()).status == status
+
+
+def test_a_target_that_is_constant_in_the_bulk_is_not_taken_for_certain(ten):
+    def steep(shape):
+        return jnp.maximum(shape - 3.0, 0.0)
+
+    bare = ten[0].estimate(steep, lambda estimate, truth: (estimate - truth) ** 2)
+    assert bare.value == approx(ten[1].mean(np.maximum(ten[1].shape - 3, 0)), rel=0.05)

@@ -9,11 +9,16 @@ import pytest
 from samples import DATA
 
 import weibull_jax as wj
-from weibull_jax.vocabulary.parser import parse
+from weibull_jax.vocabulary.parser import parse_all
 
 with (DATA / "simulated_thirty_posterior.csv").open() as file:
     ROWS = list(csv.DictReader(file))
 THIRTY = wj.Lifetimes(*np.loadtxt(DATA / "simulated_thirty.csv", delimiter=",", skiprows=1, unpack=True))
+
+
+def parse(text, kind):
+    (term,) = parse_all(text, kind)
+    return term
 
 
 @cache

@@ -95,6 +95,8 @@ def test_distributions_match_scipy(ours, law):
         (lambda: wj.Survival(0), "positive"),
         (lambda: wj.Uniform(2, 1), "below"),
         (lambda: wj.Independent(shape=wj.Gamma(1, 1)), "exactly one"),
+        (lambda: wj.mle(plain(TEN)).interval(wj.Shape(), [0.9, 0.95]), "one number"),
+        (lambda: wj.draw(wj.Design(2, [1.0, 2.0], 1.0), jax.random.key(0)), "shape must be one number"),
         (lambda: wj.mle(plain(TEN), known_shape=True), "shape itself"),
         (lambda: wj.posterior(plain(TEN), wj.Independent(scale=wj.Gamma(1, 1))), "no prior for the shape"),
         (lambda: wj.posterior(plain(TEN), lambda alpha, beta: 0.0), "call them shape, scale or theta"),

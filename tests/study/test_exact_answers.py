@@ -150,3 +150,13 @@ def test_a_study_with_its_shortcuts_equals_the_plain_calls():
             (lindley - exact).abs().mean(), abs=1e-6
         )
     assert frame["Quadrature()", repr(priors[1]), "mean"] == pytest.approx(exact.mean(), rel=1e-6)
+
+
+def test_a_loss_that_overflows_gives_no_value():
+    grid = {"n": 5, "shape": 1.0, "scale": [1.0, 1e4]}
+    study = wj.Study(
+        grid=grid, estimators={"method": "MLE"}, targets="Scale", measures="Linex(1)", replications=500
+    )
+    frame = study.run().frame
+    assert frame.value.isna().tolist() == [False, True]
+    assert "infinite" in frame.note[1]

@@ -4,10 +4,10 @@ import errno
 import json
 import os
 import signal
-import threading
 import time
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from studies import PLUGIN, STUDY, assert_same, start, write_study
@@ -18,6 +18,7 @@ from weibull_jax.files.plugin import load_plugins
 from weibull_jax.study import runner
 from weibull_jax.study.cluster import connect
 from weibull_jax.study.progress import Progress
+from weibull_jax.study.store import Store
 
 LONG = 600_000
 
@@ -129,15 +130,21 @@ def test_going_on_after_trouble(study, whole, tmp_path, monkeypatch, trouble):
     assert_same(results.frame, whole)
 
 
-def test_workers_and_a_killed_worker(study, whole, long, tmp_path):
+def test_workers_and_a_killed_worker(study, whole, long, tmp_path, monkeypatch):
     with connect(workers=2) as client:
         assert main([*write_study(tmp_path), "--scheduler", client.scheduler.address]) == 0
         assert_same(wj.Results.load(tmp_path / "out").frame, whole)
         victim = min(client.run(os.getpid).values())
-        killer = threading.Timer(1.0, os.kill, (victim, signal.SIGKILL))
-        killer.start()
-        results = study(replications=LONG).run(client=client, chunk=4096)
-        assert not killer.is_alive(), "the run ended before the worker was killed"
+        add, merged = Progress.add, []
+
+        def add_and_kill(self, task, sums):
+            add(self, task, sums)
+            merged.append(task)
+            if len(merged) == 3:
+                os.kill(victim, signal.SIGKILL)
+
+        monkeypatch.setattr(Progress, "add", add_and_kill)
+        results = study(replications=LONG).run(client=client, chunk=30_000)
         assert victim not in client.run(os.getpid).values()
     assert_same(results.frame, long)
 
@@ -193,3 +200,19 @@ def test_stored_results_are_never_overwritten_silently(study, tmp_path, capsys, 
 
 def flip_a_stored_count(path):
     path.write_bytes(path.read_bytes().replace(np.int64(3000).tobytes(), np.int64(2999).tobytes(), 1))
+
+
+def test_a_subtle_change_is_a_different_study(study, tmp_path):
+    def described(known_shape, limit):
+        def flat(shape, scale):
+            return jnp.where(scale < limit, 0.0, -jnp.inf)
+
+        return study(
+            estimators={"method": "Lindley", "prior": flat, "known_shape": known_shape}
+        )._settings.describe()
+
+    store = Store(tmp_path, described(True, 1e5))
+    store._check_same(described(True, 1e5))
+    for other in (described(1.0, 1e5), described(True, 1.1e5)):
+        with pytest.raises(wj.InputError, match="different study"):
+            store._check_same(other)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import weibull_jax as wj
 from weibull_jax.cli.help_text import VOCABULARY
 from weibull_jax.simulation.measures import MEASURES
-from weibull_jax.vocabulary.parser import parse, parse_all
+from weibull_jax.vocabulary.parser import parse_all
 from weibull_jax.vocabulary.words import WORDS
 
 seeded = settings(derandomize=True, max_examples=150, deadline=None, database=None)
@@ -22,6 +22,11 @@ TERMS = {
     | st.builds(wj.ProgressiveTypeII, st.lists(st.integers(0, 9), min_size=1))
     | st.builds(wj.Inspections, st.lists(positive, min_size=1, unique=True).map(sorted)),
 }
+
+
+def parse(text, kind):
+    (term,) = parse_all(text, kind)
+    return term
 
 
 @seeded
@@ -90,3 +95,7 @@ def test_mistakes_are_named(text, kind, message):
 
 def test_help_teaches_every_word():
     assert [word for words in (*WORDS.values(), MEASURES) for word in words if word not in VOCABULARY] == []
+
+
+def test_a_range_of_inspection_times_is_one_plan():
+    assert parse("Inspections(times=linspace(1, 3, 3))", "censoring") == wj.Inspections([1, 2, 3])

@@ -70,7 +70,7 @@ class Precautionary(BaseLoss):
 
     def decide(self, belief: Belief) -> Decision:
         mean, variance = belief.centre + belief.offset(), belief.variance()
-        value = jnp.sqrt(mean**2 + variance)
+        value = jnp.where(belief.centre < 0, jnp.nan, jnp.sqrt(mean**2 + variance))  # no minimum below 0
         return Decision(
             value, jnp.where(mean > 0, 2 * variance / (value + jnp.abs(mean)), 2 * (value - mean))
         )
@@ -144,4 +144,5 @@ class Pinball(QuantileLoss):
 
 
 def _linex(x: Real) -> Real:
-    return jnp.expm1(x) - x
+    small = jnp.abs(x) < 1e-3  # where the difference would cancel
+    return jnp.where(small, x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x / 120))), jnp.expm1(x) - x)

@@ -14,7 +14,7 @@ from weibull_jax.inference.mle import MLE
 from weibull_jax.inference.quadrature import Quadrature
 from weibull_jax.model.priors import ExtendedJeffreys, Prior, Reference
 from weibull_jax.model.targets import MeanLife, Quantile, Scale, Shape, Target
-from weibull_jax.numerics.checks import real, whole
+from weibull_jax.numerics.checks import number, whole
 from weibull_jax.vocabulary.parser import Plugins, parse_all
 
 
@@ -73,8 +73,8 @@ class Request:
         request = cls(
             tuple(rule for each in methods for rule in _rules(each, priors, losses)),
             tuple(targets),
-            _number(checked_shape(known_shape), "known_shape"),
-            _number(real(level, "level", "probability"), "level"),
+            None if known_shape is None else number(checked_shape(known_shape), "known_shape"),
+            number(level, "level", "probability"),
             whole(seed, "seed", 0, 2**63 - 1),
             method is None and not priors and not losses,
         )
@@ -109,11 +109,6 @@ def _rules(method: Method, priors: list[Prior], losses: list[BaseLoss]) -> list[
         return [Rule(method)]
     default = SquaredError() if method.is_expansion else AbsoluteError()
     return [Rule(method, prior, tuple(losses or [default])) for prior in priors or [Reference()]]
-
-
-def _number(value: Any, name: str) -> Any:
-    _refuse_arrays(value, name)
-    return None if value is None else float(value)
 
 
 def _refuse_arrays(given: Any, name: str) -> None:

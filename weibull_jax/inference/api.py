@@ -13,14 +13,14 @@ from weibull_jax.inference.quadrature import Quadrature
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.priors import Prior, as_prior
 from weibull_jax.model.sample import Sample
-from weibull_jax.numerics.checks import as_float64, real
+from weibull_jax.numerics.checks import as_float64, real, single_numbers
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.streams import Stream
 
 
 def mle(data: Lifetimes, *, known_shape: Real = None) -> MaximumLikelihood:
     """Return the fit: `.shape`, `.scale`, `.log_likelihood`, `.status`, `.estimate()` and `.interval()`."""
-    return _infer(*as_float64((_lifetimes(data), checked_shape(known_shape), None)), MLE(), None)
+    return _infer(as_float64(_lifetimes(data)), single_numbers(checked_shape(known_shape)), None, MLE(), None)
 
 
 def posterior(
@@ -44,7 +44,7 @@ def posterior(
     if not as_method(method).is_bayesian:
         raise InputError(f"{method!r} gives no posterior. Call mle(data) instead.")
     method.check_prior(prior, known_shape is not None, data.upper is not None)
-    inputs = as_float64((data, known_shape, prior))
+    inputs = as_float64(data), *single_numbers((known_shape, prior))
     return _infer(*inputs, method, None if key is None else Stream.from_key(key))
 
 

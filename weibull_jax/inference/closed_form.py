@@ -1,9 +1,10 @@
 """The conjugate posterior with a known shape: theta is inverse gamma.
 
 With G the gamma variable, every built-in target but survival is a power of G, and survival is
-exp(-tau G). Where a loss has no formula, a one-dimensional rule gives it to 1e-9.
+exp(-tau G). Where a loss has no formula, a one-dimensional rule gives it to 1e-8.
 """
 
+import jax
 import jax.numpy as jnp
 from jax.scipy.special import digamma
 
@@ -24,6 +25,7 @@ from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import log_gamma_ratio
 from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.panels import cover, panel_nodes
 from weibull_jax.numerics.streams import Stream
 
 _BY_POWERS = (losses.SquaredError, losses.Precautionary, losses.GeneralEntropy, losses.RelativeSquaredError)
@@ -73,6 +75,10 @@ class GammaPosterior(Posterior):
             decision = _relative_linex_of_theta(loss.a, size, belief.centre)
         else:
             estimate = self._by_rule()._estimate(target, loss)
+            if isinstance(loss, losses.Linex):  # which can weigh a far tail, beyond the posterior's own rule
+                tilted = Estimate.of(self.cause, *loss.decide(belief)[:2], error=0.0)
+                beyond = (estimate.cause == Cause.HEAVY_TAIL) | (estimate.cause == Cause.COARSE_RULE)
+                estimate = jax.tree.map(lambda far, near: jnp.where(beyond, far, near), tilted, estimate)
             cause = worst(estimate.cause, when(belief.diverges(loss), Cause.NO_MINIMUM))
             return Estimate.of(cause, estimate.value, estimate.risk, error=estimate.error)
         value = jnp.where(belief.has_minimum(loss), decision.value, jnp.nan)
@@ -91,7 +97,7 @@ class PowerBelief(Belief):
     """g = centre (G / size)^exponent, for G gamma with shape `size`."""
 
     def __init__(self, target: Target, mode: Parameters, size: Real) -> None:
-        self.centre, self.size = target.at(mode), size
+        self.target, self.mode, self.centre, self.size = target, mode, target.at(mode), size
         self.exponent = with_slope(lambda level: target.link(mode._with(level=level)), mode.level)[1]
 
     def log_power(self, power: Real) -> Real:
@@ -103,9 +109,21 @@ class PowerBelief(Belief):
         return self.exponent * (digamma(self.size) - jnp.log(self.size))
 
     def log_mgf(self, rate: Real) -> Real:
-        """For the hazard, whose exponent is 1."""
-        share = rate * self.centre / self.size
-        return -self.size * (jnp.log1p(-share) + share)
+        if isinstance(self.target, Hazard):
+            share = rate * self.centre / self.size
+            return -self.size * (jnp.log1p(-share) + share)
+
+        def log_integral(rate: Real) -> Real:
+            def height(x: Real) -> Real:
+                g = self.target.at(self.mode._with(level=self.mode.level + x))
+                return self.size * (x - jnp.expm1(x)) + jnp.where(rate == 0, 0.0, rate * (g - self.centre))
+
+            step = jax.lax.stop_gradient(jax.lax.rsqrt(self.size))
+            found = cover(lambda x: jax.lax.stop_gradient(height(x)), 0 * step, step, (-500.0, 50.0), 4)
+            x, weights = panel_nodes(found.edges)
+            return jax.nn.logsumexp(height(x), b=weights)
+
+        return jnp.diff(jax.vmap(log_integral)(jnp.stack([0 * rate, rate])))[0]
 
     def offset(self) -> Real:
         return self.centre * jnp.expm1(self.log_power(1.0))
@@ -134,7 +152,8 @@ class SurvivalBelief(PowerBelief):
     """g = exp(-hazard G / size)."""
 
     def __init__(self, target: Target, mode: Parameters, size: Real) -> None:
-        self.centre, self.size, self.hazard = target.at(mode), size, jnp.exp(-target.link(mode))
+        super().__init__(target, mode, size)
+        self.hazard = jnp.exp(-target.link(mode))
 
     def log_power(self, power: Real) -> Real:
         share = power * self.hazard / self.size

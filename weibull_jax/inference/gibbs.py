@@ -126,7 +126,10 @@ class DrawBelief(Belief):
         self.values = draws
         # Quartiles of a thinned set: steady under any tail, and cheap to sort.
         few = jnp.sort(jax.lax.stop_gradient(draws.ravel()[:: max(1, draws.size // 64)]))
-        self.centre, self.spread = few[few.size // 2], 0.75 * (few[3 * few.size // 4] - few[few.size // 4])
+        self.centre, spread = few[few.size // 2], 0.75 * (few[3 * few.size // 4] - few[few.size // 4])
+        self.spread = jnp.where(
+            spread > 0, spread, jax.lax.stop_gradient(jnp.abs(draws - self.centre).mean())
+        )
 
     def expect(self, f: Callable[[Real], Real]) -> Real:
         return f(self.values).mean()

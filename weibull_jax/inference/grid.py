@@ -45,7 +45,10 @@ class GridBelief(Belief):
             core = jnp.where(weights > 1e-2 * weights.max(), weights, 0.0)
             core, g = jax.lax.stop_gradient((core / core.sum(), jnp.where(core > 0, values, 0.0)))
             heaviest = g[jnp.argmax(core)]
-            self.centre, self.spread = heaviest, (core * jnp.abs(g - heaviest)).sum()
+            spread = (core * jnp.abs(g - heaviest)).sum()
+            # A target that is constant in the core, such as an indicator, may still vary beyond it.
+            beyond = jnp.where(weights > 0, weights * jnp.abs(values - heaviest), 0.0).sum() / weights.sum()
+            self.centre, self.spread = heaviest, jnp.where(spread > 0, spread, jax.lax.stop_gradient(beyond))
         else:
             self.centre, self.spread = about.centre, about.spread
 

@@ -1,6 +1,7 @@
-"""The least and greatest value of a target on a contour of the likelihood."""
+"""The least and greatest value of a target within a contour of the likelihood."""
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -10,77 +11,99 @@ from weibull_jax.inference.evidence import Evidence, best_level, profile
 from weibull_jax.inference.status import has_value
 from weibull_jax.model.likelihood import Section
 from weibull_jax.model.targets import Shape, Target
-from weibull_jax.numerics.checks import by_precision, floats
+from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.derivatives import derivative
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.roots import find_root
 
-_SIDES = np.array([-1.0, 1.0])
-_ZOOMS = 6
-_FAN = np.arange(8) - 3.5
 _LOG_SHAPE_REACH = 30.0
 
 
 def likelihood_ratio_bounds(evidence: Evidence, target: Target, drop: Real) -> Real:
     """Return the target's link at both ends of the region within `drop` of the greatest log-likelihood."""
-    sample, best = evidence.sample, evidence.maximum
+    sample, best, sides = evidence.sample, evidence.maximum, jnp.array([-1.0, 1.0])
     floor = jnp.where(has_value(evidence.cause), evidence.log_likelihood - drop, jnp.nan)
-    unit = jax.lax.stop_gradient(jnp.sqrt(2 * drop / jnp.maximum(sample.failures, 1.0)))
+    failures = jnp.where(sample.failures > 0, sample.failures, 1.0)
 
-    def link_on_contour(section: Section, side: Real) -> Real:
+    def level_on_contour(section: Section, side: Real) -> Real:
         top = best_level(section)
         height = section.log_likelihood(top)
-        depth = jnp.maximum(height - floor, 1e-12 * drop)
-        step = side * jax.lax.stop_gradient(unit * jnp.sqrt(depth / drop))
+        depth = jnp.maximum(height - floor, 1e-14 * drop)
+        if section.weights is None:
+            return top + _gamma_contour(depth / failures, side)
+        step = side * jax.lax.stop_gradient(jnp.sqrt(2 * depth / failures))
 
         def excess(x: Real) -> Real:
             return (height - section.log_likelihood(top + step * jnp.exp(x))) / depth - 1
 
         x, _ = find_root(excess, reach=12.0, tolerance=by_precision(1e-8, 1e-3), unit_slope=True)
-        return target.link(section.at(top + step * jnp.exp(x)))
+        return top + step * jnp.exp(x)
 
-    if evidence.known_shape:
-        section = Section.of(sample, best.shape, best.log_shape)
-        return jnp.sort(jax.vmap(lambda side: link_on_contour(section, side))(floats(_SIDES)))
+    def shape_on_contour(side: Real) -> tuple[Real, Real]:
+        unit = jax.lax.stop_gradient(jnp.sqrt(1.5 * drop / failures))
 
-    def shape_bound(side: Real) -> Real:
         def log_shape(x: Real) -> Real:
             return best.log_shape + side * jnp.minimum(unit * jnp.exp(x), _LOG_SHAPE_REACH)
 
         def excess(x: Real) -> Real:
-            return (floor - profile(sample, jnp.exp(log_shape(x)), log_shape(x))) / (2 * drop)
+            fall = evidence.log_likelihood - profile(sample, jnp.exp(log_shape(x)), log_shape(x))
+            return 0.5 * jnp.log(jnp.maximum(fall, 1e-30) / drop) + 0 * floor
 
-        x, found = find_root(excess, reach=15.0, tolerance=by_precision(1e-9, 1e-3), unit_slope=True)
+        x, found = find_root(excess, reach=15.0, tolerance=by_precision(1e-7, 1e-3), unit_slope=True)
         return log_shape(x), found
 
-    ends, closed = jax.vmap(shape_bound)(floats(_SIDES))
-    if isinstance(target, Shape):
-        return jnp.where(closed, ends, floats(_SIDES) * jnp.inf) + 0 * floor
+    if evidence.known_shape:
+        known = Section.of(sample, best.shape, best.log_shape)
+        ends = jax.vmap(lambda side: level_on_contour(known, side))(sides)
+        if target.linear_in_level:
+            return jnp.sort(jnp.broadcast_to(target.link(known.at(ends)), (2,)))
+    else:
+        ends, closed = jax.vmap(shape_on_contour)(sides)
+        if isinstance(target, Shape):
+            return jnp.where(closed, ends, sides * jnp.inf) + 0 * floor
 
     def link_at(angle: Real) -> Real:
-        log_shape = 0.5 * (ends[0] + ends[1]) + 0.5 * (ends[1] - ends[0]) * jnp.cos(angle)
-        section = Section.of(sample, jnp.exp(log_shape), log_shape)
-        return link_on_contour(section, jnp.where(jnp.sin(angle) < 0, -1.0, 1.0))
+        between = 0.5 * (ends[0] + ends[1]) + 0.5 * (ends[1] - ends[0]) * jnp.cos(angle)
+        if evidence.known_shape:
+            return target.link(known.at(between))
+        section = Section.of(sample, jnp.exp(between), between)
+        return target.link(section.at(level_on_contour(section, jnp.where(jnp.sin(angle) < 0, -1.0, 1.0))))
+
+    lower, upper = _extremes(link_at, 4 if target.linear_in_level else 32)
+    inside = target.link(best)  # a user's target may peak within the contour
+    return jnp.stack([jnp.minimum(lower, inside), jnp.maximum(upper, inside)])
+
+
+def _extremes(f: Callable[[Real], Real], looks: int) -> Real:
+    """Return the least and greatest value of a function of an angle. Four looks serve one like a cosine."""
+    angles = jnp.asarray(2 * math.pi / looks * (np.arange(looks) + 0.5), float)
+    values = jax.lax.stop_gradient(jax.vmap(f)(angles))
 
     def extreme(side: Real) -> Real:
-        def zoom(turn: Real, state: tuple[Real, Real]) -> tuple[Real, Real]:
-            spacing = math.pi / 4 / 3.5**turn
-            angles = state[0] + spacing * floats(_FAN)
-            values = side * jax.vmap(link_at)(angles)
-            # At the extreme the angle's own derivative adds nothing.
-            return jax.lax.stop_gradient(angles[jnp.argmax(values)]), _summit(values)
+        start = angles[jnp.argmax(side * values)]
+        if looks == 4:
+            start = jnp.arctan2(side * values @ jnp.sin(angles), side * values @ jnp.cos(angles))
+            start = jnp.sign(start + 1e-9) * jnp.clip(jnp.abs(start), 0.02, math.pi - 0.02)  # off the tips
+        stride, size = math.pi / looks, values.max() - values.min()
 
-        return side * jax.lax.fori_loop(0, _ZOOMS, zoom, (jnp.zeros(()), jnp.zeros(())))[1]
+        def fall(x: Real) -> Real:
+            slope = side * derivative(f)(start + stride * x)
+            return -slope * 2 / (stride * jnp.where(size > 0, size, 1.0))
 
-    return jax.vmap(extreme)(floats(_SIDES))
+        x, _ = find_root(fall, reach=2.0 * looks, tolerance=by_precision(3e-5, 1e-2), unit_slope=True)
+        # At the extreme, the angle's own derivative adds nothing.
+        return f(jax.lax.stop_gradient(start + stride * x))
+
+    return jax.vmap(extreme)(jnp.array([-1.0, 1.0]))
 
 
-def _summit(values: Real) -> Real:
-    """Return the top of the parabola through the greatest value and its neighbours."""
-    best = jnp.argmax(values)  # the derivative of `max` is 0/0 if the compiler recomputes the values
-    index = jnp.clip(best, 1, values.size - 2)
-    before, middle, after = values[index - 1], values[index], values[index + 1]
-    bend = 2 * middle - before - after
-    curved = (bend > 0) & (middle >= jnp.maximum(before, after)) & (bend < jnp.inf)
-    return jnp.where(
-        curved, middle + (after - before) ** 2 / (8 * jnp.where(curved, bend, 1.0)), values[best]
-    )
+def _gamma_contour(depth: Real, side: Real) -> Real:
+    """Solve exp(x) - 1 - x = depth on one side of 0: the likelihood's fall in the level, for each failure."""
+    w = side * jnp.sqrt(2 * depth)
+    far = jnp.where(side < 0, -1 - depth, jnp.log1p(depth + jnp.log1p(depth)))
+    series = w - w**2 / 6 + w**3 / 36
+    x = jnp.where(depth < 2, series, far)
+    for _ in range(3):
+        slope = jnp.expm1(x)
+        x -= (slope - x - depth) / slope
+    return jnp.where(depth < 1e-7, series, x)

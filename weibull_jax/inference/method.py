@@ -13,7 +13,7 @@ from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.status import Outcome
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import Target, as_target
-from weibull_jax.numerics.checks import as_float64, one_of, real
+from weibull_jax.numerics.checks import one_of, real, single_numbers
 from weibull_jax.numerics.node import Real, Term, static
 from weibull_jax.numerics.streams import Stream
 
@@ -67,14 +67,19 @@ class Posterior(Outcome):
         """Return the value that minimises the posterior expected loss, and that risk."""
         target, loss = as_target(target), as_loss(loss)
         self.method.check_loss(loss)
-        return _estimate(self, *as_float64((target, loss)))
+        return ask(self, "_estimate", *single_numbers((target, loss)))
 
     def interval(self, target: Any, level: Real = 0.95, kind: str | None = None) -> Interval:
         """Return a credible interval: "equal-tailed", or "hpd", the shortest."""
         if self.method.is_expansion:
             raise InputError(f"{self.method!r} gives moments, not intervals. Use Quadrature() or Gibbs().")
         kind = one_of(kind or getattr(self.method, "interval", None), "kind", CREDIBLE_KINDS)
-        return _interval(self, *as_float64((as_target(target), real(level, "level", "probability"))), kind)
+        return ask(
+            self,
+            "_interval",
+            *single_numbers((as_target(target), real(level, "level", "probability"))),
+            kind=kind,
+        )
 
     def _estimate(self, target: Target, loss: BaseLoss) -> Estimate:
         raise NotImplementedError
@@ -86,11 +91,13 @@ class Posterior(Outcome):
         return self._describe("method")
 
 
-@jax.jit
-def _estimate(posterior: Posterior, target: Target, loss: BaseLoss) -> Estimate:
-    return posterior._estimate(target, loss)
+@partial(jax.jit, static_argnums=1, static_argnames="kind")
+def ask(outcome: Outcome, question: str, *arguments: Any, kind: str | None = None) -> Any:
+    """Call a method of a fit or a posterior, compiled. A batch that `vmap` made answers one by one."""
 
+    def answer(one: Outcome) -> Any:
+        return getattr(one, question)(*arguments, *([kind] if kind else []))
 
-@partial(jax.jit, static_argnums=3)
-def _interval(posterior: Posterior, target: Target, level: Real, kind: str) -> Interval:
-    return posterior._interval(target, level, kind)
+    for _ in range(outcome.cause.ndim):
+        answer = jax.vmap(answer)
+    return answer(outcome)

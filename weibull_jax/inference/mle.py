@@ -1,9 +1,7 @@
 """Maximum likelihood, with standard errors and confidence intervals."""
 
-from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
@@ -11,11 +9,11 @@ from weibull_jax.inference.answers import Estimate, Interval, overflow
 from weibull_jax.inference.chart import Chart
 from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.likelihood_ratio import likelihood_ratio_bounds
-from weibull_jax.inference.method import Method
+from weibull_jax.inference.method import Method, ask
 from weibull_jax.inference.status import Outcome, if_valued, worst
 from weibull_jax.model.likelihood import log_likelihood
 from weibull_jax.model.targets import Scale, Shape, Target, Theta, as_target
-from weibull_jax.numerics.checks import as_float64, one_of, real
+from weibull_jax.numerics.checks import one_of, real, single_numbers
 from weibull_jax.numerics.derivatives import along, hessian, principal_steps, with_slope
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.streams import Stream
@@ -60,12 +58,17 @@ class MaximumLikelihood(Outcome):
 
     def estimate(self, target: Any) -> Estimate:
         """Return the target at the maximum, and its standard error `se` by the delta method."""
-        return _estimate(self, as_float64(as_target(target)))
+        return ask(self, "_estimate", single_numbers(as_target(target)))
 
     def interval(self, target: Any, level: Real = 0.95, kind: str | None = None) -> Interval:
         """Return a confidence interval: "likelihood-ratio", or "wald" on the scale of the target's link."""
         kind = one_of(kind or self.method.interval, "kind", CONFIDENCE_KINDS)
-        return _interval(self, *as_float64((as_target(target), real(level, "level", "probability"))), kind)
+        return ask(
+            self,
+            "_interval",
+            *single_numbers((as_target(target), real(level, "level", "probability"))),
+            kind=kind,
+        )
 
     def _value(self, target: Target) -> Real:
         return if_valued(self.cause, target.at(self.evidence.maximum))
@@ -102,13 +105,3 @@ class MaximumLikelihood(Outcome):
 
     def __repr__(self) -> str:
         return self._describe("shape", "scale", "log_likelihood")
-
-
-@jax.jit
-def _estimate(fit: MaximumLikelihood, target: Target) -> Estimate:
-    return fit._estimate(target)
-
-
-@partial(jax.jit, static_argnums=3)
-def _interval(fit: MaximumLikelihood, target: Target, level: Real, kind: str) -> Interval:
-    return fit._interval(target, level, kind)

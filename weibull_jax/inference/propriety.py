@@ -1,4 +1,4 @@
-"""Whether the posterior under an improper prior can be normalised, from how it behaves at the edges."""
+"""Whether the posterior can be normalised, from how it behaves at the edges."""
 
 import math
 
@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from weibull_jax.inference.evidence import Evidence, profile
 from weibull_jax.inference.status import Cause, has_value, when, worst
-from weibull_jax.model.priors import PowerPrior, Prior
+from weibull_jax.model.priors import Independent, PowerPrior, Prior
 from weibull_jax.numerics.node import Real
 
 _NEGLIGIBLE = math.log(1e-13)
@@ -19,6 +19,8 @@ def propriety(evidence: Evidence, prior: Prior) -> tuple[Real, Real]:
 
     A posterior that is improper only through a negligible plateau at small shapes is cut off there.
     """
+    if isinstance(prior, Independent) and not evidence.known_shape:
+        return worst(evidence.bad_data, _outgrown(evidence, prior)), -jnp.inf
     if not isinstance(prior, PowerPrior):
         return evidence.bad_data, -jnp.inf
     evidence, prior = jax.lax.stop_gradient((evidence, prior))
@@ -54,3 +56,17 @@ def propriety(evidence: Evidence, prior: Prior) -> tuple[Real, Real]:
     few = when(sample.failures + power <= 0, Cause.TOO_FEW_FAILURES)
     cause = worst(cause, jnp.where(decays | negligible, 0, worst(few, Cause.IMPROPER_AT_SMALL_SHAPE.value)))
     return cause, jnp.where(decays, -jnp.inf, floor)
+
+
+def _outgrown(evidence: Evidence, prior: Independent) -> Real:
+    """Failures tied at the greatest age make the likelihood grow like a power of the shape, without end."""
+    assert prior.shape is not None
+    sample = evidence.sample
+    if prior.is_in_theta:  # theta = age^shape runs into the prior's own tails, unless the age is 1
+        power = jnp.where(sample.centre == 0, sample.exact, 0.0)
+    else:
+        low, high = prior.level_bounds(1.0, sample.centre)
+        power = jnp.where((low <= 0) & (high >= 0), sample.exact - 1, 0.0)
+    return when(
+        (sample.failure_lead == 0) & (power >= prior.shape.tail_power()), Cause.IMPROPER_AT_LARGE_SHAPE
+    )

@@ -80,8 +80,9 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.HEAVY_TAIL: (
         "tail-sensitive",
         "the posterior's tail moves the estimate",
-        "The far tail of the posterior moves this estimate, which may not exist; the value comes from the "
-        "bulk. Use the median (AbsoluteError()), or a prior with lighter tails.",
+        "The far tail of the posterior moves this estimate, so the value, which comes from the bulk, may be "
+        "far off, or no estimate may exist. Use the median (AbsoluteError()), a gentler loss, or a prior "
+        "with lighter tails.",
     ),
     Cause.NO_MINIMUM: (
         "undefined",

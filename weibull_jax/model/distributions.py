@@ -23,6 +23,10 @@ class Distribution(Term):
     def log_bounds(self) -> tuple[Real, Real]:
         return -math.inf, math.inf
 
+    def tail_power(self) -> Real:
+        """Return the order from which moments are infinite."""
+        return math.inf
+
 
 class Gamma(Distribution):
     """Density proportional to x^(a - 1) exp(-rate x)."""
@@ -57,6 +61,9 @@ class InverseGamma(Distribution):
     def bulk(self) -> tuple[Real, Real]:
         return jnp.log(self.b / self.a), self.a**-0.5
 
+    def tail_power(self) -> Real:
+        return self.a
+
 
 class GumbelII(Distribution):
     """Density b x^-2 exp(-b / x)."""
@@ -71,6 +78,9 @@ class GumbelII(Distribution):
 
     def bulk(self) -> tuple[Real, Real]:
         return jnp.log(self.b), 1.0
+
+    def tail_power(self) -> Real:
+        return 1.0
 
 
 class LogNormal(Distribution):

@@ -43,6 +43,22 @@ def real(value: Any, name: str, domain: str = "finite") -> Real:
     return float(array) if array.ndim == 0 else array.astype(np.float64)
 
 
+def number(value: Any, name: str, domain: str = "finite") -> float:
+    """Return `value` as a plain float in `domain`."""
+    if is_traced(value) or np.ndim(real(value, name, domain)):
+        raise InputError(f"{name} must be one plain number, not {value!r}.")
+    return float(value)
+
+
+def single_numbers(tree: T) -> T:
+    """Return `tree` in float64, once it is known to hold no array where one number is meant."""
+    for path, leaf in jax.tree.leaves_with_path(tree):
+        name = getattr(path[-1], "name", "each argument") if path else "each argument"
+        if np.ndim(leaf) > (name == "times"):
+            raise InputError(f"{name} must be one number here, not a list of them. Use jax.vmap for several.")
+    return as_float64(tree)
+
+
 def whole(value: Any, name: str, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`."""
     if is_traced(value):
@@ -54,11 +70,11 @@ def whole(value: Any, name: str, low: int, high: int) -> int:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
         raise InputError(f"{name} must be a whole number, not {value!r}.")
-    number = int(value)  # type: ignore[call-overload]
-    if not low <= number <= high:
-        limit = f"at least {low:,}" if number < low else f"at most {high:,}"
-        raise InputError(f"{name} must be {limit}, not {number:,}.")
-    return number
+    count = int(value)  # type: ignore[call-overload]
+    if not low <= count <= high:
+        limit = f"at least {low:,}" if count < low else f"at most {high:,}"
+        raise InputError(f"{name} must be {limit}, not {count:,}.")
+    return count
 
 
 def one_of(value: object, name: str, choices: tuple[str, ...]) -> str:

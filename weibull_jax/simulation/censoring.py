@@ -231,6 +231,8 @@ def _given(plan: Censoring, first: str, second: str) -> str:
 def _listed(values: Any, name: str) -> list[Any]:
     if not (isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) == 1) or len(values) == 0:
         raise InputError(f"{name} must be a list with at least one number, not {values!r}.")
+    if any(isinstance(value, list | tuple) or np.ndim(value) for value in values):
+        raise InputError(f"{name} must be one list of numbers, not a list of lists.")
     return list(values)
 
 

@@ -9,7 +9,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.sample import Sample
-from weibull_jax.numerics.checks import as_float64, is_traced, real, whole
+from weibull_jax.numerics.checks import is_traced, real, single_numbers, whole
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.censoring import MAX_UNITS, Censoring, Complete, ProgressiveTypeII
@@ -86,7 +86,7 @@ class Cell(Node):
 
 def draw(design: Design, key: Any, replication: Any = 0) -> Lifetimes:
     """Return one sample. Replication i of a study with seed s is `draw(design, jax.random.key(s), i)`."""
-    cell = as_float64(as_design(design).cell())
+    cell = single_numbers(as_design(design).cell())
     if not is_traced(replication):
         replication = whole(replication, "replication", 0, MAX_REPLICATIONS)
     return _draw(cell, Stream.from_key(key), jnp.asarray(replication, jnp.uint64))

@@ -16,7 +16,7 @@ from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.method import Method
 from weibull_jax.model.priors import as_prior
 from weibull_jax.model.targets import Target, as_target
-from weibull_jax.numerics.checks import as_float64, whole
+from weibull_jax.numerics.checks import single_numbers, whole
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.batches import batch_size
@@ -104,7 +104,9 @@ def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, rep
     """
     as_estimator(estimator).check(as_design(design))
     count = whole(replications, "replications", 1, MAX_KEPT_REPLICATIONS)
-    return _simulate(*as_float64((estimator, design.cell(), as_target(target))), Stream.from_key(key), count)
+    return _simulate(
+        *single_numbers((estimator, design.cell(), as_target(target))), Stream.from_key(key), count
+    )
 
 
 @partial(jax.jit, static_argnums=4)

@@ -133,6 +133,7 @@ class Measure(NamedTuple):
         with np.errstate(all="ignore"):
             unit = error_unit(truth) ** self.power / (np.abs(truth) if self.name == "mpe" else 1.0)
             spread = np.einsum("...i,...ij,...j->...", gradient, tally.scatter, gradient)
+            unit = np.where(tally.overflowed, np.nan, unit)  # the mean of the rest would mislead
             mcse = np.sqrt(np.maximum(spread, 0.0) / (tally.used * (tally.used - 1)))
             return Reading(
                 np.where(tally.used > 0, value * unit, np.nan), np.where(tally.used > 1, mcse * unit, np.nan)

@@ -13,7 +13,7 @@ class Tally(NamedTuple):
     """A summary of one or more features over the replications in which all of them exist.
 
     `mean` ends in an axis of features and `scatter`, the sum of centred products, in two.
-    `least` and `greatest` are those of the last feature.
+    `least` and `greatest` are those of the last feature, and count an infinite one that the sums leave out.
     """
 
     used: Real
@@ -26,6 +26,7 @@ class Tally(NamedTuple):
     @classmethod
     def of(cls, features: Sequence[Real], usable: Real, warned: Real) -> "Tally":
         """Reduce along the last axis, on the device."""
+        seen = usable & ~jnp.isnan(features[-1])
         for feature in features:
             usable = usable & jnp.isfinite(feature)
         dtype = features[0].dtype
@@ -40,9 +41,13 @@ class Tally(NamedTuple):
             (usable & warned).astype(dtype).sum(-1),
             jnp.stack(means, -1),
             scatter,
-            jnp.where(usable, features[-1], jnp.inf).min(-1),
-            jnp.where(usable, features[-1], -jnp.inf).max(-1),
+            jnp.where(seen, features[-1], jnp.inf).min(-1),
+            jnp.where(seen, features[-1], -jnp.inf).max(-1),
         )
+
+    @property
+    def overflowed(self) -> Real:
+        return (self.greatest == np.inf) | (self.least == -np.inf)
 
     def merged(self, starts: np.ndarray) -> "Tally":
         """Merge runs along the first axis, each from one of `starts` to the next, in float64 on the host."""

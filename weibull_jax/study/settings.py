@@ -5,12 +5,10 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.errors import InputError, at, suggestion
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.checks import one_of, real, whole
+from weibull_jax.numerics.checks import number, one_of, whole
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Design
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.measures import MEASURES, Measure
@@ -73,7 +71,7 @@ class Settings:
             losses,
             whole(keys["replications"], "replications", 1, MAX_REPLICATIONS),
             whole(keys["seed"], "seed", 0, 2**63 - 1),
-            _number(keys["level"], "level", "probability"),
+            number(keys["level"], "level", "probability"),
             one_of(keys["precision"], "precision", ("float64", "float32")),
             stop,
         )
@@ -118,8 +116,8 @@ def _estimators(
     plan = max(grid.plans, key=lambda plan: plan.intervals)
     with at("estimators"):
         entries = listed(given)
-    for number, entry in enumerate(entries, start=1):
-        with at(f"estimators[{number}]"):
+    for position, entry in enumerate(entries, start=1):
+        with at(f"estimators[{position}]"):
             rules = [entry] if isinstance(entry, Estimator) else _multiply_out(entry, plugins)
             for rule in rules:
                 rule.check(Design(grid.n[0], 1.0, 1.0, plan))
@@ -153,7 +151,7 @@ def _multiply_out(entry: Any, plugins: Plugins) -> list[Estimator]:
             choices.append(parse_all(listed(keys[key]), key, plugins) if key in keys else [None])
     with at("known_shape"):
         shapes = [
-            s if s is None or isinstance(s, bool) else _number(s, "it")
+            s if s is None or isinstance(s, bool) else number(s, "it", "positive")
             for s in listed(keys.get("known_shape"))
         ]
     methods, priors, losses = choices
@@ -175,6 +173,8 @@ def _measures(given: Any, plugins: Plugins) -> tuple[list[Measure], list[BaseLos
     measures: list[Measure] = []
     losses: list[BaseLoss] = []
     for item in listed(given):
+        if isinstance(item, list) or (isinstance(item, str) and "," in item and "(" not in item):
+            raise InputError(f'write one list, each name in its own quotes: ["bias", "mse"], not {item!r}.')
         name = item.strip().lower().removesuffix("()") if isinstance(item, str) else None
         if name in MEASURES:
             measures.append(MEASURES[name])
@@ -189,15 +189,10 @@ def _measures(given: Any, plugins: Plugins) -> tuple[list[Measure], list[BaseLos
 def _stop(given: Any, measures: list[Measure], plugins: Plugins) -> Stop:
     keys = table(given, ("measure", "relative_error"), ("measure", "relative_error"), KEYS)
     with at("measure"):
+        if isinstance(keys["measure"], list):
+            raise InputError("name one measure, not a list.")
         name = _measures([keys["measure"]], plugins)[0][0].name
     chosen = {measure.name: measure for measure in measures}
     if name not in chosen:
         raise InputError(f"the measure {name} is not among the study's measures. {suggestion(name, chosen)}")
-    return Stop(chosen[name], _number(keys["relative_error"], "relative_error", "probability"))
-
-
-def _number(value: Any, name: str, domain: str = "positive") -> float:
-    number = real(value, name, domain)
-    if np.ndim(number):
-        raise InputError(f"{name} must be one number, not {value!r}.")
-    return float(number)
+    return Stop(chosen[name], number(keys["relative_error"], "relative_error", "probability"))

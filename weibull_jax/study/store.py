@@ -113,10 +113,12 @@ class Store:
             ) from None
 
     def _check_same(self, stored: dict[str, Any]) -> None:
+        # Compared as text, since a known shape of True would equal one of 1.0.
         changed = [
             key
             for key, value in self.study.items()
-            if key not in ("replications", "functions") and stored.get(key) != value
+            if key not in ("replications", "functions")
+            and json.dumps(stored.get(key), sort_keys=True) != json.dumps(value, sort_keys=True)
         ]
         if not changed:
             changed = [
@@ -170,7 +172,5 @@ def _arrays(progress: Progress) -> dict[str, np.ndarray]:
     }
 
 
-def _close(values: list[str], others: list[str] | None) -> bool:
-    return others is not None and np.allclose(
-        np.array(values, float), np.array(others, float), 1e-11, 1e-14, True
-    )
+def _close(values: list[float], others: list[float] | None) -> bool:
+    return others is not None and np.allclose(values, others, rtol=1e-10, atol=1e-13)

@@ -58,6 +58,7 @@ def _measured(measure: Measure, plan: Plan, progress: Progress) -> dict[str, np.
     if settings.baseline is not None:
         paired = tallies[PAIRED + measure.tally]
         shown = applies & applies[settings.baseline] & (np.arange(len(applies)) != settings.baseline)[:, None]
+        shown = shown & ~tally.overflowed & ~tally.overflowed[:, [settings.baseline]]
         values = (*measure.read_difference(paired, plan.truth), paired.used)
         columns |= {
             name: np.where(shown, part, np.nan) for name, part in zip(BASELINE_COLUMNS, values, strict=True)
@@ -81,7 +82,8 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
         add(causes[..., cause], f"{{}} {status_word(cause)} ({brief(cause)})")
     explained = causes[..., FIRST_WITHOUT_VALUE:].sum(-1)
     add(failed - explained, f"{{}} left out ({_NO_FINITE_VALUE.get(measure.tally, 'measure not finite')})")
-    add(measure.few_carry(tally), FEW_CARRY)
+    add(tally.overflowed, "the measure is infinite in some replications")
+    add(measure.few_carry(tally) & ~tally.overflowed, FEW_CARRY)
     if plan.settings.stop is not None and plan.settings.stop.measure == measure:
         add(~progress.precise(plan), "the precision asked for was not reached")
     return notes

@@ -14,7 +14,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.inference.status import has_value
 from weibull_jax.model.priors import Independent
 from weibull_jax.model.targets import Target, as_target
-from weibull_jax.numerics.checks import as_float64, whole
+from weibull_jax.numerics.checks import single_numbers, whole
 from weibull_jax.numerics.node import Node, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
@@ -76,7 +76,7 @@ def bayes_risk(
 
     They replace the design's scale, and its shape too unless `truths` has none.
     """
-    cell, truths = _cell(estimator, design), as_float64(as_proper(truths, "truths"))
+    cell, truths = _cell(estimator, design), single_numbers(as_proper(truths, "truths"))
     result = _risk(cell, truths, *_shared(estimator, target, loss, key, replications))
     return result if has_aux else result[0]
 
@@ -113,12 +113,12 @@ def worst_risk(
 
 def _cell(estimator: Estimator, design: Design) -> Cell:
     as_estimator(estimator).check(as_design(design))
-    return as_float64(design.cell())
+    return single_numbers(design.cell())
 
 
 def _shared(estimator: Estimator, target: Any, loss: Any, key: Any, replications: int) -> tuple[Any, ...]:
     count = whole(replications, "replications", 1, MAX_REPLICATIONS)
-    return *as_float64((estimator, as_target(target), as_loss(loss))), Stream.from_key(key), count
+    return *single_numbers((estimator, as_target(target), as_loss(loss))), Stream.from_key(key), count
 
 
 @partial(jax.jit, static_argnums=5)

@@ -10,7 +10,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.model.targets import FunctionTarget, Survival, as_target
-from weibull_jax.numerics.checks import is_traced, real
+from weibull_jax.numerics.checks import number
 
 _ROUNDING = 1e-9
 
@@ -36,7 +36,7 @@ class Statement:
                 f"a statement needs low below high, and a part of the range from {least:g} to {most:g}, "
                 f"not {low:g} to {high:g}."
             )
-        probability = _number(self.probability, "probability", "probability")
+        probability = number(self.probability, "a statement's probability", "probability")
         vars(self).update(low=low, high=high, probability=probability, target=target)
 
     def __str__(self) -> str:
@@ -86,10 +86,4 @@ def _heaviest_disjoint(statements: list[Statement]) -> tuple[float, list[Stateme
 
 def _end(value: Any, name: str, open_end: float) -> float:
     is_open = value is None or (isinstance(value, float) and value == open_end)
-    return open_end if is_open else _number(value, name, "finite")
-
-
-def _number(value: Any, name: str, domain: str) -> float:
-    if is_traced(value) or np.ndim(value):
-        raise InputError(f"a statement's {name} must be one plain number, not {value!r}.")
-    return float(real(value, f"a statement's {name}", domain))
+    return open_end if is_open else number(value, f"a statement's {name}")

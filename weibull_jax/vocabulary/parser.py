@@ -13,11 +13,10 @@ from weibull_jax.model.priors import as_prior
 from weibull_jax.model.targets import as_target
 from weibull_jax.simulation.design import as_censoring
 from weibull_jax.vocabulary.probe import check_traceable
-from weibull_jax.vocabulary.syntax import Call, read_syntax
+from weibull_jax.vocabulary.syntax import TAKE_LISTS, Call, read_syntax
 from weibull_jax.vocabulary.words import WORDS
 
 Plugins = Mapping[str, Any]
-_TAKE_LISTS = ("ProgressiveTypeII", "Inspections")
 _COERCIONS: dict[str, Callable[[Any], Any]] = {
     "method": as_method,
     "prior": as_prior,
@@ -45,14 +44,6 @@ def parse_all(given: Any, kind: str, plugins: Plugins | None = None, also: Itera
     return terms
 
 
-def parse(text: str, kind: str, plugins: Plugins | None = None) -> Any:
-    """Return the one term that the text spells."""
-    first, *others = parse_all(text, kind, plugins)
-    if others:
-        raise InputError(f"{text!r} is a range, but one {kind} is needed here.")
-    return first
-
-
 @dataclass(frozen=True)
 class NamedFunction:
     """A plug-in's function under the name, and with the keywords, that the text gave it."""
@@ -75,6 +66,8 @@ class NamedFunction:
 
 
 def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> Any:
+    if isinstance(tree, list):
+        raise InputError(f"give each {kind} apart: in its own quotes in a list, or with its own flag.")
     if not isinstance(tree, Call):
         raise InputError(f"{tree!r} is not a {kind}. {suggestion('', WORDS[kind])}")
     if (name := _spelling(tree.name, WORDS[kind])) is not None:
@@ -98,7 +91,7 @@ def _construct(word: Callable[..., Any], call: Call) -> Any:
     names = list(signature.parameters)
 
     def argument(value: Any) -> Any:
-        if isinstance(value, list) and word.__name__ not in _TAKE_LISTS:
+        if isinstance(value, list) and word.__name__.lower() not in TAKE_LISTS:
             raise InputError(f"each argument of {word.__name__} is one number. For several, repeat the term.")
         if not isinstance(value, Call):
             return value

@@ -13,11 +13,14 @@ from weibull_jax.model.priors import FunctionPrior
 from weibull_jax.model.targets import FunctionTarget
 from weibull_jax.numerics.node import Real
 
-# Stored runs hold each function's values at these points, so they may never change.
-_FIRST, _SECOND = (
-    grid.ravel()
-    for grid in np.meshgrid([0.11, 0.37, 0.83, 1.31, 2.9, 7.3], [0.003, 0.29, 0.91, 1.7, 23.0, 4100.0])
-)
+_POINTS = 2**16
+
+
+def _points() -> tuple[np.ndarray, np.ndarray]:
+    """Return points spread evenly in logs. Stored runs hold sums over them, so they may never change."""
+    index = np.arange(1, _POINTS + 1)
+    first, second = (2 * (index * step % 1) - 1 for step in (0.7548776662466927, 0.5698402909980532))
+    return np.exp(4 * first), np.exp(3 * np.sinh(3 * second))
 
 
 def _as_function(term: Any) -> Callable[[Real, Real], Real] | None:
@@ -33,7 +36,7 @@ def check_traceable(term: Any) -> None:
         return
     try:
         with jax.enable_x64(True):
-            jax.eval_shape(function, _FIRST, _SECOND)
+            jax.eval_shape(function, *_points())
     except Exception as error:
         reason = str(error).strip().partition("\n")[0]
         raise InputError(
@@ -42,9 +45,10 @@ def check_traceable(term: Any) -> None:
         ) from None
 
 
-def fingerprint(term: Any) -> list[str] | None:
-    """Return a user's function's values at fixed points, as text since some may not be finite."""
+def fingerprint(term: Any) -> list[float] | None:
+    """Return a few averages of a user's function, which any change to it moves but rounding does not."""
     if (function := _as_function(term)) is None:
         return None
     with jax.enable_x64(True):
-        return [repr(value) for value in np.asarray(jax.jit(function)(_FIRST, _SECOND), float).tolist()]
+        values = np.asarray(jax.jit(function)(*_points()), float)
+    return np.arcsinh(np.nan_to_num(values, nan=-1.0)).reshape(4, -1).mean(1).tolist()

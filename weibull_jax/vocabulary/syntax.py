@@ -16,6 +16,7 @@ MAX_LENGTH = 100_000
 MAX_DEPTH = 16
 MAX_VALUES = 100_000  # that one expression's ranges may expand to
 
+TAKE_LISTS = ("progressivetypeii", "inspections")  # in these a range is the list, and does not multiply out
 _RANGES: dict[str, Any] = {"linspace": np.linspace, "geomspace": np.geomspace}
 _TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--')
 
@@ -60,15 +61,27 @@ def _expand(node: ast.expr, text: str) -> list[Any]:
             k.arg for k in keywords
         ):
             names, count = [str(keyword.arg) for keyword in keywords], len(arguments)
+            parts = [*arguments, *(keyword.value for keyword in keywords)]
+            if name.lower() in TAKE_LISTS:
+                choices = [tuple(_whole_list(part, text) for part in parts)]
+            else:
+                choices = _combinations(parts, text)
             calls = [
                 Call(name, values[:count], tuple(zip(names, values[count:], strict=True)))
-                for values in _combinations([*arguments, *(keyword.value for keyword in keywords)], text)
+                for values in choices
             ]
             return [value for call in calls for value in _range(call)] if name.lower() in _RANGES else calls
     part = ast.get_source_segment(text, node) or text
     raise InputError(
         f"cannot read {_shown(part)}: only names, numbers and lists are allowed, with no arithmetic."
     )
+
+
+def _whole_list(node: ast.expr, text: str) -> Any:
+    if isinstance(node, ast.List | ast.Tuple):
+        return [value for item in node.elts for value in _expand(item, text)]
+    values = _expand(node, text)
+    return values if isinstance(node, ast.Call) else values[0]
 
 
 def _combinations(nodes: list[ast.expr], text: str) -> list[tuple[Any, ...]]:
