@@ -33,7 +33,10 @@ def run(workspace: Workspace) -> Findings:
     results = workspace.study()
     frame, printed = with_formula(results.frame), read_printed(workspace.name)
     mse = frame.query("measure == 'mse'")
-    described, pattern = compared(printed, mse, THEIR_REPLICATIONS), multiplier_pattern(printed, frame)
+    described, pattern = (
+        compared(printed, mse, THEIR_REPLICATIONS, shrunk=workspace.shrunk),
+        multiplier_pattern(printed, frame),
+    )
     cells = {"as described": tally(described["reproduces"]), "multipliers": tally(pattern["follows"])}
     verdicts = conclusions(mse, printed)
     shown = results.rename({"exact": "Bayes"}).where("shape == 0.8 and theta == 1.5")

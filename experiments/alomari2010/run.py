@@ -26,7 +26,9 @@ def run(workspace: Workspace) -> Findings:
     results = workspace.study()
     frame, printed = with_formula(results.frame), read_printed(workspace.name)
     misdrawn = workspace.stored("scale_for_theta", lambda: scale_for_theta.simulate(results))
-    described, inferred = (compared(printed, ours, THEIR_REPLICATIONS) for ours in (frame, misdrawn))
+    described, inferred = (
+        compared(printed, ours, THEIR_REPLICATIONS, shrunk=workspace.shrunk) for ours in (frame, misdrawn)
+    )
     cells = {"as described": tally(described["reproduces"]), "scale theta": tally(inferred["reproduces"])}
     verdicts = conclusions(frame, printed)
 

@@ -39,13 +39,14 @@ def conclusions(frame: pd.DataFrame) -> dict[str, Conclusion]:
     }
     for name, target in (("shape", "Shape()"), ("survival", "Survival(1.0)"), ("hazard", "Hazard(1.0)")):
         rows = theirs[theirs["target"] == target]
+        subject = f"the {name}" if name == "shape" else f"{name} at t = 1"
         found[f"{name}, Gibbs"] = Conclusion(
-            f"For the {name}, Gibbs with the extended prior is best at shape 0.5.",
+            f"For {subject}, Gibbs with the extended prior is best at shape 0.5.",
             is_least(rows[rows["shape"] == 0.5], EXTENDED_GIBBS),
             against_mle(rows, "Gibbs"),
         )
         found[f"{name}, MLE"] = Conclusion(
-            f"For the {name}, the MLE is best at shape 1.5.",
+            f"For {subject}, the MLE is best at shape 1.5.",
             is_least(rows[rows["shape"] == 1.5], MLE),
             "The same ratios.",
         )

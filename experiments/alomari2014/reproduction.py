@@ -10,10 +10,10 @@ THEIR_REPLICATIONS = 10_000
 _NAMES = {"mean": "mean", "mse": "MSE", "mae": "MAE"}
 
 
-def compare(printed: pd.DataFrame, parameters: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
-    """Compare every cell but the hazard at shape 0.5, whose squared error has no finite mean."""
+def compare(printed: pd.DataFrame, ours: pd.DataFrame, shrunk: bool) -> pd.DataFrame:
+    """Compare every cell but the hazard at shape 0.5, whose error has no finite mean."""
     comparable = printed.query("not (target == 'Hazard(t)' and shape == 0.5)")
-    return compared(comparable, pd.concat([parameters, curves]), THEIR_REPLICATIONS)
+    return compared(comparable, ours, THEIR_REPLICATIONS, shrunk=shrunk)
 
 
 def by_table(described: pd.DataFrame, misdrawn: pd.DataFrame) -> str:

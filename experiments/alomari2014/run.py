@@ -39,9 +39,11 @@ def run(workspace: Workspace) -> Findings:
     censoring = wj.TypeI(fraction=CENSORED)
     curves = workspace.stored("observed_times", lambda: observed_times.simulate(results, censoring))
     parameters = pd.concat([precise.frame, results.frame.query("method == 'Gibbs'")])
-    printed = read_printed(workspace.name)
-    described = compare(printed, parameters, curves.query("reading == 'as described'"))
-    misdrawn = compare(printed, parameters.iloc[:0], curves.query("reading == 'scale theta'"))
+    printed, is_described = read_printed(workspace.name), curves["reading"] == "as described"
+    described = compare(printed, pd.concat([parameters, curves[is_described]]), workspace.shrunk)
+    misdrawn = compare(
+        printed[printed["target"].isin(curves["target"])], curves[~is_described], workspace.shrunk
+    )
     cells = {
         "as described": tally(described["reproduces"]),
         "MLE of the shape": tally(described.query("method == 'MLE' and table in (4, 8)")["reproduces"]),
@@ -77,7 +79,7 @@ def run(workspace: Workspace) -> Findings:
         f"[The MLE and Lindley](expansions.md) are repeated with {counts[1]:,}. The paper's Lindley is the "
         "diagonal one, which drops the mixed derivatives; full Lindley and the exact posterior are added. "
         "With a fixed share censored, the results for shape 0.5 [follow exactly](shapes.py) from those for "
-        "1.5, so no ranking can depend on the shape.",
+        "1.5, so none of these rankings can depend on the shape.",
         workspace.image(
             plotted.plot("mse", ratio=True, panels=["target", "prior"]),
             "mse",
@@ -98,8 +100,9 @@ def run(workspace: Workspace) -> Findings:
         ),
         conclusions_section(
             verdicts,
-            "Each case is one setting and one measure, MSE or MAE, among the paper's own estimators. "
-            "A claim for the extended prior counts as true if either value of c bears it out.",
+            "Each case is one setting and one measure, MSE or MAE, among the paper's own estimators. A "
+            "claim for the extended prior counts as true if either value of c bears it out. The verdicts "
+            "on survival and hazard are for t = 1; at other times they may differ.",
         ),
         "## Misprints",
         MISPRINTS,

@@ -60,7 +60,7 @@ def conclusions(frame: pd.DataFrame) -> dict[str, Conclusion]:
             + ".",
         ),
         "linex": Conclusion(
-            "LINEX(0.6) has the smallest posterior risk, and so is the best loss.",
+            "LINEX(0.6) has the smallest posterior risk of all the losses.",
             by_loss.idxmin(axis=1) == "Linex(0.6)",
             "Risks under different losses have different units. LINEX(m) gives about m²/2 = 0.18 times the "
             f"variance (median here: {(positive['Linex(0.6)'] / positive['SquaredError()']).median():.3f}), "

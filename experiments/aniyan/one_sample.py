@@ -22,7 +22,7 @@ STATED = {
 }
 # For some tables, other numbers fit better than the stated ones.
 FITTED = {
-    **dict.fromkeys((4, 5, 6), {"Gumbel": wj.Independent(shape=wj.GumbelII(4.5), scale=wj.GumbelII(2.17))}),
+    4: {"Gumbel": wj.Independent(shape=wj.GumbelII(4.5), scale=wj.GumbelII(2.17))},
     8: {
         "gamma": wj.Independent(shape=wj.Gamma(1.68, 3.01), scale=wj.Gamma(0.53, 3.38)),
         "Gumbel": wj.Independent(shape=wj.GumbelII(4.51), scale=wj.GumbelII(0.64)),

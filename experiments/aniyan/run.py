@@ -19,8 +19,8 @@ CITATION = (
     'Different Loss Functions".'
 )
 THEIR_REPLICATIONS = 5_000
+SHOWN = "shape == 0.8 and scale == 1.5 and loss in ('', 'SquaredError()')"
 MISPRINTS = bullets(
-    "The paper's Jeffreys prior, 1/(scale·shape), is `Reference()` here.",
     "Lindley's cross term is dropped on the ground that α and δ are independent. But it is the covariance "
     "of the two MLEs, which is not zero.",
     "(4.26) has (a3 - 2δ²)/δ for (a3 - 2δ)/δ², and (4.27) has a for m.",
@@ -36,7 +36,7 @@ def run(workspace: Workspace, elicited: Callable[[], str] = elicitation.section)
         pd.concat([results.frame, exact.frame.query("method != 'MLE'")], ignore_index=True), results.run
     )
     printed = read_printed(workspace.name)
-    averaged = compared(printed, results.frame, THEIR_REPLICATIONS)
+    averaged = compared(printed, results.frame, THEIR_REPLICATIONS, shrunk=workspace.shrunk)
     stated, fitted = (one_sample.matched(printed, priors) for priors in ({}, one_sample.FITTED))
     negative = shares(both.frame)
     most = negative.groupby("method")["share"].max()
@@ -48,21 +48,22 @@ def run(workspace: Workspace, elicited: Callable[[], str] = elicitation.section)
     verdicts = conclusions(results.frame)
     _write_tables(workspace, both)
     counts = [one.run["study"]["replications"] for one in (results, exact)]
-    means = both.where("shape == 0.8 and scale == 1.5 and loss in ('', 'SquaredError()')")
+    means = both.where(SHOWN)
     n = int(results.frame["n"].min())
     text = page(
         TITLE,
         "aniyan.run",
         CITATION,
         "With both parameters unknown and a complete sample, which of three priors and three kinds of loss "
-        "is best? The paper compares posterior risks from the diagonal form of Lindley's approximation.",
+        "is best? The paper compares posterior risks from the diagonal form of Lindley's approximation. "
+        "Its Jeffreys prior, 1/(scale·shape), is `Reference()` here.",
         command("aniyan"),
         "## The printed tables",
         f"The paper states {THEIR_REPLICATIONS:,} replications, and as such means "
         f"**{out_of(cells['as described'])}** [printed cells](printed.csv) reproduce. {RULE}",
         f"But **{out_of(cells['one sample'])}** match a single sample for each setting: that of R's "
-        f"`set.seed(123); rweibull(n, shape, scale)`. {one_sample.RULE} With a3 = 4.50 for 4.51, and in "
-        "Table 8 with a2 and b2 swapped and b3 = 0.64, the count is "
+        f"`set.seed(123); rweibull(n, shape, scale)`. {one_sample.RULE} With a3 = 4.50 for 4.51 in Table 4, "
+        "and in Table 8 with a2 and b2 swapped and b3 = 0.64, the count is "
         f"**{out_of(cells['one sample, fitted priors'])}**. Those values are guesses, fitted to the tables. "
         "We found no rule for the rest.",
         table(
@@ -80,19 +81,26 @@ def run(workspace: Workspace, elicited: Callable[[], str] = elicitation.section)
         ),
         "## The study as described",
         f"[The full tables](tables.md) come from [study.toml](study.toml), with {counts[0]:,} replications, "
-        f"and [exact.toml](exact.toml), with {counts[1]:,}. This is the MSE of the posterior mean.",
-        workspace.image(
-            means.plot("mse", ratio=True, panels=["target", "prior"]), "mse", "MSE over the MLE's, against n"
+        f"and [exact.toml](exact.toml), with {counts[1]:,}. This is the MSE of the posterior mean: by "
+        "Lindley, then exactly.",
+        # Two plots, as a ratio needs the MLE on the same samples.
+        *(
+            workspace.image(
+                one.where(SHOWN).plot("mse", ratio=True, panels="target"),
+                stem,
+                "MSE over the MLE's, against n",
+            )
+            for stem, one in (("mse", results), ("exact_mse", exact))
         ),
         "## Negative risks",
-        f"A risk cannot be negative, yet the paper prints {(printed['printed'] < 0).sum()} that are. They "
-        "come from the approximation, where the prior pulls the estimate more than one standard error from "
-        "the MLE. This is the share of samples with a negative posterior variance or mean, over the "
-        f"settings of scale and shape. The exact posterior gave one in {most['exact']:.0%}.",
+        f"A risk cannot be negative, yet the paper prints {(printed['printed'] < 0).sum()} that are. The "
+        "approximation gives one where its correction to the MLE exceeds a standard error, and the full "
+        "form does so too. The table has the share of samples with a negative posterior variance or mean, "
+        f"as a range over the settings of scale and shape. For the exact posterior it is {most['exact']:g}.",
         share_table(negative.query("method != 'exact'")),
-        "And this is the mean posterior variance in one setting. Strictly, the scale has no posterior "
-        "variance under the reference and Gumbel priors, because of the mass near shape 0: samples in which "
-        "that shows are left out of the exact value.",
+        "Below is the mean posterior variance in one setting. Strictly, the scale has none under the "
+        "reference and Gumbel priors, because of the mass near shape 0. The exact value is that of the "
+        "posterior's bulk, and is marked where the tail moves it.",
         means.where(f"n == {n} and method != 'MLE'").table(
             "posterior_risk", rows=["target", "prior"], columns=["method"]
         ),
@@ -129,7 +137,7 @@ def _write_tables(workspace: Workspace, results: wj.Results) -> None:
         ).table(rows=["method", "prior", "loss"], columns=["scale", "shape"])
         for target, n in results.frame.groupby(["target", "n"]).groups
     ]
-    opening = "[The main page](README.md) gives the design and the replications."
+    opening = "[The main page](README.md) gives the design. The exact rows have fewer replications."
     workspace.write(page(f"{TITLE}: the study as described", "aniyan.run", opening, *tables), "tables.md")
 
 

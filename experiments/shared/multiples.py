@@ -13,7 +13,7 @@ def multipliers(frame: pd.DataFrame) -> pd.Series:
     c = _argument(frame["prior"], "ExtendedJeffreys").fillna(0.5)
     a = _argument(frame["loss"], "RelativeLinex")
     bayes = (-np.expm1(-a / (n + 2 * c)) / a).fillna(1 / (n + 2 * c - 2))
-    return bayes.where(frame["method"] != "MLE", 1 / n)
+    return bayes.where(frame["prior"] != "", 1 / n)
 
 
 def relative_mse(n: Any, w: Any) -> Any:

@@ -28,9 +28,13 @@ def beside(printed: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
     return printed.merge(ours, on=[key for key in _KEYS if key in printed], validate="many_to_one")
 
 
-def compared(printed: pd.DataFrame, ours: pd.DataFrame, their_replications: int) -> pd.DataFrame:
-    """Add `reproduces`, by RULE, to the printed cells that we have a row for."""
+def compared(
+    printed: pd.DataFrame, ours: pd.DataFrame, their_replications: int, *, shrunk: bool
+) -> pd.DataFrame:
+    """Add `reproduces`, by RULE, to the printed cells. Only a `shrunk` study may lack rows for some."""
     cells = beside(printed, ours)
+    if len(cells) < len(printed) and not shrunk:
+        raise ValueError(f"{len(printed) - len(cells)} printed cells have no row in the results.")
     error = cells["mcse"] * np.sqrt(1 + cells["used"] / their_replications)
     gap = (cells["printed"] - cells["value"]).abs()
     return cells.assign(reproduces=gap <= STANDARD_ERRORS * error + cells["last_digit"] / 2)

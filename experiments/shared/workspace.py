@@ -46,6 +46,10 @@ class Workspace:
     resume: bool = False
     changes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
+    @property
+    def shrunk(self) -> bool:
+        return bool(self.changes)
+
     def study(self, stem: str = "study") -> wj.Results:
         """Run one of the experiment's study files. The methods get plain names, such as "exact"."""
         study = wj.Study.from_toml(EXPERIMENTS / self.name / f"{stem}.toml", **self.changes.get(stem, {}))

@@ -45,15 +45,17 @@ def run(workspace: Workspace) -> Map:
         "[study.toml](study.toml) has Type II censoring, shape 1.5 and scale 1, both unknown, and "
         f"{results.run['study']['replications']:,} replications. The targets are the shape and the survival "
         "at 0.25; the scale has no posterior mean under the improper priors. The informative prior is "
-        f"`{INFORMATIVE}`. `ClosedForm()` is absent, as it needs a known shape.",
-        "Every loss is tried under the reference prior, and every prior under squared error. Gibbs is "
+        f"`{INFORMATIVE}`. `ClosedForm()` is absent, as it needs a known shape. So are `RelativeLinex` and "
+        "the quantile losses, for the time that they take.",
+        "Every other loss is tried under the reference prior, and every prior under squared error. Gibbs is "
         "tried once, as it aims at the exact posterior.",
         "## The map",
         "An approximation's error is its mean distance from the exact estimate, over the exact estimate's "
         f"mean distance from the truth. We call it trusted where that is at most {LARGEST_ERROR:.0%}, and "
         f"at most {MOST_DOUBTS:.0%} of samples fail or get a warning. Each cell shows the worse of the two "
         f"targets. The median Monte Carlo error is {(means['mcse'] / means['value']).median():.0%} of the "
-        "value, so cells at the threshold could fall either way.",
+        "value, so cells at the threshold could fall either way. Lindley has no value with one failure, "
+        "which shows as >999.",
         workspace.image(figure, "map", "Error of each approximation, by sample size and censoring"),
         "Over all priors, losses, targets and cells with a sound exact estimate, the cases trusted are:",
         bullets(
@@ -65,6 +67,7 @@ def run(workspace: Workspace) -> Map:
         "This is the number of failures from which every case on the grid is trusted.",
         needs_table(trust),
         _least_risk(risks),
+        "The plot shows the risk of the exact posterior mean of the shape, under each prior.",
         workspace.image(
             _risk_plot(results), "risk", "Risk of the exact posterior mean over the MLE's, against n"
         ),
@@ -92,10 +95,11 @@ def _least_risk(risks: pd.DataFrame) -> str:
         [
             "## The least risk",
             "Among the MLE and the exact estimators under the improper priors, each entry gives the least "
-            "risk over the MLE's, its standard error, how many others are within 1.96 errors of it, and "
-            "its prior and loss. The least of many noisy values is a little too low. Both risks are finite "
-            "with two failures or more; with one, there is no MLE. An estimator is left out where over "
-            f"{MOST_DOUBTS:.0%} of samples fail, or a few carry its risk.",
+            "risk over the MLE's, the standard error of their difference in the same unit, how many others "
+            "are within 1.96 errors of it, and its prior and loss. The least of many noisy values is a "
+            "little too low. Both risks are finite for these estimators with two failures or more; with "
+            f"one, there is no MLE. An estimator is left out where over {MOST_DOUBTS:.0%} of samples fail, "
+            "or a few carry its risk.",
             *(
                 f"**{_RISK_TITLES[target]}**\n\n{winners_table(some)}"
                 for target, some in best.groupby("target")
@@ -108,7 +112,8 @@ def _least_risk(risks: pd.DataFrame) -> str:
                 + cells_won("prior == 'informative' and method == 'exact'")
                 + ". That depends on the truth lying near that prior.",
                 "Only under the reference and Jeffreys priors do the results carry over to another time "
-                "unit.",
+                "unit. Linex is not free of the shape's size, so its lead may not carry over to another "
+                "true shape.",
             ),
         ]
     )

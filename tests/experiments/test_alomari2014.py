@@ -3,7 +3,7 @@ import pytest
 
 from experiments.alomari2014.run import run
 from experiments.alomari2014.shapes import at_shape
-from experiments.shared.verdicts import FAILS, HOLDS
+from experiments.shared.verdicts import FAILS, HOLDS, IN_PART
 
 GRID = {"n": [25], "shape": [1.5], "theta": [1, 2], "censoring": ["TypeI(fraction=0.125)"]}
 METHODS = ["Lindley(diagonal=True, coordinates='theta')", "Gibbs(draws=600, warmup=50, chains=2)"]
@@ -36,7 +36,7 @@ def test_the_errors_of_the_shapes_mle_reproduce_but_the_table_of_its_means_canno
 def test_gibbs_is_best_for_theta_and_the_mle_is_not_for_the_shape(findings):
     assert findings.conclusions["theta"].verdict == HOLDS
     assert findings.conclusions["shape, MLE"].verdict == FAILS
-    assert findings.conclusions["survival, Gibbs"].verdict == FAILS
+    assert findings.conclusions["survival, Gibbs"].verdict == IN_PART
 
 
 def test_all_ten_tables_are_written(workspace, findings):

@@ -38,8 +38,8 @@ def test_the_sample_is_the_one_that_gives_the_printed_mle():
 
 
 def test_the_printed_cells_come_from_one_sample(findings):
-    assert findings.cells["one sample"] == (479, 672)
-    assert findings.cells["one sample, fitted priors"] == (578, 672)
+    assert findings.cells["one sample"] == (475, 672)
+    assert findings.cells["one sample, fitted priors"] == (571, 672)
     reproduced, cells = findings.cells["as described"]
     assert reproduced < cells / 10
 

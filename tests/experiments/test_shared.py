@@ -36,7 +36,9 @@ def test_a_lead_within_its_error_decides_nothing(difference, outcome):
 def test_a_cell_reproduces_within_three_combined_errors_and_its_rounding():
     printed = pd.DataFrame({"n": 1, "printed": [1.064, 1.066], "last_digit": 0.01})
     ours = pd.DataFrame({"n": [1], "value": 1.0, "mcse": 0.01, "used": 3_000})
-    assert list(compared(printed, ours, 1_000)["reproduces"]) == [True, False]
+    assert list(compared(printed, ours, 1_000, shrunk=False)["reproduces"]) == [True, False]
+    with pytest.raises(ValueError, match="1 printed cells have no row"):
+        compared(printed.assign(n=[1, 2]), ours, 1_000, shrunk=False)
 
 
 @pytest.mark.parametrize(

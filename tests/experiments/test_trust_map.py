@@ -28,9 +28,9 @@ def test_nothing_is_judged_or_ranked_with_one_failure(found):
     assert found.trust["failures"].min() == found.risks["failures"].min() == 3
 
 
-def test_the_exact_mean_beats_the_mle_for_the_shape_with_few_failures(found):
-    few = found.risks.query("target == 'Shape()' and method == 'exact' and failures <= 5")
-    assert len(few) == 2
+def test_the_exact_mean_beats_the_mle_for_the_shape_with_three_failures(found):
+    few = found.risks.query("target == 'Shape()' and method == 'exact' and failures == 3")
+    assert len(few) == 1
     assert (few["ratio"] + 2 * few["ratio_error"] < 1).all()
 
 
