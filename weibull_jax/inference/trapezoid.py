@@ -4,6 +4,7 @@ It checks itself against its own rim and its own half grids, and says "ok" only 
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import jax
@@ -14,7 +15,7 @@ from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.inference.answers import Estimate
 from weibull_jax.inference.chart import Chart
 from weibull_jax.inference.evidence import Evidence
-from weibull_jax.inference.grid import Grid
+from weibull_jax.inference.grid import Grid, GridBelief
 from weibull_jax.inference.method import Method, Posterior
 from weibull_jax.inference.propriety import propriety
 from weibull_jax.inference.status import Cause, has_value, when, worst
@@ -83,15 +84,32 @@ class TrapezoidPosterior(Posterior):
     grid: Grid
 
     def _estimate(self, target: Target, loss: BaseLoss) -> Estimate:
-        belief = self.grid._with(subsets=floats(_subsets(*self.method.nodes))).belief(target)
+        belief = _PlainBelief(self.grid, target)
         values, risks, _ = loss.decide(belief)
         size = belief.spread if isinstance(target, FunctionTarget) else 0.0
         tolerance = max(self.method.tolerance, by_precision(0.0, 2e-3))
         # A grid that misses the mass entirely has all of its weight on the rim.
         error = jnp.maximum(_error(values, size), 1 - belief.totals[1] / belief.totals[0])
-        cause = worst(self.cause, when(~(error <= tolerance), Cause.COARSE_RULE))
+        cause = worst(self.cause, when(~(error <= tolerance) | (belief.spread == 0), Cause.COARSE_RULE))
         risk = jnp.where(_error(risks, 0.0) <= tolerance, risks[0], jnp.nan)
         return Estimate.of(cause, values[0], risk, error=error * (jnp.abs(values[0]) + size))
+
+
+class _PlainBelief(GridBelief):
+    """It guards against no overflow: that only sends the sample on to the full rule."""
+
+    def __init__(self, grid: Grid, target: Target) -> None:
+        rows, columns = grid.weights.shape
+        values = jnp.broadcast_to(target.at(grid.points), (rows, columns))
+        self.values, self.weights = values.ravel(), grid.weights.ravel()
+        self.subsets = floats(_subsets(rows, columns))
+        self.totals = self.subsets @ self.weights
+        i, j = rows // 2, columns // 2
+        self.centre = values[i, j]
+        self.spread = jnp.abs(values[i + 2, j] - self.centre) + jnp.abs(values[i, j + 2] - self.centre)
+
+    def expect(self, f: Callable[[Real], Real]) -> Real:
+        return self.subsets @ (self.weights * f(self.values)) / self.totals
 
 
 def _error(values: Real, size: Real) -> Real:

@@ -20,7 +20,9 @@ def cpu_options(level: int, older_emitters: bool) -> dict[str, Any]:
             return False
         return True
 
-    wanted: dict[str, Any] = {"xla_backend_optimization_level": level}
-    if older_emitters:
-        wanted["xla_cpu_use_fusion_emitters"] = False
-    return {name: value for name, value in wanted.items() if is_known(name, value)}
+    options: dict[str, Any] = {"xla_backend_optimization_level": level}
+    if older_emitters and is_known("xla_cpu_use_fusion_emitters", False):
+        options["xla_cpu_use_fusion_emitters"] = False
+    elif level > 0:
+        options["xla_backend_optimization_level"] = 3  # the newer emitters run at half speed below it
+    return {name: value for name, value in options.items() if is_known(name, value)}

@@ -101,10 +101,6 @@ class Study:
             overwrite: Whether to replace whatever run `out` holds.
             progress: Whether to show a progress bar.
         """
-        from weibull_jax.files.csv_output import csv_text  # pandas loads only once there are results
-        from weibull_jax.study.results import Results
-        from weibull_jax.study.tidy import tidy
-
         began = time.perf_counter()
         chunk = None if chunk is None else min(whole(chunk, "chunk", 1, MAX_REPLICATIONS), 2**27)
         hardware = _hardware(device, client)
@@ -127,6 +123,11 @@ class Study:
                 if store:
                     interrupt.add_note(f"Progress is saved in {out}: run the same study again to go on.")
                 raise
+            # Pandas loads only now, so that it does not add to the compiler's peak of memory.
+            from weibull_jax.files.csv_output import csv_text
+            from weibull_jax.study.results import Results
+            from weibull_jax.study.tidy import tidy
+
             frame = tidy(plan, state)
             counts = {"total": int(state.done.sum(dtype=object)), "resumed": resumed}
             run = _record(

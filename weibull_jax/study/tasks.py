@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, PartitionSpec
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.compiler import cpu_options
@@ -68,7 +68,7 @@ def run_task(program: Program, task: Task) -> Finished:
         tile = np.minimum(first + dealt, len(owner) - 1)
         cells = jax.tree.map(lambda leaf, tile=tile: leaf[owner[tile]], task.cells)
         tiles = Tiles(cells, start[tile], np.where(tile == first + dealt, count[tile], 0))
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.default_device(devices[0]):
             sums = jax.device_get(run(program.job, Stream.from_seed(program.seed), tiles))
         used = np.argsort(dealt.ravel())[: len(owner) - first]
         present, runs = np.unique(owner[first : first + dealt.size], return_index=True)
@@ -89,7 +89,7 @@ def _compiled(layout: Layout, devices: tuple[Any, ...], is_large: bool) -> Any:
     run = partial(run_tiles, layout=layout)
     options = cpu_options(1 if is_large else 3, older_emitters=is_large) if layout.backend == "cpu" else None
     if len(devices) == 1:
-        return jax.jit(run, in_shardings=SingleDeviceSharding(devices[0]), compiler_options=options)
+        return jax.jit(run, compiler_options=options)
     whole, split = PartitionSpec(), PartitionSpec("devices")
     mesh = Mesh(np.array(devices), ("devices",))
     sharded = jax.shard_map(run, mesh=mesh, in_specs=(whole, whole, split), out_specs=split, check_vma=False)
