@@ -3,25 +3,18 @@
 import time
 
 from benchmarks.shared import job, microseconds
+from weibull_jax.study.cluster import connect
 
 LONG = 30_000_000
 
 
 def main() -> None:
-    from distributed import Client, LocalCluster
-
     local = microseconds(job("mle", replications=LONG).run())
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with connect(workers=2) as client:  # as --workers 2 does
         job("mle").run(client=client)  # the workers compile
-        tasks_before = cluster.scheduler.n_tasks
+        tasks_before = client.cluster.scheduler.n_tasks
         results = job("mle", replications=LONG).run(client=client)
-        task_seconds = 2 * results.run["seconds"]["run"] / (cluster.scheduler.n_tasks - tasks_before)
+        task_seconds = 2 * results.run["seconds"]["run"] / (client.cluster.scheduler.n_tasks - tasks_before)
         # The scheduler and the client both live in this process, so its CPU time is their cost.
         start = time.process_time()
         job("mle", replications=256 * 1000).run(client=client, chunk=256)

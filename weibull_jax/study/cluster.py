@@ -1,11 +1,12 @@
 """Dask clusters. Dask is imported only when one is used."""
 
 import logging
+import os
 import pickle
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from weibull_jax.errors import InputError
@@ -15,6 +16,11 @@ from weibull_jax.study.plan import Program
 from weibull_jax.study.tasks import Finished, Task, run_task
 
 MAX_WORKERS = 512
+# Dask's sampling profiler, and its habit of handing freed memory straight back, both slow a compiled loop.
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.nanny.pre-spawn-environ": {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1},
+}
 
 
 @contextmanager
@@ -24,6 +30,7 @@ def connect(workers: Any = None, scheduler: str | None = None) -> Iterator[Any]:
         yield None
         return
     try:
+        import dask
         from distributed import Client, LocalCluster
     except ImportError:
         raise InputError('a cluster needs Dask: pip install "weibull-jax[cluster]".') from None
@@ -36,6 +43,7 @@ def connect(workers: Any = None, scheduler: str | None = None) -> Iterator[Any]:
             yield client
         return
     with (
+        dask.config.set(_LOCAL_SETTINGS),
         LocalCluster(
             n_workers=whole(workers, "--workers", 1, MAX_WORKERS),
             threads_per_worker=1,
@@ -45,7 +53,15 @@ def connect(workers: Any = None, scheduler: str | None = None) -> Iterator[Any]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        if hasattr(os, "sched_setaffinity"):
+            client.register_worker_callbacks(partial(_keep_to_own_cores, workers=int(workers)))
         yield client
+
+
+def _keep_to_own_cores(dask_worker: Any, workers: int) -> None:
+    """XLA starts a thread for each core that it may use, and those of different workers would compete."""
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[int(dask_worker.name) % len(cores) :: workers])
 
 
 class Cluster:

@@ -66,13 +66,13 @@ class Progress:
 
 
 def tasks(
-    plan: Plan, done: np.ndarray, goals: np.ndarray, chunk: int | None, speedup: float
+    plan: Plan, done: np.ndarray, goals: np.ndarray, chunk: int | None, stretch: float
 ) -> Iterator[Task]:
     """Cut the remaining work into tasks of `chunk` replications, or of about half a second."""
     for group in plan.groups:
         start, goal = done[group.places], goals[group.places]
         ends = np.cumsum(goal - start)
-        size = chunk or _task_size(int(ends[-1]), plan.seconds_each(group) / speedup)
+        size = chunk or _task_size(int(ends[-1]), plan.seconds_each(group) / stretch)
         for first in range(0, int(ends[-1]), size):
             last = min(first + size, ends[-1])
             index = np.arange(np.searchsorted(ends, first, side="right"), np.searchsorted(ends, last) + 1)

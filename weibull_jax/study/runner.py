@@ -15,6 +15,7 @@ from weibull_jax.study.tasks import Task, find_devices
 from weibull_jax.study.threads import Threads
 
 _SAVE_SECONDS = 3.0
+_CLUSTER_STRETCH = 3.0  # a task costs a scheduler milliseconds, so cluster tasks are longer
 _ACCELERATOR_SPEEDUP = 100.0  # a guess, which only makes tasks long enough to fill a device
 
 
@@ -43,7 +44,7 @@ def run_to_end(
                 compiled = time.perf_counter()
             next_save, slots = compiled + _SAVE_SECONDS, pool.slots
             while ((goals := progress.goals(plan)) > progress.done).any():
-                remaining = tasks(plan, progress.done.copy(), goals, chunk, _speedup(plan, client))
+                remaining = tasks(plan, progress.done.copy(), goals, chunk, _stretch(plan, client))
                 total = float(goals.sum(dtype=float))
                 while True:
                     while len(pending) < 4 * slots and (task := next(remaining, None)):
@@ -81,9 +82,10 @@ def _compile(plan: Plan, progress: Progress, pool: Threads, update: Callable[...
         pool.result(future)
 
 
-def _speedup(plan: Plan, client: Any) -> float:
+def _stretch(plan: Plan, client: Any) -> float:
+    """Return how much more work a task holds than one for a single local core."""
     if client is not None:
-        return 1.0 if plan.program.device in (None, "cpu") else _ACCELERATOR_SPEEDUP
+        return _CLUSTER_STRETCH * (1.0 if plan.program.device in (None, "cpu") else _ACCELERATOR_SPEEDUP)
     devices = find_devices(plan.program.device)
     return len(devices) * (1.0 if devices[0].platform == "cpu" else _ACCELERATOR_SPEEDUP)
 
