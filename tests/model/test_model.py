@@ -74,7 +74,6 @@ def test_targets_match_scipy():
         (wj.LogNormal(0.3, 0.8), stats.lognorm(0.8, scale=np.exp(0.3))),
         (wj.Uniform(1, 4), stats.uniform(1, 3)),
     ],
-    ids=repr,
 )
 def test_distributions_match_scipy(ours, law):
     assert ours.log_density(np.log(1.7)) == pytest.approx(law.logpdf(1.7) + np.log(1.7), rel=1e-13)
