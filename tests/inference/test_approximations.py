@@ -152,3 +152,32 @@ def test_ties_at_the_greatest_age_can_outgrow_a_proper_prior():
         return posterior.status
 
     assert (status(1.5), status(9.0)) == ("improper", "ok")
+
+
+@pytest.mark.parametrize("method", [wj.ClosedForm(), wj.Lindley(), wj.Laplace(), wj.Quadrature()], ids=repr)
+def test_a_slight_linex_risk_is_half_the_scaled_variance(method):
+    # In these units the hazard is near 1e-12, so the loss is a parabola and its risk is all cancellation.
+    times = stats.weibull_min(2.0).ppf(np.arange(0.5, 200) / 200) * 1e12
+    posterior = wj.posterior(wj.Lifetimes(times), wj.Jeffreys(), method, known_shape=2.0)
+    variance = stats.gamma(200, scale=2e12 / (times**2).sum()).var()
+    estimate = posterior.estimate(wj.Hazard(1e12), wj.Linex(0.5))
+    assert estimate.status == "ok"
+    assert estimate.risk / (0.5 * 0.5**2 * variance) == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("a", [1e-5, 1e-3, -1e-3])
+def test_laplaces_linex_risk_holds_at_a_small_constant(a):
+    exact = known(wj.Jeffreys(), wj.ClosedForm(), 1).estimate(wj.Hazard(1.5), wj.Linex(a))
+    near = known(wj.Jeffreys(), wj.Laplace(), 1).estimate(wj.Hazard(1.5), wj.Linex(a))
+    assert near.risk / exact.risk == pytest.approx(1, rel=1 / len(TEN))  # a variance is good to O(1/n)
+
+
+def test_a_risk_that_cancels_exactly_is_unreliable_whatever_the_rounding():
+    # Lindley's variance of theta is theta² (1/r - ((2 - 2c)/r)²), which is 0 at c = 3 and r = 16.
+    @jax.vmap
+    def estimate(times):
+        data = wj.Lifetimes(times)
+        return wj.posterior(data, wj.ExtendedJeffreys(3), wj.Lindley(), known_shape=2.0).estimate(wj.Theta())
+
+    estimates = estimate(np.random.default_rng(0).weibull(2.0, (20, 16)))
+    assert set(np.ravel(estimates.status)) == {"unreliable"}

@@ -1,7 +1,6 @@
 import pytest
 from markdown_it import MarkdownIt
 from report.frames import AWKWARD
-from rich.text import Text
 
 from weibull_jax.report import text
 
@@ -16,7 +15,6 @@ def test_control_characters_are_spelled_out():
 def test_markup_reads_back_as_the_text(sample):
     plain = text.printable(sample)
     assert MarkdownIt().render(text.markdown(sample)) == f"<p>{text.html(plain)}</p>\n"
-    assert Text.from_markup(text.terminal(sample)).plain == plain
 
 
 def test_latex_is_ascii():

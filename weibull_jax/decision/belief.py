@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.node import Real
 
 
@@ -47,6 +48,11 @@ class Belief:
     def log_mgf(self, rate: Real) -> Real:
         """Return log E[exp(rate (g - centre))]."""
         return jnp.log1p(self.expect(lambda g: jnp.expm1(rate * (g - self.centre))))
+
+    def recentred(self, log_mgf: Real, rate: Real) -> Real:
+        """Turn `log_mgf(rate)` into log E[exp(rate (g - E[g]))], which is LINEX's risk."""
+        slight = jnp.abs(rate * self.spread) < by_precision(1e-7, 1e-3)  # where the difference would cancel
+        return jnp.where(slight, 0.5 * rate**2 * self.variance(), log_mgf - rate * self.offset())
 
     def minimise(self, rule: Callable[["Belief"], Decision]) -> Decision:
         """Apply a rule that needs expectations to be scalars."""

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from weibull_jax.decision.belief import Belief, Decision
 from weibull_jax.decision.minimiser import minimise_expected_loss
 from weibull_jax.numerics.checks import real
+from weibull_jax.numerics.elementary import exp_remainder
 from weibull_jax.numerics.node import Real, Term
 
 
@@ -43,11 +44,11 @@ class Linex(BaseLoss):
         self._set(a=real(self.a, "Linex's a", "nonzero"))
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
-        return _linex(self.a * (estimate - truth))
+        return exp_remainder(self.a * (estimate - truth))
 
     def decide(self, belief: Belief) -> Decision:
         log_mgf = belief.log_mgf(-self.a)
-        return Decision(belief.centre - log_mgf / self.a, log_mgf + self.a * belief.offset())
+        return Decision(belief.centre - log_mgf / self.a, belief.recentred(log_mgf, -self.a))
 
 
 class RelativeLinex(BaseLoss):
@@ -59,7 +60,7 @@ class RelativeLinex(BaseLoss):
         self._set(a=real(self.a, "RelativeLinex's a", "nonzero"))
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
-        return _linex(self.a * (estimate / truth - 1))
+        return exp_remainder(self.a * (estimate / truth - 1))
 
 
 class Precautionary(BaseLoss):
@@ -85,7 +86,7 @@ class GeneralEntropy(BaseLoss):
         self._set(c=real(self.c, "GeneralEntropy's c", "nonzero"))
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
-        return _linex(self.c * jnp.log(estimate / truth))
+        return exp_remainder(self.c * jnp.log(estimate / truth))
 
     def decide(self, belief: Belief) -> Decision:
         log_power = belief.log_power(-self.c)
@@ -141,8 +142,3 @@ class Pinball(QuantileLoss):
     @property
     def probability(self) -> Real:
         return self.q
-
-
-def _linex(x: Real) -> Real:
-    small = jnp.abs(x) < 1e-3  # where the difference would cancel
-    return jnp.where(small, x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x / 120))), jnp.expm1(x) - x)

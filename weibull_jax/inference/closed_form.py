@@ -23,7 +23,7 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import FunctionTarget, Hazard, Survival, Target, Theta
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.elementary import log_gamma_ratio
+from weibull_jax.numerics.elementary import exp_remainder, log_gamma_ratio
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.panels import cover, panel_nodes
 from weibull_jax.numerics.streams import Stream
@@ -110,8 +110,7 @@ class PowerBelief(Belief):
 
     def log_mgf(self, rate: Real) -> Real:
         if isinstance(self.target, Hazard):
-            share = rate * self.centre / self.size
-            return -self.size * (jnp.log1p(-share) + share)
+            return self.size * exp_remainder(jnp.log1p(-rate * self.centre / self.size))
 
         def log_integral(rate: Real) -> Real:
             def height(x: Real) -> Real:
@@ -124,6 +123,10 @@ class PowerBelief(Belief):
             return jax.nn.logsumexp(height(x), b=weights)
 
         return jnp.diff(jax.vmap(log_integral)(jnp.stack([0 * rate, rate])))[0]
+
+    def recentred(self, log_mgf: Real, rate: Real) -> Real:
+        # The hazard's centre is its mean.
+        return log_mgf if isinstance(self.target, Hazard) else log_mgf - rate * self.offset()
 
     def offset(self) -> Real:
         return self.centre * jnp.expm1(self.log_power(1.0))

@@ -20,6 +20,7 @@ from weibull_jax.inference.status import Cause, when, worst
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import Field, Point, along, hessian, principal_steps, with_slope
 from weibull_jax.numerics.node import Node, Real
 
@@ -96,6 +97,11 @@ class ExpandedBelief(Belief):
     def expect(self, f: Callable[[Real], Real]) -> Real:
         (value, slope), (_, bend) = with_slope(lambda g: with_slope(f, g), self.centre)
         return value + self.m * slope + 0.5 * self.v * bend
+
+    def variance(self) -> Real:
+        # Some priors cancel it exactly at some number of failures. Rounding must not then choose its sign.
+        variance = self.v - self.m**2
+        return jnp.where(jnp.abs(variance) < by_precision(1e-12, 1e-5) * self.v, 0.0, variance)
 
 
 def judged(cause: Real, target: Target, centre: Real, decision: Decision) -> Estimate:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from weibull_jax.decision.belief import Belief, Decision
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.targets import Target
+from weibull_jax.numerics.derivatives import with_derivatives_of
 from weibull_jax.numerics.node import Node, Real
 
 
@@ -58,7 +59,7 @@ class GridBelief(Belief):
         finite = jnp.isfinite(fixed)
         moving = finite & jnp.isfinite(self.values) & jnp.atleast_2d(self.subsets > 0).any(0)
         twin = jnp.where(moving, f(jnp.where(moving, self.values, self.centre)), 0.0)
-        terms = _with_slope_of(jnp.where(finite, fixed, 0.0), twin)
+        terms = with_derivatives_of(jnp.where(finite, fixed, 0.0), twin)
         spoiled = self.subsets @ jnp.where(finite, 0.0, self.weights) > 0
         return jnp.where(spoiled, jnp.nan, self.subsets @ (self.weights * terms) / self.totals)
 
@@ -85,12 +86,3 @@ class GridBelief(Belief):
 
         mean = self.expect(term)
         return jnp.where(large, shift + jnp.log(jnp.where(large, mean, 1.0)), jnp.log1p(mean))
-
-
-@jax.custom_jvp
-def _with_slope_of(value: Real, twin: Real) -> Real:
-    """Return `value` with the derivatives of `twin`, which is computed only when they are needed."""
-    return value
-
-
-_with_slope_of.defjvp(lambda primals, tangents: (_with_slope_of(*primals), tangents[1]))

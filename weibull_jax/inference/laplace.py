@@ -123,6 +123,15 @@ class RatioBelief(Belief):
         series = rate * self.offset() + 0.5 * rate**2 * self.expanded.v
         return jnp.where(self._resolves(rate), self._log_ratio(lambda g: rate * (g - self.centre)), series)
 
+    def recentred(self, log_mgf: Real, rate: Real) -> Real:
+        # The mean as a ratio is not quite the slope of `log_mgf` at 0; the expanded mean is. Their gap is
+        # of first order in the rate and the risk of second, so at a small rate the gap must be left out.
+        own = jnp.where(
+            self._resolves(rate), log_mgf - rate * self.expanded.offset(), 0.5 * rate**2 * self.expanded.v
+        )
+        gap = rate * (self.expanded.offset() - self.offset())
+        return own + jnp.where(jnp.abs(gap) < 0.5 * own, gap, 0.0)
+
     @cached_property
     def _log_mean(self) -> Real:
         return self.log_power(1.0)

@@ -10,7 +10,7 @@ from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.expansion import Expansion, judged
 from weibull_jax.inference.method import Method, Posterior
 from weibull_jax.inference.propriety import propriety
-from weibull_jax.inference.status import worst
+from weibull_jax.inference.status import Cause, when, worst
 from weibull_jax.model.likelihood import log_likelihood
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import Target
@@ -57,4 +57,6 @@ class LindleyPosterior(Posterior):
 
     def _estimate(self, target: Target, loss: BaseLoss) -> Estimate:
         belief = self.expansion.belief(target)
-        return judged(self.cause, target, belief.centre, loss.decide(belief))
+        decision = loss.decide(belief)
+        vanished = (decision.risk == 0) & (belief.variance() == 0) & (belief.v > 0)
+        return judged(worst(self.cause, when(vanished, Cause.NEGATIVE_RISK)), target, belief.centre, decision)

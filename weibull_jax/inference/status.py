@@ -65,7 +65,7 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.NEGATIVE_RISK: (
         "unreliable",
         "negative risk",
-        f"The approximation gave a negative risk: the sample is too small for this prior. {_USE_EXACT}",
+        f"The approximation gave no positive risk: the sample is too small for this prior. {_USE_EXACT}",
     ),
     Cause.OUT_OF_RANGE: (
         "unreliable",

@@ -39,6 +39,12 @@ def guarded_exp(x: Real) -> Real:
     return jnp.exp(jnp.where(held, x, jax.lax.stop_gradient(x)))
 
 
+def exp_remainder(x: Real) -> Real:
+    """Return exp(x) - 1 - x, without cancellation at small x."""
+    small = jnp.abs(x) < 1e-3
+    return jnp.where(small, x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x / 120))), jnp.expm1(x) - x)
+
+
 def log_failure_probability(log_hazard: Real) -> Real:
     """Return log(1 - exp(-H)) from log H, with finite derivatives at both extremes."""
     hazard = jnp.exp(jnp.clip(log_hazard, -30.0, 6.0))

@@ -4,8 +4,6 @@ import html as html_entities
 import re
 import unicodedata
 
-from rich.markup import escape as escape_markup
-
 # Controls, invisible formatting such as a change of writing direction, surrogates and line separators.
 _UNPRINTABLE_CATEGORIES = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])|^[#+-]|#$")
@@ -40,11 +38,6 @@ def printable(text: str) -> str:
         ascii(letter)[1:-1] if unicodedata.category(letter) in _UNPRINTABLE_CATEGORIES else letter
         for letter in text
     )
-
-
-def terminal(text: str) -> str:
-    """Escape for a string that rich reads as markup. Inside a `rich.text.Text`, use `printable`."""
-    return escape_markup(printable(text))
 
 
 def html(text: str) -> str:

@@ -12,8 +12,9 @@ from typing import Any
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.cache import keep_programs_on_disk
 from weibull_jax.numerics.checks import whole
+from weibull_jax.simulation.tallies import Sums
 from weibull_jax.study.plan import Program
-from weibull_jax.study.tasks import Finished, Task, run_task
+from weibull_jax.study.tasks import Task, run_task
 
 MAX_WORKERS = 512
 # Dask's sampling profiler, and its habit of handing freed memory straight back, both slow a compiled loop.
@@ -80,7 +81,7 @@ class Cluster:
         key = f"weibull-jax-{uuid.uuid4().hex}"
         return self.client.submit(_run_packed, self.packed, pickle.dumps(task), key=key, retries=1)
 
-    def result(self, future: Any) -> Finished:
+    def result(self, future: Any) -> Sums:
         from distributed import KilledWorker
 
         try:
@@ -93,7 +94,7 @@ class Cluster:
             self.client.cancel(pending)
 
 
-def _run_packed(program: bytes, task: bytes) -> Finished:
+def _run_packed(program: bytes, task: bytes) -> Sums:
     return run_task(_unpack(program), pickle.loads(task))
 
 

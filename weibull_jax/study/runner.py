@@ -51,7 +51,7 @@ def run_to_end(
                         pending.append((task, pool.submit(task)))
                     if not pending:
                         break
-                    progress.add(pending[0][0], pool.result(pending[0][1]).sums)
+                    progress.add(pending[0][0], pool.result(pending[0][1]))
                     pending.popleft()
                     update("simulating", float(progress.done.sum(dtype=float)), total)
                     if (now := time.perf_counter()) > next_save:

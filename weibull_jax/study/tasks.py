@@ -1,6 +1,5 @@
 """Running one task, a chunk of replications, on this process's devices. Only sums come back."""
 
-import time
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -26,11 +25,6 @@ class Task(NamedTuple):
     count: Any
 
 
-class Finished(NamedTuple):
-    sums: Sums
-    seconds: float
-
-
 @cache
 def find_devices(backend: str | None) -> tuple[Any, ...]:
     try:
@@ -48,9 +42,8 @@ def layout_for(program: Program, cells: Cell) -> Layout:
     return Layout.of(program.job, cells, device.platform, memory)
 
 
-def run_task(program: Program, task: Task) -> Finished:
+def run_task(program: Program, task: Task) -> Sums:
     """Return the sums for each of the task's cells. A task with no replications only compiles."""
-    began = time.perf_counter()
     devices, layout = find_devices(program.device), layout_for(program, task.cells)
     tile_counts = np.maximum(-(-task.count // layout.width), 1)
     firsts = np.cumsum(tile_counts) - tile_counts
@@ -79,9 +72,7 @@ def run_task(program: Program, task: Task) -> Finished:
     sums = jax.tree.map(
         lambda *leaves: np.concatenate(leaves)[:, program.rows][:, :, program.columns], *parts
     )
-    return Finished(
-        sums.merged(np.unique(np.concatenate(owners), return_index=True)[1]), time.perf_counter() - began
-    )
+    return sums.merged(np.unique(np.concatenate(owners), return_index=True)[1])
 
 
 @cache

@@ -3,8 +3,9 @@
 import os
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from weibull_jax.simulation.tallies import Sums
 from weibull_jax.study.plan import Program
-from weibull_jax.study.tasks import Finished, Task, find_devices, run_task
+from weibull_jax.study.tasks import Task, find_devices, run_task
 
 
 def local_slots(device: str | None) -> int:
@@ -21,11 +22,11 @@ class Threads:
         self.program, self.slots = program, local_slots(program.device)
         self.pool = ThreadPoolExecutor(self.slots)
 
-    def submit(self, task: Task) -> Future[Finished]:
+    def submit(self, task: Task) -> Future[Sums]:
         return self.pool.submit(run_task, self.program, task)
 
-    def result(self, future: Future[Finished]) -> Finished:
+    def result(self, future: Future[Sums]) -> Sums:
         return future.result()
 
-    def close(self, pending: list[Future[Finished]]) -> None:
+    def close(self, pending: list[Future[Sums]]) -> None:
         self.pool.shutdown(wait=False, cancel_futures=True)
