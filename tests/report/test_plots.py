@@ -66,11 +66,18 @@ def test_the_error_of_a_ratio_matches_its_spread():
     paired = {
         "difference": [np.nan, means[2]],
         "difference_mcse": [np.nan, errors[2]],
-        "paired": [np.nan, 1000],
+        "paired": [np.nan, 10_000],
     }
     _, values, bars = points(plot(contest(means[:2], errors[:2], **paired), ratio=True).axes[0], 0)
     assert list(values) == pytest.approx([1, means[1] / means[0]])
     assert bars[-1] / 1.96 == pytest.approx(np.std(other.mean(axis=1) / baseline.mean(axis=1)), rel=0.15)
+
+
+def test_a_ratio_to_a_baseline_from_other_samples_keeps_both_errors():
+    paired = {"difference": [np.nan, 1.0], "difference_mcse": [np.nan, 0.03], "paired": [np.nan, 100]}
+    frame = contest([1.0, 2.0], [0.001, 0.2], used=[1_000_000, 100], **paired)
+    _, _, bars = points(plot(frame, ratio=True).axes[0], 0)
+    assert bars[-1] / 1.96 == pytest.approx(0.2, rel=1e-3)
 
 
 def test_users_text_is_never_mathematics():
