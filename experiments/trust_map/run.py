@@ -45,10 +45,9 @@ def run(workspace: Workspace) -> Map:
         "[study.toml](study.toml) has Type II censoring, shape 1.5 and scale 1, both unknown, and "
         f"{results.run['study']['replications']:,} replications. The targets are the shape and the survival "
         "at 0.25; the scale has no posterior mean under the improper priors. The informative prior is "
-        f"`{INFORMATIVE}`. `ClosedForm()` is absent, as it needs a known shape. So are `RelativeLinex` and "
-        "the quantile losses, for the time that they take.",
-        "Every other loss is tried under the reference prior, and every prior under squared error. Gibbs is "
-        "tried once, as it aims at the exact posterior.",
+        f"`{INFORMATIVE}`. `ClosedForm()` is absent, as it needs a known shape.",
+        "Every prior meets every loss under each method that can serve it; `AbsoluteError()` stands for "
+        "`Pinball`. Gibbs is tried under squared error alone, as it aims at the exact posterior.",
         "## The map",
         "An approximation's error is its mean distance from the exact estimate, over the exact estimate's "
         f"mean distance from the truth. We call it trusted where that is at most {LARGEST_ERROR:.0%}, and "
