@@ -100,7 +100,8 @@ def run(
 
 def row(name: str, curve: pd.DataFrame) -> str:
     ends = (curve.iloc[place] for place in (np.argmax(curve["value"]), np.argmin(curve["value"])))
-    cells = " | ".join(f"{end['value']:.4f} ± {end['mcse']:.4f} | {end['shape']:g}" for end in ends)
+    place = "any" if np.ptp(curve["value"]) < 1e-9 else "{shape:g}"
+    cells = " | ".join(("{value:.4f} ± {mcse:.4f} | " + place).format(**end) for end in ends)
     return f"| {name} | {cells} |"
 
 
