@@ -125,7 +125,7 @@ def plot(found: dict[str, Finding], times: np.ndarray, exact: np.ndarray) -> Fig
     for (case, (tuned, (costs, errors))), marker in zip(found.items(), "os", strict=False):
         bars = ax.errorbar(1000 * TIMES, costs, 1.96 * errors, fmt=marker, capsize=2, label=f"{case} shape")
         ax.axvline(1000 * tuned.values["time"], color=bars[0].get_color(), linestyle=":")
-    ax.legend(frameon=False)
+    figure.legend(frameon=False, loc="outside lower center", ncols=3)
     return figure
 
 

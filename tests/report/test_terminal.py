@@ -5,7 +5,7 @@ import pytest
 from report.frames import AWKWARD, MANY, MLE, contest, study
 from rich.console import Console
 
-from weibull_jax.report.digits import concise
+from weibull_jax.numerics.digits import concise
 from weibull_jax.report.terminal import print_results
 from weibull_jax.report.text import printable
 

@@ -1,1 +1,1 @@
-"""Pytrees, derivatives, solvers and integration rules. Nothing here knows any statistics."""
+"""Pytrees, derivatives, solvers, integration rules and rounding. Nothing here knows any statistics."""

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from weibull_jax.numerics.digits import distinct
 from weibull_jax.report.columns import ESTIMATOR_COLUMNS
-from weibull_jax.report.digits import distinct
 
 SHAPE_ESTIMATED = "shape estimated"
 SHAPE_KNOWN = "shape known"

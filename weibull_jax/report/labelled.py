@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError, suggestion
+from weibull_jax.numerics.digits import distinct
 from weibull_jax.report.columns import BASELINE_COLUMNS, CELL_COLUMNS, KEY_COLUMNS, RESULT_COLUMNS
-from weibull_jax.report.digits import distinct
 from weibull_jax.report.estimators import (
     ESTIMATOR_PARTS,
     SHAPE_ESTIMATED,

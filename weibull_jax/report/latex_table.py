@@ -1,6 +1,6 @@
 """A table in LaTeX. It needs booktabs, and longtable if it is longer than a page."""
 
-from weibull_jax.report.digits import CONCISE_KEY, MISSING, concise
+from weibull_jax.numerics.digits import CONCISE_KEY, MISSING, concise
 from weibull_jax.report.grid import Entry, Grid
 from weibull_jax.report.layout import Table
 from weibull_jax.report.text import fold, latex

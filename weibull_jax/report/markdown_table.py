@@ -1,6 +1,6 @@
 """A table in Markdown."""
 
-from weibull_jax.report.digits import PLUS_MINUS_KEY, plus_minus
+from weibull_jax.numerics.digits import PLUS_MINUS_KEY, plus_minus
 from weibull_jax.report.grid import Entry
 from weibull_jax.report.layout import Table
 from weibull_jax.report.text import markdown

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from weibull_jax.report.digits import CONCISE_KEY, concise
+from weibull_jax.numerics.digits import CONCISE_KEY, concise
 from weibull_jax.report.footnotes import footnotes
 from weibull_jax.report.grid import Entry, Grid, grid
 from weibull_jax.report.labelled import Labelled, describe, labelled

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from weibull_jax.errors import InputError
+from weibull_jax.numerics.digits import plus_minus
 from weibull_jax.tuning.bounds import Values
 from weibull_jax.tuning.descent import Step
 from weibull_jax.tuning.objective import Measured
@@ -30,7 +31,7 @@ class Average(NamedTuple):
         return self.value > amount + _CLEAR * self.mcse
 
     def __str__(self) -> str:
-        return f"{self.value:.6g} ± {self.mcse:.2g}"
+        return plus_minus(self.value, self.mcse)
 
 
 class Trial(NamedTuple):

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from weibull_jax.report.digits import concise, distinct, plus_minus, rounded
+from weibull_jax.numerics.digits import concise, distinct, plus_minus, rounded
 
 
 @pytest.mark.parametrize(
