@@ -37,8 +37,8 @@ def winners(rows: pd.DataFrame) -> pd.DataFrame:
 def winners_table(best: pd.DataFrame) -> str:
     def entry(row: pd.Series) -> str:
         name = "MLE" if row["method"] == "MLE" else f"{row['prior']}, {row['loss']}".replace("()", "")
-        error = f" ± {row['ratio_error']:.2f}" if row["method"] != "MLE" else ""
-        return f"**{row['ratio']:.2f}**{error}, {row['tied']} tied<br>{name}"
+        error = f" ± {row['ratio_error']:.3f}" if row["method"] != "MLE" else ""
+        return f"**{row['ratio']:.3f}**{error}, {row['tied']} tied<br>{name}"
 
     best = best.assign(text=best.apply(entry, axis=1), column=best["censored"].map("{:.0%} censored".format))
     return pivot(best.sort_values(["censored", "n"]), ["n"], "column", "text")
