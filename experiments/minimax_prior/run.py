@@ -99,10 +99,13 @@ def run(
 
 
 def row(name: str, curve: pd.DataFrame) -> str:
-    ends = (curve.iloc[place] for place in (np.argmax(curve["value"]), np.argmin(curve["value"])))
-    place = "any" if np.ptp(curve["value"]) < 1e-9 else "{shape:g}"
-    cells = " | ".join(("{value:.4f} ± {mcse:.4f} | " + place).format(**end) for end in ends)
-    return f"| {name} | {cells} |"
+    risks = curve["value"]
+
+    def cells(end: pd.Series) -> str:
+        shape = "any" if np.ptp(risks) < 1e-9 else f"{end['shape']:g}"
+        return f"{end['value']:.4f} ± {end['mcse']:.4f} | {shape}"
+
+    return f"| {name} | {cells(curve.iloc[risks.argmax()])} | {cells(curve.iloc[risks.argmin()])} |"
 
 
 def plot(curves: dict[str, pd.DataFrame]) -> Figure:
