@@ -58,10 +58,12 @@ class TypeI(Censoring):
 
     def observe(self, units: Units) -> Observed:
         if self.time is None:
-            limit = units.log_scale + jnp.log(-jnp.log(jnp.maximum(self.fraction, 1e-30))) / units.shape
+            log_hazard = jnp.log(-jnp.log(jnp.maximum(self.fraction, 1e-30)))
+            limit = units.log_scale + log_hazard / units.shape
         else:
             limit = jnp.log(self.time)
-        times, failed, log_probability = units.split_at(units.hazards(), limit)
+            log_hazard = units.log_hazard(limit)
+        times, failed, log_probability = units.split_at_hazard(units.hazards(), log_hazard)
         return Observed(
             jnp.where(failed, times, limit), failed.astype(float), units.count, None, log_probability
         )

@@ -12,6 +12,7 @@ from weibull_jax.model.sample import Sample
 from weibull_jax.numerics.checks import is_traced, real, single_numbers, whole
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.simulation.bias import held_fixed
 from weibull_jax.simulation.censoring import MAX_UNITS, Censoring, Complete, ProgressiveTypeII
 from weibull_jax.simulation.units import Observed, Units
 
@@ -86,10 +87,27 @@ class Cell(Node):
 
 def draw(design: Design, key: Any, replication: Any = 0) -> Lifetimes:
     """Return one sample. Replication i of a study with seed s is `draw(design, jax.random.key(s), i)`."""
-    cell = single_numbers(as_design(design).cell())
+    cell = without_jumps(single_numbers(as_design(design).cell()))
     if not is_traced(replication):
         replication = whole(replication, "replication", 0, MAX_REPLICATIONS)
     return _draw(cell, Stream.from_key(key), jnp.asarray(replication, jnp.uint64))
+
+
+def without_jumps(cell: Cell) -> Cell:
+    """Return the cell, refusing a derivative in whatever moves the odds of a sample's discrete part."""
+    return _without_jumps(cell) if is_traced(cell) else cell
+
+
+@jax.jit
+def _without_jumps(cell: Cell) -> Cell:
+    log_probability = held_fixed(
+        cell.observe(Stream.from_seed(0), smooth=True).log_probability,  # any one sample will do
+        f"under {type(cell.censoring).__name__} a sample jumps as this parameter moves, so a gradient "
+        "through draw or simulate would be biased. Use wj.risk, whose gradient counts the jumps, or hold "
+        "the design fixed with jax.lax.stop_gradient.",
+    )
+    # The result depends on the check, so that no transformation can drop it as dead code.
+    return cell._with(scale=jnp.where(log_probability > jnp.inf, jnp.nan, cell.scale))
 
 
 def as_censoring(censoring: Any) -> Censoring:

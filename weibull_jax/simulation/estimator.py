@@ -20,7 +20,7 @@ from weibull_jax.numerics.checks import single_numbers, whole
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.batches import batch_size
-from weibull_jax.simulation.design import Cell, Design, as_design
+from weibull_jax.simulation.design import Cell, Design, as_design, without_jumps
 from weibull_jax.simulation.units import METHOD_STREAM
 
 MAX_KEPT_REPLICATIONS = 100_000_000
@@ -71,15 +71,20 @@ class Estimator(Node):
         if self.prior is not None:
             self.method.check_prior(self.prior, self.known_shape is not None, design.censoring.intervals > 0)
 
-    def replicate(
-        self, cell: Cell, target: Target, stream: Stream, smooth: bool = False
-    ) -> tuple[Estimate, Real]:
-        """Draw one sample and estimate. Also return the log probability of the sample's discrete part."""
+    def infer(self, cell: Cell, stream: Stream, smooth: bool = False) -> tuple[Any, Real]:
+        """Draw one sample. Return its posterior or fit, and the log probability of its discrete part."""
         sample, log_probability = cell.sample(stream, smooth)
         evidence = Evidence.of(sample, cell.shape if self.knows_true_shape else self.assumed_shape)
         posterior = self.method.posterior(
             self.method.prepare(evidence), self.prior, stream.child(METHOD_STREAM)
         )
+        return posterior, log_probability
+
+    def replicate(
+        self, cell: Cell, target: Target, stream: Stream, smooth: bool = False
+    ) -> tuple[Estimate, Real]:
+        """Draw one sample and estimate. Also return the log probability of the sample's discrete part."""
+        posterior, log_probability = self.infer(cell, stream, smooth)
         return posterior._estimate(target, self.loss), log_probability
 
     def batch_size(self, cell: Cell) -> int:
@@ -104,9 +109,8 @@ def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, rep
     """
     as_estimator(estimator).check(as_design(design))
     count = whole(replications, "replications", 1, MAX_KEPT_REPLICATIONS)
-    return _simulate(
-        *single_numbers((estimator, design.cell(), as_target(target))), Stream.from_key(key), count
-    )
+    estimator, cell, target = single_numbers((estimator, design.cell(), as_target(target)))
+    return _simulate(estimator, without_jumps(cell), target, Stream.from_key(key), count)
 
 
 @partial(jax.jit, static_argnums=4)

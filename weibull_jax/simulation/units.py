@@ -64,7 +64,11 @@ class Units(NamedTuple):
 
     def split_at(self, hazards: Real, log_limit: Real) -> tuple[Real, Real, Real]:
         """Return the log times, which of them come within a time limit, and the log probability of that."""
-        log_hazard = jnp.minimum(self.log_hazard(log_limit), 6.0)
+        return self.split_at_hazard(hazards, self.log_hazard(log_limit))
+
+    def split_at_hazard(self, hazards: Real, log_hazard: Real) -> tuple[Real, Real, Real]:
+        """The same, for a limit on the cumulative hazard. The truth moves no unit across such a limit."""
+        log_hazard = jnp.minimum(log_hazard, 6.0)
         limit = jnp.exp(log_hazard)
         within = hazards <= limit
         if not self.smooth:
