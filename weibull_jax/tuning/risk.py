@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.decision.losses import BaseLoss
-from weibull_jax.decision.user_loss import as_loss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.status import has_value
 from weibull_jax.model.priors import Independent
@@ -20,8 +19,11 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
 from weibull_jax.simulation.estimator import Estimator, as_estimator
 from weibull_jax.tuning.expectation import Loop, Replication, mean_loss
+from weibull_jax.tuning.interval_loss import IntervalLoss, as_judging_loss
 from weibull_jax.tuning.smoothness import check_smoothness
 from weibull_jax.tuning.truths import as_proper, drawn_cell
+
+Judge = BaseLoss | IntervalLoss
 
 
 class RiskDetails(Node):
@@ -50,14 +52,20 @@ def risk(
     *,
     key: Any,
     replications: int,
+    level: Real = None,
     has_aux: bool = False,
 ) -> Any:
     """Return the mean of `loss(estimate, truth)` over the replications that give an estimate.
 
     Replication i is the sample `draw(design, key, i)`. The risk is NaN if all of them fail.
     With `has_aux=True` the result is `(risk, details)`: `.mcse`, `.used`, `.failed`, `.warned`.
+
+    To judge the estimator's interval at `level` (0.95 by default), let the loss be "width", "coverage",
+    or a function that asks by name for `lower` or `upper`, and for `estimate` and `truth` if it needs them.
     """
-    result = _risk(_cell(estimator, design), None, *_shared(estimator, target, loss, key, replications))
+    result = _risk(
+        _cell(estimator, design), None, *_shared(estimator, target, loss, level, key, replications)
+    )
     return result if has_aux else result[0]
 
 
@@ -70,6 +78,7 @@ def bayes_risk(
     truths: Independent,
     key: Any,
     replications: int,
+    level: Real = None,
     has_aux: bool = False,
 ) -> Any:
     """Return the `risk` when each replication draws its own true parameters from the prior `truths`.
@@ -77,7 +86,7 @@ def bayes_risk(
     They replace the design's scale, and its shape too unless `truths` has none.
     """
     cell, truths = _cell(estimator, design), single_numbers(as_proper(truths, "truths"))
-    result = _risk(cell, truths, *_shared(estimator, target, loss, key, replications))
+    result = _risk(cell, truths, *_shared(estimator, target, loss, level, key, replications))
     return result if has_aux else result[0]
 
 
@@ -89,6 +98,7 @@ def worst_risk(
     *,
     key: Any,
     replications: int,
+    level: Real = None,
     has_aux: bool = False,
 ) -> Any:
     """Return the greatest `risk` among the designs, all on the same random numbers.
@@ -98,7 +108,7 @@ def worst_risk(
     if not isinstance(designs, Sequence) or not designs:
         raise InputError(f"designs must be a list with at least one design, not {designs!r}.")
     cells = [_cell(estimator, design) for design in designs]
-    shared = _shared(estimator, target, loss, key, replications)
+    shared = _shared(estimator, target, loss, level, key, replications)
     alike = defaultdict(list)  # cells of one structure share a program
     for place, cell in enumerate(cells):
         alike[jax.tree.structure(cell), *map(jnp.shape, jax.tree.leaves(cell))].append(place)
@@ -116,14 +126,17 @@ def _cell(estimator: Estimator, design: Design) -> Cell:
     return single_numbers(design.cell())
 
 
-def _shared(estimator: Estimator, target: Any, loss: Any, key: Any, replications: int) -> tuple[Any, ...]:
+def _shared(
+    estimator: Estimator, target: Any, loss: Any, level: Real, key: Any, replications: int
+) -> tuple[Any, ...]:
     count = whole(replications, "replications", 1, MAX_REPLICATIONS)
-    return *single_numbers((estimator, as_target(target), as_loss(loss))), Stream.from_key(key), count
+    loss = as_judging_loss(loss, level, estimator.method)
+    return *single_numbers((estimator, as_target(target), loss)), Stream.from_key(key), count
 
 
 @partial(jax.jit, static_argnums=5)
 def _risks(
-    cells: Cell, estimator: Estimator, target: Target, loss: BaseLoss, root: Stream, count: int
+    cells: Cell, estimator: Estimator, target: Target, loss: Judge, root: Stream, count: int
 ) -> tuple[Real, RiskDetails]:
     return jax.lax.map(lambda cell: _risk(cell, None, estimator, target, loss, root, count), cells)
 
@@ -134,26 +147,32 @@ def _risk(
     truths: Independent | None,
     estimator: Estimator,
     target: Target,
-    loss: BaseLoss,
+    loss: Judge,
     root: Stream,
     count: int,
 ) -> tuple[Real, RiskDetails]:
     def replicate(index: Real) -> Replication:
         own, log_density = drawn_cell(cell, truths, root.child(index))
-        estimate, log_probability = estimator.replicate(own, target, root.child(index), smooth=True)
-        value = jnp.asarray(loss(estimate.value, target.at(own.truth)), float)
+        if isinstance(loss, IntervalLoss):
+            posterior, log_probability = estimator.infer(own, root.child(index), smooth=True)
+            value, cause = loss.judge(posterior, target, estimator.loss, target.at(own.truth))
+        else:
+            estimate, log_probability = estimator.replicate(own, target, root.child(index), smooth=True)
+            value, cause = loss(estimate.value, target.at(own.truth)), estimate.cause
+        value = jnp.asarray(value, float)
         if value.ndim:
             raise InputError(
                 "risk takes one number for each constant, not an array. Use jax.vmap for several."
             )
-        succeeded = has_value(estimate.cause) & ~jnp.isnan(value)
-        return Replication(value, log_density + log_probability, succeeded, estimate.cause > 0)
+        succeeded = has_value(cause) & ~jnp.isnan(value)
+        return Replication(value, log_density + log_probability, succeeded, cause > 0)
 
     def log_probability(index: Real) -> Real:
         own, log_density = drawn_cell(cell, truths, root.child(index))
         return log_density + own.observe(root.child(index), smooth=True).log_probability
 
-    loop = Loop(count, min(estimator.batch_size(cell), count), partial(check_smoothness, loss))
+    check = loss.check_order if isinstance(loss, IntervalLoss) else partial(check_smoothness, loss)
+    loop = Loop(count, min(estimator.batch_size(cell), count), check)
     mean, used, spread = mean_loss(replicate, log_probability, loop)
     total = jax.lax.stop_gradient(mean) * used
     details = RiskDetails(
