@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -64,25 +66,54 @@ def test_a_short_run_says_that_it_has_not_converged():
 
 
 @pytest.mark.parametrize(
-    ("function", "optimiser", "message"),
+    ("function", "rate", "status", "message", "path"),
     [
-        (jnp.log, None, "diverged: it or its gradient is not finite"),
-        (jnp.negative, None, "falls as steeply as ever"),
-        (jnp.square, optax.sgd(1.1), "diverged: it rose"),
-        (lambda x: jnp.log(-x), None, "not finite at the start"),
+        (jnp.log, 0.3, "diverged", "gradient is not finite at step 4", [1, 0.7, 0.7 - 0.3 / 0.7]),
+        (lambda x: jnp.sqrt(x - 1), 0.3, "diverged", "not finite at step 1", [1]),
+        (jnp.square, 1.1, "diverged", "diverged: it rose", (-1.2) ** np.arange(61)),
+        (jnp.negative, 0.5, "not-converged", "still falls as steeply as ever", 1 + 0.5 * np.arange(61)),
     ],
 )
-def test_divergence_is_an_error(function, optimiser, message):
-    with pytest.raises(wj.InputError, match=message):
-        wj.tune(lambda values, key: (function(values["x"]), []), {"x": 1.0}, key=KEY, optimiser=optimiser)
+def test_a_search_that_gives_up_returns_its_path(function, rate, status, message, path):
+    def objective(values, key):
+        return function(values["x"]), []
+
+    with pytest.warns(RuntimeWarning, match=message):
+        tuned = wj.tune(objective, {"x": 1.0}, key=KEY, optimiser=optax.sgd(rate), steps=60)
+    np.testing.assert_allclose(tuned.path["x"], path)
+    np.testing.assert_allclose(tuned.history, function(np.array(path[:-1])))
+    assert tuned.values["x"] == tuned.path["x"][-1]
+    assert f"status  {status}" in repr(tuned)
 
 
-def test_leaving_the_domain_of_a_prior_is_an_error():
+def test_any_pytree_with_bounds_on_its_branches():
+    class Layer(NamedTuple):
+        weights: jax.Array
+        bias: float
+
+    def objective(values, key):
+        return 1 + sum(jnp.sum((leaf + 1) ** 2) for leaf in jax.tree.leaves(values)), []
+
+    layers = [Layer(jnp.ones((5, 6), jnp.float32), 0.5), Layer(np.ones(2), 0.5)]
+    start = {"net": {"layers": layers, "unused": None}, "a": (1.0, {"b": 1.0})}
+    bounds = {"net": {"layers": [{"bias": (-0.5, None)}, "positive"]}, "a": [None, (-3, 3)]}
+    tuned = wj.tune(objective, start, bounds=bounds, key=KEY)
+
+    best = {"net": {"layers": [Layer(-1, -0.5), Layer(0, 0)], "unused": None}, "a": (-1, {"b": -1})}
+    jax.tree.map(lambda found, right: np.testing.assert_allclose(found, right, atol=0.02), tuned.values, best)
+    assert tuned.path["net"]["layers"][0].weights.shape == (201, 5, 6)
+    assert repr(tuned).startswith(
+        "net.layers[0].weights = an array of shape (5, 6), net.layers[0].bias = -0."
+    )
+    assert len(tuned.plot().axes) == 7
+
+
+def test_leaving_the_domain_of_a_prior_is_divergence():
     def objective(values, key):
         return (wj.Gamma(values["a"], 1.0).a + 1) ** 2, []
 
-    with pytest.raises(wj.InputError, match="Gamma's a must be a positive number.*Give bounds"):
-        wj.tune(objective, {"a": 1.0}, key=KEY)
+    with pytest.warns(RuntimeWarning, match="Gamma's a must be a positive number.*Give bounds"):
+        assert wj.tune(objective, {"a": 1.0}, key=KEY).status == "diverged"
 
 
 @pytest.mark.parametrize(
@@ -90,6 +121,10 @@ def test_leaving_the_domain_of_a_prior_is_an_error():
     [
         ({"objective": lambda values, key: values["x"]}, "has_aux=True"),
         ({"objective": lambda values, key: (wj.Design(values["x"], 1.0, 1.0).shape, [])}, "whole number"),
+        ({"objective": lambda values, key: (jnp.log(-values["x"]), [])}, "not finite at the start"),
+        ({"start": {"x": {"rate": 1.0}}, "bounds": {"x": {"rat": "positive"}}}, "'x.rat'.*Did you mean rate"),
+        ({"start": {"x": [{"name": "one"}]}}, r"start of x\[0\].name"),
+        ({"bounds": {"x": (0, 1, 2)}}, r"\(low, high\)"),
         ({"start": 1.0}, "must name each parameter"),
         ({"bounds": {"xx": "positive"}}, "Did you mean x"),
         ({"bounds": {"x": (1, 2)}}, "strictly between"),

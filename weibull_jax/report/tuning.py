@@ -2,14 +2,14 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from weibull_jax.numerics.node import Real
+from weibull_jax.tuning.bounds import Values, named
 from weibull_jax.tuning.objective import Objective
 from weibull_jax.tuning.search import Search, search, spelled
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS_ACROSS = 3
+_MOST_LINES = 200  # in one panel: a network's layer may have millions of weights
 
 
 class Tuned(Search):
@@ -41,7 +42,8 @@ class Tuned(Search):
         from weibull_jax.report.ranking import ERROR_BAR
         from weibull_jax.report.text import plot_label
 
-        count = 1 + len(self.path)
+        paths = named(self.path)
+        count = 1 + len(paths)
         across = 2 if count == 4 else min(count, _PANELS_ACROSS)
         down = -(-count // across)
         figure = Figure(figsize=(4 * across, 3 * down), dpi=120, layout="constrained")
@@ -52,10 +54,11 @@ class Tuned(Search):
         axes[0].errorbar(ends, values, ERROR_BAR * errors, fmt="o", color=COLOURS[1], capsize=3, label=label)
         axes[0].set_ylabel("objective")
         axes[0].legend(fontsize=8, frameon=False)
-        for ax, (name, path) in zip(axes[1:], self.path.items(), strict=True):
+        for ax, (name, path) in zip(axes[1:], paths, strict=True):
             ax.set_prop_cycle(color=COLOURS)
-            ax.plot(path.reshape(len(path), -1))
-            ax.set_ylabel(plot_label(str(name)))
+            lines = path.reshape(len(path), -1)
+            ax.plot(lines[:, :: 1 + lines.shape[1] // (_MOST_LINES + 1)])
+            ax.set_ylabel(plot_label(name))
         if self.status != "ok":
             figure.suptitle(f"Status: {self.status}", fontsize=10)
         if file is not None:
@@ -65,10 +68,10 @@ class Tuned(Search):
 
 def tune(
     objective: Objective,
-    start: Mapping[str, Real],
+    start: Values,
     *,
     key: Any,
-    bounds: Mapping[str, Any] | None = None,
+    bounds: Any = None,
     optimiser: Any = None,
     steps: int = 200,
     resample: bool = True,
@@ -76,12 +79,15 @@ def tune(
 ) -> Tuned:
     """Minimise a simulated objective, refusing any step that makes more replications fail.
 
+    A search that gives up still returns its path, with a `status` and a warning that say why.
+
     Args:
         objective: A function of (values, key) that returns (value, details), as `risk` does with
-            `has_aux=True`. `values` has the names of `start`.
-        start: The first value of each parameter, by name: a number or an array.
+            `has_aux=True`. `values` has the form of `start`.
+        start: The first values: a dictionary of numbers and arrays, or any other pytree of them.
         key: A JAX random key.
-        bounds: By name, "positive" or (low, high), with None for no bound.
+        bounds: "positive" or (low, high), with None for no bound, placed as in `start`. A bound on a
+            branch holds for all of it, and what is left out is free.
         optimiser: Any optax optimiser. By default Adam, with a rate that decays from 0.2 to 0.
         steps: The number of steps.
         resample: Whether each step draws new samples. Turn it off for L-BFGS.

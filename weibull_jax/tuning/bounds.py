@@ -1,4 +1,4 @@
-"""Named parameters with bounds, and the free coordinates in which an optimiser moves them."""
+"""A pytree of parameters with bounds, and the free coordinates in which an optimiser moves them."""
 
 import math
 from collections.abc import Mapping
@@ -12,42 +12,107 @@ from weibull_jax.errors import InputError, suggestion
 from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.node import Real
 
-Values = dict[str, Real]
+Values = Any  # a pytree of numbers and arrays
+Place = tuple[Any, ...]  # the keys, indices and attribute names that lead to a part of a pytree
 
 
 class Space:
     """A parameter with one bound moves by the log of its distance from it, and one with two by its logit."""
 
-    def __init__(self, start: Mapping[str, Real], bounds: Mapping[str, Any] | None) -> None:
-        if not isinstance(start, Mapping) or not start:
-            raise InputError(f'start must name each parameter, such as {{"c": 0.5}}, not {start!r}.')
-        if is_traced(dict(start)):
+    def __init__(self, start: Values, bounds: Any) -> None:
+        start, given = _as_tree(start), dict(_places(_as_tree(bounds), _is_bound))
+        if jax.tree_util.all_leaves([start]) or not jax.tree.leaves(start):
+            raise InputError(
+                f'start must name each parameter, such as {{"c": 0.5}}, or be another pytree, not {start!r}.'
+            )
+        if is_traced(start):
             raise InputError("tune compiles its own loop, so it cannot run under jit, vmap or grad.")
-        bounds = {} if bounds is None else bounds
-        if not isinstance(bounds, Mapping):
-            raise InputError(f'bounds must be given by name, such as {{"rate": "positive"}}, not {bounds!r}.')
-        for name in bounds.keys() - start.keys():
-            raise InputError(f"bounds names {name!r}, which start does not. {suggestion(str(name), start)}")
-        self.limits = {name: _limits(name, bounds.get(name, (None, None))) for name in start}
-        self.origin = {name: self._free(name, value) for name, value in start.items()}
+        self.order = list(start) if type(start) is dict else None
+        if self.order:
+            bounded_within = {place[0] for place in given if len(place) > 1}
+            start = {name: x if name in bounded_within else _as_array(x) for name, x in start.items()}
+        leaves, self.structure = dict(_places(start)), jax.tree.structure(start)
+        limits = {place: _limits(place, bound) for place, bound in given.items()}
+        for place in limits:
+            _check_place(place, list(leaves))
+        self.limits = [
+            next((pair for part, pair in limits.items() if place[: len(part)] == part), (-math.inf, math.inf))
+            for place in leaves
+        ]
+        free = [_free(_name(at), leaves[at], *pair) for at, pair in zip(leaves, self.limits, strict=True)]
+        self.origin = jax.tree.unflatten(self.structure, free)
 
     def values(self, free: Values) -> Values:
-        return {name: _bounded(free[name], *limits) for name, limits in self.limits.items()}
+        pairs = zip(jax.tree.leaves(free), self.limits, strict=True)
+        return self._ordered(jax.tree.unflatten(self.structure, [_bounded(z, *ends) for z, ends in pairs]))
 
     def plain(self, free: Values) -> Values:
         """Return the values as Python numbers and NumPy arrays."""
-        return {name: np.asarray(x) if x.ndim else float(x) for name, x in self.values(free).items()}
+        return self._ordered(jax.tree.map(lambda x: np.asarray(x) if x.ndim else float(x), self.values(free)))
 
-    def _free(self, name: str, value: Real) -> Real:
-        x, (low, high) = np.asarray(real(value, f"the start of {name}"), np.float64), self.limits[name]
-        if not np.all((x > low) & (x < high)):
-            raise InputError(
-                f"{name} must start strictly between its bounds, {low} and {high}, not at {value}."
-            )
-        if math.isinf(low) and math.isinf(high):
-            return x
-        above, below = (np.log(gap) if np.isfinite(gap).all() else 0.0 for gap in (x - low, high - x))
-        return np.asarray(above - below)
+    def _ordered(self, values: Values) -> Values:
+        """JAX sorts a dictionary's keys; users expect their own order."""
+        return {name: values[name] for name in self.order} if self.order else values
+
+
+def named(values: Values) -> list[tuple[str, Real]]:
+    """Return each leaf with a name such as layers[0].weights."""
+    parts = [{name: part} for name, part in values.items()] if type(values) is dict else [values]
+    return [(_name(place), leaf) for part in parts for place, leaf in _places(part)]
+
+
+def _places(tree: Any, is_leaf: Any = None) -> list[tuple[Place, Any]]:
+    def plain(key: Any) -> Any:
+        return next((getattr(key, field) for field in ("key", "idx", "name") if hasattr(key, field)), key)
+
+    return [(tuple(map(plain, path)), leaf) for path, leaf in jax.tree.leaves_with_path(tree, is_leaf)]
+
+
+def _name(place: Place) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place).removeprefix(".")
+
+
+def _as_tree(tree: Any) -> Any:
+    return dict(tree) if isinstance(tree, Mapping) and jax.tree_util.all_leaves([tree]) else tree
+
+
+def _as_array(value: Any) -> Any:
+    """Return a list that spells one array of numbers as that array, and anything else as it is."""
+    keys = [key for path, _ in jax.tree.leaves_with_path(value) for key in path]
+    if not keys or not all(isinstance(key, jax.tree_util.SequenceKey) for key in keys):
+        return value
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return value
+    return array if array.dtype.kind in "fiu" else value
+
+
+def _is_bound(part: Any) -> bool:
+    def is_end(end: Any) -> bool:
+        return end is None or (jax.tree_util.all_leaves([end]) and not isinstance(end, str))
+
+    return isinstance(part, list | tuple) and len(part) == 2 and all(map(is_end, part))
+
+
+def _check_place(place: Place, leaves: list[Place]) -> None:
+    for depth, key in enumerate(place):
+        leaves = [leaf for leaf in leaves if len(leaf) > depth]
+        keys = [leaf[depth] for leaf in leaves]
+        if key not in keys:
+            hint = suggestion(str(key), map(str, keys)) if keys else "One bound serves a whole array."
+            raise InputError(f"bounds names {_name(place[: depth + 1])!r}, which start does not. {hint}")
+        leaves = [leaf for leaf in leaves if leaf[depth] == key]
+
+
+def _free(name: str, value: Real, low: float, high: float) -> Real:
+    x = np.asarray(real(value, f"the start of {name}"), np.float64)
+    if not np.all((x > low) & (x < high)):
+        raise InputError(f"{name} must start strictly between its bounds, {low} and {high}, not at {value}.")
+    if math.isinf(low) and math.isinf(high):
+        return x
+    above, below = (np.log(gap) if np.isfinite(gap).all() else 0.0 for gap in (x - low, high - x))
+    return np.asarray(above - below)
 
 
 def _bounded(z: Real, low: float, high: float) -> Real:
@@ -56,11 +121,12 @@ def _bounded(z: Real, low: float, high: float) -> Real:
     return high - jnp.exp(-z) if math.isfinite(high) else jnp.asarray(z)
 
 
-def _limits(name: str, bound: Any) -> tuple[float, float]:
+def _limits(place: Place, bound: Any) -> tuple[float, float]:
     try:
         low, high = (0.0, None) if isinstance(bound, str) and bound == "positive" else bound
         return -math.inf if low is None else float(low), math.inf if high is None else float(high)
     except (TypeError, ValueError):
         raise InputError(
-            f'the bounds of {name} must be "positive" or (low, high), with None for no bound, not {bound!r}.'
+            f'the bounds of {_name(place) or "the parameters"} must be "positive" or (low, high), with None '
+            f"for no bound, not {bound!r}."
         ) from None

@@ -1,6 +1,6 @@
 """Minimise a simulated objective, and measure the gain on fresh random numbers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +11,13 @@ from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import as_float64, whole
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.tuning.bounds import Space, Values
+from weibull_jax.tuning.bounds import Space, Values, named
 from weibull_jax.tuning.descent import default_optimiser, descend
 from weibull_jax.tuning.objective import Objective, check_values, measured
 from weibull_jax.tuning.verdict import Average, Trial, verdict
 
 MAX_STEPS = 10_000_000
+_MOST_SPELLED = 24  # elements of one array
 
 
 @dataclass(frozen=True)
@@ -24,20 +25,20 @@ class Search:
     """The outcome of tuning.
 
     Attributes:
-        values: The tuned parameters, by name.
-        path: The parameters by name, from the start to the end: one row more than there are steps.
+        values: The tuned parameters, in the form of the start.
+        path: The same form, from the start to `values`: each leaf has one row more than there are steps.
         history: The objective as each step saw it, on that step's random numbers.
         before: The objective at the start, on fresh random numbers: `.value` and `.mcse`.
         after: The same at the tuned values.
         gain: Before less after. Both use the same samples, so its error is smaller than theirs.
         failed_before: The share of the fresh replications that failed at the start.
         failed_after: The same at the tuned values.
-        status: "ok", "not-converged", "tail-sensitive" or "limited-by-failures".
+        status: "ok", "not-converged", "tail-sensitive", "limited-by-failures" or "diverged".
         message: Why the status is not "ok", and what to do.
     """
 
     values: Values
-    path: dict[str, np.ndarray]
+    path: Values
     history: np.ndarray
     before: Average
     after: Average
@@ -50,8 +51,8 @@ class Search:
 
 def search(
     objective: Objective,
-    start: Mapping[str, Real],
-    bounds: Mapping[str, Any] | None,
+    start: Values,
+    bounds: Any,
     optimiser: Any,
     steps: int,
     key: Any,
@@ -75,33 +76,38 @@ def search(
     free, taken = descend(
         measure, origin, optimiser or default_optimiser(steps), steps, descent_key, resample, report
     )
+    points = jax.tree.map(lambda earlier, z: np.concatenate([earlier, z[None]]), taken.free, free)
 
     def reached(step: int) -> Values:
-        return {name: z[step] for name, z in taken.free.items()}
+        return jax.tree.map(lambda z: z[step], points)
 
+    end, trouble = len(taken.value), ""
     if not taken.finite.all():
         step = int(np.argmin(taken.finite))
-        raise InputError(
-            f"the objective diverged: it or its gradient is not finite at step {step + 1}, with "
+        end = max(step - 1, 0)
+        trouble = (
+            f"The objective diverged: it or its gradient is not finite at step {step + 1}, with "
             f"{spelled(space.plain(reached(step)))}. Bound the parameters, or use a smaller learning rate."
         )
-    values = space.plain(free)
+    values = space.plain(reached(end))
     try:
         check_values(objective, values, fresh_key)
     except InputError as error:
-        raise InputError(
-            f"the search diverged to {spelled(values)}: {error} Give bounds that prevent it."
-        ) from None
-    middle, last = (Trial.of(measure, point, fresh_key) for point in (reached(steps // 2), free))
-    path = space.plain(jax.tree.map(lambda earlier, z: np.concatenate([earlier, z[None]]), taken.free, free))
+        trouble = f"The search diverged to {spelled(values)}: {error} Give bounds that prevent it."
+    middle, last = (Trial.of(measure, reached(step), fresh_key) for step in (end // 2, end))
+    path = space.plain(jax.tree.map(lambda z: z[: end + 1], points))
     before, after, gain = map(Average.of, (first.values, last.values, first.values - last.values))
     failed = float(first.failed.mean()), float(last.failed.mean())
-    status, message = verdict(first, middle, last, taken, spelled(values))
-    return Search(values, path, taken.value, before, after, gain, *failed, status, message)
+    status, message = (
+        ("diverged", trouble) if trouble else verdict(first, middle, last, taken, spelled(values))
+    )
+    return Search(values, path, taken.value[:end], before, after, gain, *failed, status, message)
 
 
 def spelled(values: Values) -> str:
     def spell(value: Real) -> str:
+        if np.size(value) > _MOST_SPELLED:
+            return f"an array of shape {np.shape(value)}"
         return np.array2string(np.asarray(value), formatter={"float_kind": "{:.5g}".format}, separator=", ")
 
-    return ", ".join(f"{name} = {spell(value)}" for name, value in values.items())
+    return ", ".join(f"{name} = {spell(value)}" for name, value in named(values))

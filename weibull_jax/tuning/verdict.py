@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from weibull_jax.errors import InputError
 from weibull_jax.numerics.digits import plus_minus
 from weibull_jax.tuning.bounds import Values
 from weibull_jax.tuning.descent import Step
@@ -25,7 +24,8 @@ class Average(NamedTuple):
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Average":
-        return cls(float(values.mean()), float(values.std(ddof=1) / math.sqrt(values.size)))
+        with np.errstate(all="ignore"):  # a search that diverged has infinite values
+            return cls(float(values.mean()), float(values.std(ddof=1) / math.sqrt(values.size)))
 
     def exceeds(self, amount: float) -> bool:
         return self.value > amount + _CLEAR * self.mcse
@@ -51,30 +51,25 @@ class Trial(NamedTuple):
         return cls(free, values, failed, bool((carried.sum(0) >= 2).any()))
 
     def distance(self, other: "Trial") -> float:
-        return math.sqrt(sum(np.sum((z - other.free[name]) ** 2) for name, z in self.free.items()))
+        squares = jax.tree.map(lambda one, two: np.sum((one - two) ** 2), self.free, other.free)
+        return math.sqrt(sum(jax.tree.leaves(squares)))
 
 
 def verdict(start: Trial, middle: Trial, end: Trial, steps: Step, place: str) -> tuple[str, str]:
-    """Return a status and a message, or raise if the objective diverged. `place` spells the last values."""
+    """Return a status and a message. `place` spells the last values."""
     if not np.isfinite(end.values).all():
-        raise InputError(f"the objective diverged: it is not finite at the last values, {place}.")
+        return "diverged", f"The objective diverged: it is not finite at the last values, {place}."
     gain, early, late = (
         Average.of(a.values - b.values) for a, b in ((start, end), (start, middle), (middle, end))
     )
     before, after = Average.of(start.values), Average.of(end.values)
     if Average.of(end.values - start.values).exceeds(0.1 * abs(before.value)):
-        raise InputError(
-            f"the objective diverged: it rose from {before} to {after}, at {place}. Use a smaller "
+        return "diverged", (
+            f"The objective diverged: it rose from {before} to {after}, at {place}. Use a smaller "
             "learning rate, or more replications."
         )
     held = steps.refused[len(steps.refused) // 2 :].mean() > 0.2
     falling = late.exceeds(0.02 * abs(gain.value) + 1e-9 * abs(after.value))
-    no_flatter = late.value * middle.distance(start) >= 0.999 * early.value * end.distance(middle)
-    if falling and no_flatter and early.exceeds(0.0) and not held and len(steps.value) >= _STEPS_TO_JUDGE:
-        raise InputError(
-            f"the objective diverges: it fell from {before} to {after}, at {place}, and falls as steeply as "
-            "ever. Check its sign, bound the parameters, or start nearer to a minimum."
-        )
     if held or Average.of(end.failed - start.failed).exceeds(0.0):
         return "limited-by-failures", (
             "The objective falls towards values at which more replications fail, so the search was held back "
@@ -84,6 +79,12 @@ def verdict(start: Trial, middle: Trial, end: Trial, steps: Step, place: str) ->
         return "tail-sensitive", (
             "A few replications carry the risk, which may be infinite, so neither the values nor the error "
             "bars can be trusted. Use a loss that grows more slowly, a log target or a proper prior."
+        )
+    no_flatter = late.value * middle.distance(start) >= 0.999 * early.value * end.distance(middle)
+    if falling and no_flatter and early.exceeds(0.0) and len(steps.value) >= _STEPS_TO_JUDGE:
+        return "not-converged", (
+            f"The objective fell from {before} to {after}, and still falls as steeply as ever. Start again "
+            "from these values, or use more steps. If it never flattens, check its sign or give bounds."
         )
     if falling or Average.of(end.values - middle.values).exceeds(
         0.02 * abs(gain.value) + 1e-3 * abs(after.value)
