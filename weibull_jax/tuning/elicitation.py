@@ -108,7 +108,8 @@ class _Problem:
 
     def solved(self, tolerance: float) -> Elicited:
         family = self.family
-        points = self._minima() if family.origin.size else [family.origin]
+        points = list(filter(family.holds, self._minima())) if family.origin.size else []
+        points = points or [family.origin]
         errors = [np.abs(self.misfits(self.given(z, True))).max() for z in points]
         fitting = [z for z, error in zip(points, errors, strict=True) if error <= tolerance]
         distinct: list[np.ndarray] = []

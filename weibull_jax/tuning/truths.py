@@ -15,6 +15,7 @@ from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.units import METHOD_STREAM
 
 _SHAPE_STREAM, _SCALE_STREAM = METHOD_STREAM + 1, METHOD_STREAM + 2
+_DRAWN = (Gamma, InverseGamma, GumbelII, LogNormal, Uniform)
 
 
 def as_proper(prior: Any, name: str) -> Independent:
@@ -41,7 +42,9 @@ def drawn_cell(cell: Cell, truths: Independent | None, stream: Stream) -> tuple[
 
 def _log_draw(distribution: Distribution, stream: Stream) -> tuple[Real, Real]:
     u = stream.uniform(1)[0]
-    match distribution:
+    # A subclass with a density of its own must not be drawn as its parent.
+    known = any(type(distribution).log_density is kind.log_density for kind in _DRAWN)
+    match distribution if known else None:
         case LogNormal(mu, sigma):
             return mu + sigma * ndtri(u), 0.0
         case Uniform(low, high):
@@ -54,7 +57,10 @@ def _log_draw(distribution: Distribution, stream: Stream) -> tuple[Real, Real]:
         case InverseGamma(a, b):
             value, log_density = _log_gamma_draw(a, stream)
             return jnp.log(b) - value, log_density
-    raise InputError(f"truths cannot be drawn from {distribution!r}.")
+    raise InputError(
+        f"truths cannot be drawn from {distribution!r}, only from {', '.join(k.__name__ for k in _DRAWN)}. "
+        "Use one of those, or average risk over designs that you draw yourself."
+    )
 
 
 def _log_gamma_draw(a: Real, stream: Stream) -> tuple[Real, Real]:
