@@ -71,14 +71,14 @@ def tasks(
     """Cut the remaining work into tasks of `chunk` replications, or of about half a second."""
     for group in plan.groups:
         start, goal = done[group.places], goals[group.places]
-        ends = np.cumsum(goal - start)
+        ends = np.cumsum(goal - start, dtype=object)  # a whole grid's total may not fit in 64 bits
         size = chunk or _task_size(int(ends[-1]), plan.seconds_each(group) / stretch)
         for first in range(0, int(ends[-1]), size):
             last = min(first + size, ends[-1])
             index = np.arange(np.searchsorted(ends, first, side="right"), np.searchsorted(ends, last) + 1)
             index = index[goal[index] > start[index]]
-            low = np.maximum(start[index], goal[index] - (ends[index] - first))
-            high = np.minimum(goal[index], goal[index] - (ends[index] - last))
+            low = np.maximum(start[index], goal[index] - (ends[index] - first).astype(np.int64))
+            high = np.minimum(goal[index], goal[index] - (ends[index] - last).astype(np.int64))
             yield task_of(group, index, low, high - low)
 
 
