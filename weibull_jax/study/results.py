@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from rich.console import Console
 
@@ -91,7 +92,16 @@ class Results:
 
     def where(self, condition: str) -> "Results":
         """Return the rows that meet a condition, as `pandas.DataFrame.query` takes it: "n <= 50"."""
-        return Results(self.frame.query(condition, level=1).reset_index(drop=True), self.run)
+        try:
+            met = self.frame.eval(condition, level=1)
+        except (NameError, SyntaxError, TypeError, ValueError) as error:
+            raise InputError(f"cannot evaluate the condition {condition!r}: {error}") from None
+        if np.shape(met) != (len(self.frame),) or pd.api.types.infer_dtype(met) not in ("boolean", "empty"):
+            raise InputError(
+                f"the condition {condition!r} is not true or false for each row. Write a comparison, "
+                'such as "failed > 0" or "n == 50".'
+            )
+        return Results(self.frame.loc[met].reset_index(drop=True), self.run)
 
     def rename(self, names: Mapping[str, str]) -> "Results":
         """Return the results with other names for labels: {"Lindley(diagonal=True)": "diagonal Lindley"}."""
