@@ -33,8 +33,9 @@ def run_to_end(
     chunk: int | None,
     client: Any,
     show: bool,
-) -> Seconds:
-    pool = Threads(plan.program) if client is None else Cluster(client, plan.program)
+) -> tuple[Seconds, int | None]:
+    """Return the time taken and, on a cluster, the most workers that it had at once."""
+    pool = Threads(plan.program) if client is None else Cluster(client, plan.program, show)
     pending: deque[tuple[Task, Any]] = deque()
     began = compiled = time.perf_counter()
     try:
@@ -42,12 +43,12 @@ def run_to_end(
             if isinstance(pool, Threads):
                 _compile(plan, progress, pool, update)
                 compiled = time.perf_counter()
-            next_save, slots = compiled + _SAVE_SECONDS, pool.slots
+            next_save = compiled + _SAVE_SECONDS
             while ((goals := progress.goals(plan)) > progress.done).any():
                 remaining = tasks(plan, progress.done.copy(), goals, chunk, _stretch(plan, client))
                 total = float(goals.sum(dtype=float))
                 while True:
-                    while len(pending) < 4 * slots and (task := next(remaining, None)):
+                    while len(pending) < pool.backlog and (task := next(remaining, None)):
                         pending.append((task, pool.submit(task)))
                     if not pending:
                         break
@@ -56,17 +57,16 @@ def run_to_end(
                     update("simulating", float(progress.done.sum(dtype=float)), total)
                     if (now := time.perf_counter()) > next_save:
                         save(progress)
-                        slots = pool.slots  # workers come and go
                         next_save = now + max(_SAVE_SECONDS, 20 * (time.perf_counter() - now))
     except BaseException:
-        with suppress(OSError):
+        with suppress(OSError, MemoryError):
             save(progress)
         raise
     finally:
         pool.close([future for _, future in pending])
     seconds = Seconds(compiled - began, time.perf_counter() - compiled)
     save(progress)
-    return seconds
+    return seconds, pool.most_workers if isinstance(pool, Cluster) else None
 
 
 def _compile(plan: Plan, progress: Progress, pool: Threads, update: Callable[..., None]) -> None:

@@ -1,5 +1,6 @@
 """A study's folder: results.csv, run.json and the checkpoint. Every file is replaced whole or not at all."""
 
+import errno
 import io
 import json
 import os
@@ -19,6 +20,23 @@ from weibull_jax.study.progress import Progress
 FORMAT_VERSION = 1
 RESULTS, RUN, CHECKPOINT = "results.csv", "run.json", "checkpoint.npz"
 _WAYS_OUT = "Choose another --out, or pass --overwrite to replace it. Nothing was changed."
+
+
+class WriteError(OSError):
+    """A file of the study could not be replaced. The message says what to do."""
+
+    @classmethod
+    def of(cls, path: Path, error: OSError) -> "WriteError":
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = "make room"
+        elif isinstance(error, PermissionError) or error.errno == errno.EBUSY:
+            remedy = "close the file if a program such as Excel has it open, or else check its permissions"
+        else:
+            remedy = "mend that"
+        return cls(
+            f"cannot write {path}: {error.strerror}. What was saved before is intact; {remedy}, and the "
+            "same command goes on from there."
+        )
 
 
 class Store:
@@ -47,7 +65,10 @@ class Store:
 
     def clear(self) -> None:
         for name in (RESULTS, RUN, CHECKPOINT):
-            (self.folder / name).unlink(missing_ok=True)
+            try:
+                (self.folder / name).unlink(missing_ok=True)
+            except OSError as error:
+                raise WriteError.of(self.folder / name, error) from None
 
     def resume(self, progress: Progress) -> None:
         """Fill a fresh `progress` from the checkpoint, unless the folder holds another study."""
@@ -107,10 +128,7 @@ class Store:
         except OSError as error:
             with suppress(OSError):
                 partial.unlink()
-            raise OSError(
-                f"cannot write {self.folder / name}: {error.strerror}. What was saved before is intact; "
-                "make room, and the same command goes on from there."
-            ) from None
+            raise WriteError.of(self.folder / name, error) from None
 
     def _check_same(self, stored: dict[str, Any]) -> None:
         # Compared as text, since a known shape of True would equal one of 1.0.

@@ -4,7 +4,7 @@ import json
 import platform
 import time
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -25,7 +25,7 @@ from weibull_jax.study.plan import Plan
 from weibull_jax.study.progress import Progress
 from weibull_jax.study.runner import Seconds, run_to_end
 from weibull_jax.study.settings import KEYS, Settings
-from weibull_jax.study.store import FORMAT_VERSION, RESULTS, RUN, Store
+from weibull_jax.study.store import CHECKPOINT, FORMAT_VERSION, RESULTS, RUN, Store, WriteError
 from weibull_jax.study.tasks import find_devices
 from weibull_jax.study.threads import local_slots
 from weibull_jax.version import __version__
@@ -103,11 +103,12 @@ class Study:
         """
         began = time.perf_counter()
         chunk = None if chunk is None else min(whole(chunk, "chunk", 1, MAX_REPLICATIONS), 2**27)
-        hardware = _hardware(device, client)
+        hardware = _hardware(device) if client is None else {"platform": device or "the workers' default"}
         keep_programs_on_disk()
-        study = self._settings.describe()
+        with _host_device(client):
+            study = self._settings.describe()
         store = None if out is None else Store(Path(out), study)
-        with jax.enable_x64(True), store.locked() if store else nullcontext():
+        with jax.enable_x64(True), _host_device(client), store.locked() if store else nullcontext():
             plan = Plan.of(self._settings, device)
             state = Progress.at_start(plan)
             if store and overwrite:
@@ -116,13 +117,14 @@ class Study:
                 store.resume(state)
             resumed = int(state.done.sum(dtype=object))
             try:
-                seconds = run_to_end(
+                seconds, workers = run_to_end(
                     plan, state, store.save if store else lambda _: None, chunk, client, progress
                 )
-            except KeyboardInterrupt as interrupt:
-                if store:
-                    interrupt.add_note(f"Progress is saved in {out}: run the same study again to go on.")
+            except BaseException as error:
+                if store and (store.folder / CHECKPOINT).exists() and not isinstance(error, WriteError):
+                    error.add_note(f"Progress is saved in {out}: run the same study again to go on.")
                 raise
+            hardware |= {} if workers is None else {"workers": workers}
             # Pandas loads only now, so that it does not add to the compiler's peak of memory.
             from weibull_jax.files.csv_output import csv_text
             from weibull_jax.study.results import Results
@@ -155,9 +157,15 @@ def _functions(plugins: Plugins) -> Mapping[str, Any]:
     return load_plugins([plugins] if isinstance(plugins, str | Path) else plugins)
 
 
-def _hardware(device: str | None, client: Any) -> dict[str, Any]:
+def _host_device(client: Any) -> AbstractContextManager[Any]:
+    """A cluster's client does its own small sums on the CPU, and leaves a GPU's memory to the workers."""
     if client is not None:
-        return {"platform": device or "the workers' default", "workers": len(client.nthreads())}
+        with suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
+            return jax.default_device(jax.local_devices(backend="cpu")[0])
+    return nullcontext()
+
+
+def _hardware(device: str | None) -> dict[str, Any]:
     devices = find_devices(device)
     first = devices[0]
     return {

@@ -1,9 +1,9 @@
 """Running tasks in this process."""
 
-import os
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from weibull_jax.simulation.tallies import Sums
+from weibull_jax.study.machine import usable_cores
 from weibull_jax.study.plan import Program
 from weibull_jax.study.tasks import Task, find_devices, run_task
 
@@ -13,14 +13,13 @@ def local_slots(device: str | None) -> int:
     devices = find_devices(device)
     if devices[0].platform != "cpu":
         return 2
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(cores // len(devices), 1)
+    return max(usable_cores() // len(devices), 1)
 
 
 class Threads:
     def __init__(self, program: Program) -> None:
         self.program, self.slots = program, local_slots(program.device)
-        self.pool = ThreadPoolExecutor(self.slots)
+        self.pool, self.backlog = ThreadPoolExecutor(self.slots), 4 * self.slots
 
     def submit(self, task: Task) -> Future[Sums]:
         return self.pool.submit(run_task, self.program, task)
