@@ -3,11 +3,12 @@
 import argparse
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 
 from weibull_jax.cli import fit_command, report_command, study_command
+from weibull_jax.cli.failures import explained
 from weibull_jax.cli.help_text import VOCABULARY
-from weibull_jax.errors import InputError
 from weibull_jax.version import __version__
 
 
@@ -40,19 +41,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # CSV and JSON are read by programs, which expect UTF-8 whatever the locale.
+    is_data = getattr(arguments, "format", None) in ("csv", "json") and not sys.stdout.isatty()
+    if is_data and hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         code = arguments.run(arguments)
         sys.stdout.flush()
         return code
-    except InputError as error:
-        return _fail(str(error), 2)
     except BrokenPipeError:  # such as into `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except OSError as error:
-        return _fail(str(error), 1)
-    except KeyboardInterrupt as interrupt:
-        return _fail(" ".join(["interrupted.", *getattr(interrupt, "__notes__", [])]), 130)
+    except (Exception, KeyboardInterrupt) as error:
+        if sys.flags.dev_mode:
+            traceback.print_exc()
+        return _fail(*explained(error, getattr(arguments, "plugin", [])))
 
 
 def _fail(message: str, code: int) -> int:
