@@ -14,9 +14,3 @@ QUICK_COMPILING = "--xla_backend_optimization_level=0"
 if jax.__version_info__ < (0, 11):
     QUICK_COMPILING += " --xla_cpu_use_fusion_emitters=false"
 os.environ.setdefault("XLA_FLAGS", QUICK_COMPILING)
-
-
-def pytest_configure():
-    from weibull_jax.numerics.cache import keep_programs_on_disk
-
-    keep_programs_on_disk()

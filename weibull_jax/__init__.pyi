@@ -49,7 +49,7 @@ from .simulation.censoring import TypeII as TypeII
 from .simulation.design import Design as Design
 from .simulation.design import draw as draw
 from .simulation.estimator import Estimator as Estimator
-from .simulation.estimator import simulate as simulate
+from .simulation.simulate import simulate as simulate
 from .study.results import Results as Results
 from .study.study import Study as Study
 from .tuning.elicitation import elicit as elicit

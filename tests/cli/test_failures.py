@@ -70,6 +70,7 @@ def test_a_plugin_that_raises_in_compiled_code_is_named(tmp_path, capsys):
     assert main(write_study(tmp_path, STUDY.replace('"bias"', '"cost"'), ON_THE_HOST)) == 2
     line = last_line(capsys)
     assert "_look_up failed in" in line and "plugin.py, line 4 (KeyError: 'no such price')" in line
+    jax.effects_barrier()  # as at exit, where it would raise the error again
 
 
 @pytest.mark.parametrize(("code", "advice"), [(errno.EACCES, "close the file"), (errno.ENOSPC, "make room")])

@@ -1,8 +1,10 @@
 """One line, and an exit code, for whatever stopped a command."""
 
 import re
+import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from weibull_jax.errors import InputError
@@ -16,6 +18,13 @@ def explained(error: BaseException, plugins: Sequence[str]) -> tuple[str, int]:
     message, code = _cause(error, plugins)
     notes = [note for note in getattr(error, "__notes__", []) if "\n" not in note]  # JAX's own are longer
     return " ".join([message, *notes]), code
+
+
+def forget_failed_callback(error: BaseException) -> None:
+    """At exit JAX waits for its last host callback, and shows the traceback of one that failed."""
+    if (jax := sys.modules.get("jax")) and isinstance(error, jax.errors.JaxRuntimeError):
+        with suppress(Exception):
+            jax.jit(lambda: jax.debug.callback(lambda: None))()
 
 
 def _cause(error: BaseException, plugins: Sequence[str]) -> tuple[str, int]:

@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Sequence
 
 from weibull_jax.cli import fit_command, report_command, study_command
-from weibull_jax.cli.failures import explained
+from weibull_jax.cli.failures import explained, forget_failed_callback
 from weibull_jax.cli.help_text import VOCABULARY
 from weibull_jax.version import __version__
 
@@ -55,6 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (Exception, KeyboardInterrupt) as error:
         if sys.flags.dev_mode:
             traceback.print_exc()
+        forget_failed_callback(error)
         return _fail(*explained(error, getattr(arguments, "plugin", [])))
 
 

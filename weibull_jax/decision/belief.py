@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from weibull_jax.decision.minimiser import Decision, LossFunction, minimise_expected_loss
 from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.node import Real
 
 
-class Decision(NamedTuple):
-    """The estimate that minimises the expected loss (NaN if none does), and that minimum."""
+class Moments(NamedTuple):
+    """The expectations of these powers of a target g, and of exp(rate g) unless the rate is None."""
 
-    value: Real
-    risk: Real
-    convex: Real = True
+    powers: tuple[Real, ...] = ()
+    rate: Real = None
 
 
 class Belief:
@@ -39,11 +40,11 @@ class Belief:
 
     def mean_log(self) -> Real:
         """Return E[log(g / centre)]."""
-        return self.expect(lambda g: jnp.log(g / self.centre))
+        return self.expect(lambda g: log(g / self.centre))
 
     def log_power(self, power: Real) -> Real:
         """Return log E[(g / centre)^power]."""
-        return jnp.log1p(self.expect(lambda g: jnp.expm1(power * jnp.log(g / self.centre))))
+        return jnp.log1p(self.expect(lambda g: jnp.expm1(power * log(g / self.centre))))
 
     def log_mgf(self, rate: Real) -> Real:
         """Return log E[exp(rate (g - centre))]."""
@@ -54,6 +55,6 @@ class Belief:
         slight = jnp.abs(rate * self.spread) < by_precision(1e-7, 1e-3)  # where the difference would cancel
         return jnp.where(slight, 0.5 * rate**2 * self.variance(), log_mgf - rate * self.offset())
 
-    def minimise(self, rule: Callable[["Belief"], Decision]) -> Decision:
-        """Apply a rule that needs expectations to be scalars."""
-        return rule(self)
+    def minimise(self, loss: LossFunction) -> Decision:
+        """Return the Bayes estimate under a smooth loss that has no formula for it."""
+        return minimise_expected_loss(loss, self.expect, self.centre, self.spread)

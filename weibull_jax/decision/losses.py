@@ -1,12 +1,13 @@
 """Losses, with d = estimate - truth and r = estimate / truth.
 
-A loss needs only `__call__`. One whose estimate is a function of moments may also say so in `decide`.
+A loss needs only `__call__`. One whose estimate is a function of moments may also say so,
+in `decide` and `moments`.
 """
 
 import jax.numpy as jnp
 
-from weibull_jax.decision.belief import Belief, Decision
-from weibull_jax.decision.minimiser import minimise_expected_loss
+from weibull_jax.decision.belief import Belief, Decision, Moments
+from weibull_jax.model.roughness import Roughness
 from weibull_jax.numerics.checks import real
 from weibull_jax.numerics.elementary import exp_remainder
 from weibull_jax.numerics.node import Real, Term
@@ -17,12 +18,20 @@ class BaseLoss(Term):
         raise NotImplementedError
 
     def decide(self, belief: Belief) -> Decision:
-        return belief.minimise(lambda scalar: minimise_expected_loss(self, scalar))
+        return belief.minimise(self)
+
+    def moments(self, risk: bool) -> Moments:
+        """Return the moments that `decide` asks for, so that Laplace's method can find each beforehand."""
+        return Moments()
+
+    @property
+    def roughness(self) -> Roughness:
+        return Roughness()
 
     @property
     def has_kink(self) -> bool:
         """Whether the loss has a corner at estimate = truth, where autodiff sees no curvature."""
-        return False
+        return self.roughness.kink_at_truth
 
 
 class SquaredError(BaseLoss):
@@ -33,6 +42,9 @@ class SquaredError(BaseLoss):
 
     def decide(self, belief: Belief) -> Decision:
         return Decision(belief.centre + belief.offset(), belief.variance())
+
+    def moments(self, risk: bool) -> Moments:
+        return Moments((1.0, 2.0) if risk else (1.0,))
 
 
 class Linex(BaseLoss):
@@ -49,6 +61,9 @@ class Linex(BaseLoss):
     def decide(self, belief: Belief) -> Decision:
         log_mgf = belief.log_mgf(-self.a)
         return Decision(belief.centre - log_mgf / self.a, belief.recentred(log_mgf, -self.a))
+
+    def moments(self, risk: bool) -> Moments:
+        return Moments((1.0,), -self.a)
 
 
 class RelativeLinex(BaseLoss):
@@ -76,6 +91,9 @@ class Precautionary(BaseLoss):
             value, jnp.where(mean > 0, 2 * variance / (value + jnp.abs(mean)), 2 * (value - mean))
         )
 
+    def moments(self, risk: bool) -> Moments:
+        return Moments((1.0, 2.0))
+
 
 class GeneralEntropy(BaseLoss):
     """r^c - c log r - 1."""
@@ -92,6 +110,9 @@ class GeneralEntropy(BaseLoss):
         log_power = belief.log_power(-self.c)
         return Decision(belief.centre * jnp.exp(-log_power / self.c), log_power + self.c * belief.mean_log())
 
+    def moments(self, risk: bool) -> Moments:
+        return Moments((-self.c,))
+
 
 class RelativeSquaredError(BaseLoss):
     """(r - 1)^2."""
@@ -104,6 +125,9 @@ class RelativeSquaredError(BaseLoss):
         log_ratio = jnp.where(second < jnp.inf, first - second, jnp.nan)
         return Decision(belief.centre * jnp.exp(log_ratio), -jnp.expm1(2 * first - second))
 
+    def moments(self, risk: bool) -> Moments:
+        return Moments((-1.0, -2.0))
+
 
 class QuantileLoss(BaseLoss):
     """A loss whose estimate is a posterior quantile."""
@@ -113,8 +137,8 @@ class QuantileLoss(BaseLoss):
         raise NotImplementedError
 
     @property
-    def has_kink(self) -> bool:
-        return True
+    def roughness(self) -> Roughness:
+        return Roughness(corner=True, kink_at_truth=True)
 
 
 class AbsoluteError(QuantileLoss):

@@ -1,11 +1,11 @@
-"""The estimate that minimises any expected loss."""
+"""The estimate that minimises a smooth expected loss."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.decision.belief import Belief, Decision
 from weibull_jax.numerics.derivatives import derivative
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.roots import find_root
@@ -13,18 +13,28 @@ from weibull_jax.numerics.roots import find_root
 LossFunction = Callable[[Real, Real], Real]
 
 
-def minimise_expected_loss(loss: LossFunction, belief: Belief) -> Decision:
-    """Walk downhill from the belief's centre to a zero of the expected loss's slope."""
-    centre, spread = jax.lax.stop_gradient((belief.centre, belief.spread))
+class Decision(NamedTuple):
+    """The estimate that minimises the expected loss (NaN if none does), and that minimum."""
+
+    value: Real
+    risk: Real
+    convex: Real = True
+
+
+def minimise_expected_loss(
+    loss: LossFunction, expect: Callable[[Callable[[Real], Real]], Real], middle: Real, spread: Real
+) -> Decision:
+    """Walk downhill from the middle of the posterior to a zero of the expected loss's slope."""
+    centre, spread = jax.lax.stop_gradient((middle, spread))
     estimate_at = search_scale(loss, centre, spread)
 
     def risk(estimate: Real) -> Real:
-        return belief.expect(lambda g: loss(estimate, g))
+        return expect(lambda g: loss(estimate, g))
 
     slope = derivative(risk)
     z, found = find_root(lambda z: slope(estimate_at(z)))
     certain = spread == 0
-    value = jnp.where(certain, belief.centre, jnp.where(found, estimate_at(z), jnp.nan))
+    value = jnp.where(certain, middle, jnp.where(found, estimate_at(z), jnp.nan))
     curvature = jax.vmap(derivative(slope))(jax.lax.stop_gradient(jnp.stack([centre, value])))
     least = risk(value)
     # An expected loss that overflows has a slope of 0, which would pass for a minimum.

@@ -1,6 +1,6 @@
 """Every estimate that a request asks for, as one table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,24 +8,22 @@ import jax
 import numpy as np
 import pandas as pd
 
-from weibull_jax.decision.losses import AbsoluteError, Pinball
-from weibull_jax.fitting import kernels
 from weibull_jax.fitting.groups import MANY_GROUPS, Groups
-from weibull_jax.fitting.programs import run, side_by_side
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
 from weibull_jax.inference.answers import Estimate, Interval
-from weibull_jax.inference.closed_form import ClosedForm
+from weibull_jax.inference.api import evidence_of
 from weibull_jax.inference.evidence import Evidence
-from weibull_jax.inference.gibbs import Gibbs
-from weibull_jax.inference.method import Posterior
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
 from weibull_jax.inference.status import Cause, has_value, status_word
+from weibull_jax.model.any_target import as_any
 from weibull_jax.model.targets import Shape, Target
 from weibull_jax.numerics.checks import as_float64
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.lanes import Lanes, using
+from weibull_jax.runtime.threads import side_by_side
 
 COLUMNS = "group method prior loss target estimate se risk lower upper status".split()  # noqa: SIM905
 _NUMBERS = "estimate se risk error lower upper cause interval_cause r_hat ess".split()  # noqa: SIM905
-_HEAVY_GROUPS, _HEAVY_ROWS, _HEAVY_ROWS_FOR_MLE = 30, 2000, 40_000
 _STATUSES = np.array([status_word(cause) for cause in Cause], dtype=object)
 
 
@@ -35,11 +33,11 @@ class Estimation:
     def __init__(self, groups: Groups, known_shape: float | None) -> None:
         self.groups, self._known_shape = groups, as_float64(known_shape)
         self._many = len(groups) >= MANY_GROUPS
-        self._heavy = len(groups) > _HEAVY_GROUPS or groups.sizes.max() > _HEAVY_ROWS
-        self._heavy |= groups.data.upper is not None  # each interval costs a sum at every node
         self._batches: list[tuple[Any, Evidence]]
         if self._many:
-            self._batches = [(members, self._evidence(data, True)) for members, data in groups.batches()]
+            self._batches = [
+                (members, self._evidence(data, len(members))) for members, data in groups.batches()
+            ]
         else:
             self._batches = [(group, self._evidence(groups.padded(group))) for group in range(len(groups))]
         maxima = np.empty((4, len(groups)))
@@ -52,12 +50,10 @@ class Estimation:
             {"shape": shape, "log_scale": centre - level / shape, "log_likelihood": log_likelihood}
         )
 
-    def table(
-        self, request: Request, only: int | None = None, beside: Sequence[Callable[[], Any]] = ()
-    ) -> pd.DataFrame:
+    def table(self, request: Request, only: int | None = None) -> pd.DataFrame:
         """Return `COLUMNS`, the numbers behind each status, and the group's position as `index`.
 
-        `only` picks one group. `beside` holds other work to do in the meantime.
+        `only` picks one group.
         """
         chosen = np.arange(len(self.groups)) if only is None else np.array([only])
         parts = [_Part(rule, request, chosen) for rule in request.rules]
@@ -65,9 +61,7 @@ class Estimation:
             parts.append(_Part(ZERO_FAILURE_RULE, request, chosen[self.groups.failures[chosen] == 0]))
         tasks = [self._tasks(part) for part in sorted(parts, key=lambda part: part.rule.prior is None)]
         # The first task of each rule compiles its programs, so those start together.
-        side_by_side(
-            [*(t for each in tasks for t in each[:1]), *beside, *(t for each in tasks for t in each[1:])]
-        )
+        side_by_side([*(t for each in tasks for t in each[:1]), *(t for each in tasks for t in each[1:])])
         table = pd.concat([part.frame() for part in parts if len(part.groups)], ignore_index=True)
         if len(parts) > 1:
             table = table.sort_values("index", kind="stable", ignore_index=True)
@@ -80,23 +74,29 @@ class Estimation:
             return [partial(self._fill_mle, part, group, self._alone(group)) for group in part.groups]
         return [partial(self._fill_mle, part, *batch) for batch in self._batches]
 
-    def _evidence(self, data: Any, batched: bool = False) -> Evidence:
-        return run(kernels.evidence, data, self._known_shape, heavy=self._many, batched=batched)
+    def _evidence(self, data: Any, lanes: int | None = None) -> Evidence:
+        if lanes is None:
+            return evidence_of(data, self._known_shape)
+        with using(Lanes(lanes, lanes)):
+            return evidence_of(data, None if self._known_shape is None else np.full(lanes, self._known_shape))
 
     def _alone(self, group: int) -> Evidence:
         return self._evidence(self.groups.padded(group)) if self._many else self._batches[group][1]
 
     def _fill_mle(self, part: "_Part", members: Any, found: Evidence) -> None:
-        def answers(target: Target) -> tuple[Estimate, Interval]:
-            inputs = found, part.rule.method, *as_float64((target, part.request.level))
-            heavy = self._many or found.sample.size > _HEAVY_ROWS_FOR_MLE
-            return jax.device_get(run(kernels.maximum_likelihood, *inputs, heavy=heavy, batched=batched))
+        method, batched = part.rule.method, np.ndim(members) > 0
 
-        batched = np.ndim(members) > 0
+        def answers(target: Target) -> list[Any]:
+            questions = as_float64(
+                [AskEstimate(target, None), AskInterval(target, part.request.level, method.interval)]
+            )  # type: ignore[attr-defined]
+            with using(Lanes(len(members), len(members)) if batched else None):
+                return jax.device_get(method.answers(found, None, None, questions))
+
         for position, target in enumerate(part.request.targets):
             # The shape's own program runs faster and knows an open end, but is seldom worth compiling.
             is_shape = isinstance(target, Shape)
-            estimate, interval = answers(target if is_shape and batched else kernels.shared(target))
+            estimate, interval = answers(target if is_shape and batched else as_any(target))
             if (
                 is_shape
                 and not batched
@@ -107,42 +107,25 @@ class Estimation:
             part.record(members, 0, position, estimate, interval)
 
     def _fill_posterior(self, part: "_Part", group: int) -> None:
-        rule, request = part.rule, part.request
-        seed = np.int64(request.seed) if isinstance(rule.method, Gibbs) else None
-        belief = run(
-            kernels.posterior,
-            self._alone(group),
-            rule.method,
-            as_float64(rule.prior),
-            seed,
-            heavy=self._heavy,
+        (method, prior, losses), request = (
+            as_float64((part.rule.method, part.rule.prior, part.rule.losses)),
+            part.request,
         )
-        mixing = {name: getattr(belief, name) for name in ("r_hat", "ess") if hasattr(belief, name)}
-        for position, target in enumerate(map(kernels.shared, request.targets)):
-            interval = self._interval(belief, target, request.level)
-            for number, loss in enumerate(rule.losses):
-                part.record(group, number, position, self._estimate(belief, target, loss), interval, **mixing)
-
-    def _estimate(self, belief: Posterior, target: Target, loss: Any) -> Estimate:
-        if not has_value(cause := int(belief.cause)):
-            return Estimate(cause, np.nan, np.nan, np.nan, np.nan)
-        if type(loss) is AbsoluteError:  # twice Pinball(0.5), whose program serves the interval too
-            median = self._estimate(belief, target, Pinball(0.5))
-            return median._with(risk=2 * median.risk)
-        return jax.device_get(run(kernels.estimate, belief, *as_float64((target, loss)), heavy=self._heavy))
-
-    def _interval(self, belief: Posterior, target: Target, level: float) -> Interval:
-        method = belief.method
-        if method.is_expansion or not has_value(int(belief.cause)):
-            return Interval(Cause.NONE, np.nan, np.nan)
-        if isinstance(method, Quadrature | ClosedForm) and method.interval == "equal-tailed":
-            lower, upper = (
-                self._estimate(belief, target, Pinball(0.5 + side * level)) for side in (-0.5, 0.5)
-            )
-            # An infinite end is no estimate, but it is a bound.
-            if has_value(cause := max(lower.cause, upper.cause)):
-                return Interval(cause, lower.value, upper.value)
-        return jax.device_get(run(kernels.interval, belief, *as_float64((target, level)), heavy=self._heavy))
+        stream = Stream.from_seed(request.seed)
+        posterior = method.posterior(method.prepare(self._alone(group)), prior, stream)
+        mixing = {name: getattr(posterior, name) for name in ("r_hat", "ess") if hasattr(posterior, name)}
+        kinds = [] if method.is_expansion else [method.interval]  # type: ignore[attr-defined]
+        questions: list[Question] = []
+        for target in as_float64(request.targets):
+            questions += [AskEstimate(target, loss) for loss in losses]
+            questions += [AskInterval(target, request.level, kind) for kind in kinds]
+        exists = has_value(cause := int(posterior.cause))
+        found = iter(jax.device_get(posterior._answers(questions)) if exists else [])
+        for position in range(len(request.targets)):
+            estimates = [next(found, Estimate(cause, np.nan, np.nan, np.nan, np.nan)) for _ in losses]
+            interval = next(found) if kinds and exists else Interval(Cause.NONE, np.nan, np.nan)
+            for number, estimate in enumerate(estimates):
+                part.record(group, number, position, estimate, interval, **mixing)
 
 
 class _Part:

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.fitting.life_table import MOST_STRETCHES, LifeTable, life_tables
-from weibull_jax.fitting.programs import run
 from weibull_jax.inference.chart import Chart
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.likelihood import log_likelihood
@@ -15,6 +14,8 @@ from weibull_jax.model.sample import Sample, Spans
 from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.maximise import maximise
 from weibull_jax.numerics.node import Real
+from weibull_jax.runtime.lanes import Lanes, using
+from weibull_jax.runtime.stages import stage
 
 FALSE_ALARM_RATE = 0.05
 FEWEST_FAILURES = 5
@@ -48,11 +49,6 @@ def check_fit(data: Lifetimes, shape: float, log_scale: float, known_shape: bool
         if not p_value < FALSE_ALARM_RATE:
             break
     return Check(float(p_value), "the failures fall at too few distinct ages" if np.isnan(p_value) else "")
-
-
-def compile_check(known_shape: bool) -> None:
-    """Have the check's program ready, so that the wait for it overlaps other work."""
-    _misfits(np.array([-2.0, -1.0, 0.0]), np.full((_LANES, 2), 9.0), np.full((_LANES, 2), 3.0), known_shape)
 
 
 def _p_value(table: LifeTable, known_shape: bool, random: np.random.Generator) -> float:
@@ -93,7 +89,10 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: bool) 
     counts = tuple(np.pad(column, ((0, 0), (0, padding))) for column in (at_risk, failed))
     starts, ends = (np.pad(part, (0, padding), "edge") for part in (edges[:-1], edges[1:]))
     start = Chart(Parameters(1.0, 0.0, edges[-1], edges[-1]), "level", known_shape)
-    chance = np.asarray(run(_fitted_chances, counts, starts, ends, as_float64(start), batched=True))[:, :size]
+    with using(Lanes(_LANES, _LANES)):
+        chance = np.asarray(_fitted_chances(counts, starts=starts, ends=ends, start=as_float64(start)))[
+            :, :size
+        ]
 
     # Anderson and Darling's distance, on the running sum of failures less those expected.
     variance = at_risk * chance * (1 - chance)
@@ -104,7 +103,8 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: bool) 
     return (height / total * share / np.maximum(middle * (1 - middle), 1e-12)).sum(1), chance
 
 
-def _fitted_chances(counts: tuple[Real, Real], starts: Real, ends: Real, start: Chart) -> Real:
+@stage
+def _fitted_chances(counts: tuple[Real, Real], *, starts: Real, ends: Real, start: Chart) -> Real:
     """Maximise a table's likelihood by Newton's method from the data's own MLE, which is close."""
     at_risk, failed = counts
     ends, lengths = ends - start.base.centre, ends - starts

@@ -14,11 +14,11 @@ from weibull_jax.files.csv_output import csv_text
 from weibull_jax.files.reader import Reading
 from weibull_jax.fitting import findings
 from weibull_jax.fitting.estimates import COLUMNS, Estimation
-from weibull_jax.fitting.goodness import FEWEST_FAILURES, Check, check_fit, compile_check
+from weibull_jax.fitting.goodness import Check, check_fit
 from weibull_jax.fitting.groups import Groups
-from weibull_jax.fitting.programs import side_by_side
 from weibull_jax.fitting.request import Request
 from weibull_jax.fitting.summary import Block, Heading, as_html, as_text, estimate_tables
+from weibull_jax.runtime.threads import side_by_side
 
 _MOST_GROUPS_SHOWN = 20
 _TOO_MANY_GROUPS = (
@@ -40,11 +40,7 @@ class Fit:
         self._request, self._grouped, self._time_unit = request, grouped, reading.time_unit
         self._groups = Groups(reading.data, reading.group_names, reading.group_index)
         self._estimation = Estimation(self._groups, request.known_shape)
-        can_check = len(self._groups) <= _MOST_GROUPS_SHOWN and self._groups.failures.max() >= FEWEST_FAILURES
-        # The check waits until it is asked for, but it can compile in the shadow of a posterior.
-        early = can_check and any(rule.method.is_bayesian for rule in request.rules)
-        beside = [partial(compile_check, request.known_shape is not None)] if early else []
-        self._table = self._estimation.table(request, beside=beside)
+        self._table = self._estimation.table(request)
         self.frame: pd.DataFrame = self._table[COLUMNS].copy()
         self.account: list[str] = reading.account
 

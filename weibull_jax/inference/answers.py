@@ -1,10 +1,19 @@
 """Point estimates and intervals."""
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 
 from weibull_jax.inference.status import Cause, Outcome, if_valued, when, worst
-from weibull_jax.model.targets import Target, Theta
+from weibull_jax.model.parameters import NAMES, Parameters
+from weibull_jax.model.targets import Target
 from weibull_jax.numerics.node import Real
+
+_NO_RISK = (
+    "The estimate stands, but no risk is given: the posterior expected loss is infinite, or depends on a far "
+    "tail that cannot be integrated to the tolerance. The risk needs a higher moment than the estimate does."
+)
 
 
 class Estimate(Outcome):
@@ -30,8 +39,29 @@ class Estimate(Outcome):
         risk = jnp.where(jnp.isfinite(risk), risk, jnp.nan)
         return cls(cause, *(if_valued(cause, part) for part in (value, risk, se, error)))
 
+    def trimmed(self, risk: bool) -> "Estimate":
+        """Return it whole or, where no risk was asked for, with only the value: each array costs time."""
+        return self if risk else Estimate(self.cause, self.value, None, None, None)
+
+    @property
+    def message(self) -> Any:
+        """Why the status is not "ok" and what to do, or why there is no risk. Not available inside `jit`."""
+        lacks_risk = (np.asarray(self.cause) == 0) & np.isnan(self.risk) & np.isnan(self.se)
+        return np.where(lacks_risk, _NO_RISK, self._text(2)).astype(object)[()]
+
     def __repr__(self) -> str:
         return self._describe("value", "risk")
+
+
+class Probability(Estimate):
+    """A posterior probability, as `value`, with its numerical `error`."""
+
+    @property
+    def message(self) -> Any:
+        return self._text(2)
+
+    def __repr__(self) -> str:
+        return self._describe("value")
 
 
 class Interval(Outcome):
@@ -51,5 +81,8 @@ class Interval(Outcome):
 
 def overflow(target: Target, value: Real) -> Real:
     """Return the cause for a target that floating point cannot hold."""
-    lost = ~jnp.isfinite(value)
-    return when(lost | (value == 0) if isinstance(target, Theta) else lost, Cause.OVERFLOW)
+    return when(target.overflows(value), Cause.OVERFLOW)
+
+
+def named_draws(cause: Real, points: Parameters) -> dict[str, Real]:
+    return {name: if_valued(cause, getattr(points, name)) for name in NAMES}

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from weibull_jax.errors import InputError
@@ -16,6 +15,7 @@ from weibull_jax.model.sample import Sample
 from weibull_jax.numerics.checks import as_float64, real, single_numbers
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.stages import stage
 
 
 def mle(data: Lifetimes, *, known_shape: Real = None) -> MaximumLikelihood:
@@ -73,8 +73,12 @@ def _lifetimes(data: Any) -> Lifetimes:
     return data
 
 
-@jax.jit
 def _infer(
     data: Lifetimes, known_shape: Real, prior: Prior | None, method: Method, stream: Stream | None
 ) -> Any:
-    return method.posterior(method.prepare(Evidence.of(Sample.of(data), known_shape)), prior, stream)
+    return method.posterior(method.prepare(evidence_of(data, known_shape)), prior, stream)
+
+
+@stage
+def evidence_of(data: Lifetimes, known_shape: Real) -> Evidence:
+    return Evidence.of(Sample.of(data), known_shape)

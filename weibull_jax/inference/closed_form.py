@@ -4,6 +4,10 @@ With G the gamma variable, every built-in target but survival is a power of G, a
 exp(-tau G). Where a loss has no formula, a one-dimensional rule gives it to 1e-8.
 """
 
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import digamma
@@ -11,12 +15,13 @@ from jax.scipy.special import digamma
 from weibull_jax.decision import losses
 from weibull_jax.decision.belief import Belief, Decision
 from weibull_jax.errors import InputError
-from weibull_jax.inference.answers import Estimate, Interval, overflow
+from weibull_jax.inference.answers import Estimate, named_draws, overflow
 from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.method import CREDIBLE_KINDS, Method, Posterior
 from weibull_jax.inference.propriety import propriety
 from weibull_jax.inference.quadrature import ExactPosterior, Quadrature
-from weibull_jax.inference.status import Cause, when, worst
+from weibull_jax.inference.questions import AskEstimate, Question
+from weibull_jax.inference.status import Cause, if_valued, when, worst
 from weibull_jax.inference.surface import Surface
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
@@ -24,11 +29,13 @@ from weibull_jax.model.targets import FunctionTarget, Hazard, Survival, Target, 
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import exp_remainder, log_gamma_ratio
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.panels import cover, panel_nodes
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.stages import stage
 
 _BY_POWERS = (losses.SquaredError, losses.Precautionary, losses.GeneralEntropy, losses.RelativeSquaredError)
+_RULE = Quadrature(1e-8)
 
 
 class ClosedForm(Method):
@@ -51,54 +58,110 @@ class ClosedForm(Method):
             raise InputError("ClosedForm() cannot serve interval- or left-censored times. Use Quadrature().")
 
     def posterior(self, prepared: Evidence, prior: Prior, stream: Stream | None) -> Posterior:
-        surface = Surface(prepared, prior)
-        section = surface.section(prepared.maximum.log_shape)
-        return GammaPosterior(
-            propriety(prepared, prior)[0], self, surface, section.at(surface.conjugate_mode(section))
-        )
+        cause, mode, size = _conjugate(prepared, prior=prior)
+        return GammaPosterior(cause, self, Surface(prepared, prior), mode, size)
+
+    def answers(
+        self,
+        prepared: Any,
+        prior: Any,
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Real = True,
+    ) -> list[Any]:
+        return self.posterior(prepared, prior, stream)._answers(questions, needed)  # type: ignore[call-arg]
 
 
 class GammaPosterior(Posterior):
-    """`mode` is the point at which G equals its mean."""
+    """G has the shape parameter `size`, and equals its mean at the point `mode`."""
 
     surface: Surface
     mode: Parameters
+    size: Real
 
-    def _estimate(self, target: Target, loss: losses.BaseLoss) -> Estimate:
-        if isinstance(target, FunctionTarget):
-            return self._by_rule()._estimate(target, loss)
-        size = self.surface.gamma_shape
-        belief = (SurvivalBelief if isinstance(target, Survival) else PowerBelief)(target, self.mode, size)
-        if isinstance(loss, _BY_POWERS) or (isinstance(loss, losses.Linex) and isinstance(target, Hazard)):
-            decision = loss.decide(belief)
-        elif isinstance(loss, losses.RelativeLinex) and isinstance(target, Theta):
-            decision = _relative_linex_of_theta(loss.a, size, belief.centre)
-        else:
-            estimate = self._by_rule()._estimate(target, loss)
-            if isinstance(loss, losses.Linex):  # which can weigh a far tail, beyond the posterior's own rule
-                tilted = Estimate.of(self.cause, *loss.decide(belief)[:2], error=0.0)
-                beyond = (estimate.cause == Cause.HEAVY_TAIL) | (estimate.cause == Cause.COARSE_RULE)
-                estimate = jax.tree.map(lambda far, near: jnp.where(beyond, far, near), tilted, estimate)
-            cause = worst(estimate.cause, when(belief.diverges(loss), Cause.NO_MINIMUM))
-            return Estimate.of(cause, estimate.value, estimate.risk, error=estimate.error)
-        value = jnp.where(belief.has_minimum(loss), decision.value, jnp.nan)
-        return Estimate.of(
-            worst(self.cause, overflow(target, belief.centre)), value, decision.risk, error=0.0
-        )
+    @property
+    def log_marginal_likelihood(self) -> Real:
+        return self._by_rule.log_marginal_likelihood
 
-    def _interval(self, target: Target, level: Real, kind: str) -> Interval:
-        return self._by_rule()._interval(target, level, kind)
+    def _answers(self, questions: Sequence[Question], needed: Real = True) -> list[Any]:
+        surface, asked = self.surface, [each for each in questions if not _has_formula(each)]
+        found = iter(_RULE.answers(surface.evidence, surface.prior, None, asked, needed) if asked else [])
+        answers = []
+        for question in questions:
+            by_rule = None if _has_formula(question) else next(found)
+            if isinstance(question, AskEstimate) and not isinstance(question.target, FunctionTarget):
+                cause, belief = _belief(self.cause, self.mode, self.size, target=question.target)
+                by_rule = _decide(cause, belief, by_rule, loss=question.loss, risk=question.risk)
+            answers.append(by_rule)
+        return answers
 
+    def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
+        change = jax.random.loggamma(stream.key(), self.size, (count,)) - jnp.log(self.size)
+        mode = self.mode
+        return named_draws(self.cause, mode._with(shape=mode.shape + 0 * change, level=mode.level + change))
+
+    @property
     def _by_rule(self) -> ExactPosterior:
-        return Quadrature(1e-8).posterior(self.surface.evidence, self.surface.prior, None)
+        return ExactPosterior(self.cause, _RULE, self.surface)
 
 
-class PowerBelief(Belief):
+def _has_formula(question: Question) -> bool:
+    if not isinstance(question, AskEstimate) or isinstance(question.target, FunctionTarget):
+        return False
+    pairs = ((losses.Linex, Hazard), (losses.RelativeLinex, Theta), (_BY_POWERS, Target))
+    return any(
+        isinstance(question.loss, loss) and isinstance(question.target, target) for loss, target in pairs
+    )
+
+
+@stage
+def _conjugate(evidence: Evidence, *, prior: Prior) -> tuple[Real, Parameters, Real]:
+    surface = Surface(evidence, prior)
+    section = surface.section(evidence.maximum.log_shape)
+    return propriety(evidence, prior)[0], section.at(surface.conjugate_mode(section)), surface.gamma_shape
+
+
+@stage
+def _belief(cause: Real, mode: Parameters, size: Real, *, target: Target) -> tuple[Real, "PowerBelief"]:
+    link, exponent = with_slope(lambda level: target.link(mode._with(level=level)), mode.level)
+    centre = target.at(mode)
+    if isinstance(target, Survival):
+        belief: PowerBelief = SurvivalBelief(centre, size, exponent, jnp.exp(-link))
+    else:
+        belief = (HazardBelief if isinstance(target, Hazard) else PowerBelief)(centre, size, exponent)
+    return worst(cause, overflow(target, centre)), belief
+
+
+@stage
+def _decide(
+    cause: Real, belief: "PowerBelief", by_rule: Any, *, loss: losses.BaseLoss, risk: bool
+) -> Estimate:
+    """`by_rule` is the numerical estimate, where there is no formula."""
+    if by_rule is None:
+        if isinstance(loss, losses.RelativeLinex):
+            decision = _relative_linex_of_theta(loss.a, belief.size, belief.centre)
+        else:
+            decision = loss.decide(belief)
+        value = jnp.where(belief.has_minimum(loss), decision.value, jnp.nan)
+        return Estimate.of(cause, value, decision.risk, error=0.0).trimmed(risk)
+    if isinstance(loss, losses.Linex):  # which can weigh a far tail, beyond the posterior's own rule
+        tilted = Estimate.of(cause, *loss.decide(belief)[:2], error=0.0).trimmed(risk)
+        beyond = (by_rule.cause == Cause.HEAVY_TAIL) | (by_rule.cause == Cause.COARSE_RULE)
+        by_rule = jax.tree.map(lambda far, near: jnp.where(beyond, far, near), tilted, by_rule)
+    cause = worst(by_rule.cause, when(belief.diverges(loss), Cause.NO_MINIMUM))
+    return jax.tree.map(partial(if_valued, cause), by_rule)._with(cause=cause)
+
+
+class PowerBelief(Node, Belief):
     """g = centre (G / size)^exponent, for G gamma with shape `size`."""
 
-    def __init__(self, target: Target, mode: Parameters, size: Real) -> None:
-        self.target, self.mode, self.centre, self.size = target, mode, target.at(mode), size
-        self.exponent = with_slope(lambda level: target.link(mode._with(level=level)), mode.level)[1]
+    centre: Real
+    size: Real
+    exponent: Real
+
+    def change(self, x: Real) -> Real:
+        """Return g - centre where log(G / size) is x."""
+        return self.centre * jnp.expm1(jnp.minimum(self.exponent * x, 600.0))
 
     def log_power(self, power: Real) -> Real:
         step = power * self.exponent
@@ -109,13 +172,9 @@ class PowerBelief(Belief):
         return self.exponent * (digamma(self.size) - jnp.log(self.size))
 
     def log_mgf(self, rate: Real) -> Real:
-        if isinstance(self.target, Hazard):
-            return self.size * exp_remainder(jnp.log1p(-rate * self.centre / self.size))
-
         def log_integral(rate: Real) -> Real:
             def height(x: Real) -> Real:
-                g = self.target.at(self.mode._with(level=self.mode.level + x))
-                return self.size * (x - jnp.expm1(x)) + jnp.where(rate == 0, 0.0, rate * (g - self.centre))
+                return self.size * (x - jnp.expm1(x)) + jnp.where(rate == 0, 0.0, rate * self.change(x))
 
             step = jax.lax.stop_gradient(jax.lax.rsqrt(self.size))
             found = cover(lambda x: jax.lax.stop_gradient(height(x)), 0 * step, step, (-500.0, 50.0), 4)
@@ -125,8 +184,7 @@ class PowerBelief(Belief):
         return jnp.diff(jax.vmap(log_integral)(jnp.stack([0 * rate, rate])))[0]
 
     def recentred(self, log_mgf: Real, rate: Real) -> Real:
-        # The hazard's centre is its mean.
-        return log_mgf if isinstance(self.target, Hazard) else log_mgf - rate * self.offset()
+        return log_mgf - rate * self.offset()
 
     def offset(self) -> Real:
         return self.centre * jnp.expm1(self.log_power(1.0))
@@ -151,12 +209,23 @@ class PowerBelief(Belief):
         return False
 
 
+class HazardBelief(PowerBelief):
+    """g is itself a gamma variable, and its centre is its mean."""
+
+    def log_mgf(self, rate: Real) -> Real:
+        return self.size * exp_remainder(jnp.log1p(-rate * self.centre / self.size))
+
+    def recentred(self, log_mgf: Real, rate: Real) -> Real:
+        return log_mgf
+
+
 class SurvivalBelief(PowerBelief):
     """g = exp(-hazard G / size)."""
 
-    def __init__(self, target: Target, mode: Parameters, size: Real) -> None:
-        super().__init__(target, mode, size)
-        self.hazard = jnp.exp(-target.link(mode))
+    hazard: Real
+
+    def change(self, x: Real) -> Real:
+        return jnp.exp(-self.hazard * jnp.exp(x)) - self.centre
 
     def log_power(self, power: Real) -> Real:
         share = power * self.hazard / self.size

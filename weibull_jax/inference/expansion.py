@@ -12,17 +12,24 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from weibull_jax.decision.belief import Belief, Decision
+from weibull_jax.decision.losses import BaseLoss
+from weibull_jax.decision.user_loss import Loss
 from weibull_jax.inference.answers import Estimate, overflow
 from weibull_jax.inference.chart import Chart
+from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.status import Cause, when, worst
+from weibull_jax.model.likelihood import log_likelihood
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.targets import Target
+from weibull_jax.model.roughness import branches_between
+from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.derivatives import Field, Point, along, hessian, principal_steps, with_slope
+from weibull_jax.numerics.derivatives import Cubic, Field, Point, along, principal_steps, with_slope
 from weibull_jax.numerics.node import Node, Real
+from weibull_jax.runtime.stages import stage
 
 _CLEAR_OF_BOUNDS = 3.0  # standard deviations
 
@@ -35,33 +42,19 @@ class Expansion(Node):
     drift: list[Real]
 
     @classmethod
-    def of(cls, log_kernel: Field, chart: Chart, diagonal: bool = False) -> "Expansion":
-        """Expand about the chart's origin, where `log_kernel` is greatest."""
-        x = chart.origin
-        curvature = hessian(log_kernel, x)
-        if diagonal and len(x) == 2:
+    def of(cls, kernel: Cubic, chart: Chart, diagonal: bool = False) -> "Expansion":
+        """Expand about the chart's origin, where the log kernel with these derivatives is greatest."""
+        curvature = kernel.second
+        if diagonal and len(chart.origin) == 2:
             curvature = (curvature[0], 0 * curvature[1], curvature[2])
         steps = principal_steps(curvature)
-        drift = [
-            0.5 * sum(along(log_kernel, d, e, e)(x) for e in ([d] if diagonal else steps)) for d in steps
-        ]
+        drift = [0.5 * sum(kernel.along(d, e, e) for e in ([d] if diagonal else steps)) for d in steps]
         return cls(chart, steps, drift)
 
     def weighted(self, log_weight: Field) -> "Expansion":
         """Take in a factor, such as a prior, that the kernel left out."""
         rho = [along(log_weight, d)(self.chart.origin) for d in self.steps]
         return self._with(drift=[skew + slope for skew, slope in zip(self.drift, rho, strict=True)])
-
-    def belief(self, target: Target) -> "ExpandedBelief":
-        x, shift, variance = self.chart.origin, 0.0, 0.0
-
-        def g(x: Point) -> Real:
-            return target.at(self.chart.point(x))
-
-        for d, drift in zip(self.steps, self.drift, strict=True):
-            slope, bend = jax.jvp(along(g, d), (x,), (d,))
-            shift, variance = shift + drift * slope + 0.5 * bend, variance + slope**2
-        return ExpandedBelief(target.at(self.chart.base), shift, variance)
 
     def rim(self, deviations: float) -> list[Parameters]:
         """Return the points that many standard deviations away, along each step in (log shape, level)."""
@@ -87,6 +80,12 @@ class Expansion(Node):
         return when(~jnp.stack(inside).all(), Cause.NEAR_BOUND)
 
 
+@stage
+def likelihood_cubic(evidence: Evidence, chart: Chart) -> Cubic:
+    """The one pass through the data that every prior, and both expansions, share a program for."""
+    return Cubic.of(lambda x: log_likelihood(evidence.sample, chart.point(x)), chart.origin)
+
+
 class ExpandedBelief(Belief):
     """E[f(g)] = f(g) + m f'(g) + v f''(g) / 2. It is no probability: a variance can be negative."""
 
@@ -104,14 +103,57 @@ class ExpandedBelief(Belief):
         return jnp.where(jnp.abs(variance) < by_precision(1e-12, 1e-5) * self.v, 0.0, variance)
 
 
-def judged(cause: Real, target: Target, centre: Real, decision: Decision) -> Estimate:
+class ExpandedTarget(Node):
+    """All that a loss needs of a target: its value at the base point, its m and v, and its range."""
+
+    cause: Real
+    centre: Real
+    shift: Real
+    variance: Real
+    one_sign: Real
+    low: Real
+    high: Real
+
+
+@stage
+def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> ExpandedTarget:
+    chart, shift, variance = expansion.chart, 0.0, 0.0
+
+    def g(x: Point) -> Real:
+        return target.at(chart.point(x))
+
+    for d, drift in zip(expansion.steps, expansion.drift, strict=True):
+        slope, bend = jax.jvp(along(g, d), (chart.origin,), (d,))
+        shift, variance = shift + drift * slope + 0.5 * bend, variance + slope**2
+    centre, one_sign = target.at(chart.base), jnp.asarray(True)
+    cause = worst(cause, overflow(target, centre))
+    if isinstance(target, FunctionTarget):
+        rim = jax.tree.map(lambda *parts: jnp.stack(parts), *expansion.rim(5.0))
+        one_sign = (target.at(rim) * centre > 0).all()
+        if target.roughness.is_rough:
+            near = [jnp.append(getattr(rim, name), getattr(chart.base, name)) for name in target.names]
+            cause = worst(cause, when(branches_between(target.function, *near), Cause.JUMPING_TARGET))
+    return ExpandedTarget(
+        cause, centre, shift, variance, one_sign, *(jnp.asarray(x, float) for x in target.range)
+    )
+
+
+def judged(cause: Real, target: ExpandedTarget, loss: BaseLoss, decision: Decision) -> Estimate:
     """Return an approximate estimate, marked where it cannot be right."""
-    low, high = target.range
     cause = worst(
         cause,
-        overflow(target, centre),
+        target.cause,
         when(jnp.logical_not(decision.convex), Cause.NOT_CONVEX),
         when(decision.risk < 0, Cause.NEGATIVE_RISK),
-        when((decision.value < low) | (decision.value > high), Cause.OUT_OF_RANGE),
+        when((decision.value < target.low) | (decision.value > target.high), Cause.OUT_OF_RANGE),
+        when(loss.roughness.several_minima, Cause.UNSEEN_BREAK),
     )
+    if isinstance(loss, Loss) and loss.roughness.is_rough:
+        # A jump can draw the estimate towards it from afar.
+        reach = (
+            jnp.sqrt(target.variance) * np.linspace(-1.0, 1.0, 21) * (50.0 if loss.roughness.jump else 5.0)
+        )
+        estimate = jnp.where(jnp.isnan(decision.value), target.centre, decision.value)
+        unseen = branches_between(loss.function, *jax.lax.stop_gradient((estimate, target.centre + reach)))
+        cause = worst(cause, when(unseen, Cause.UNSEEN_BREAK))
     return Estimate.of(cause, decision.value, decision.risk)

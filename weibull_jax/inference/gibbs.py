@@ -1,6 +1,6 @@
 """The posterior by Markov chain Monte Carlo."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -8,25 +8,35 @@ import jax.numpy as jnp
 
 from weibull_jax.decision.belief import Belief
 from weibull_jax.decision.losses import BaseLoss, QuantileLoss
+from weibull_jax.decision.search import deepest_well
+from weibull_jax.decision.user_loss import Loss
 from weibull_jax.errors import InputError
-from weibull_jax.inference.answers import Estimate, Interval, overflow
+from weibull_jax.inference.answers import Estimate, Interval, Probability, named_draws, overflow
 from weibull_jax.inference.chains import run_chain
 from weibull_jax.inference.diagnostics import effective_size, r_hat
 from weibull_jax.inference.evidence import Evidence
-from weibull_jax.inference.method import CREDIBLE_KINDS, Method, Posterior
+from weibull_jax.inference.method import CREDIBLE_KINDS, MAX_DRAWS, Method, Posterior
+from weibull_jax.inference.prediction import predicted
 from weibull_jax.inference.propriety import propriety
 from weibull_jax.inference.quadrature import Quadrature
-from weibull_jax.inference.status import Cause, if_valued, when, worst
+from weibull_jax.inference.questions import AskPrediction, Question, answered
+from weibull_jax.inference.status import Cause, when, worst
 from weibull_jax.inference.surface import Surface
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of, whole
-from weibull_jax.numerics.derivatives import derivative
+from weibull_jax.numerics.derivatives import derivative, without_gradient
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.batches import is_abstract, where_needed
+from weibull_jax.runtime.stages import stage
 
-MAX_DRAWS = 10_000_000
+_GROUPS = 8  # of draws, whose own estimates show the error under a loss that jumps
+_NO_GRADIENT = (
+    "Gibbs() cannot be differentiated in the data, the design or the prior: its accept-or-reject steps "
+    "jump, so the gradient would be biased. Quadrature() computes the same posterior and can be."
+)
 
 
 class Gibbs(Method):
@@ -40,7 +50,6 @@ class Gibbs(Method):
     warmup: int = static(default=256)
     chains: int = static(default=4)
     interval: str = static(default="equal-tailed")
-    has_nodes = True
 
     def __post_init__(self) -> None:
         chains = whole(self.chains, "Gibbs's chains", 1, 1024)
@@ -51,31 +60,58 @@ class Gibbs(Method):
             interval=one_of(self.interval, "Gibbs's interval", CREDIBLE_KINDS),
         )
 
-    def cost(self, rows: int, answers: int, cuts: int) -> float:
-        return (self.draws + self.chains * self.warmup) * (0.2 + 0.006 * rows) + 0.05 * self.draws * (
-            answers + 4 * cuts
-        )
+    def nodes(self) -> int:
+        return self.draws + self.chains * self.warmup
 
-    def footprint(self, rows: int, intervals: int) -> int:
-        return 4 * self.chains * (rows + self.warmup) + 12 * self.draws
+    def cost(self, rows: int, answers: int) -> float:
+        return self.nodes() * (0.2 + 0.004 * rows + 0.05 * answers)
 
     def posterior(self, prepared: Evidence, prior: Prior, stream: Stream | None) -> Posterior:
         if stream is None:
             raise InputError("Gibbs() draws random numbers: pass key=jax.random.key(0).")
-        evidence, prior = _without_gradient((prepared, prior))
-        cause, floor = propriety(evidence, prior)
-        if isinstance(prior, FunctionPrior):  # a chain would wander an improper posterior without complaint
-            cause = Quadrature(1e-3).posterior(evidence, prior, None).cause
-        surface, length = Surface(evidence, prior), -(-self.draws // self.chains)
-        floor += jnp.zeros_like(evidence.sample.centre)
-        points = jax.vmap(lambda i: run_chain(surface, floor, stream.child(i), self.warmup, length))(
-            jnp.arange(self.chains)
+        if is_abstract(prepared, prior):
+            prepared, prior = without_gradient((prepared, prior), _NO_GRADIENT)
+        # A chain would wander a user's improper posterior without complaint.
+        cause = (
+            Quadrature(1e-3).posterior(prepared, prior, None).cause
+            if isinstance(prior, FunctionPrior)
+            else None
         )
-        points = points._with(centre=evidence.sample.centre)
-        watched = jnp.stack([points.level] if evidence.known_shape else [points.level, points.log_shape])
-        worst_r_hat, least_size = jax.vmap(r_hat)(watched).max(), jax.vmap(effective_size)(watched).min()
-        cause = worst(cause, when(~((worst_r_hat < 1.05) & (least_size >= 100)), Cause.POOR_MIXING))
-        return SampledPosterior(cause, self, points, worst_r_hat, least_size)
+        return _run_chains(prepared, stream, cause, prior=prior, method=self)
+
+    def answers(
+        self,
+        prepared: Any,
+        prior: Any,
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Real = True,
+    ) -> list[Any]:
+        def compute(own: tuple[Evidence, Stream], prior: Prior, questions: list[Question]) -> list[Any]:
+            return self.posterior(own[0], prior, own[1])._answers(questions)
+
+        count = len(questions)
+        return where_needed(
+            compute, (prepared, stream), prior, questions, [needed] * count, [None] * count, self.draws
+        )
+
+
+@stage
+def _run_chains(
+    evidence: Evidence, stream: Stream, checked: Real, *, prior: Prior, method: Gibbs
+) -> Posterior:
+    cause, floor = propriety(evidence, prior)
+    surface, length = Surface(evidence, prior), -(-method.draws // method.chains)
+    floor += jnp.zeros_like(evidence.sample.centre)
+    points = jax.vmap(lambda i: run_chain(surface, floor, stream.child(i), method.warmup, length))(
+        jnp.arange(method.chains)
+    )
+    points = points._with(centre=evidence.sample.centre)
+    watched = jnp.stack([points.level] if evidence.known_shape else [points.level, points.log_shape])
+    worst_r_hat, least_size = jax.vmap(r_hat)(watched).max(), jax.vmap(effective_size)(watched).min()
+    is_mixed = (worst_r_hat < 1.05) & (least_size >= 100)
+    cause = worst(cause if checked is None else checked, when(~is_mixed, Cause.POOR_MIXING))
+    return SampledPosterior(cause, method, points, worst_r_hat, least_size)
 
 
 class SampledPosterior(Posterior):
@@ -90,35 +126,109 @@ class SampledPosterior(Posterior):
         """The draws of shape, scale and theta, each with axes (chain, draw), as ArviZ takes them."""
         cause = jnp.asarray(self.cause)[..., None, None]
         points = self.points._with(centre=jnp.asarray(self.points.centre)[..., None, None])
-        return {name: if_valued(cause, getattr(points, name)) for name in ("shape", "scale", "theta")}
+        return named_draws(cause, points)
 
-    def _estimate(self, target: Target, loss: BaseLoss) -> Estimate:
-        g = target.at(self.points)
-        belief = DrawBelief(g)
-        if isinstance(loss, QuantileLoss):
-            value = jnp.quantile(g, loss.probability)
-            risk = loss(value, g).mean()
-        else:
-            value, risk, _ = loss.decide(belief)
-        error, carried = jax.lax.stop_gradient(_monte_carlo_error(loss, value, g, belief.spread))
-        cause = worst(self.cause, overflow(target, belief.centre), when(carried, Cause.HEAVY_TAIL))
-        return Estimate.of(cause, value, risk, error=error)
+    def _answers(self, questions: Sequence[Question]) -> list[Any]:
+        return answered(questions, lambda target: _Marginal(self, target))
 
-    def _interval(self, target: Target, level: Real, kind: str) -> Interval:
-        g = jnp.sort(target.at(self.points).ravel())
-        index = jnp.arange(g.size)
-        if kind == "hpd":
-            span = jnp.floor(level * g.size).astype(index.dtype)
-            first = jnp.argmin(jnp.where(index + span < g.size, jnp.roll(g, -span) - g, jnp.inf))
-            ends: tuple[Real, ...] = g[first], g[first + span]
-        else:
-            ends = tuple(
-                g[jnp.round((0.5 + side * level) * (g.size - 1)).astype(index.dtype)] for side in (-0.5, 0.5)
-            )
-        return Interval.of(worst(self.cause, overflow(target, g[g.size // 2])), *ends)
+    def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
+        """The kept draws in random order, repeated if more are asked for."""
+        order = jnp.resize(jax.random.permutation(stream.key(), self.points.level.size), count)
+        return {name: draws.ravel()[order] for name, draws in self.draws.items()}
 
     def __repr__(self) -> str:
         return self._describe("method", "r_hat", "ess")
+
+
+class _Marginal:
+    def __init__(self, posterior: SampledPosterior, target: Target | None) -> None:
+        self.posterior = posterior
+        if target is not None:
+            self.cause, self.draws = _target_draws(posterior.cause, posterior.points, target=target)
+
+    def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:
+        return _decide(self.cause, self.draws, loss=loss, risk=risk)
+
+    def interval(self, level: Real, kind: str) -> Interval:
+        return _interval(self.cause, self.draws, level=level, kind=kind)
+
+    def probability(self, value: Real) -> Probability:
+        return _probability(self.cause, self.draws, value=value)
+
+    def prediction(self, question: AskPrediction) -> Interval:
+        return _prediction(self.posterior.cause, self.posterior.points, question=question)
+
+
+@stage
+def _target_draws(cause: Real, points: Parameters, *, target: Target) -> tuple[Real, Real]:
+    draws = target.at(points)
+    return worst(cause, overflow(target, DrawBelief(draws).centre)), draws
+
+
+@stage
+def _decide(cause: Real, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
+    belief = DrawBelief(g)
+    if isinstance(loss, Loss) and (loss.roughness.jump or not loss.roughness.convex):
+        value, error = _search(loss, belief)
+        return Estimate.of(cause, value, loss(value, g).mean(), error=error).trimmed(risk)
+    if isinstance(loss, QuantileLoss):
+        value = jnp.quantile(g, loss.probability)
+        lowest = loss(value, g).mean()
+    else:
+        value, lowest, _ = loss.decide(belief)
+    error, carried = jax.lax.stop_gradient(_monte_carlo_error(loss, value, g, belief.spread))
+    return Estimate.of(worst(cause, when(carried, Cause.HEAVY_TAIL)), value, lowest, error=error).trimmed(
+        risk
+    )
+
+
+def _search(loss: Loss, belief: "DrawBelief") -> tuple[Real, Real]:
+    """Return the least of the mean loss over all draws, and its error from the same search in parts of them."""
+    loss = without_gradient(
+        loss, f"an estimate under {loss!r} by Gibbs() cannot be differentiated. Use Quadrature()."
+    )
+
+    def best(draws: Real) -> Real:
+        return deepest_well(lambda e, _: loss(e, draws).mean(), loss, belief.centre, belief.spread).estimates[
+            1
+        ]
+
+    draws = belief.values.ravel()
+    parts = (
+        jax.lax.map(best, draws[: draws.size // _GROUPS * _GROUPS].reshape(_GROUPS, -1))
+        if draws.size >= _GROUPS
+        else draws
+    )
+    # At a jump the error falls only as the cube root of the number of draws.
+    error = jnp.nanstd(parts, ddof=1) / _GROUPS ** (1 / 3 if loss.roughness.jump else 1 / 2)
+    certain = belief.spread == 0
+    return jnp.where(certain, belief.centre, best(draws)), jnp.where(certain, 0.0, error)
+
+
+@stage
+def _interval(cause: Real, draws: Real, *, level: Real, kind: str) -> Interval:
+    level = without_gradient(level, "Gibbs()'s intervals jump as the level moves. Use Quadrature().")
+    g = jnp.sort(draws.ravel())
+    index = jnp.arange(g.size)
+    if kind == "hpd":
+        span = jnp.floor(level * g.size).astype(index.dtype)
+        first = jnp.argmin(jnp.where(index + span < g.size, jnp.roll(g, -span) - g, jnp.inf))
+        return Interval.of(cause, g[first], g[first + span])
+    places = (jnp.round((0.5 + side * level) * (g.size - 1)).astype(index.dtype) for side in (-0.5, 0.5))
+    return Interval.of(cause, *(g[place] for place in places))
+
+
+@stage
+def _probability(cause: Real, draws: Real, *, value: Real) -> Estimate:
+    value = without_gradient(value, "a share of draws has no gradient in the value. Use Quadrature().")
+    below = (draws <= value).astype(draws.dtype)
+    error = jnp.where(below.std() > 0, below.std() / jnp.sqrt(effective_size(below)), 1 / below.size)
+    return Probability.of(cause, below.mean(), error=error)
+
+
+@stage
+def _prediction(cause: Real, points: Parameters, *, question: AskPrediction) -> Interval:
+    return Interval.of(cause, *predicted(question, points, jnp.ones_like(points.level), jnp.mean)[0])
 
 
 class DrawBelief(Belief):
@@ -146,7 +256,7 @@ def _monte_carlo_error(loss: BaseLoss, value: Real, g: Real, spread: Real) -> tu
     def pull(estimate: Real) -> Real:
         return derivative(lambda e: loss(e, g))(estimate + jnp.zeros_like(g))
 
-    if loss.has_kink:
+    if loss.roughness.corner:
         # The slope's rise across the kink is taken over the nearest tenth of the draws on each side.
         share = (g < value).mean()
         band = 0.25 * jnp.minimum(share, 1 - share)
@@ -159,16 +269,3 @@ def _monte_carlo_error(loss: BaseLoss, value: Real, g: Real, spread: Real) -> tu
     error = pulls.std() / jnp.sqrt(effective_size(pulls))
     carried = (pulls**2).max() > max(0.25, 60 / g.size) * (pulls**2).sum()
     return jnp.where(spread == 0, 0.0, error), carried & (spread > 0)
-
-
-@jax.custom_jvp
-def _without_gradient(inputs: Any) -> Any:
-    return inputs
-
-
-@_without_gradient.defjvp
-def _refuse_gradient(primals: Any, tangents: Any) -> Any:
-    raise InputError(
-        "Gibbs() cannot be differentiated in the data, the design or the prior: its accept-or-reject steps "
-        "jump, so the gradient would be biased. Quadrature() computes the same posterior and can be."
-    )

@@ -1,34 +1,49 @@
 """Laplace's method: Tierney and Kadane's ratio (JASA 81, 1986), each integral at its own mode.
 
 A general loss, or a target that changes sign, uses the expansion about the posterior mode of
-Tierney, Kass and Kadane (JASA 84, 1989).
+Tierney, Kass and Kadane (JASA 84, 1989). Each step towards a mode takes the derivatives of the posterior
+from one stage and those of the target from another, so no program holds both.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from weibull_jax.decision.belief import Belief
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.inference.answers import Estimate
 from weibull_jax.inference.chart import Chart
 from weibull_jax.inference.evidence import Evidence
-from weibull_jax.inference.expansion import Expansion, judged
+from weibull_jax.inference.expansion import (
+    ExpandedBelief,
+    ExpandedTarget,
+    Expansion,
+    expand_target,
+    judged,
+    likelihood_cubic,
+)
 from weibull_jax.inference.method import Method, Posterior
 from weibull_jax.inference.propriety import propriety
-from weibull_jax.inference.status import Cause, when, worst
+from weibull_jax.inference.questions import Question, answered
+from weibull_jax.inference.status import Cause, has_value, when, worst
 from weibull_jax.inference.surface import Surface
+from weibull_jax.model.likelihood import log_likelihood
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.targets import FunctionTarget, Target
-from weibull_jax.numerics.checks import by_precision, one_of
-from weibull_jax.numerics.derivatives import Point, hessian, principal_steps
-from weibull_jax.numerics.maximise import maximise
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import by_precision, is_traced, one_of
+from weibull_jax.numerics.derivatives import Cubic, Jet, Point, principal_steps
+from weibull_jax.numerics.maximise import Climb, maximise
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.batches import is_abstract, repeat
+from weibull_jax.runtime.stages import stage
 
-LogFactor = Callable[[Parameters], Real]
+_GREATEST_GAP = 0.08  # of LINEX's risk: the ratio formula's own error fades out as it nears this
 
 
 class Laplace(Method):
@@ -41,41 +56,29 @@ class Laplace(Method):
         self._set(coordinates=one_of(self.coordinates, "Laplace's coordinates", ("scale", "theta")))
 
     def posterior(self, prepared: Evidence, prior: Prior, stream: Stream | None) -> Posterior:
-        surface = Surface(prepared, prior)
-        mode, log_integral = self.integrate(surface, surface.first_point(), lambda point: 0.0)
-        chart = Chart(mode, "log", prepared.known_shape)
-        expansion = Expansion.of(lambda x: self.log_density(surface, chart.point(x)), chart)
-        expansion = expansion.weighted(lambda x: self.log_volume(chart.point(x)))
-        lost = when(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)
-        cause = worst(propriety(prepared, prior)[0], lost, expansion.near_bound(prior))
-        return LaplacePosterior(cause, self, surface, expansion, log_integral)
+        cause, start = _first_point(prepared, prior=prior)
+        mode, log_integral, jet = _integrate(
+            self, prepared, prior, _Start(cause, start, None, None), None, None
+        )
+        chart = start._with(base=mode)
+        cause, expansion = _expand(
+            likelihood_cubic(prepared, chart), cause, chart, log_integral, prior=prior, method=self
+        )
+        return LaplacePosterior(cause, self, Surface(prepared, prior), expansion, log_integral, jet)
 
-    def cost(self, rows: int, answers: int, cuts: int) -> float:
-        return (1 + 1.5 * answers) * (1 + 0.06 * rows)
+    def cost(self, rows: int, answers: int) -> float:
+        return (1 + answers) * (1.5 + 0.015 * rows)
 
     def log_volume(self, point: Parameters) -> Real:
         """Return the log Jacobian of this method's coordinates with respect to (log shape, level)."""
         return point.log_scale if self.coordinates == "scale" else point.log_shape + point.log_theta
 
-    def log_density(self, surface: Surface, point: Parameters) -> Real:
-        return surface.at(point) - self.log_volume(point)
+    def log_prior(self, prior: Prior, chart: Chart, x: Point) -> Real:
+        """Return the prior's log density in this method's coordinates."""
+        return prior.log_density(chart.point(x), chart.known_shape) - self.log_volume(chart.point(x))
 
-    def integrate(
-        self, surface: Surface, start: Parameters, log_factor: LogFactor
-    ) -> tuple[Parameters, Real]:
-        """Return the mode of posterior times factor, and Laplace's value for the log of its integral.
-
-        The search runs in (log shape, level). At a mode, the Jacobian alone converts the Hessian.
-        """
-        chart = Chart(start, "log", surface.evidence.known_shape)
-
-        def height(x: Point) -> Real:
-            return self.log_density(surface, chart.point(x)) + log_factor(chart.point(x))
-
-        x, found = maximise(height, chart.origin)
-        log_width = sum(jnp.log(step[i]) for i, step in enumerate(principal_steps(hessian(height, x))))
-        mode = chart.point(x)
-        return mode, jnp.where(found, height(x) + self.log_volume(mode) + log_width, jnp.nan)
+    def log_density(self, evidence: Evidence, prior: Prior, chart: Chart, x: Point) -> Real:
+        return log_likelihood(evidence.sample, chart.point(x)) + self.log_prior(prior, chart, x)
 
 
 class LaplacePosterior(Posterior):
@@ -83,45 +86,198 @@ class LaplacePosterior(Posterior):
     surface: Surface
     expansion: Expansion
     log_integral: Real
+    jet: Jet  # of the log density, at its mode
 
-    def _estimate(self, target: Target, loss: BaseLoss) -> Estimate:
-        belief = RatioBelief(self, target)
-        return judged(self.cause, target, belief.centre, loss.decide(belief))
+    def _answers(self, questions: Sequence[Question]) -> list[Any]:
+        return answered(questions, lambda target: _Marginal(self, target))
+
+
+class _Tilt(NamedTuple):
+    """The factor (g / centre)^power exp(rate (g - centre)) of a target g."""
+
+    power: Real
+    rate: Real
+
+    def log_factor(self, target: ExpandedTarget, g: Real) -> Real:
+        is_power = (self.power != 0) & target.one_sign
+        ratio = jnp.where(is_power, g, 1.0) / jnp.where(is_power, target.centre, 1.0)
+        return self.power * jnp.log(ratio) + self.rate * (g - target.centre)
+
+
+class _Start(NamedTuple):
+    cause: Real
+    chart: Chart
+    target: ExpandedTarget | None
+    jet: Jet | None  # of the posterior at the chart's origin, if that is known
+
+
+class _Marginal:
+    def __init__(self, posterior: LaplacePosterior, target: Target) -> None:
+        self.posterior, self.target = posterior, target
+        self.expanded = expand_target(posterior.cause, posterior.expansion, target=target)
+        self._found: dict[tuple[float, ...], Real] = {}
+
+    def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:
+        powers, rate = loss.moments(risk)
+        tilted = [self._log_integral(_Tilt(power, 0.0)) for power in powers]
+        shifted = None if rate is None else self._log_integral(_Tilt(0.0, rate))
+        return _decide(self.expanded, self.posterior.log_integral, tilted, shifted, loss=loss, risk=risk)
+
+    def _log_integral(self, tilt: _Tilt) -> Real:
+        key = () if is_traced(tilt) else tuple(map(float, tilt))
+        if not key or key not in self._found:
+            method, surface = self.posterior.method, self.posterior.surface
+            start = _Start(
+                self.expanded.cause, self.posterior.expansion.chart, self.expanded, self.posterior.jet
+            )
+            tilt = _Tilt(*map(np.float64, key)) if key else tilt
+            self._found[key] = _integrate(method, surface.evidence, surface.prior, start, self.target, tilt)[
+                1
+            ]
+        return self._found[key]
+
+
+def _integrate(
+    method: Laplace, evidence: Evidence, prior: Prior, start: _Start, target: Any, tilt: Any
+) -> tuple[Parameters, Real, Jet]:
+    """Return the mode of posterior times tilt, and Laplace's value for the log of its integral, and a jet there.
+
+    The search runs in (log shape, level). At a mode, the Jacobian alone converts the Hessian.
+    """
+    if is_abstract(evidence, prior, start, target, tilt):
+        return _integrate_at_once(evidence, start, prior=prior, method=method, target=target, tilt=tilt)
+
+    def jets(own: tuple[Evidence, _Start], x: Point, known: Jet | None = None) -> list[Jet]:
+        evidence, (_, chart, expanded, _) = own
+        factor = [] if target is None else [_tilt_jet(chart, expanded, x, target=target, tilt=tilt)]
+        return [known or _posterior_jet(evidence, chart, x, prior=prior, method=method), *factor]
+
+    own, climb = (evidence, start), _begin(start.cause, start.chart)
+    climb = _advance(climb, jets(own, climb.trial, start.jet))
+    end = repeat(lambda own, climb: _advance(climb, jets(own, climb.trial)), own, climb)
+    last = jets(own, end.trial)
+    return *_log_integral(start.chart, end.trial, end.found, last, method=method), last[0]
+
+
+@stage
+def _integrate_at_once(
+    evidence: Evidence, start: _Start, *, prior: Prior, method: Laplace, target: Any, tilt: Any
+) -> tuple[Parameters, Real, Jet]:
+    """The same search in one program, with the mode's implicit derivatives."""
+
+    def height(x: Point) -> Real:
+        point = start.chart.point(x)
+        factor = 0.0 if target is None else tilt.log_factor(start.target, target.at(point))
+        return method.log_density(evidence, prior, start.chart, x) + factor
+
+    x, found = maximise(height, start.chart.origin)
+    jet = Jet.of(height, x)
+    return *_log_integral(start.chart, x, found, [jet], method=method), jet
+
+
+@stage
+def _first_point(evidence: Evidence, *, prior: Prior) -> tuple[Real, Chart]:
+    return propriety(evidence, prior)[0], Chart(
+        Surface(evidence, prior).first_point(), "log", evidence.known_shape
+    )
+
+
+@stage
+def _begin(cause: Real, chart: Chart) -> Climb:
+    return Climb.start(chart.origin, ~has_value(cause))
+
+
+@stage
+def _tilt_jet(chart: Chart, expanded: ExpandedTarget, x: Point, *, target: Target, tilt: _Tilt) -> Jet:
+    return Jet.of(lambda x: target.at(chart.point(x)), x).through(partial(tilt.log_factor, expanded))
+
+
+@stage
+def _posterior_jet(evidence: Evidence, chart: Chart, x: Point, *, prior: Prior, method: Laplace) -> Jet:
+    return Jet.of(lambda x: method.log_density(evidence, prior, chart, x), x)
+
+
+@stage
+def _advance(climb: Climb, jets: list[Jet]) -> Climb:
+    return climb.advance(_summed(jets))
+
+
+def _summed(jets: list[Jet]) -> Jet:
+    return jax.tree.map(lambda *parts: sum(parts), *jets)
+
+
+@stage
+def _log_integral(
+    chart: Chart, x: Point, found: Real, jets: list[Jet], *, method: Laplace
+) -> tuple[Parameters, Real]:
+    jet = _summed(jets)
+    log_width = sum(jnp.log(step[i]) for i, step in enumerate(principal_steps(jet.curvature)))
+    return chart.point(x), jnp.where(
+        found, jet.value + method.log_volume(chart.point(x)) + log_width, jnp.nan
+    )
+
+
+@stage
+def _expand(
+    likelihood: Cubic, cause: Real, chart: Chart, log_integral: Real, *, prior: Prior, method: Laplace
+) -> tuple[Real, Expansion]:
+    own = Cubic.of(lambda x: method.log_prior(prior, chart, x), chart.origin)
+    expansion = Expansion.of(jax.tree.map(jnp.add, likelihood, own), chart)
+    expansion = expansion.weighted(lambda x: method.log_volume(chart.point(x)))
+    lost = when(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)
+    return worst(cause, lost, expansion.near_bound(prior)), expansion
+
+
+@stage
+def _decide(
+    target: ExpandedTarget,
+    log_integral: Real,
+    tilted: list[Real],
+    shifted: Real,
+    *,
+    loss: BaseLoss,
+    risk: bool,
+) -> Estimate:
+    powers = zip(loss.moments(risk).powers, tilted, strict=True)
+    belief = RatioBelief(target, log_integral, list(powers), shifted)
+    return judged(0, target, loss, loss.decide(belief)).trimmed(risk)
 
 
 class RatioBelief(Belief):
-    """Each moment of a positive function is its own ratio of integrals."""
+    """Each moment of a positive function is its own ratio of integrals.
 
-    def __init__(self, posterior: LaplacePosterior, target: Target) -> None:
-        self.posterior, self.target = posterior, target
-        self.expanded = posterior.expansion.belief(target)
-        self.centre, self.spread = self.expanded.centre, self.expanded.spread
-        self.one_sign: Real = True
-        if isinstance(target, FunctionTarget):
-            rim = jnp.stack([target.at(point) for point in posterior.expansion.rim(5.0)])
-            self.one_sign = (rim * self.centre > 0).all()
+    `tilted` pairs powers with their log integrals, and `shifted` is that of the exponential tilt.
+    """
+
+    def __init__(
+        self, target: ExpandedTarget, log_integral: Real, tilted: list[tuple[Real, Real]], shifted: Real
+    ) -> None:
+        self.expanded = ExpandedBelief(target.centre, target.shift, target.variance)
+        self.centre, self.spread, self.one_sign = target.centre, self.expanded.spread, target.one_sign
+        self.log_integral, self.tilted, self.shifted = log_integral, tilted, shifted
 
     def expect(self, f: Callable[[Real], Real]) -> Real:
         return self.expanded.expect(f)
 
     def offset(self) -> Real:
-        return jnp.where(self.one_sign, self.centre * jnp.expm1(self._log_mean), self.expanded.offset())
+        return jnp.where(self.one_sign, self.centre * jnp.expm1(self.log_power(1.0)), self.expanded.offset())
 
     def variance(self) -> Real:
-        ratio = (
-            self.centre**2 * jnp.exp(2 * self._log_mean) * jnp.expm1(self.log_power(2.0) - 2 * self._log_mean)
-        )
+        first = self.log_power(1.0)
+        ratio = self.centre**2 * jnp.exp(2 * first) * jnp.expm1(self.log_power(2.0) - 2 * first)
         return jnp.where(self.one_sign & self._resolves(1 / self.centre), ratio, self.expanded.variance())
 
     def log_power(self, power: Real) -> Real:
-        def log_factor(g: Real) -> Real:
-            return power * jnp.log(jnp.where(self.one_sign, g / self.centre, 1.0))
-
-        return jnp.where(self.one_sign, self._log_ratio(log_factor), self.expanded.log_power(power))
+        value = self.expanded.log_power(power)
+        for known, log_integral in self.tilted:
+            value = jnp.where(self.one_sign & (known == power), log_integral - self.log_integral, value)
+        return value
 
     def log_mgf(self, rate: Real) -> Real:
         series = rate * self.offset() + 0.5 * rate**2 * self.expanded.v
-        return jnp.where(self._resolves(rate), self._log_ratio(lambda g: rate * (g - self.centre)), series)
+        if self.shifted is None:
+            return self.expanded.log_mgf(rate)
+        return jnp.where(self._resolves(rate), self.shifted - self.log_integral, series)
 
     def recentred(self, log_mgf: Real, rate: Real) -> Real:
         # The mean as a ratio is not quite the slope of `log_mgf` at 0; the expanded mean is. Their gap is
@@ -130,21 +286,10 @@ class RatioBelief(Belief):
             self._resolves(rate), log_mgf - rate * self.expanded.offset(), 0.5 * rate**2 * self.expanded.v
         )
         gap = rate * (self.expanded.offset() - self.offset())
-        return own + jnp.where(jnp.abs(gap) < 0.5 * own, gap, 0.0)
-
-    @cached_property
-    def _log_mean(self) -> Real:
-        return self.log_power(1.0)
+        share = jnp.abs(gap) / jnp.where(own > 0, own, 1e-30)
+        return own + gap * jnp.clip((_GREATEST_GAP - share) / 0.03, 0.0, 1.0)
 
     def _resolves(self, rate: Real) -> Real:
         """Say whether a tilt is large enough to show above the rounding of two log integrals."""
-        noise = by_precision(1e-12, 1e-5) * (1 + jnp.abs(self.posterior.log_integral))
+        noise = by_precision(1e-12, 1e-5) * (1 + jnp.abs(self.log_integral))
         return (rate * self.spread) ** 2 > noise
-
-    def _log_ratio(self, log_factor: Callable[[Real], Real]) -> Real:
-        posterior = self.posterior
-        start = posterior.expansion.chart.base
-        _, log_integral = posterior.method.integrate(
-            posterior.surface, start, lambda p: log_factor(self.target.at(p))
-        )
-        return log_integral - posterior.log_integral

@@ -1,6 +1,6 @@
 """What every method and every posterior offers."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import jax
@@ -10,23 +10,30 @@ from weibull_jax.decision.user_loss import as_loss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import Estimate, Interval
 from weibull_jax.inference.evidence import Evidence
+from weibull_jax.inference.questions import (
+    AskEstimate,
+    AskInterval,
+    AskPrediction,
+    AskProbability,
+    Question,
+)
 from weibull_jax.inference.status import Outcome
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import Target, as_target
-from weibull_jax.numerics.checks import one_of, real, single_numbers
+from weibull_jax.numerics.checks import is_traced, one_of, real, single_numbers, whole
 from weibull_jax.numerics.node import Real, Term, static
 from weibull_jax.numerics.streams import Stream
 
 CREDIBLE_KINDS = ("equal-tailed", "hpd")
+MAX_DRAWS = 10_000_000
 
 
 class Method(Term):
-    """A way from data to estimates."""
+    """A way from data to estimates. Its work is done in stages, so each call serves a sample or a batch."""
 
     _labelled_by_keyword = True
     is_bayesian: ClassVar[bool] = True
     is_expansion: ClassVar[bool] = False  # built from derivatives at one point: no kinks, no intervals
-    has_nodes: ClassVar[bool] = False  # holds many nodes or draws, so it runs in smaller batches
 
     def prepare(self, evidence: Evidence) -> Any:
         """Do the work that all priors share."""
@@ -35,17 +42,24 @@ class Method(Term):
     def posterior(self, prepared: Any, prior: Any, stream: Stream | None) -> Any:
         raise NotImplementedError
 
-    def shortcut(self, prior: Prior, loss: BaseLoss, known_shape: bool) -> "Method | None":
-        """Return a cheaper method for point estimates, whose answer stands whenever it says "ok"."""
-        return None
+    def answers(
+        self,
+        prepared: Any,
+        prior: Any,
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Real = True,
+    ) -> list[Any]:
+        """Answer questions under one prior. In a batch, only the `needed` samples' answers mean anything."""
+        return self.posterior(prepared, prior, stream)._answers(questions)
 
-    def footprint(self, rows: int, intervals: int) -> int:
-        """Return roughly how many numbers one posterior holds at once, to size batches."""
-        return 4 * rows
+    def nodes(self) -> int:
+        """Return the number of points at which one posterior is usually evaluated."""
+        return 1
 
-    def cost(self, rows: int, answers: int, cuts: int) -> float:
-        """Return roughly the microseconds for one posterior, its point estimates and its interval ends."""
-        return 0.1 * answers + cuts * (20 + 3 * rows)
+    def cost(self, rows: int, answers: int) -> float:
+        """Guess the microseconds for one posterior and its answers. The guess only sizes tasks."""
+        return 0.1 * answers
 
     def check_prior(self, prior: Prior, known_shape: bool, has_intervals: bool) -> None:
         prior.check(known_shape)
@@ -58,7 +72,38 @@ class Method(Term):
             )
 
 
-class Posterior(Outcome):
+class Inference(Outcome):
+    """What a method makes of a sample: it answers questions."""
+
+    def _answers(self, questions: Sequence[Question]) -> list[Any]:
+        raise NotImplementedError
+
+    def _estimate(self, target: Target, loss: BaseLoss | None = None) -> Estimate:
+        return self._answers([AskEstimate(target, loss)])[0]
+
+    def _interval(self, target: Target, level: Real, kind: str) -> Interval:
+        return self._answers([AskInterval(target, level, kind)])[0]
+
+    def _ask(self, question: Question) -> Any:
+        question = single_numbers(question)
+        if self.cause.ndim or is_traced(self, question):
+            return _answer_each(self, question)
+        return self._answers([question])[0]
+
+
+@jax.jit
+def _answer_each(inference: Inference, question: Question) -> Any:
+    """A batch that `vmap` made answers one by one."""
+
+    def answer(one: Inference) -> Any:
+        return one._answers([question])[0]
+
+    for _ in range(inference.cause.ndim):
+        answer = jax.vmap(answer)
+    return answer(inference)
+
+
+class Posterior(Inference):
     """A posterior, ready for any target and loss. `status` says whether it exists."""
 
     method: Method = static()
@@ -67,37 +112,49 @@ class Posterior(Outcome):
         """Return the value that minimises the posterior expected loss, and that risk."""
         target, loss = as_target(target), as_loss(loss)
         self.method.check_loss(loss)
-        return ask(self, "_estimate", *single_numbers((target, loss)))
+        return self._ask(AskEstimate(target, loss))
 
     def interval(self, target: Any, level: Real = 0.95, kind: str | None = None) -> Interval:
         """Return a credible interval: "equal-tailed", or "hpd", the shortest."""
-        if self.method.is_expansion:
-            raise InputError(f"{self.method!r} gives moments, not intervals. Use Quadrature() or Gibbs().")
+        self._check_is_distribution("intervals")
         kind = one_of(kind or getattr(self.method, "interval", None), "kind", CREDIBLE_KINDS)
-        return ask(
-            self,
-            "_interval",
-            *single_numbers((as_target(target), real(level, "level", "probability"))),
-            kind=kind,
-        )
+        return self._ask(AskInterval(as_target(target), real(level, "level", "probability"), kind))
 
-    def _estimate(self, target: Target, loss: BaseLoss) -> Estimate:
+    def cdf(self, target: Any, value: Real) -> Estimate:
+        """Return the posterior probability that the target is at most `value`, as `.value`, with `.status`."""
+        self._check_is_distribution("probabilities")
+        return self._ask(AskProbability(as_target(target), real(value, "value")))
+
+    def predict(self, level: Real = 0.95, order: int = 1, of: int = 1) -> Interval:
+        """Return the equal-tailed prediction interval for the `order`-th failure among `of` new units."""
+        self._check_is_distribution("predictions")
+        units = whole(of, "of", 1, 10**6)
+        rank = whole(order, "order", 1, units)
+        return self._ask(AskPrediction(real(level, "level", "probability"), float(rank), float(units)))
+
+    def sample(self, key: Any, count: int) -> dict[str, Real]:
+        """Return `count` draws of shape, scale and theta, by name. They are NaN if there is no posterior."""
+        self._check_is_distribution("draws")
+        stream, count = Stream.from_key(key), whole(count, "count", 1, MAX_DRAWS)
+
+        def draws(one: Posterior) -> dict[str, Real]:
+            return one._sample(stream, count)
+
+        for _ in range(self.cause.ndim):
+            draws = jax.vmap(draws)
+        return draws(self)
+
+    @property
+    def log_marginal_likelihood(self) -> Real:
+        """The log of the likelihood's mean under a proper prior, with all constants. NaN under any other."""
+        raise InputError(f"{self.method!r} gives no marginal likelihood. Use Quadrature().")
+
+    def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
         raise NotImplementedError
 
-    def _interval(self, target: Target, level: Real, kind: str) -> Interval:
-        raise NotImplementedError
+    def _check_is_distribution(self, wanted: str) -> None:
+        if self.method.is_expansion:
+            raise InputError(f"{self.method!r} gives moments, not {wanted}. Use Quadrature() or Gibbs().")
 
     def __repr__(self) -> str:
         return self._describe("method")
-
-
-@partial(jax.jit, static_argnums=1, static_argnames="kind")
-def ask(outcome: Outcome, question: str, *arguments: Any, kind: str | None = None) -> Any:
-    """Call a method of a fit or a posterior, compiled. A batch that `vmap` made answers one by one."""
-
-    def answer(one: Outcome) -> Any:
-        return getattr(one, question)(*arguments, *([kind] if kind else []))
-
-    for _ in range(outcome.cause.ndim):
-        answer = jax.vmap(answer)
-    return answer(outcome)

@@ -1,31 +1,38 @@
-"""The exact posterior, by a Gauss-Kronrod rule fitted to it."""
+"""The exact posterior. Each question goes to the smallest rule that can settle it for that sample."""
 
-import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 
-from weibull_jax.decision.losses import BaseLoss, QuantileLoss
+from weibull_jax.decision.losses import QuantileLoss
+from weibull_jax.decision.user_loss import Loss
 from weibull_jax.errors import InputError
-from weibull_jax.inference.answers import Estimate, Interval, overflow
-from weibull_jax.inference.cuts import Cutter
+from weibull_jax.inference.answers import named_draws
 from weibull_jax.inference.evidence import Evidence
-from weibull_jax.inference.grid import GridBelief
 from weibull_jax.inference.method import CREDIBLE_KINDS, Method, Posterior
-from weibull_jax.inference.propriety import propriety
-from weibull_jax.inference.quantiles import Marginal
-from weibull_jax.inference.rows import BULK, BULK_RIM, CORE, DEEP, DEEP_RIM, GAUSS_BULK, GAUSS_DEEP, RowMaker
-from weibull_jax.inference.status import Cause, has_value, when, worst
+from weibull_jax.inference.questions import AskEstimate, AskTotal, Question, answered
+from weibull_jax.inference.rules.adaptive import AdaptiveRule
+from weibull_jax.inference.rules.draws import draw_points
+from weibull_jax.inference.rules.fixed import FixedRule
+from weibull_jax.inference.rules.marginal import Checked, RuleMarginals
 from weibull_jax.inference.surface import Surface
-from weibull_jax.inference.trapezoid import Trapezoid
-from weibull_jax.model.priors import FunctionPrior, Prior
-from weibull_jax.model.targets import FunctionTarget, Target
-from weibull_jax.numerics.checks import by_precision, is_traced, one_of, real
-from weibull_jax.numerics.derivatives import derivative, with_derivatives_of
+from weibull_jax.model.priors import FunctionPrior, Independent, Prior
+from weibull_jax.model.sample import Sample, Spans
+from weibull_jax.numerics.checks import is_traced, one_of, real
 from weibull_jax.numerics.node import Real, static
-from weibull_jax.numerics.panels import kronrod_error, panel_nodes
-from weibull_jax.numerics.roots import find_root
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.batches import is_abstract, only_if_settled, where_needed
+from weibull_jax.runtime.lanes import current_lanes
+from weibull_jax.runtime.stages import stage
+
+SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
+MEDIUM = FixedRule(rows=40, columns=32, depth=62.0, stretch=2.6, searches=True)
+WIDE = FixedRule(rows=72, columns=40, depth=62.0, stretch=2.4, searches=True)
+LARGE = FixedRule(rows=176, columns=64, depth=62.0, stretch=2.8, searches=True)
+_FEWEST_FOR_SMALL = 10  # failures
 
 
 class Quadrature(Method):
@@ -36,7 +43,6 @@ class Quadrature(Method):
 
     tolerance: float = static(default=1e-6)
     interval: str = static(default="equal-tailed")
-    has_nodes = True
 
     def __post_init__(self) -> None:
         tolerance = self.tolerance
@@ -49,136 +55,121 @@ class Quadrature(Method):
             interval=one_of(self.interval, "Quadrature's interval", CREDIBLE_KINDS),
         )
 
-    @property
-    def refinements(self) -> int:
-        return max(0, round(-2 * math.log10(self.tolerance)) - 6)
+    def nodes(self) -> int:
+        return MEDIUM.rows * MEDIUM.columns
 
-    @property
-    def reachable(self) -> float:
-        """The tolerance, or what the precision in use allows."""
-        return max(self.tolerance, by_precision(0.0, 2e-3))
+    def cost(self, rows: int, answers: int) -> float:
+        return 15 + 0.1 * rows + 6 * answers
 
     def posterior(self, prepared: Evidence, prior: Prior, stream: Stream | None) -> "ExactPosterior":
-        cause, floor = propriety(prepared, prior)
-        maker = RowMaker.of(Surface(prepared, prior), self.refinements)
-        if prepared.known_shape:
-            edges, log_shapes, weights = None, prepared.maximum.log_shape[None], jnp.ones(1)
-            rows = maker.rows(log_shapes)
-            peak = jax.lax.stop_gradient(rows.log_marginal()[0])
-        else:
-            edges, peak, unbounded = maker.shape_edges(floor)
-            log_shapes, weights = panel_nodes(edges)
-            rows, cause = maker.rows(log_shapes), worst(cause, unbounded)
-        grid = rows.grid(rows.edges, weights, peak)
-        total = grid.weights.sum()
-        cause = worst(
-            cause,
-            when(rows.open_ended.any(), Cause.IMPROPER),
-            when(~((total > 0) & (total < jnp.inf)), Cause.NOT_CONVERGED),
-        )
-        # Searches stop at once on NaN, so a posterior that does not exist holds up no batch.
-        return ExactPosterior(
-            cause, self, Cutter(maker, edges, jnp.where(has_value(cause), peak, jnp.nan), grid)
-        )
+        (total,) = self.answers(prepared, prior, None, [AskTotal()])
+        return ExactPosterior(total.cause, self, Surface(prepared, prior))
 
-    def shortcut(self, prior: Prior, loss: BaseLoss, known_shape: bool) -> Method | None:
-        if known_shape or loss.has_kink or isinstance(prior, FunctionPrior) or self.tolerance < 1e-7:
-            return None
-        return Trapezoid(self.tolerance)
+    def answers(
+        self,
+        prepared: Any,
+        prior: Any,
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Real = True,
+    ) -> list[Any]:
+        is_traced_here = is_abstract(prepared, prior, questions)
+        if is_traced_here:
+            return [_traced_answer(prepared, prior=prior, question=each, method=self) for each in questions]
+        return self._by_rules(prepared, prior, questions, needed, False)
 
-    def cost(self, rows: int, answers: int, cuts: int) -> float:
-        return 500 + 3 * rows + 150 * answers + cuts * (400 + 5 * rows)
+    def _by_rules(
+        self, evidence: Evidence, prior: Prior, questions: Sequence[Question], needed: Real, traced: bool
+    ) -> list[Any]:
+        found: list[Any] = [None] * len(questions)
+        for rule in self._rules(evidence, prior, questions, traced):
+            pending = [needed & (True if each is None else ~_host(each.settled, traced)) for each in found]
+            if rule in (SMALL, MEDIUM, WIDE) and not traced:
+                enough = np.asarray(evidence.sample.exact) >= (_FEWEST_FOR_SMALL if rule is SMALL else 0)
+                pending = [
+                    mask & enough & (_is_smooth(each) != (rule is WIDE))
+                    for mask, each in zip(pending, questions, strict=True)
+                ]
+            compute = partial(self._by_rule, rule)
+            found = where_needed(compute, evidence, prior, questions, pending, found, rule.size(evidence))
+        return [each.answer for each in found]
 
-    def footprint(self, rows: int, intervals: int) -> int:
-        return 21 * (7 + self.refinements) * (min(rows, 2000) + 150 * (16 + intervals)) + 4 * rows
+    def _rules(
+        self, evidence: Evidence, prior: Prior, questions: Sequence[Question], traced: bool
+    ) -> list[Any]:
+        """Each rule costs compiling, so the smaller ones are used only where their speed can repay it."""
+        adaptive = AdaptiveRule.for_tolerance(self.tolerance)
+        if traced:
+            is_easy = (
+                evidence.sample.size >= 20 and all(map(_is_smooth, questions)) and self.tolerance >= 1e-6
+            )
+            return [MEDIUM if is_easy and not evidence.known_shape else LARGE, adaptive]
+        if evidence.known_shape or current_lanes() is None:
+            return [LARGE, adaptive]
+        needs_search = prior.is_bounded or not evidence.sample.is_plain or self.tolerance < 1e-7
+        return [*([] if needs_search else [SMALL]), MEDIUM, WIDE, LARGE, adaptive]
+
+    def _by_rule(
+        self, rule: Any, evidence: Evidence, prior: Prior, questions: list[Question]
+    ) -> list[Checked]:
+        def compute(evidence: Evidence, prior: Prior, questions: list[Question]) -> list[Checked]:
+            return answered(questions, RuleMarginals(rule, evidence, prior, self.tolerance))
+
+        if isinstance(rule, AdaptiveRule):
+            return compute(evidence, prior, questions)
+        return only_if_settled(compute, evidence, prior, questions)
+
+
+@stage
+def _traced_answer(evidence: Evidence, *, prior: Prior, question: Question, method: Quadrature) -> Any:
+    return method._by_rules(evidence, prior, [question], True, True)[0]
+
+
+def _host(mask: Real, traced: bool) -> Real:
+    return mask if traced else np.asarray(mask)
+
+
+def _is_smooth(question: Question) -> bool:
+    """Say whether a question needs only smooth integrands, and no distribution function."""
+    if not isinstance(question, AskEstimate):
+        return isinstance(question, AskTotal)
+    loss = question.loss
+    if isinstance(loss, Loss):
+        return loss.roughness.convex and not loss.roughness.is_rough
+    return not isinstance(loss, QuantileLoss)
 
 
 class ExactPosterior(Posterior):
     method: Quadrature = static()
-    cutter: Cutter
+    surface: Surface
 
-    def _estimate(self, target: Target, loss: BaseLoss) -> Estimate:
-        belief = self.cutter.grid.belief(target)
-        cause = worst(self.cause, overflow(target, belief.centre))
-        if loss.has_kink:
-            values, risks, error = self._decide_at_kink(target, loss, belief)
-        else:
-            (values, risks, _), error = loss.decide(belief), 0.0
-        size = belief.spread if isinstance(target, FunctionTarget) else 0.0
-        subset, settled, rule_error = self._settle(values, size)
-        risk_subset, risk_settled, risk_error = self._settle(risks, 0.0)
-        value, risk = values[subset], risks[risk_subset]
-        if not loss.has_kink:
-            # A subset in which the tail overflows would put NaN in a gradient: differentiate just one.
-            chosen = belief.subsets[jnp.where(settled & risk_settled, risk_subset, subset)]
-            twin = loss.decide(GridBelief(belief.values, belief.weights, chosen[None], belief))
-            value = with_derivatives_of(jax.lax.stop_gradient(value), twin.value[0])
-            risk = with_derivatives_of(jax.lax.stop_gradient(risk), twin.risk[0])
-        error = jnp.maximum(error, rule_error)
-        tolerance = self.method.reachable
-        cause = worst(cause, when(~settled, Cause.HEAVY_TAIL), when(~(error <= tolerance), Cause.COARSE_RULE))
-        risk = jnp.where(settled & ~(risk_settled & (risk_error <= tolerance)), jnp.nan, risk)
-        return Estimate.of(cause, value, risk, error=error * (jnp.abs(value) + size))
+    @property
+    def log_marginal_likelihood(self) -> Real:
+        """The log of the likelihood's mean under a proper prior, with all constants. NaN under any other."""
+        surface = self.surface
+        if not isinstance(surface.prior, Independent | FunctionPrior):
+            return jnp.full(jnp.shape(self.cause), jnp.nan)
+        value = self._ask(AskTotal()).log_total
+        if isinstance(surface.prior, Independent):
+            return value
+        # A user's density may lack its constant, or have none: its integral is the total with no data.
+        alone = self._with(surface=surface._with(evidence=_without_data(surface.evidence)))
+        return value - alone._ask(AskTotal()).log_total
 
-    def _interval(self, target: Target, level: Real, kind: str) -> Interval:
-        marginal = Marginal(self.cutter, target)
-        ends = marginal.shortest(level) if kind == "hpd" else marginal.equal_tails(level)
-        error = jnp.where(jnp.isinf(ends), 0.0, jax.vmap(marginal.error)(ends)).max()
-        cause = worst(
-            self.cause,
-            overflow(target, target.from_link(marginal.centre)),
-            when(~(error <= self.method.reachable), Cause.COARSE_RULE),
+    def _answers(self, questions: Sequence[Question]) -> list[Any]:
+        return self.method.answers(self.surface.evidence, self.surface.prior, None, questions)
+
+    def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
+        evidence, prior = self.surface.evidence, self.surface.prior
+        rule = AdaptiveRule.for_tolerance(min(self.method.tolerance, 1e-6))
+        points = draw_points(
+            rule.nodes(evidence, prior), evidence, stream, prior=prior, rule=rule, count=count
         )
-        return Interval.of(cause, *target.from_link(ends))
+        return named_draws(self.cause, points)
 
-    def _settle(self, values: Real, size: Real) -> tuple[Real, Real, Real]:
-        """Return the subset whose answer to use, whether the tail leaves that be, and its error."""
 
-        def gap(one: int, other: int) -> Real:
-            difference = jax.lax.stop_gradient(jnp.abs(values[one] - values[other]))
-            return jnp.where(
-                difference == 0, 0.0, difference / jax.lax.stop_gradient(jnp.abs(values[one]) + size)
-            )
-
-        deep, bulk = gap(DEEP, DEEP_RIM), gap(BULK, BULK_RIM)
-        use_deep = deep <= jnp.fmin(self.method.reachable, bulk)
-        settled = use_deep | (bulk <= self.method.reachable)
-        fallback = jnp.where(gap(CORE, BULK_RIM) < 0.01, BULK_RIM, CORE)
-        subset = jnp.where(use_deep, DEEP, jnp.where(settled, BULK, fallback))
-        error = kronrod_error(jnp.where(use_deep, gap(DEEP, GAUSS_DEEP), gap(BULK, GAUSS_BULK)))
-        return subset, settled, jnp.where(settled, error, jnp.fmin(bulk, 1.0))
-
-    def _decide_at_kink(self, target: Target, loss: BaseLoss, belief: GridBelief) -> tuple[Real, Real, Real]:
-        """Return the estimate and its risk on each subset, and any error that the subsets do not show."""
-        cutter, marginal = self.cutter, Marginal(self.cutter, target)
-
-        def cut_belief(z: Real) -> GridBelief:
-            grid = cutter.cut_grid(target, z)
-            return GridBelief(
-                grid.spread_out(target.at(grid.points)), grid.weights.ravel(), grid.subsets, belief
-            )
-
-        def imbalance(z: Real) -> Real:
-            """The expected slope of the loss, as a share of its expected size."""
-            estimate, cut = target.from_link(z), cut_belief(z)
-
-            def slope(g: Real) -> Real:
-                return derivative(lambda e: loss(e, g))(estimate + jnp.zeros_like(g))
-
-            return cut.expect(slope) / cut.expect(lambda g: jnp.abs(slope(g)))
-
-        if isinstance(loss, QuantileLoss):
-            z = marginal.quantile(loss.probability)
-            values, error = jnp.full(belief.totals.shape, target.from_link(z)), marginal.error(z)
-        else:
-            x, found = find_root(
-                lambda x: jnp.where(
-                    marginal.certain, x, imbalance(marginal.centre + marginal.spread * x)[BULK]
-                ),
-                tolerance=by_precision(1e-8, 1e-3),
-            )
-            z = jnp.where(found, marginal.centre + marginal.spread * x, jnp.nan)
-            drift = jnp.where(marginal.certain, 0.0, jax.lax.stop_gradient(imbalance(z)))
-            values, error = target.from_link(z) - belief.spread * drift, cutter.folded_mass(target, z)
-            values += jnp.zeros_like(belief.totals)
-        return values, cut_belief(z).expect(lambda g: loss(target.from_link(z), g)), error
+def _without_data(evidence: Evidence) -> Evidence:
+    sample = evidence.sample
+    nothing = Spans(jnp.zeros_like(sample.survived.end), None, jnp.zeros_like(sample.survived.end))
+    zero = jnp.zeros_like(sample.centre)
+    return evidence._with(sample=Sample(sample.centre, nothing, zero, zero, None, jnp.zeros_like(zero, bool)))

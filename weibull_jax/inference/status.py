@@ -22,19 +22,21 @@ class Cause(IntEnum):
     NEGATIVE_RISK = 4
     OUT_OF_RANGE = 5
     NEAR_BOUND = 6
-    HEAVY_TAIL = 7
-    NO_MINIMUM = 8
-    OVERFLOW = 9
-    NOT_CONVERGED = 10
-    IMPROPER = 11
-    IMPROPER_AT_LARGE_SHAPE = 12
-    IMPROPER_AT_SMALL_SHAPE = 13
-    TOO_FEW_FAILURES = 14
-    RISES_AT_SMALL_SHAPE = 15
-    RISES_AT_LARGE_SHAPE = 16
-    NO_SURVIVAL = 17
-    NO_FAILURES = 18
-    BAD_DATA = 19
+    UNSEEN_BREAK = 7
+    JUMPING_TARGET = 8
+    HEAVY_TAIL = 9
+    NO_MINIMUM = 10
+    OVERFLOW = 11
+    NOT_CONVERGED = 12
+    IMPROPER = 13
+    IMPROPER_AT_LARGE_SHAPE = 14
+    IMPROPER_AT_SMALL_SHAPE = 15
+    TOO_FEW_FAILURES = 16
+    RISES_AT_SMALL_SHAPE = 17
+    RISES_AT_LARGE_SHAPE = 18
+    NO_SURVIVAL = 19
+    NO_FAILURES = 20
+    BAD_DATA = 21
 
 
 FIRST_WITHOUT_VALUE = Cause.NO_MINIMUM
@@ -76,6 +78,19 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "unreliable",
         "near a bound of the prior",
         f"A bound of the prior cuts into the posterior, and the approximation cannot see it. {_USE_EXACT}",
+    ),
+    Cause.UNSEEN_BREAK: (
+        "unreliable",
+        "loss not smooth",
+        "The loss jumps, has a corner within the posterior's reach, or has several minima. An expansion about "
+        f"one point cannot see that. {_USE_EXACT}",
+    ),
+    Cause.JUMPING_TARGET: (
+        "unreliable",
+        "target not smooth",
+        "The target jumps or has a corner within the posterior's reach, and the method cannot follow that. For "
+        "the probability that a quantity exceeds a value, use 1 - posterior.cdf(target, value).value under "
+        "Quadrature(). Gibbs() serves any target.",
     ),
     Cause.HEAVY_TAIL: (
         "tail-sensitive",

@@ -1,5 +1,7 @@
 """The log posterior density in (log shape, level), and where to start looking for its mass."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,22 +10,24 @@ from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.status import has_value
 from weibull_jax.model.likelihood import Section
 from weibull_jax.model.parameters import Parameters
-from weibull_jax.model.priors import Prior
+from weibull_jax.model.priors import PowerPrior, Prior
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.node import Node, Real
 
 _NEAR = np.linspace(-4.0, 4.0, 33)  # log scales about the greatest age
 _FAR = np.linspace(-15.0, 15.0, 31)
+SCAN = np.linspace(-9.0, 3.0, 49)  # log shapes about the start, where a second mode may lie
+_SIDE_BY_SIDE = 2_000  # with more data than this, rows are computed in turn to bound memory
 
 
 class Surface(Node):
     evidence: Evidence
     prior: Prior
 
-    def section(self, log_shape: Real) -> Section:
+    def section(self, log_shape: Real, among_many: bool = False) -> Section:
         evidence = self.evidence
         shape = evidence.maximum.shape if evidence.known_shape else jnp.exp(log_shape)
-        return Section.of(evidence.sample, shape, log_shape)
+        return Section.of(evidence.sample, shape, log_shape, among_many=among_many)
 
     def log_density(self, section: Section, level: Real) -> Real:
         """Return the unnormalised log posterior, continued smoothly past the prior's bounds."""
@@ -67,22 +71,54 @@ class Surface(Node):
         )
         return jnp.clip(start, *self.prior.log_shape_bounds())
 
-    def first_level(self, section: Section) -> tuple[Real, Real]:
-        """Return the better of the data's level and the prior's, and a fair step from it."""
+    @property
+    def may_have_two_modes(self) -> bool:
+        return not (isinstance(self.prior, PowerPrior) and self.evidence.sample.is_plain)
+
+    def conflict(self) -> Real:
+        """Return how far a proper prior's log density at the MLE is below its peak."""
+        prior, point = self.prior, self.evidence.maximum
+        if (bulk := prior.log_shape_bulk()) is None:
+            return 0.0
+        shape = jnp.exp(bulk[0])
+        peak = Parameters(shape, bulk[0], prior.level_bulk(shape, point.centre)[0], point.centre)  # type: ignore[index]
+        return prior.log_density(peak, False) - prior.log_density(point, False)
+
+    def level_of_data(self, section: Section) -> Real:
+        """Return roughly the level that the data alone favour at one shape."""
+        return jnp.log(self.unit**-2) - section.log_exposure
+
+    def scanned_levels(self, section: Section) -> Real:
+        """Return the levels of scales over many orders of magnitude."""
+        scales = jnp.concatenate([section.centre + floats(_NEAR), floats(_FAR)])
+        return section.shape * (section.centre - scales)
+
+    def first_level(self, section: Section, anchor: Real = None) -> tuple[Real, Real]:
+        """Return the better of the data's level and the prior's, and a fair step from it.
+
+        A user's prior says nothing of its bulk, so a scan looks for it, unless a log scale is given as `anchor`.
+        """
         if self.is_conjugate:
             return self.conjugate_mode(section), jax.lax.rsqrt(self.gamma_shape)
-        bounds = self.prior.level_bounds(section.shape, section.centre)
-        level = jnp.log(self.unit**-2) - section.log_exposure
-        level, bulk = jnp.clip(level, *bounds), self.prior.level_bulk(section.shape, section.centre)
+        level = jnp.clip(self.level_of_data(section), *self.prior.level_bounds(section.shape, section.centre))
+        bulk = self.prior.level_bulk(section.shape, section.centre)
         if bulk is None:
-            # A user's prior says nothing of its bulk, so try scales over many orders of magnitude.
-            scales = jnp.concatenate([section.centre + floats(_NEAR), floats(_FAR)])
-            levels, step = jnp.append(level, section.shape * (section.centre - scales)), self.unit
+            others = (
+                self.scanned_levels(section) if anchor is None else section.shape * (section.centre - anchor)
+            )
+            levels, step = jnp.append(level, others), self.unit
         else:
             levels, step = jnp.stack([level, bulk[0]]), jnp.minimum(self.unit, bulk[1])
         heights = self.log_density(section, levels)
-        return levels[jnp.argmax(jnp.where(jnp.isnan(heights), -jnp.inf, heights))], step
+        heights = jnp.where(jnp.isnan(heights), -jnp.inf, heights)
+        if len(levels) == 2:
+            return jnp.where(heights[1] > heights[0], levels[1], levels[0]), step
+        return levels[jnp.argmax(heights)], step
 
     def first_point(self) -> Parameters:
         section = self.section(self.first_log_shape())
         return section.at(self.first_level(section)[0])
+
+
+def each_row(surface: Surface, f: Any, rows: Any) -> Any:
+    return jax.vmap(f)(rows) if surface.evidence.sample.size <= _SIDE_BY_SIDE else jax.lax.map(f, rows)

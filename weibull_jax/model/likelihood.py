@@ -20,6 +20,9 @@ from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.sample import Sample, Spans
 from weibull_jax.numerics.elementary import log_failure_probability
 from weibull_jax.numerics.node import Node, Real
+from weibull_jax.runtime.batches import greatest_in_batch
+
+_BLOCK = 4
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -47,6 +50,19 @@ def _step_order(order: int, primals: tuple[Any, ...], tangents: tuple[Any, ...])
     return power_sum(order, shape, y, weight), change
 
 
+def _exposure_of_rows_used(sample: Sample, shape: Real) -> Real:
+    """Return `power_sum` of order 0 without the padding, as a loop. It pays when many shapes run side by side."""
+    y, weight = sample.survived.end, sample.survived.weight
+
+    def add_rows(block: Real, sums: tuple[Real, Real]) -> tuple[Real, Real]:
+        # Each block is added a turn late: JAX 0.10 would not vectorise an exponential that updates in place.
+        ys, weights = (jax.lax.dynamic_slice_in_dim(part, block * _BLOCK, _BLOCK) for part in (y, weight))
+        return sums[0] + sums[1], sum(weights[i] * jnp.exp(shape * ys[i]) for i in range(_BLOCK))
+
+    blocks = greatest_in_batch(jnp.ceil(sample.rows_used / _BLOCK).astype(jnp.int32))
+    return sum(jax.lax.fori_loop(jnp.int32(0), blocks, add_rows, (jnp.zeros_like(shape),) * 2))
+
+
 class Section(Node):
     """The log-likelihood at one shape, as a function of the level."""
 
@@ -60,10 +76,14 @@ class Section(Node):
     weights: Real
 
     @classmethod
-    def of(cls, sample: Sample, shape: Real, log_shape: Real = None) -> "Section":
+    def of(
+        cls, sample: Sample, shape: Real, log_shape: Real = None, *, among_many: bool = False
+    ) -> "Section":
         log_shape = jnp.log(shape) if log_shape is None else log_shape
         survived, within = sample.survived, sample.failed_within
-        if survived.length is None:
+        if among_many and sample.rows_used is not None and sample.size % _BLOCK == 0:
+            exposure = _exposure_of_rows_used(sample, shape)
+        elif survived.length is None:
             exposure = power_sum(0, shape, survived.end, survived.weight)
         else:
             exposure = (survived.weight * jnp.exp(shape * survived.end) * _share(survived, shape)).sum()

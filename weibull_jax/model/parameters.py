@@ -48,10 +48,9 @@ class Parameters(Node):
         return self.level + self.shape * (jnp.log(time) - self.centre)
 
     def call(self, function: Callable[..., Real], names: tuple[str, ...]) -> Real:
-        """Call a user's function of two numbers, at every point held here."""
-        arguments = jnp.broadcast_arrays(self.level, *(getattr(self, name) for name in names))[1:]
-        scalar = jnp.vectorize(lambda *values: function(**dict(zip(names, values, strict=True))))
-        return scalar(*arguments).astype(arguments[0].dtype)
+        """Call a user's function of the parameters that it names, at every point held here."""
+        values = function(*(getattr(self, name) for name in names))
+        return jnp.broadcast_arrays(self.level, values)[1]
 
 
 def argument_names(function: Any, role: str) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """Priors. Each is a density in (log shape, level), the coordinates of `Parameters`."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,8 +8,10 @@ import jax.numpy as jnp
 from weibull_jax.errors import InputError
 from weibull_jax.model.distributions import Distribution, GumbelII, InverseGamma, Uniform
 from weibull_jax.model.parameters import Parameters, argument_names
+from weibull_jax.model.roughness import roughness
 from weibull_jax.numerics.checks import real
-from weibull_jax.numerics.node import Real, Term, function_name, static
+from weibull_jax.numerics.node import Real, Term, static
+from weibull_jax.numerics.user_function import UserFunction
 
 _UNBOUNDED = (-math.inf, math.inf)
 
@@ -47,11 +48,24 @@ class Prior(Term):
     @property
     def is_bounded(self) -> bool:
         """Whether the prior may rule some parameters out."""
+        return self.bounds_shape or self.bounds_level
+
+    @property
+    def bounds_shape(self) -> bool:
+        return False
+
+    @property
+    def bounds_level(self) -> bool:
         return False
 
     @property
     def is_in_theta(self) -> bool:
         """Whether the prior speaks of theta, and not of the scale."""
+        return False
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the density has corners or edges other than its declared bounds."""
         return False
 
     def allows(self, point: Parameters, known_shape: bool) -> Real:
@@ -173,8 +187,12 @@ class Independent(Prior):
             raise InputError(f"{self!r} has no prior for the shape: add shape=..., or give a known shape.")
 
     @property
-    def is_bounded(self) -> bool:
-        return isinstance(self.shape, Uniform) or isinstance(self._second, Uniform)
+    def bounds_shape(self) -> bool:
+        return isinstance(self.shape, Uniform)
+
+    @property
+    def bounds_level(self) -> bool:
+        return isinstance(self._second, Uniform)
 
     @property
     def is_in_theta(self) -> bool:
@@ -191,11 +209,11 @@ class Independent(Prior):
 class FunctionPrior(Prior):
     """A user's log density, in the two parameters that its arguments name."""
 
-    function: Callable[..., Real] = static()
+    function: UserFunction
     names: tuple[str, ...] = static()
 
     def __repr__(self) -> str:
-        return function_name(self.function)
+        return repr(self.function)
 
     def log_density(self, point: Parameters, known_shape: bool) -> Real:
         jacobian = point.log_scale if "scale" in self.names else point.log_shape + point.log_theta
@@ -208,6 +226,10 @@ class FunctionPrior(Prior):
     @property
     def is_in_theta(self) -> bool:
         return "theta" in self.names
+
+    @property
+    def is_rough(self) -> bool:
+        return roughness(self.function).is_rough
 
     def check(self, known_shape: bool) -> None:
         if ("scale" in self.names) == ("theta" in self.names) or not (known_shape or "shape" in self.names):
@@ -222,4 +244,7 @@ def as_prior(prior: Any) -> Prior:
         raise InputError(
             f"{prior!r} is a prior for one parameter: put it in Independent(shape=..., scale=...)."
         )
-    return prior if isinstance(prior, Prior) else FunctionPrior(prior, argument_names(prior, "prior"))
+    if isinstance(prior, Prior):
+        return prior
+    names = argument_names(prior, "prior")
+    return FunctionPrior(UserFunction.of(prior, names), names)

@@ -30,6 +30,7 @@ class Sample(Node):
         exact_sum: The sum of their centred log times.
         failed_within: The stretches in which the other failures lie, or None.
         exposed: Whether any unit was seen to survive any time at all.
+        rows_used: If given, the rows from this one on are padding, which the costliest sums then skip.
     """
 
     centre: Real
@@ -38,6 +39,7 @@ class Sample(Node):
     exact_sum: Real
     failed_within: Spans | None
     exposed: Real
+    rows_used: Real = None
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Sample":

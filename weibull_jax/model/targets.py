@@ -1,16 +1,17 @@
 """Targets: the quantities to estimate."""
 
 import math
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
 from weibull_jax.model.parameters import Parameters, argument_names
+from weibull_jax.model.roughness import Roughness, roughness
 from weibull_jax.numerics.checks import real
 from weibull_jax.numerics.elementary import guarded_exp
-from weibull_jax.numerics.node import Real, Term, function_name, static
+from weibull_jax.numerics.node import Real, Term, static
+from weibull_jax.numerics.user_function import UserFunction
 
 
 class Target(Term):
@@ -27,6 +28,22 @@ class Target(Term):
 
     def from_link(self, z: Real) -> Real:
         return guarded_exp(z)
+
+    def to_link(self, value: Real) -> Real:
+        """Undo `from_link`. A value beyond the target's range has an infinite link."""
+        return jnp.log(jnp.maximum(value, 0.0))
+
+    def overflows(self, value: Real) -> Real:
+        """Say whether a value of the target has left floating point."""
+        return ~jnp.isfinite(value)
+
+    @property
+    def roughness(self) -> Roughness:
+        return Roughness()
+
+    @property
+    def is_of_shape_alone(self) -> bool:
+        return False
 
     def log_link_slope(self, z: Real) -> Real:
         """Return the log of the slope of `from_link`, which may be too small for floating point."""
@@ -49,6 +66,10 @@ class Shape(Target):
     def at(self, point: Parameters) -> Real:
         return point.shape
 
+    @property
+    def is_of_shape_alone(self) -> bool:
+        return True
+
 
 class Scale(Target):
     """The scale: the age by which 63.2% of units have failed."""
@@ -62,6 +83,9 @@ class Theta(Target):
 
     def link(self, point: Parameters) -> Real:
         return point.log_theta
+
+    def overflows(self, value: Real) -> Real:
+        return ~jnp.isfinite(value) | (value == 0)
 
 
 class Survival(Target):
@@ -81,6 +105,9 @@ class Survival(Target):
 
     def log_link_slope(self, z: Real) -> Real:
         return -z - jnp.exp(-z)
+
+    def to_link(self, value: Real) -> Real:
+        return -jnp.log(-jnp.log(jnp.clip(value, 0.0, 1.0)))
 
 
 class Hazard(Target):
@@ -117,13 +144,13 @@ class MeanLife(Target):
 class FunctionTarget(Target):
     """A user's function of the parameters that its arguments name. It is its own link."""
 
-    function: Callable[..., Real] = static()
+    function: UserFunction
     names: tuple[str, ...] = static()
     linear_in_level = False
     range = (-math.inf, math.inf)
 
     def __repr__(self) -> str:
-        return function_name(self.function)
+        return repr(self.function)
 
     def link(self, point: Parameters) -> Real:
         return point.call(self.function, self.names)
@@ -134,6 +161,20 @@ class FunctionTarget(Target):
     def log_link_slope(self, z: Real) -> Real:
         return 0 * z
 
+    def to_link(self, value: Real) -> Real:
+        return value
+
+    @property
+    def roughness(self) -> Roughness:
+        return roughness(self.function)
+
+    @property
+    def is_of_shape_alone(self) -> bool:
+        return self.names == ("shape",)
+
 
 def as_target(target: Any) -> Target:
-    return target if isinstance(target, Target) else FunctionTarget(target, argument_names(target, "target"))
+    if isinstance(target, Target):
+        return target
+    names = argument_names(target, "target")
+    return FunctionTarget(UserFunction.of(target, names), names)

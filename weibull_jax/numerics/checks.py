@@ -9,6 +9,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError, suggestion
 from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.user_function import frozen
 
 T = TypeVar("T")
 
@@ -85,7 +86,7 @@ def one_of(value: object, name: str, choices: tuple[str, ...]) -> str:
 
 
 def as_float64(tree: T) -> T:
-    """Return `tree` with float64 leaves. It runs at trace time and costs nothing when compiled."""
+    """Return `tree` with float64 leaves, and users' functions as they are now. Every input passes here."""
     if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         raise RuntimeError(
             'weibull_jax needs float64: call jax.config.update("jax_enable_x64", True) at start-up.'
@@ -98,7 +99,7 @@ def as_float64(tree: T) -> T:
             raise TypeError(f"Got {leaf.dtype} input: recreate it in float64, or cast it explicitly.")
         return leaf.astype(jnp.float64)
 
-    return jax.tree.map(convert, tree)
+    return frozen(jax.tree.map(convert, tree))
 
 
 def floats(constant: Any) -> Real:

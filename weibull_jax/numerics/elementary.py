@@ -32,6 +32,17 @@ def fast_log(x: Real) -> Real:
     return exponent * math.log(2) + s * series
 
 
+@jax.custom_jvp
+def log(x: Real) -> Real:
+    """Return log(x) for any x, by `fast_log`."""
+    x = jnp.asarray(x)
+    edge = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
+    return jnp.where((x > 0) & (x < jnp.inf), fast_log(x), edge)
+
+
+log.defjvps(lambda change, _, x: change / x)
+
+
 def guarded_exp(x: Real) -> Real:
     """Return exp(x). An element that leaves floating point, and goes unused, puts no NaN in a gradient."""
     limits = jnp.finfo(jnp.result_type(x, float))

@@ -1,46 +1,65 @@
 """The maximum of a smooth function of one or two variables. Its derivatives are implicit."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.derivatives import Field, Point, along, axes, hessian, moved, principal_steps
+from weibull_jax.numerics.derivatives import Field, Jet, Point, along, axes, moved, principal_steps
 from weibull_jax.numerics.node import Real
 
 _MAX_STEPS = 100
 _LONGEST_STEP = 2.0
 
 
+class Climb(NamedTuple):
+    """The state of Newton's method with backtracking. `trial` is the point to look at next."""
+
+    trial: Point
+    best: Point
+    height: Real
+    steps: Real
+    found: Real
+    done: Real
+
+    @classmethod
+    def start(cls, x: Point, hopeless: Real = False) -> "Climb":
+        return cls(
+            x, x, jnp.full_like(x[0], -jnp.inf), jnp.int32(0), jnp.asarray(False), jnp.asarray(hopeless)
+        )
+
+    def advance(self, jet: Jet) -> "Climb":
+        """Take in the function's jet at `trial`. Once `found`, `trial` is the maximiser."""
+        newton, gain = _newton_step(jet.gradient, jet.curvature)
+        # Near the top a gain is below the rounding of f, so Newton's own measure decides.
+        rounding = by_precision(1e-13, 1e-5) * (1 + jnp.abs(jet.value))
+        better = jnp.isfinite(jet.value) & (jet.value >= self.height - rounding)
+        halfway = tuple(0.5 * (a + b) for a, b in zip(self.best, self.trial, strict=True))
+        trial, best, height = _choose(
+            better, (moved(self.trial, newton, 1.0), self.trial, jet.value), (halfway, self.best, self.height)
+        )
+        found = better & (gain < by_precision(1e-8, 1e-5)) & (self.steps > 0)  # the step then squares it
+        done = found | (self.steps + 1 >= _MAX_STEPS)
+        return _choose(self.done, self, Climb(trial, best, height, self.steps + 1, found, done))
+
+
 def maximise(f: Field, start: Point) -> tuple[Point, Real]:
-    """Return the maximiser by Newton's method with backtracking, and whether it converged."""
+    """Return the maximiser, and whether it was found."""
 
     def gradient(x: Point) -> Point:
         return tuple(along(f, axis)(x) for axis in axes(x))
 
     def solve(_: Any, x: Point) -> tuple[Point, Real]:
-        def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
-            best, height, move, count, _ = state
-            trial = moved(best, move, 1.0)
-            value = f(trial)
-            newton, gain = _newton_step(gradient(trial), hessian(f, trial))
-            # Near the top a gain is below the rounding of f, so Newton's own measure decides.
-            rounding = by_precision(1e-13, 1e-5) * (1 + jnp.abs(value))
-            better = jnp.isfinite(value) & (value >= height - rounding)
-            halved = tuple(0.5 * part for part in move)
-            best, height, move = jax.tree.map(
-                lambda a, b: jnp.where(better, a, b), (trial, value, newton), (best, height, halved)
-            )
-            return best, height, move, count + 1, better & (gain < by_precision(1e-13, 1e-5))
-
-        rest = tuple(jnp.zeros_like(part) for part in x)
-        begin: tuple[Any, ...] = (x, jnp.full_like(x[0], -jnp.inf), rest, 0, False)
-        best, _, move, _, found = jax.lax.while_loop(lambda s: ~s[4] & (s[3] < _MAX_STEPS), step, begin)
-        return moved(best, move, 1.0), found.astype(x[0].dtype)
+        end = jax.lax.while_loop(lambda s: ~s.done, lambda s: s.advance(Jet.of(f, s.trial)), Climb.start(x))
+        return end.trial, end.found.astype(x[0].dtype)
 
     mode, found = jax.lax.custom_root(gradient, start, solve, _solve_linear, has_aux=True)
     return mode, found > 0
+
+
+def _choose(condition: Real, chosen: Any, other: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
 
 
 def _newton_step(gradient: Point, curvature: tuple[Real, ...]) -> tuple[Point, Real]:

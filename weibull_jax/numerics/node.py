@@ -32,13 +32,17 @@ class Node:
             children = [(jax.tree_util.GetAttrKey(name), vars(node)[name]) for name in leaves]
             return children, tuple(vars(node)[name] for name in fixed)
 
+        def flatten_quickly(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
+            values = vars(node)
+            return [values[name] for name in leaves], tuple([values[name] for name in fixed])
+
         def unflatten(statics: tuple[Any, ...], children: Iterable[Any]) -> Node:
             # No validation: JAX rebuilds nodes around gradients and placeholders.
             node = object.__new__(cls)
             vars(node).update(zip(fixed + leaves, [*statics, *children], strict=True))
             return node
 
-        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten, flatten_quickly)
 
     def _set(self, **values: Any) -> None:
         """Store checked fields during construction."""

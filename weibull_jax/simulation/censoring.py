@@ -127,7 +127,9 @@ class ProgressiveTypeII(Censoring):
         leaving = np.array(self.removals) + 1
         times = units.log_time(units.ordered_hazards(np.cumsum(leaving[::-1])[::-1]))
         failure = np.repeat(np.arange(leaving.size), leaving)
-        return Observed(times[failure], jnp.asarray(np.diff(failure, prepend=-1), float))
+        padding = units.rows - failure.size
+        failed = jnp.asarray(np.pad(np.diff(failure, prepend=-1), (0, padding)), float)
+        return Observed(times[np.pad(failure, (0, padding))], failed, units.count)
 
 
 class _Hybrid(Censoring):

@@ -10,10 +10,10 @@ from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.sample import Sample
 from weibull_jax.numerics.checks import is_traced, real, single_numbers, whole
+from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.simulation.bias import held_fixed
-from weibull_jax.simulation.censoring import MAX_UNITS, Censoring, Complete, ProgressiveTypeII
+from weibull_jax.simulation.censoring import MAX_UNITS, Censoring, Complete
 from weibull_jax.simulation.units import Observed, Units
 
 MAX_REPLICATIONS = 10**15
@@ -55,11 +55,8 @@ class Design(Node):
 
     def cell(self, rows: int | None = None) -> "Cell":
         """Return the design as compiled code takes it, padded to `rows` if that is given."""
-        padded = rows is not None and not isinstance(self.censoring, ProgressiveTypeII)
         plan = self.censoring.for_size(self.n)
-        return Cell(
-            self.shape, self.scale, plan, self.n if padded else None, rows if rows and padded else self.n
-        )
+        return Cell(self.shape, self.scale, plan, None if rows is None else self.n, rows or self.n)
 
 
 class Cell(Node):
@@ -100,7 +97,7 @@ def without_jumps(cell: Cell) -> Cell:
 
 @jax.jit
 def _without_jumps(cell: Cell) -> Cell:
-    log_probability = held_fixed(
+    log_probability = without_gradient(
         cell.observe(Stream.from_seed(0), smooth=True).log_probability,  # any one sample will do
         f"under {type(cell.censoring).__name__} a sample jumps as this parameter moves, so a gradient "
         "through draw or simulate would be biased. Use wj.risk, whose gradient counts the jumps, or hold "

@@ -1,180 +1,227 @@
-"""The compiled program of a study: draw, fit, estimate and reduce.
+"""One batch of a study: draw, fit, estimate and reduce. Each step is a stage, shared with other studies.
 
-Its unit of work is a tile: consecutive replications of one cell. All numbers are arguments, so one
-program serves every cell, seed and hyperparameter of the same structure.
+A batch is a row of tiles, and a tile is consecutive replications of one cell. All numbers are arguments,
+so the same programs serve every cell, seed and hyperparameter.
 """
 
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.method import Method
+from weibull_jax.inference.evidence import Evidence
+from weibull_jax.inference.questions import AskEstimate, AskInterval
 from weibull_jax.inference.status import Cause, has_value
+from weibull_jax.model.sample import Sample
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.simulation.batches import batch_size
-from weibull_jax.simulation.blocks import Answers, Block, Family, Stack, join
+from weibull_jax.runtime.lanes import Lanes, using
+from weibull_jax.runtime.stages import batch_stage, stage
 from weibull_jax.simulation.design import Cell
+from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.measures import (
     CURVED_TALLIES,
     FEATURES,
     INTERVAL_TALLIES,
     PAIRED,
+    Answers,
     Trial,
-    wanted_by,
+    feature_count,
 )
 from weibull_jax.simulation.tallies import Sums, Tally
 from weibull_jax.simulation.units import METHOD_STREAM
+
+T = TypeVar("T")
 
 
 class Job(Node):
     """What to compute from every sample.
 
     Attributes:
-        tallies: The names of the built-in tallies to keep.
+        estimators: Those of the study, and then any exact ones that only `exact` needs.
         losses: Losses to average against the truth, as tallies "loss 0", "loss 1" and so on.
-        baseline: The row of the baseline among the answers, or None.
-        exact: For each row, the row of its exact Bayes estimate, or None.
+        shown: How many of the estimators are the study's own.
+        exact: For each of those, the index of its exact Bayes estimator, or None.
+        tallies: The names of the built-in tallies to keep.
     """
 
-    families: list[Family]
-    targets: list[Stack]
+    estimators: list[Estimator]
+    targets: list[Any]
     losses: list[Any]
     level: Real
-    baseline: Real
-    exact: Real
+    shown: int = static()
+    baseline: int | None = static()
+    exact: tuple[int, ...] | None = static()
     tallies: tuple[str, ...] = static()
     single_precision: bool = static()
 
     @property
-    def blocks(self) -> list[Block]:
-        return [block for family in self.families for block in family.blocks]
+    def wants_intervals(self) -> bool:
+        return any(name in INTERVAL_TALLIES for name in self.tallies)
 
     @property
-    def is_large(self) -> bool:
-        """Whether the program is slow to compile."""
-        return any(block.method.has_nodes for block in self.blocks)
+    def wants_estimates(self) -> bool:
+        return bool(self.losses) or any(name not in INTERVAL_TALLIES for name in self.tallies)
 
     @property
-    def target_count(self) -> int:
-        return sum(targets.size for targets in self.targets)
+    def names(self) -> list[str]:
+        """The names of all its tallies."""
+        names = [*self.tallies, *(f"loss {i}" for i in range(len(self.losses)))]
+        return names + ([] if self.baseline is None else [PAIRED + name for name in names])
 
-    @property
-    def answer_count(self) -> int:
-        return self.target_count * sum(block.size for block in self.blocks)
+    def posteriors(self) -> list[list[int]]:
+        """Return the indices of the estimators that share each posterior. Neighbours share what else they can."""
+        rules = self.estimators
+        return [
+            same
+            for by_shape in grouped(range(len(rules)), lambda i: repr(rules[i].known_shape))
+            for by_method in grouped(by_shape, lambda i: rules[i].method)
+            for same in grouped(by_method, lambda i: repr(rules[i].prior))
+        ]
 
 
 class Tiles(NamedTuple):
-    """Axes (step, lane). The tiles in use come first; the others have a count of 0."""
+    """One element for each tile. Those in use come first; the others have a count of 0."""
 
     cells: Cell
+    truth: Real
     start: Real
     count: Real
 
 
-class Layout(NamedTuple):
-    """The sizes that a program is compiled for: replications in a tile, tiles in a step, steps in a call."""
-
-    width: int
-    lanes: int
-    steps: int
-    backend: str
-    memory: int | None
-
-    @classmethod
-    def of(cls, job: Job, cell: Cell, backend: str, memory: int | None = None) -> "Layout":
-        size = batch_size(
-            4 * cell.rows * (1 + cell.censoring.intervals // 4) + job.answer_count, backend, memory
-        )
-        width = min(size, 256 if backend == "cpu" else 1024)
-        steps = int(np.clip(2**20 // (job.answer_count * len(Cause) * size // width), 1, 128))
-        return cls(width, size // width, steps, backend, memory)
+def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    groups: dict[Hashable, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
 
 
-def run_tiles(job: Job, root: Stream, tiles: Tiles, layout: Layout) -> Sums:
-    """Return the sums of each tile, with axes (step, lane, estimator, target, ...)."""
-    step = jax.jit(partial(_step, layout=layout))
-
-    def at(index: Real) -> tuple[Job, Stream, Tiles]:
-        return job, root, jax.tree.map(lambda leaf: leaf[index], tiles)
-
-    def record(index: Real, sums: Sums) -> Sums:
-        return jax.tree.map(lambda whole, part: whole.at[index].set(part), sums, step(*at(index)))
-
-    empty = jax.tree.map(
-        lambda part: jnp.zeros((layout.steps, *part.shape), part.dtype), step.eval_shape(*at(0))
-    )
-    return jax.lax.fori_loop(0, (tiles.count[:, 0] > 0).sum(), record, empty)
-
-
-def _step(job: Job, root: Stream, tiles: Tiles, layout: Layout) -> Sums:
-    offsets = jnp.arange(layout.width)
-    streams = root.child((tiles.start[:, None] + offsets).ravel())
-    valid = offsets < tiles.count[:, None]
-    cells = tiles.cells
-    if job.single_precision:
-        job, cells = jax.tree.map(
-            lambda x: x.astype(jnp.float32 if x.dtype.kind == "f" else jnp.int32), (job, cells)
-        )
-    with jax.enable_x64(not job.single_precision):
-        answers = _answer(job, cells, streams, valid.ravel(), layout)
-        answers = jax.tree.map(lambda leaf: leaf.reshape(*leaf.shape[:2], *valid.shape), answers)
-        truth = join(
-            [
-                some.map(lambda target: jax.vmap(lambda cell: target.at(cell.truth))(cells))
-                for some in job.targets
-            ]
-        )
-        sums = _reduce(job, answers, truth[..., None], valid)
-    return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 2, 0), sums)
+def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles, width: int) -> Sums:
+    """Return the sums of each tile in use, with axes (tile, estimator, target, ...)."""
+    used = int((tiles.count > 0).sum())
+    valid = (np.arange(width) < tiles.count[:, None]).ravel()
+    cells = jax.tree.map(lambda leaf: np.repeat(leaf, width, axis=0), tiles.cells)
+    index = (tiles.start[:, None] + np.arange(width)).ravel().astype(np.uint64)
+    lanes = Lanes(len(valid), (used - 1) * width + int(tiles.count[used - 1]), job.single_precision)
+    with using(lanes):
+        answers = dict(answer_batch(job, posteriors, cells, root, index, valid))
+        counts, truths = jax.device_put((tiles.count, list(tiles.truth.T)))
+        packed = [
+            _reduce(
+                answers[row][column],
+                None if job.baseline is None else answers[job.baseline][column],
+                None
+                if job.exact is None
+                else [answers[job.exact[i]][column] for i in (row, job.baseline or 0)],
+                truth,
+                counts,
+                losses=job.losses,
+                tallies=" ".join(job.tallies),
+                width=width,
+            )
+            for row in range(job.shown)
+            for column, truth in enumerate(truths)
+        ]
+    if not packed:
+        return Sums({}, np.zeros((used, 0)))
+    table = np.array([np.asarray(part)[:used] for part in packed], np.float64)
+    return _unpacked(job, table.swapaxes(0, 1).reshape(used, job.shown, len(job.targets), -1))
 
 
-def _answer(job: Job, cells: Cell, streams: Stream, valid: Real, layout: Layout) -> Answers:
-    # With one lane the cell's numbers stay scalars, and what depends on them alone is computed once.
-    axis = None if layout.lanes == 1 else 0
-    cells = jax.tree.map(
-        lambda leaf: leaf[0] if axis is None else jnp.repeat(leaf, layout.width, axis=0), cells
-    )
-    samples = jax.vmap(lambda cell, stream: cell.sample(stream)[0], (axis, 0))(cells, streams)
-    method_streams, wanted, parts = streams.child(METHOD_STREAM), wanted_by(job.tallies), []
+def answer_batch(
+    job: Job, posteriors: list[list[int]], cells: Cell, root: Stream, index: Real, valid: Real
+) -> Iterator[tuple[int, list[Answers]]]:
+    """Yield each estimator's index, and its answers for each target."""
+    sample, streams = _draw(cells, index, root=root)
+    shape_key = method = None
+    for same in posteriors:
+        rule = job.estimators[same[0]]
+        if repr(rule.known_shape) != shape_key:
+            shape_key, method = repr(rule.known_shape), None
+            known = cells.shape if rule.knows_true_shape else rule.assumed_shape
+            known = None if known is None else np.broadcast_to(known, index.shape)
+            evidence = _maximum(sample, known)._with(sample=sample)
+        if rule.method != method:
+            method, prepared = rule.method, rule.method.prepare(evidence)
+        losses = [job.estimators[i].loss for i in same] if job.wants_estimates else []
+        kinds = [method.interval] if job.wants_intervals and not method.is_expansion else []  # type: ignore[union-attr]
+        questions = [
+            question
+            for target in job.targets
+            for question in (
+                *(AskEstimate(target, loss, "risk" in job.tallies) for loss in losses),
+                *(AskInterval(target, job.level, kind) for kind in kinds),
+            )
+        ]
+        found = rule.method.answers(prepared, rule.prior, streams, questions, valid) if questions else []
+        each = len(losses) + len(kinds)
+        for place, i in enumerate(same):
+            yield (
+                i,
+                [
+                    Answers(
+                        found[j * each + place] if losses else None,
+                        found[(j + 1) * each - 1] if kinds else None,
+                    )
+                    for j in range(len(job.targets))
+                ],
+            )
 
-    def lanes(block: Block, method: Method) -> int:
-        footprint = block.footprint(method, cells.rows, cells.censoring.intervals, job.target_count)
-        return batch_size(footprint, layout.backend, layout.memory)
 
-    for family in job.families:
-        evidence = jax.vmap(family.evidence, (0, axis))(samples, cells.shape)
-        prepared = {
-            method: jax.vmap(method.prepare)(evidence)
-            for method in dict.fromkeys(b.method for b in family.blocks)
-        }
-        for block in family.blocks:
-            inputs = prepared[block.method], method_streams, valid, job.targets, job.level, wanted
-            parts.append(block.answer(*inputs, partial(lanes, block)))
-    return join(parts)
+@stage
+def _draw(cell: Cell, index: Real, *, root: Stream) -> tuple[Sample, Stream]:
+    stream = root.child(index)
+    sample = cell.sample(stream)[0]
+    rows_used = None if cell.censoring.intervals else cell.n
+    return sample._with(rows_used=rows_used), stream.child(METHOD_STREAM)
 
 
-def _reduce(job: Job, answers: Answers, truth: Real, valid: Real) -> Sums:
-    trial = Trial(answers, truth, None if job.exact is None else answers.value[job.exact])
-    features = {name: FEATURES[name](trial) for name in job.tallies}
-    features |= {f"loss {i}": [loss(answers.value, truth)] for i, loss in enumerate(job.losses)}
-    tallies = {}
-    for name, values in features.items():
-        cause = answers.interval_cause if name in INTERVAL_TALLIES else answers.cause
-        if name == "distance":
-            cause = jnp.maximum(cause, cause[job.exact])
-        usable, warned = valid & has_value(cause), cause > 0
-        tallies[name] = Tally.of(values, usable, warned)
-        if job.baseline is not None:
-            baseline = [jnp.broadcast_to(value[job.baseline], value.shape) for value in values]
-            paired = [value - other for value, other in zip(values, baseline, strict=True)]
-            paired += baseline if name in CURVED_TALLIES else []
-            tallies[PAIRED + name] = Tally.of(paired, usable & usable[job.baseline], warned)
-    causes = [cause for cause in (answers.cause, answers.interval_cause) if cause is not None]
-    return Sums(tallies, jnp.stack([_count_causes(jnp.where(valid, cause, 0)) for cause in causes], -2))
+@stage
+def _maximum(sample: Sample, known_shape: Real) -> Evidence:
+    return Evidence.of(sample, known_shape)._with(sample=None)  # handing it back would copy it
+
+
+@batch_stage
+def _reduce(
+    own: Answers,
+    baseline: Any,
+    exact: Any,
+    truth: Real,
+    count: Real,
+    *,
+    losses: list[Any],
+    tallies: str,
+    width: int,
+) -> Real:
+    """Return each tile's tallies and counts of causes in one row: every array handed back costs time."""
+    valid = jnp.arange(width) < count[:, None]
+    names = [*tallies.split(), *(f"loss {i}" for i in range(len(losses)))]
+
+    def measured(answers: Answers, partner: Any) -> list[tuple[list[Real], Real]]:
+        answers, partner = jax.tree.map(lambda leaf: leaf.reshape(valid.shape), (answers, partner))
+        trial = Trial.of(answers, truth[:, None], partner, valid.shape)
+        features = [FEATURES[name](trial) for name in tallies.split()]
+        features += [[loss(trial.value, trial.truth)] for loss in losses]
+        return [(values, trial.cause_of(name)) for name, values in zip(names, features, strict=True)]
+
+    first = measured(own, exact and exact[0])
+    found = [Tally.of(values, valid & has_value(cause), cause > 0) for values, cause in first]
+    if baseline is not None:
+        for name, (values, cause), (others, other) in zip(
+            names, first, measured(baseline, exact and exact[1]), strict=True
+        ):
+            paired = [a - b for a, b in zip(values, others, strict=True)] + (
+                others if name in CURVED_TALLIES else []
+            )
+            found.append(Tally.of(paired, valid & has_value(cause) & has_value(other), cause > 0))
+    causes = [
+        jnp.zeros(valid.shape, np.int32) if part is None else part.cause.reshape(valid.shape) for part in own
+    ]
+    counts = _count_causes(jnp.where(valid[:, None], jnp.stack(causes, 1), 0))
+    parts = [*(part for tally in found for part in tally), counts]
+    return jnp.concatenate([part.reshape(count.size, -1).astype(truth.dtype) for part in parts], 1)
 
 
 def _count_causes(cause: Real) -> Real:
@@ -185,3 +232,15 @@ def _count_causes(cause: Real) -> Real:
         return ((cause[..., None, :] == codes[:, None]) & (codes[:, None] > 0)).sum(-1, dtype=jnp.int32)
 
     return jax.lax.cond(cause.any(), count, lambda: jnp.zeros((*cause.shape[:-1], len(Cause)), jnp.int32))
+
+
+def _unpacked(job: Job, table: np.ndarray) -> Sums:
+    start, tallies = 0, {}
+    for name in job.names:
+        parts = []
+        for empty in Tally.empty((), feature_count(name)):
+            parts.append(table[..., start : start + empty.size].reshape(*table.shape[:-1], *empty.shape))
+            start += empty.size
+        tallies[name] = Tally(*parts)
+    causes = table[..., start:].reshape(*table.shape[:-1], 2, len(Cause))
+    return Sums(tallies, causes[..., : 1 + job.wants_intervals, :])

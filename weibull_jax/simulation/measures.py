@@ -5,25 +5,51 @@ that uses the fourth moment, and for the RMSE it is mcse(mse) / (2 rmse).
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.inference.method import Method
 from weibull_jax.numerics.node import Real
-from weibull_jax.simulation.blocks import Answers, Wanted
 from weibull_jax.simulation.tallies import Tally
 
 PAIRED = "paired "  # starts the name of a tally of differences from the baseline
 
 
-class Trial(NamedTuple):
-    """The answers of a batch, beside the truth and the exact Bayes estimates."""
+class Answers(NamedTuple):
+    """One estimator's answers for one target, in a batch. What was not asked for is None."""
 
-    answers: Answers
+    estimate: Any
+    interval: Any
+
+
+class Trial(NamedTuple):
+    """Those answers as arrays, beside the truth and the exact Bayes estimates. What is missing is NaN."""
+
+    value: Real
+    risk: Real
+    cause: Real
+    lower: Real
+    upper: Real
+    interval_cause: Real
     truth: Real
-    exact: Real
+    exact: Any
+
+    @classmethod
+    def of(cls, answers: Answers, truth: Real, exact: Answers | None, shape: tuple[int, ...]) -> "Trial":
+        def field(answer: Any, name: str) -> Real:
+            found = getattr(answer, name, None)
+            return jnp.full(shape, 0 if name == "cause" else jnp.nan) if found is None else found
+
+        estimate = (field(answers.estimate, name) for name in ("value", "risk", "cause"))
+        interval = (field(answers.interval, name) for name in ("lower", "upper", "cause"))
+        return cls(*estimate, *interval, truth, exact and exact.estimate)  # type: ignore[call-arg]
+
+    def cause_of(self, tally: str) -> Real:
+        if tally == "distance":
+            return jnp.maximum(self.cause, self.exact.cause)
+        return self.interval_cause if tally in INTERVAL_TALLIES else self.cause
 
     @property
     def unit(self) -> Real:
@@ -31,7 +57,7 @@ class Trial(NamedTuple):
 
     @property
     def error(self) -> Real:
-        return (self.answers.value - self.truth) / self.unit
+        return (self.value - self.truth) / self.unit
 
 
 def error_unit(truth: Real) -> Real:
@@ -41,7 +67,7 @@ def error_unit(truth: Real) -> Real:
 
 
 def _covered(trial: Trial) -> Real:
-    lower, upper = trial.answers.lower, trial.answers.upper
+    lower, upper = trial.lower, trial.upper
     slack = 4 * jnp.finfo(lower.dtype).eps * jnp.abs(trial.truth)  # a known shape covers itself
     return jnp.where(
         jnp.isnan(lower), jnp.nan, (lower - slack <= trial.truth) & (trial.truth <= upper + slack)
@@ -55,10 +81,10 @@ FEATURES: dict[str, Callable[[Trial], list[Real]]] = {
     "root": lambda trial: [trial.error**2],
     "spread": lambda trial: [trial.error, trial.error**2],
     "absolute": lambda trial: [jnp.abs(trial.error)],
-    "risk": lambda trial: [trial.answers.risk],
+    "risk": lambda trial: [trial.risk],
     "covered": lambda trial: [_covered(trial)],
-    "width": lambda trial: [(trial.answers.upper - trial.answers.lower) / trial.unit],
-    "distance": lambda trial: [jnp.abs(trial.answers.value - trial.exact) / trial.unit],
+    "width": lambda trial: [(trial.upper - trial.lower) / trial.unit],
+    "distance": lambda trial: [jnp.abs(trial.value - trial.exact.value) / trial.unit],
 }
 INTERVAL_TALLIES = ("covered", "width")
 # A difference in these is no mean of differences, so a paired tally keeps the baseline's features too.
@@ -156,7 +182,3 @@ MEASURES = {
         Measure("approximation_error", "distance", 1),
     )
 }
-
-
-def wanted_by(tallies: tuple[str, ...]) -> Wanted:
-    return Wanted("risk" in tallies, any(name in tallies for name in INTERVAL_TALLIES))

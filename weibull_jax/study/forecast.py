@@ -2,47 +2,62 @@
 
 import jax
 
-from weibull_jax.simulation.batches import batch_size
+from weibull_jax.runtime.lanes import batch_size
 from weibull_jax.study.plan import Group, Plan
-from weibull_jax.study.tasks import layout_for
+from weibull_jax.study.tasks import find_devices, layout_for
 
-_RESIDENT_BYTES = 450 * 2**20  # Python, JAX and the compiler
+_RESIDENT_BYTES = 400 * 2**20  # Python, JAX and the compiler
+_BYTES_A_KIND = 12 * 2**20  # of compiled code
 _BYTES_A_ROW = 900  # of results, as sums, as a frame and as text
+_ARRAYS_AT_ONCE = 8  # that a stage holds, each as large as its nodes or its data
+_UNKNOWN = (
+    "The times are guesses for a recent CPU core, and may be off by several times. They cannot know this "
+    "machine, what the cache already holds, the cost of your own functions, or how many samples need the "
+    "adaptive rule. Time a short run to know."
+)
 
 
 def forecast(plan: Plan, slots: int) -> str:
-    settings, blocks = plan.settings, plan.program.job.blocks
+    settings, job = plan.settings, plan.program.job
     cells, each = len(settings.grid), settings.replications
     rows = cells * len(settings.estimators) * len(settings.targets) * len(settings.measures)
-    seconds = (
-        sum(plan.seconds_each(group) * len(group.places) for group in plan.groups) * settings.replications
-    )
-    traced = sum(len(block.losses) * (4.0 if block.method.has_nodes else 0.3) for block in blocks)
-    compiling = len(plan.groups) * (1.5 + traced * len(plan.program.job.targets))
-    memory = _RESIDENT_BYTES + rows * _BYTES_A_ROW + slots * max(_working_bytes(plan, g) for g in plan.groups)
+    seconds = sum(plan.seconds_each(group) * len(group.places) for group in plan.groups) * each
+    kinds = _kinds(plan)
+    working = slots * max(_working_bytes(plan, group) for group in plan.groups)
+    memory = _RESIDENT_BYTES + kinds * _BYTES_A_KIND + rows * _BYTES_A_ROW + working
     at_most = "at most " if settings.stop else ""
     axes = " x ".join(f"{len(values)} {key}" for key, values in settings.grid.describe().items())
+    compiling = _duration(2.0 + kinds * (1.2 if job.wants_intervals else 0.6))
     lines = {
         "cells": f"{cells:,} ({axes})",
         "estimators": f"{len(settings.estimators):,}",
         "replications": f"{at_most}{each:,} a cell, {cells * each:,} in all",
         "result rows": f"{rows:,}",
-        "compilations": f"{len(plan.groups)}, about {_duration(compiling)} the first time",
+        "compilations": f"{kinds} kinds of plan, posterior, target and loss, about {compiling} the first time",
         "time": f"{at_most}about {_duration(seconds / slots)} on {slots} CPU threads (a rough guess)",
         "memory": f"about {memory / 2**20:,.0f} MiB",
     }
-    return "\n".join(f"{name + ':':<14}{text}" for name, text in lines.items())
+    return "\n".join([*(f"{name + ':':<14}{text}" for name, text in lines.items()), _UNKNOWN])
+
+
+def _kinds(plan: Plan) -> int:
+    """Count what is compiled apart: each plan, and under each method each kind of prior, target and loss."""
+    job = plan.program.job
+    kinds = {
+        (rule.method, rule.known_shape is None, jax.tree.structure(part))
+        for rule in job.estimators
+        for part in (rule.prior, rule.loss, *job.targets)
+    }
+    return len(plan.groups) + len(kinds)
 
 
 def _working_bytes(plan: Plan, group: Group) -> int:
-    job, cell = plan.program.job, jax.tree.map(lambda leaf: leaf[0], group.cells)
-    layout = layout_for(plan.program, cell)
-    held = [
-        block.footprint(block.method, cell.rows, cell.censoring.intervals, job.target_count)
-        for block in job.blocks
-    ]
-    lanes = layout.width * layout.lanes
-    return 16 * max(size * min(lanes, batch_size(size, layout.backend, layout.memory)) for size in held)
+    program, cell = plan.program, group.cells
+    layout, device = layout_for(program, cell), find_devices(program.device)[0]
+    nodes = max(rule.method.nodes() for rule in program.job.estimators)
+    lanes = min(batch_size(nodes, device), layout.size)
+    held = max(lanes * nodes * (1 + cell.censoring.intervals // 4), cell.rows)
+    return layout.bytes(cell.rows, program.answers) + 8 * _ARRAYS_AT_ONCE * held
 
 
 def _duration(seconds: float) -> str:

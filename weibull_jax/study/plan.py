@@ -1,6 +1,7 @@
 """From a study's settings to its compiled programs: what each computes, and which cells share one."""
 
 import itertools
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,33 +11,57 @@ import numpy as np
 
 from weibull_jax.inference.quadrature import Quadrature
 from weibull_jax.inference.status import Cause
-from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.any_target import as_any
+from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import as_float64
-from weibull_jax.numerics.node import stack
-from weibull_jax.simulation.blocks import arrange, grouped, join, stacked
+from weibull_jax.numerics.node import Real, stack
+from weibull_jax.numerics.user_function import frozen
+from weibull_jax.runtime.lanes import Lanes, using
+from weibull_jax.runtime.stages import stage
 from weibull_jax.simulation.design import Cell, Design
 from weibull_jax.simulation.estimator import Estimator
-from weibull_jax.simulation.kernel import Job
-from weibull_jax.simulation.measures import PAIRED, feature_count, wanted_by
+from weibull_jax.simulation.kernel import Job, grouped
+from weibull_jax.simulation.measures import feature_count
 from weibull_jax.simulation.tallies import Sums, Tally
 from weibull_jax.study.grid import Grid
 from weibull_jax.study.settings import Settings
 
+_BUCKETS = (32, 128, 512, 2048)  # rows that samples are padded to, so that other studies share their programs
+_SECONDS_TO_COMPILE = 2.0  # about what one more size of sample costs
+
 
 class Program(NamedTuple):
-    """What a worker needs. `rows` and `columns` pick the study's estimators and targets from the job's."""
+    """What a worker needs. `work` is the most replications that the study may run."""
 
     job: Job
+    posteriors: list[list[int]]
     seed: int
-    rows: np.ndarray
-    columns: np.ndarray
+    work: int
     device: str | None
+
+    @property
+    def answers(self) -> int:
+        return len(self.job.estimators) * len(self.job.targets)
+
+    def ready(self) -> "Program":
+        """Return it with users' functions as they are now, traced in the study's precision."""
+        with jax.enable_x64(not self.job.single_precision):
+            return self._replace(job=frozen(self.job))
+
+    def parts(self) -> list["Program"]:
+        """Return a program for each kind of posterior. Between them they hold this one's kinds of stage."""
+        rules = self.job.estimators
+        kinds = grouped(self.posteriors, lambda same: jax.tree.structure([rules[i] for i in same]))
+        parts = [[rules[i] for i in first] for first, *_ in kinds]
+        jobs = [self.job._with(estimators=part, shown=0, baseline=None, exact=None) for part in parts]
+        return [self._replace(job=job, posteriors=job.posteriors()) for job in jobs]
 
 
 class Group(NamedTuple):
-    """The cells that share one compilation, and their places in the grid."""
+    """The cells that share their programs, their true values of each target, and their places in the grid."""
 
     cells: Cell
+    truth: np.ndarray
     places: np.ndarray
 
 
@@ -44,7 +69,6 @@ class Group(NamedTuple):
 class Plan:
     settings: Settings
     program: Program
-    groups: list[Group]
 
     @classmethod
     def of(cls, settings: Settings, device: str | None) -> "Plan":
@@ -52,56 +76,62 @@ class Plan:
         estimators, exact = (
             _with_exact(settings.estimators) if "distance" in names else (settings.estimators, None)
         )
-        families, order = arrange(estimators, wanted_by(names))
-        targets, target_order = stacked(settings.targets)
-        rows = np.argsort(order)
         job = Job(
-            *as_float64((families, targets, settings.losses, settings.level)),
-            None if settings.baseline is None else rows[settings.baseline],
-            None if exact is None else rows[np.array(exact)[order]],
+            *as_float64((estimators, settings.targets, settings.losses, settings.level)),
+            len(settings.estimators),
+            settings.baseline,
+            exact and tuple(exact),
             names,
             settings.precision == "float32",
         )
-        program = Program(
-            job, settings.seed, rows[: len(settings.estimators)], np.argsort(target_order), device
-        )
-        return cls(settings, program, _groups(settings.grid, job.is_large))
+        work = len(settings.grid) * settings.replications
+        return cls(settings, Program(job, job.posteriors(), settings.seed, work, device).ready())
 
     @cached_property
     def truth(self) -> np.ndarray:
         """The true value of each target, with axes (cell, 1, target)."""
+        columns, count, size = self.settings.grid.columns, len(self.settings.grid), 1024
+        batches = [np.resize(columns[name], (-(-count // size), size)) for name in ("shape", "scale")]
+        with using(Lanes(size, size)):
+            found = [
+                np.concatenate(
+                    [_truth(*batch, target=as_any(target)) for batch in zip(*batches, strict=True)]
+                )
+                for target in as_float64(self.settings.targets)
+            ]
+        return np.array(found).T[:count, None, :]
 
-        @jax.jit
-        def values(job: Job, shape: np.ndarray, scale: np.ndarray) -> jax.Array:
-            return join(
-                [some.map(lambda target: target.at(Parameters.of(shape, scale))) for some in job.targets]
-            )
-
-        columns = self.settings.grid.columns
-        found = np.asarray(values(self.program.job, columns["shape"], columns["scale"]))
-        return found[self.program.columns].T[:, None, :]
+    @cached_property
+    def groups(self) -> list[Group]:
+        grid = self.settings.grid
+        rows = _padded_rows(
+            grid.n, self._seconds(1, 0) - self._seconds(0, 0), self.program.work // len(grid.n)
+        )
+        return [Group(cells, self.truth[places, 0], places) for cells, places in _alike(grid, rows)]
 
     def no_sums(self) -> Sums:
-        settings = self.settings
+        settings, job = self.settings, self.program.job
         shape = len(settings.grid), len(settings.estimators), len(settings.targets)
-        names = list(dict.fromkeys(measure.tally for measure in settings.measures))
-        names += [] if settings.baseline is None else [PAIRED + name for name in names]
-        kinds = 2 if wanted_by(self.program.job.tallies).intervals else 1
-        tallies = {name: Tally.empty(shape, feature_count(name)) for name in names}
-        return Sums(tallies, np.zeros((*shape, kinds, len(Cause)), np.int64))
+        tallies = {name: Tally.empty(shape, feature_count(name)) for name in job.names}
+        return Sums(tallies, np.zeros((*shape, 1 + job.wants_intervals, len(Cause)), np.int64))
 
     def seconds_each(self, group: Group) -> float:
         """Guess one replication's time on one core. It sizes tasks, so it depends on the study alone."""
-        job, rows, intervals = self.program.job, group.cells.rows, group.cells.censoring.intervals
-        microseconds = rows * (0.03 + 0.03 * len(job.families)) + 10 * intervals + 0.05 * job.answer_count
-        cuts = 2 * job.target_count if wanted_by(job.tallies).intervals else 0
-        for block in job.blocks:
-            answers = job.target_count * block.size // block.priors.size
-            cost = block.method.cost(rows, answers, cuts)
-            if block.shortcut is not None:  # which more often falls short in small samples
-                cost = block.shortcut.cost(rows, answers, cuts) + cost * min(1.0, (12 / rows) ** 3)
-            microseconds += block.priors.size * cost
+        return self._seconds(group.cells.rows, group.cells.censoring.intervals)
+
+    def _seconds(self, rows: int, intervals: int) -> float:
+        job = self.program.job
+        microseconds = 0.04 * rows + 10 * intervals + 0.05 * self.program.answers
+        for same in self.program.posteriors:
+            method = job.estimators[same[0]].method
+            answers = len(job.targets) * (len(same) * job.wants_estimates + 4 * job.wants_intervals)
+            microseconds += method.cost(rows + 50 * intervals, answers)
         return 1e-6 * microseconds
+
+
+@stage
+def _truth(shape: Real, scale: Real, *, target: Target) -> Real:
+    return target(shape, scale)
 
 
 def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]]:
@@ -116,8 +146,8 @@ def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]
     return list(everyone.values()), [place[partners.get(label, label)] for label in everyone]
 
 
-def _groups(grid: Grid, slow_to_compile: bool) -> list[Group]:
-    padded = _padded_rows(grid.n, slow_to_compile)
+def _alike(grid: Grid, padded: dict[int, int | None]) -> list[tuple[Cell, np.ndarray]]:
+    """Return the cells of each structure, stacked, and their places in the grid."""
     places = np.arange(len(grid)).reshape(grid.axes)
     designs = [
         (as_float64(Design(n, 1.0, 1.0, plan).cell(padded[n])), places[i, :, :, j].ravel())
@@ -130,20 +160,21 @@ def _groups(grid: Grid, slow_to_compile: bool) -> list[Group]:
         where = np.concatenate([some for _, some in same])
         copies = np.repeat(np.arange(len(same)), len(same[0][1]))
         cells = jax.tree.map(lambda leaf, copies=copies: leaf[copies], stack([cell for cell, _ in same]))
-        groups.append(
-            Group(cells._with(shape=grid.columns["shape"][where], scale=grid.columns["scale"][where]), where)
-        )
+        cells = cells._with(shape=grid.columns["shape"][where], scale=grid.columns["scale"][where])
+        groups.append((cells, where))
     return groups
 
 
-def _padded_rows(sizes: list[int], slow_to_compile: bool) -> dict[int, int | None]:
-    """Let several n share a program, where padding costs less than compiling."""
-    if len(sizes) == 1 or (len(sizes) <= 3 and not slow_to_compile):
-        return dict.fromkeys(sizes)
+def _padded_rows(sizes: list[int], seconds_a_row: float, replications: int) -> dict[int, int | None]:
+    """Pad each n as far as that costs less than compiling: to a larger n's rows, to a usual size, or not."""
+    spare = _SECONDS_TO_COMPILE / (seconds_a_row * replications)
     rows, found = 0, {}
     for n in sorted(sizes, reverse=True):
-        waste_allowed = 256 if slow_to_compile else 32
-        if not rows or (rows > 3 * n and rows - n > waste_allowed):
-            rows = n
+        if not rows or rows - n > max(spare, n if len(sizes) > 3 else 0):
+            rows = next((bucket for bucket in _BUCKETS if 0 <= bucket - n <= spare / 2), n)
         found[n] = rows
-    return dict(found)
+    shared = Counter(found.values())
+    return {
+        n: None if rows == n and shared[rows] == 1 and n not in _BUCKETS else rows
+        for n, rows in found.items()
+    }

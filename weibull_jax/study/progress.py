@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
+from weibull_jax.runtime.lanes import power_of_two
 from weibull_jax.simulation.tallies import Sums
 from weibull_jax.study.plan import Group, Plan
 from weibull_jax.study.tasks import Task
 
-_TASK_SECONDS = 0.5
-_TILE = 256
+_TASK_SECONDS = 0.7
+_BATCH = 4096
 _FIRST_CHECK = 1024
 
 
@@ -83,9 +84,10 @@ def tasks(
 
 
 def task_of(group: Group, index: np.ndarray, start: np.ndarray, count: np.ndarray) -> Task:
-    return Task(jax.tree.map(lambda leaf: leaf[index], group.cells), group.places[index], start, count)
+    return Task(*jax.tree.map(lambda leaf: leaf[index], group), start, count)
 
 
 def _task_size(total: int, seconds_each: float) -> int:
-    size = max(min(int(_TASK_SECONDS / seconds_each), max(total // 16, int(0.02 / seconds_each))), 16)
-    return size - size % (_TILE if size > _TILE else 16)
+    """Every batch costs the host some time, so a task fills whole ones where it can."""
+    size = min(_TASK_SECONDS / seconds_each, max(total // 8, 0.1 / seconds_each))
+    return power_of_two(max(size, min(_BATCH, total // 4, 4 * _TASK_SECONDS / seconds_each), 16))

@@ -11,7 +11,6 @@ import jax
 
 from weibull_jax import version
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.cache import keep_programs_on_disk
 from weibull_jax.simulation.tallies import Sums
 from weibull_jax.study.plan import Program
 from weibull_jax.study.tasks import run_task
@@ -55,6 +54,5 @@ def _run(wanted: str, program: bytes, task: bytes) -> tuple[Sums, float]:
 @lru_cache(maxsize=8)
 def _unpack(program: bytes) -> Program:
     """Unpack once in each worker: every new copy of a user's function would compile again."""
-    keep_programs_on_disk()
     with jax.enable_x64(True):  # or arrays that a user's function holds would arrive in float32
-        return pickle.loads(program)
+        return pickle.loads(program).ready()

@@ -1,20 +1,25 @@
 """The loop of a study: hand out tasks, merge their sums in order, and save from time to time."""
 
+import itertools
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from weibull_jax.runtime.stages import COMPILING
+from weibull_jax.runtime.threads import side_by_side
 from weibull_jax.study.cluster import Cluster
-from weibull_jax.study.plan import Plan
+from weibull_jax.study.plan import Group, Plan
 from weibull_jax.study.progress import Progress, task_of, tasks
-from weibull_jax.study.tasks import Task, find_devices
+from weibull_jax.study.tasks import Task, find_devices, run_task
 from weibull_jax.study.threads import Threads
 
 _SAVE_SECONDS = 3.0
+_TRIAL_SECONDS = 0.04
 _CLUSTER_STRETCH = 3.0  # a task costs a scheduler milliseconds, so cluster tasks are longer
 _ACCELERATOR_SPEEDUP = 100.0  # a guess, which only makes tasks long enough to fill a device
 
@@ -41,8 +46,9 @@ def run_to_end(
     try:
         with _bar(show) as update:
             if isinstance(pool, Threads):
-                _compile(plan, progress, pool, update)
+                _compile(plan, progress, update)
                 compiled = time.perf_counter()
+            before = COMPILING.seconds
             next_save = compiled + _SAVE_SECONDS
             while ((goals := progress.goals(plan)) > progress.done).any():
                 remaining = tasks(plan, progress.done.copy(), goals, chunk, _stretch(plan, client))
@@ -64,30 +70,45 @@ def run_to_end(
         raise
     finally:
         pool.close([future for _, future in pending])
+    compiled += COMPILING.seconds - before  # stages that only a later sample needed
     seconds = Seconds(compiled - began, time.perf_counter() - compiled)
     save(progress)
     return seconds, pool.most_workers if isinstance(pool, Cluster) else None
 
 
-def _compile(plan: Plan, progress: Progress, pool: Threads, update: Callable[..., None]) -> None:
-    """Compile each program once, side by side, before any thread needs it."""
-    unfinished, zero = progress.goals(plan) > progress.done, np.zeros(1, np.int64)
-    futures = [
-        pool.submit(task_of(group, zero, zero, zero))
+def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> None:
+    """Run a few replications of each kind of posterior side by side, so that their stages compile together."""
+    unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
+    trials = [
+        partial(
+            run_task,
+            program,
+            task_of(group, ends, np.zeros(2, np.int64), np.full(2, _trial_size(plan, group))),
+        )
         for group in plan.groups
         if unfinished[group.places].any()
+        for program in reversed(plan.program.parts())
     ]
-    for count, future in enumerate(futures):
-        update("compiling", count, len(futures))
-        pool.result(future)
+    finished = itertools.count(1)
+
+    def run(trial: Callable[[], Any]) -> None:
+        trial()
+        update("compiling", next(finished), len(trials))
+
+    update("compiling", 0, len(trials))
+    side_by_side([partial(run, trial) for trial in trials])
+
+
+def _trial_size(plan: Plan, group: Group) -> int:
+    """Enough replications to meet the stages that only some samples need."""
+    return int(np.clip(_TRIAL_SECONDS / plan.seconds_each(group), 1, min(256, plan.settings.replications)))
 
 
 def _stretch(plan: Plan, client: Any) -> float:
     """Return how much more work a task holds than one for a single local core."""
     if client is not None:
         return _CLUSTER_STRETCH * (1.0 if plan.program.device in (None, "cpu") else _ACCELERATOR_SPEEDUP)
-    devices = find_devices(plan.program.device)
-    return len(devices) * (1.0 if devices[0].platform == "cpu" else _ACCELERATOR_SPEEDUP)
+    return 1.0 if find_devices(plan.program.device)[0].platform == "cpu" else _ACCELERATOR_SPEEDUP
 
 
 @contextmanager

@@ -15,7 +15,6 @@ import jax
 from weibull_jax.errors import at
 from weibull_jax.files.plugin import load_plugins
 from weibull_jax.files.study_file import read_study_file
-from weibull_jax.numerics.cache import keep_programs_on_disk
 from weibull_jax.numerics.checks import whole
 from weibull_jax.simulation.design import MAX_REPLICATIONS
 from weibull_jax.study.cluster import MAX_WORKERS
@@ -104,7 +103,6 @@ class Study:
         began = time.perf_counter()
         chunk = None if chunk is None else min(whole(chunk, "chunk", 1, MAX_REPLICATIONS), 2**27)
         hardware = _hardware(device) if client is None else {"platform": device or "the workers' default"}
-        keep_programs_on_disk()
         with _host_device(client):
             study = self._settings.describe()
         store = None if out is None else Store(Path(out), study)

@@ -12,8 +12,8 @@ def local_slots(device: str | None) -> int:
     """XLA runs a batch that fits the cache on one core, so each core gets a thread. Two keep a GPU fed."""
     devices = find_devices(device)
     if devices[0].platform != "cpu":
-        return 2
-    return max(usable_cores() // len(devices), 1)
+        return 2 * len(devices)
+    return max(usable_cores(), len(devices))
 
 
 class Threads:

@@ -7,20 +7,20 @@ from typing import Any
 import jax.numpy as jnp
 
 from weibull_jax.decision.losses import BaseLoss
-from weibull_jax.decision.user_loss import Loss, as_loss
+from weibull_jax.decision.user_loss import as_loss
 from weibull_jax.errors import InputError
-from weibull_jax.inference.gibbs import Gibbs
 from weibull_jax.inference.method import Method
-from weibull_jax.inference.status import worst
+from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
+from weibull_jax.model.roughness import Roughness, roughness
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of, real
 from weibull_jax.numerics.node import Node, Real, function_name, static
-from weibull_jax.simulation.bias import held_fixed
-from weibull_jax.tuning.smoothness import check_smoothness
+from weibull_jax.numerics.user_function import UserFunction
+from weibull_jax.simulation.estimator import Estimator
 
 _ENDS = ("lower", "upper")
 _NAMES = (*_ENDS, "estimate", "truth")
-_SMOOTHED_COVERAGE = (
+SMOOTHED_COVERAGE = (
     "A smoothed coverage is lambda lower, upper, truth: jax.nn.sigmoid((truth - lower) / h) - "
     "jax.nn.sigmoid((truth - upper) / h), with h about a fiftieth of the width."
 )
@@ -41,42 +41,26 @@ _MEASURES: dict[str, Callable[..., Real]] = {"width": width, "coverage": coverag
 class IntervalLoss(Node):
     """A function of the `names` that it asks for, where the ends are those of the interval at `level`."""
 
-    function: Callable[..., Real] = static()
+    function: UserFunction
     names: tuple[str, ...] = static()
     level: Real
 
-    def __call__(self, **known: Real) -> Real:
-        return self.function(**{name: known[name] for name in self.names})
+    def questions(self, target: Target, estimator: Estimator) -> list[Question]:
+        interval = AskInterval(target, self.level, estimator.method.interval)  # type: ignore[attr-defined]
+        return [interval, AskEstimate(target, estimator.loss)] if "estimate" in self.names else [interval]
 
-    def judge(self, posterior: Any, target: Target, own_loss: BaseLoss, truth: Real) -> tuple[Real, Real]:
-        """Return the loss on one sample, and the cause of any failure or warning."""
-        interval = posterior._interval(target, self.level, posterior.method.interval)
-        cause, known = interval.cause, {"lower": interval.lower, "upper": interval.upper, "truth": truth}
-        if "estimate" in self.names:
-            estimate = posterior._estimate(target, own_loss)
-            cause, known["estimate"] = worst(cause, estimate.cause), estimate.value
-        return self(**known), cause
+    def judge(self, answers: list[Any], truth: Real) -> Real:
+        """Return the loss on one sample."""
+        known = {"lower": answers[0].lower, "upper": answers[0].upper, "truth": truth}
+        known["estimate"] = getattr(answers[-1], "value", None)
+        return self.function(*(known[name] for name in self.names))
 
-    def check_order(self, order: int) -> None:
-        """Refuse a derivative that would be biased."""
-        if order > 1:  # the searches for the ends keep only what a first derivative needs
-            raise InputError(
-                "the risk of an interval has a gradient, but no second derivatives. Take finite "
-                "differences of the gradient, with one key."
-            )
+    @property
+    def roughness(self) -> Roughness:
+        return roughness(self.function)
 
-        def sliding(x: Real, truth: Real) -> Real:
-            return self(lower=0.4 * x, upper=1.3 * x, estimate=x, truth=truth)
-
-        def widening(x: Real, truth: Real) -> Real:
-            return self(lower=0.6 * truth, upper=0.6 * truth + x, estimate=0.6 * truth + 0.3 * x, truth=truth)
-
-        for section in (sliding, widening):
-            section.__name__ = function_name(self.function)
-            try:
-                check_smoothness(Loss(section), order)
-            except InputError as error:
-                raise InputError(f"{error} {_SMOOTHED_COVERAGE}") from None
+    def __repr__(self) -> str:
+        return repr(self.function)
 
 
 def as_judging_loss(loss: Any, level: Real, method: Method) -> BaseLoss | IntervalLoss:
@@ -96,9 +80,8 @@ def as_judging_loss(loss: Any, level: Real, method: Method) -> BaseLoss | Interv
     if method.is_expansion:
         raise InputError(f"{method!r} gives moments, not intervals. Use Quadrature() or MLE().")
     level = 0.95 if level is None else real(level, "level", "probability")
-    if isinstance(method, Gibbs):
-        level = held_fixed(level, "Gibbs()'s intervals jump as the level moves. Use Quadrature().")
-    return IntervalLoss(loss, tuple(name for name in arguments if name in _NAMES), level)
+    names = tuple(name for name in arguments if name in _NAMES)
+    return IntervalLoss(UserFunction.of(loss, names), names, level)
 
 
 def _arguments(function: Any) -> dict[str, inspect.Parameter]:

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.errors import InputError
-from weibull_jax.inference.status import has_value
+from weibull_jax.inference.questions import AskEstimate, Question
+from weibull_jax.inference.status import has_value, worst
 from weibull_jax.model.priors import Independent
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import single_numbers, whole
@@ -151,14 +152,17 @@ def _risk(
     root: Stream,
     count: int,
 ) -> tuple[Real, RiskDetails]:
+    questions: list[Question] = [AskEstimate(target, estimator.loss, risk=False)]
+    if isinstance(loss, IntervalLoss):
+        questions = loss.questions(target, estimator)
+
     def replicate(index: Real) -> Replication:
         own, log_density = drawn_cell(cell, truths, root.child(index))
-        if isinstance(loss, IntervalLoss):
-            posterior, log_probability = estimator.infer(own, root.child(index), smooth=True)
-            value, cause = loss.judge(posterior, target, estimator.loss, target.at(own.truth))
-        else:
-            estimate, log_probability = estimator.replicate(own, target, root.child(index), smooth=True)
-            value, cause = loss(estimate.value, target.at(own.truth)), estimate.cause
+        answers, log_probability = estimator.replicate(own, questions, root.child(index), smooth=True)
+        truth, cause = target.at(own.truth), worst(*(answer.cause for answer in answers))
+        value = (
+            loss.judge(answers, truth) if isinstance(loss, IntervalLoss) else loss(answers[0].value, truth)
+        )
         value = jnp.asarray(value, float)
         if value.ndim:
             raise InputError(
@@ -171,8 +175,7 @@ def _risk(
         own, log_density = drawn_cell(cell, truths, root.child(index))
         return log_density + own.observe(root.child(index), smooth=True).log_probability
 
-    check = loss.check_order if isinstance(loss, IntervalLoss) else partial(check_smoothness, loss)
-    loop = Loop(count, min(estimator.batch_size(cell), count), check)
+    loop = Loop(count, min(estimator.batch_size(cell), count), partial(check_smoothness, loss, target))
     mean, used, spread = mean_loss(replicate, log_probability, loop)
     total = jax.lax.stop_gradient(mean) * used
     details = RiskDetails(

@@ -1,75 +1,32 @@
-"""Refuse the derivatives of a risk that a rough loss would bias.
+"""Refuse the derivatives of a risk that a rough loss or target would bias.
 
 A mean of derivatives misses what a jump adds to the first derivative, and a kink to the second.
 """
 
-from functools import lru_cache
+from typing import Any
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-
-from weibull_jax.decision.losses import BaseLoss, QuantileLoss
-from weibull_jax.decision.minimiser import LossFunction
-from weibull_jax.decision.user_loss import Loss
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.derivatives import derivative
-from weibull_jax.numerics.node import Real
-from weibull_jax.numerics.roots import Function
-
-_TRUTHS = np.array([0.37, 0.9, 23.0, 1700.0])
-_GAPS = np.geomspace(1e-6, 0.5, 200)
-_RATIOS = np.concatenate(
-    [np.geomspace(1e-3, 0.49, 100), 1 - _GAPS[::-1], 1 + _GAPS, np.geomspace(1.51, 1e3, 100)]
-)
-_NARROWINGS = 12
+from weibull_jax.model.targets import Target
+from weibull_jax.tuning.interval_loss import SMOOTHED_COVERAGE, IntervalLoss
 
 
-def check_smoothness(loss: BaseLoss, order: int) -> None:
-    jump, kink = _roughness(loss.function) if isinstance(loss, Loss) else (False, False)
-    if jump:
+def check_smoothness(loss: Any, target: Target, order: int) -> None:
+    is_of_interval = isinstance(loss, IntervalLoss)
+    if is_of_interval and order > 1:  # the searches for the ends keep only what a first derivative needs
         raise InputError(
-            f"a risk under {loss!r} cannot be differentiated: the loss jumps, so the gradient would be "
-            "biased. Smooth the step, for example with jax.nn.sigmoid."
+            "the risk of an interval has a gradient, but no second derivatives. Take finite "
+            "differences of the gradient, with one key."
         )
-    if order > 1 and (kink or isinstance(loss, QuantileLoss) or (isinstance(loss, Loss) and loss.kink)):
-        raise InputError(
-            f"a risk under {loss!r} has a gradient, but its second derivatives would be biased: the loss "
-            "has a kink. Take finite differences of the gradient, with one key."
-        )
-
-
-@lru_cache(maxsize=256)
-def _roughness(function: LossFunction) -> tuple[bool, bool]:
-    """Say whether a user's loss jumps, and whether its slope does, near a few true values."""
-
-    def probe(truth: Real) -> Real:
-        def loss(ratio: Real) -> Real:
-            return jnp.asarray(function(ratio * truth, truth), float)
-
-        return jnp.stack([_jumps(loss), _jumps(derivative(loss))])
-
-    try:
-        with jax.ensure_compile_time_eval():
-            found = np.asarray(jax.jit(jax.vmap(probe))(_TRUTHS))
-    except (jax.errors.TracerArrayConversionError, jax.errors.UnexpectedTracerError):
-        return False, False  # it closes over a traced number, so it has no values to probe
-    return bool(found[..., 0].any()), bool(found[..., 1].any())
-
-
-def _jumps(f: Function) -> Real:
-    """Narrow in on where f departs most from a line. Across a jump, the change stays as the gap closes."""
-
-    def narrow(ends: tuple[Real, Real], _: None) -> tuple[tuple[Real, Real], tuple[Real, Real]]:
-        points = jnp.linspace(*ends, 5)
-        values = jax.vmap(f)(points)
-        changes = jnp.diff(values)
-        odd = jnp.argmax(jnp.abs(changes - changes.mean()))
-        return (points[odd], points[odd + 1]), (jnp.abs(changes[odd]), jnp.abs(values).max())
-
-    search = jax.vmap(lambda *ends: jax.lax.scan(narrow, ends, length=_NARROWINGS)[1], out_axes=1)
-    changes, sizes = search(_RATIOS[:-1], _RATIOS[1:])
-    # Rounding moves a smooth function in steps too, but tiny ones.
-    usual = jnp.nanmax(jnp.where(np.abs(_RATIOS[1:] - 1) < 0.5, sizes[0], 0.0))
-    floor = 1e-3 * changes[0] + 1e-9 * (sizes[0] + usual)
-    return ((changes[-1] > floor) & (jnp.abs(changes[-1] / changes[-3] - 1) < 0.1)).any()
+    for role, term in (("loss", loss), ("target", target)):
+        risk = f"a risk {'under' if role == 'loss' else 'for'} {term!r}"
+        if term.roughness.jump:
+            advice = f" {SMOOTHED_COVERAGE}" if is_of_interval and role == "loss" else ""
+            raise InputError(
+                f"{risk} cannot be differentiated: the {role} jumps, so the gradient would be "
+                f"biased. Smooth the step, for example with jax.nn.sigmoid.{advice}"
+            )
+        if order > 1 and term.roughness.corner:
+            raise InputError(
+                f"{risk} has a gradient, but its second derivatives would be biased: the {role} "
+                "has a kink. Take finite differences of the gradient, with one key."
+            )

@@ -111,7 +111,7 @@ def _construct(word: Callable[..., Any], call: Call) -> Any:
 
 
 def _from_plugin(given: Any, name: str, call: Call) -> Any:
-    function = given.function if isinstance(given, Loss) else given
+    function = given.function.code.source if isinstance(given, Loss) else given
     is_term = type(function).__module__.startswith("weibull_jax.")
     if call.arguments or (is_term and call.keywords):
         raise InputError(

@@ -4,34 +4,53 @@ A quantile, or a loss with a kink, is not smooth across that curve. With a panel
 every row and across the rows, the rule keeps its full accuracy.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.grid import Grid
-from weibull_jax.inference.rows import RowMaker, Rows
+from weibull_jax.inference.rules.beliefs import centre_and_spread
+from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.quantiles import Distribution, folded_mass
+from weibull_jax.inference.rules.rows import RowMaker, Rows
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import floats
-from weibull_jax.numerics.node import Node, Real
-from weibull_jax.numerics.panels import gauss_factors, panel_nodes
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.panels import gauss_factors, kronrod_error, panel_nodes
 from weibull_jax.numerics.roots import crossing
 
 _ABOUT_THE_CUT = np.array([-1.3, -0.3, 0.0, 0.3, 1.3])  # in standard deviations of the log shape
 
 
-class Cutter(Node):
-    """`shape_edges` is None when the shape is known."""
+class CutDistribution(Distribution):
+    def __init__(self, nodes: Any, maker: RowMaker, target: Target) -> None:
+        self.maker, self.target, self.grid, self.points = maker, target, nodes.grid, nodes.points
+        self.shape_edges, self.peak = nodes.shape_edges, nodes.peak
+        self.links = jnp.broadcast_to(target.link(self.points), self.grid.weights.shape)
+        centre, spread = centre_and_spread(self.links, self.grid.weights)
+        self.centre, self.spread = jnp.where(spread == 0, self.links[0, 0], centre), 1.3 * spread
 
-    maker: RowMaker
-    shape_edges: Real
-    peak: Real
-    grid: Grid
+    def probability(self, z: Real) -> Real:
+        return self._probabilities(z)[0]
 
-    def probability(self, target: Target, z: Real) -> tuple[Real, Real]:
+    def checked_probability(self, z: Real) -> tuple[Real, Real]:
+        kronrod, gauss = self._probabilities(z)
+        folded = 0.0 if self.target.linear_in_level else folded_mass(self.links < z, self.grid.weights)
+        return kronrod, kronrod_error(jnp.abs(kronrod - gauss)) + folded
+
+    def split(self, z: Real) -> tuple[Grid, Parameters, Real]:
+        rows, weights = self._rows(self.target, z)
+        cut, _, _ = _row_cuts(rows, self.target, z)
+        edges = jnp.broadcast_to(rows.edges, (len(cut), rows.edges.shape[-1]))
+        grid, points = rows.grid(_insert(edges, cut), weights, self.peak)
+        return grid, points, (self.target.link(points) < z).astype(weights.dtype)
+
+    def _probabilities(self, z: Real) -> tuple[Real, Real]:
         """Return P(link < z), by the Kronrod rule and by the Gauss rule across rows."""
-        rows, weights = self._rows(target, z)
-        cut, starts_below, ends_below = _row_cuts(rows, target, z)
+        rows, weights = self._rows(self.target, z)
+        cut, starts_below, ends_below = _row_cuts(rows, self.target, z)
         panels = rows.masses(rows.edges, self.peak)
         passed = rows.edges[:, 1:] <= cut
         edge = jnp.where(rows.edges <= cut, rows.edges, rows.edges[:, :1]).max(-1, keepdims=True)
@@ -43,34 +62,19 @@ class Cutter(Node):
             gauss * total
         ).sum()
 
-    def cut_grid(self, target: Target, z: Real) -> Grid:
-        rows, weights = self._rows(target, z)
-        cut, _, _ = _row_cuts(rows, target, z)
-        edges = jnp.broadcast_to(rows.edges, (len(cut), rows.edges.shape[-1]))
-        return rows.grid(_insert(edges, cut), weights, self.peak)
-
-    def folded_mass(self, target: Target, z: Real) -> Real:
-        """Return the mass of the rows that meet the curve twice, which one cut cannot serve."""
-        if target.linear_in_level:
-            return 0.0
-        weights = self.grid.weights
-        below = jnp.broadcast_to(target.link(self.grid.points) < z, weights.shape)
-        meetings = ((below[:, 1:] != below[:, :-1]) & (weights[:, 1:] > 1e-12 * weights.max())).sum(-1)
-        return (weights.sum(-1) * (meetings > 1)).sum() / weights.sum()
-
     def _rows(self, target: Target, z: Real) -> tuple[Rows, Real]:
         if self.shape_edges is None:
-            return self.maker.rows(self.grid.points.log_shape[:, 0]), jnp.ones(1)
+            return self.maker.rows(self.points.log_shape[:, 0]), jnp.ones(1)
         extra = jnp.clip(self._shape_cuts(target, z), self.shape_edges[0], self.shape_edges[-1])
         log_shapes, weights = panel_nodes(_insert(self.shape_edges, extra))
         return self.maker.rows(log_shapes), weights
 
     def _shape_cuts(self, target: Target, z: Real) -> Real:
         """Return edges at and about the log shape at which the curve crosses the posterior's ridge."""
-        grid: Grid = jax.lax.stop_gradient(self.grid)
-        mass, log_shapes, centre = grid.weights.sum(-1), grid.points.log_shape[:, 0], grid.points.centre
-        ridge = (grid.weights * grid.points.level).sum(-1) / jnp.where(mass > 0, mass, 1.0)
-        below = target.link(Parameters(grid.points.shape[:, 0], log_shapes, ridge, centre)) < z
+        grid, points = jax.lax.stop_gradient((self.grid, self.points))
+        mass, log_shapes, centre = grid.weights.sum(-1), points.log_shape[:, 0], points.centre
+        ridge = (grid.weights * points.level).sum(-1) / jnp.where(mass > 0, mass, 1.0)
+        below = target.link(Parameters(points.shape[:, 0], log_shapes, ridge, centre)) < z
         i = jnp.argmax(jnp.where(below[1:] != below[:-1], mass[1:] + mass[:-1], 0.0))
         low, high = log_shapes[i], log_shapes[i + 1]
         slope = (ridge[i + 1] - ridge[i]) / jnp.where(high > low, high - low, 1.0)

@@ -1,27 +1,17 @@
 """The posterior as an integral over the log shape of integrals over the level, one row for each shape."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from weibull_jax.inference.grid import Grid
+from weibull_jax.inference.rules.grid import Grid
 from weibull_jax.inference.status import Cause, when
-from weibull_jax.inference.surface import Surface
+from weibull_jax.inference.surface import SCAN, Surface, each_row
 from weibull_jax.model.likelihood import Section
 from weibull_jax.model.parameters import Parameters
-from weibull_jax.model.priors import PowerPrior
+from weibull_jax.model.priors import FunctionPrior
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.node import Node, Real, static
-from weibull_jax.numerics.panels import PANEL_NODES, cover, gauss_factors, panel_nodes, subdivided
-
-# The subsets of a grid: the nodes within each depth of the peak in log density, then the Gauss
-# rule within two of those depths.
-CORE, BULK_RIM, BULK, DEEP_RIM, DEEP, GAUSS_BULK, GAUSS_DEEP = range(7)
-_DEPTHS = np.array([9.0, 20.0, 30.0, 45.0, 60.0, 30.0, 60.0])
-_SCAN = np.linspace(-9.0, 3.0, 49)  # log shapes about the start, where a second mode may lie
-_SIDE_BY_SIDE = 2_000  # with more data than this, rows are computed in turn to bound memory
+from weibull_jax.numerics.panels import PANEL_NODES, cover, panel_nodes, subdivided
 
 
 class Rows(Node):
@@ -44,7 +34,7 @@ class Rows(Node):
             return jax.vmap(surface.log_density)(self.sections, self.shift), _log_gamma(
                 surface.gamma_shape, x
             )
-        values = _each(
+        values = each_row(
             surface, lambda row: surface.log_density(*row), (self.sections, self.shift[:, None] + x)
         )
         return jnp.zeros_like(self.shift), jnp.where(jnp.isnan(values), -jnp.inf, values)
@@ -63,7 +53,7 @@ class Rows(Node):
         row, node = self.log_density(x)
         return row + jax.nn.logsumexp(node, axis=-1, b=weights)
 
-    def grid(self, edges: Real, shape_weights: Real, peak: Real) -> Grid:
+    def grid(self, edges: Real, shape_weights: Real, peak: Real) -> tuple[Grid, Parameters]:
         x, weights = panel_nodes(edges)
         row, node = self.log_density(x)
         top = jax.lax.stop_gradient(node.max(-1, keepdims=True))
@@ -71,10 +61,7 @@ class Rows(Node):
         mass = jnp.exp(row[:, None] + top - peak) * (weights * jnp.exp(node - top))
         row_mass = jax.lax.stop_gradient(mass.sum(-1, keepdims=True))
         depth = jnp.log(row_mass.max() / row_mass) + jax.lax.stop_gradient(top - node)
-        gauss = gauss_factors(x.shape[-1]) * (gauss_factors(len(row))[:, None] if len(row) > 1 else 1.0)
-        factors = jnp.where(np.arange(len(_DEPTHS))[:, None] >= GAUSS_BULK, jnp.asarray(gauss).ravel(), 1.0)
-        subsets = jnp.where(depth.ravel() < floats(_DEPTHS)[:, None], factors, 0.0)
-        return Grid(self.points(x), shape_weights[:, None] * mass, subsets)
+        return Grid.of(shape_weights[:, None] * mass, depth, True, False), self.points(x)
 
 
 class RowMaker(Node):
@@ -97,7 +84,7 @@ class RowMaker(Node):
 
     def rows(self, log_shapes: Real, refine: bool = True) -> Rows:
         surface, fixed = self.surface, jax.lax.stop_gradient(self.surface)
-        sections = _each(surface, surface.section, log_shapes)
+        sections = each_row(surface, surface.section, log_shapes)
         if surface.is_conjugate:
             shift = jax.vmap(surface.conjugate_mode)(sections)
             return Rows(surface, sections, shift, self.gamma_edges, jnp.zeros(shift.shape, bool))
@@ -106,12 +93,17 @@ class RowMaker(Node):
             bounds = surface.prior.level_bounds(section.shape, section.centre)
             section = jax.lax.stop_gradient(section)
             extra = (self.refinements + 1) // 2 if refine else 0
-            found = cover(lambda u: fixed.log_density(section, u), *fixed.first_level(section), bounds, extra)
+            scan = (
+                fixed.scanned_levels(section) if refine and isinstance(fixed.prior, FunctionPrior) else None
+            )
+            found = cover(
+                lambda u: fixed.log_density(section, u), *fixed.first_level(section), bounds, extra, scan
+            )
             return found.edges, (
                 found.open_ends & jnp.isinf(jnp.array(bounds)) & (found.peak > -jnp.inf)
             ).any()
 
-        edges, open_ended = _each(surface, search, sections)
+        edges, open_ended = each_row(surface, search, sections)
         # A user's prior ends in a cliff that the search finds; only an end that ran away is open.
         open_ended &= edges[:, -1] - edges[:, 0] > by_precision(1e9, 1e6) * jnp.maximum(sections.shape, 1.0)
         return Rows(surface, sections, jnp.zeros_like(log_shapes), edges, open_ended)
@@ -125,9 +117,9 @@ class RowMaker(Node):
         low = jnp.maximum(low, floor)
         limits = start - by_precision(200.0, 40.0), start + by_precision(40.0, 20.0)
         scan = None
-        if not (isinstance(prior, PowerPrior) and surface.evidence.sample.is_plain):
+        if surface.may_have_two_modes:
             bulk = surface.prior.log_shape_bulk()
-            scan = start + floats(_SCAN) if bulk is None else jnp.append(start + floats(_SCAN), bulk[0])
+            scan = start + floats(SCAN) if bulk is None else jnp.append(start + floats(SCAN), bulk[0])
         found = cover(
             lambda log_shapes: fixed.rows(log_shapes, refine=False).log_marginal(),
             start,
@@ -148,7 +140,3 @@ class RowMaker(Node):
 def _log_gamma(size: Real, x: Real) -> Real:
     """Return the log density of the log of a gamma variable, x from its mode, less its peak."""
     return size * (x - jnp.expm1(x))
-
-
-def _each(surface: Surface, f: Any, rows: Any) -> Any:
-    return jax.vmap(f)(rows) if surface.evidence.sample.size <= _SIDE_BY_SIDE else jax.lax.map(f, rows)

@@ -1,0 +1,42 @@
+"""Prediction intervals for the k-th failure among m new units, from weighted points of a posterior."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import betainc, logit
+
+from weibull_jax.inference.questions import AskPrediction
+from weibull_jax.model.parameters import Parameters
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.roots import find_root
+
+
+def predicted(
+    question: AskPrediction, points: Parameters, weights: Real, error: Callable[[Real], Real]
+) -> tuple[Real, Real]:
+    """Return both ends, and the `error` that the caller sees in the mean of each end's tail probabilities."""
+    order, units = jax.lax.stop_gradient((question.order, question.units))
+    weights = weights / weights.sum()
+    shape, level = (jnp.where(weights > 0, part, 1.0) for part in (points.shape, points.level))
+    typical = jax.lax.stop_gradient((weights * shape).sum())
+    log_hazard = jnp.log(-jnp.log1p(-order / (units + 1)))
+    start = jax.lax.stop_gradient((log_hazard - (weights * level).sum()) / typical)
+
+    def end(is_upper: Real) -> tuple[Real, Real]:
+        def tails(x: Real) -> Real:
+            """Return the chance, at each point, that the failure comes further out than this time."""
+            hazard = jnp.exp(jnp.clip(level + shape * (start + x / typical), -80.0, 3.0))
+            share = jnp.where(is_upper, jnp.exp(-hazard), -jnp.expm1(-hazard))
+            first, second = order, units - order + 1
+            return betainc(jnp.where(is_upper, second, first), jnp.where(is_upper, first, second), share)
+
+        def excess(x: Real) -> Real:
+            chance = jnp.clip((weights * tails(x)).sum(), 1e-30, 1 - 1e-7)
+            return jnp.where(is_upper, -1.0, 1.0) * (logit(chance) - logit(0.5 - 0.5 * question.level))
+
+        x, found = find_root(excess)
+        time = jnp.exp(points.centre + start + x / typical)
+        return jnp.where(found, time, jnp.nan), jax.lax.stop_gradient(error(tails(x)))
+
+    return jax.vmap(end)(jnp.array([False, True]))

@@ -1,0 +1,169 @@
+"""The fixed rule: the trapezoid rule across the log shape, of trapezoid rules in the level.
+
+It comes in a few sizes, and checks itself against its own rim and its own alternate nodes.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.inference.evidence import Evidence
+from weibull_jax.inference.propriety import propriety
+from weibull_jax.inference.rules import placement
+from weibull_jax.inference.rules.fixed_distribution import FixedDistribution
+from weibull_jax.inference.rules.grid import BULK, DEEP_RIM, Grid, rim
+from weibull_jax.inference.rules.placement import Peak
+from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.inference.status import has_value
+from weibull_jax.inference.surface import Surface, each_row
+from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.priors import FunctionPrior, Prior
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.trapezoid import Axis, Series
+from weibull_jax.runtime.stages import stage
+
+_GREATEST_CONFLICT = 14.0  # with the prior further below its peak than this, a second mode may exist
+
+
+class FixedRule(Node):
+    """A size of the rule. It reaches to `depth` below the peak of the log density.
+
+    One that `searches` fits its nodes to the posterior, looks for a second mode, and reaches deep enough to
+    tell a heavy tail. One that does not trusts the posterior to be like the likelihood, and costs far less.
+    """
+
+    rows: int = static()
+    columns: int = static()
+    depth: float = static()
+    stretch: float = static()
+    searches: bool = static()
+
+    def size(self, evidence: Evidence) -> int:
+        return self.columns * (1 if evidence.known_shape else self.rows)
+
+    def nodes(self, evidence: Evidence, prior: Prior) -> "FixedNodes":
+        return _fixed_nodes(evidence, prior=prior, rule=self)
+
+    def sources(self, nodes: "FixedNodes", evidence: Evidence, prior: Prior, across: bool) -> tuple[Any, Any]:
+        """Return what `nodes.distribution` needs: the part of each sample, and the part that all share."""
+        return _series(nodes.grid.weights, across=across and not evidence.known_shape), None
+
+
+class FixedNodes(Node):
+    """`error` is that of the total mass, and infinite if the nodes may have missed some."""
+
+    cause: Real
+    error: Real
+    log_total: Real
+    grid: Grid
+    outer: Axis | None
+    inner: Axis
+    shapes: Parameters
+
+    @property
+    def points(self) -> Parameters:
+        at = self.shapes
+        return Parameters(at.shape[:, None], at.log_shape[:, None], self.inner.values(), at.centre)
+
+    def distribution(self, series: Series, shared: None, target: Target) -> Distribution:
+        return FixedDistribution(self, series, target)
+
+
+@stage
+def _series(weights: Real, *, across: bool) -> Series:
+    return Series.of(weights.sum(-1)[None] if across else weights)
+
+
+@stage
+def _fixed_nodes(evidence: Evidence, *, prior: Prior, rule: FixedRule) -> FixedNodes:
+    surface, (cause, floor) = Surface(evidence, prior), propriety(evidence, prior)
+    still: Surface = jax.lax.stop_gradient(surface)
+    anchor = still.first_point().log_scale if isinstance(prior, FunctionPrior) else None
+    bounds = placement.shape_bounds(surface)
+
+    def peak_at(section: Any) -> Peak:
+        return placement.row_peak(still, jax.lax.stop_gradient(section), anchor, rule.searches)
+
+    def log_mass(t: Real) -> Real:
+        def of_rows(log_shapes: Real) -> Real:
+            return each_row(still, lambda a: peak_at(still.section(a, True)).log_mass, log_shapes)
+
+        return placement.unbounded(of_rows, jax.lax.stop_gradient(bounds))(t)
+
+    scan = None
+    outer, log_shapes, row_widths, log_slopes = None, evidence.maximum.log_shape[None], jnp.ones(1), 0.0
+    if not evidence.known_shape:
+        if rule.searches:
+            span, scan = placement.surveyed_shape_span(still, log_mass, floor, rule.depth)
+        else:
+            span = placement.guessed_shape_span(still, rule.depth)
+        outer = Axis.reaching(*jax.lax.stop_gradient(span), bounds, rule.rows, rule.stretch)
+        log_shapes, row_widths = outer.values(), outer.widths()
+        log_slopes = 0.0 if bounds is None else bounds.log_slope(outer.nodes())
+
+    def row(log_shape: Real) -> tuple[Parameters, Axis, Peak, Real]:
+        section = surface.section(log_shape, True)
+        peak = peak_at(section)
+        span = placement.row_span(still, jax.lax.stop_gradient(section), peak, rule.depth, rule.searches)
+        if surface.is_conjugate:
+            span = span._replace(centre=surface.conjugate_mode(section))
+        axis = Axis.reaching(*span, placement.level_bounds(surface, section), rule.columns, rule.stretch)
+        return (
+            section.at(peak.mode),
+            axis,
+            peak,
+            placement.row_density(surface, section)(span.centre if surface.is_conjugate else axis.nodes()),
+        )
+
+    shapes, inner, peaks, heights = each_row(surface, row, log_shapes)
+    top = jax.lax.stop_gradient((peaks.log_mass + log_slopes).max())
+    shift = log_slopes + peaks.log_sd - top
+    row_weights = row_widths * jnp.sqrt(peaks.curvature)
+    if surface.is_conjugate:  # every row is the same log gamma density, so the weights are a product
+        first = jax.tree.map(lambda leaf: leaf[0], inner)
+        within = surface.gamma_shape * (first.offsets() - jnp.expm1(first.offsets()))
+        across = _cleaned(heights + shift)
+        heights = across[:, None] + within
+        weights = (row_weights * jnp.exp(across))[:, None] * (first.widths() * jnp.exp(within))
+    else:
+        heights = _cleaned(heights + shift[:, None])
+        weights = row_weights[:, None] * inner.widths() * jnp.exp(heights)
+
+    if rule.searches:
+        depth, on_rim = -jax.lax.stop_gradient(heights), rim(*weights.shape)
+        is_whole = jnp.where(on_rim, depth, jnp.inf).min() > BULK - 2
+        is_whole &= ~_has_other_mode(still, outer, inner, scan, top)
+        grid = Grid.of(
+            weights, jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth), not prior.is_rough, True
+        )
+    else:
+        is_whole = has_value(evidence.cause) & (surface.conflict() < _GREATEST_CONFLICT)
+        grid = Grid.of(weights, None, True, True)
+    error = jnp.where(is_whole, grid.error, jnp.inf)
+    shapes = shapes._with(centre=evidence.sample.centre)
+    log_total = top + jnp.log(weights.sum())
+    return FixedNodes(cause, error, log_total, grid, outer, inner, shapes)
+
+
+def _cleaned(heights: Real) -> Real:
+    return jnp.where(jnp.isnan(heights), -jnp.inf, heights)
+
+
+def _has_other_mode(surface: Surface, outer: Axis | None, inner: Axis, scan: Any, top: Real) -> Real:
+    """Look beyond the nodes, wherever the adaptive rule would, for mass that they have missed."""
+    found = jnp.asarray(False)
+    outer, inner = jax.lax.stop_gradient((outer, inner))
+    if outer is not None and scan is not None:
+        t, heights = scan
+        found = (((t < outer.nodes()[0]) | (t > outer.nodes()[-1])) & (heights > top - BULK)).any()
+    if isinstance(surface.prior, FunctionPrior):
+        middle = len(inner.centre) // 2
+        section = surface.section(surface.first_log_shape() if outer is None else outer.values()[middle])
+        levels, ends = surface.scanned_levels(section), inner.nodes()[middle]
+        high = (
+            surface.log_density(section, levels) > surface.log_density(section, inner.centre[middle]) - BULK
+        )
+        found |= (high & ((levels < ends[0]) | (levels > ends[-1]))).any()
+    return found

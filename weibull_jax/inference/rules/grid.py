@@ -1,0 +1,138 @@
+"""Sums over a rule's nodes, taken over several subsets of them at once.
+
+Comparing the subsets shows how far the tail, or the rule's own error, moves an answer.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.numerics.checks import by_precision, floats
+from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.panels import gauss_factors, kronrod_error
+from weibull_jax.numerics.trapezoid import alternations, error_from_coarse, sum_error
+
+# Depths below the peak of the log density. An answer stands if it is the same within both of a pair.
+CORE, BULK_RIM, BULK, DEEP_RIM, DEEP = 9.0, 20.0, 28.5, 45.0, 60.0
+_DEPTHS = (CORE, BULK_RIM, DEEP_RIM, BULK, BULK, DEEP, DEEP)
+
+
+class Settled(NamedTuple):
+    """The subset whose answer to use, whether the tail leaves that be, and its relative error."""
+
+    subset: Real
+    is_steady: Real
+    error: Real
+
+
+class Grid(Node):
+    """The posterior mass of nodes in rows, up to a constant.
+
+    The subsets are the nodes within CORE, BULK_RIM and DEEP_RIM; within BULK, and its check; within DEEP,
+    and its check. A grid with no `depth` has only all nodes but the rim; all nodes, and their check.
+    A Kronrod rule's check is its Gauss rule. A trapezoid rule's is its own sum plus its estimated error.
+
+    Attributes:
+        row_shares: Each row's share of the mass.
+        is_smooth: Whether the density is, so that the error falls fast with the step.
+        error: The relative error of the total mass.
+    """
+
+    weights: Real
+    depth: Real
+    row_shares: Real
+    totals: Real
+    is_smooth: Real
+    error: Real
+    is_trapezoid: bool = static()
+
+    @classmethod
+    def of(cls, weights: Real, depth: Real, is_smooth: bool, is_trapezoid: bool) -> "Grid":
+        rows = jax.lax.stop_gradient(weights.sum(-1))
+        grid = cls(weights, depth, rows / rows.sum(), None, jnp.asarray(is_smooth), None, is_trapezoid)
+        totals = grid.sums(jax.lax.stop_gradient(weights))
+        error = grid.settle(totals, 0.0, 1e-9).error
+        if is_trapezoid:
+            totals = totals[np.array([0, 1, 1] if depth is None else [0, 1, 2, 3, 3, 5, 5])]
+        return grid._with(totals=totals, error=error)
+
+    def sums(self, terms: Real, is_smooth: Real = True) -> Real:
+        """Return the sum within each subset. A term that is not finite spoils only those that hold it."""
+        huge = by_precision(1e280, 1e30)
+        # XLA would compute the terms again for each subset, but it never repeats a division.
+        finite = jnp.abs(terms) < huge
+        terms = jnp.where(finite, terms, 1.0) / jnp.where(finite, 1.0, 1 / huge)
+        rows, columns = terms.shape
+        if self.is_trapezoid:
+            patterns = np.concatenate([np.ones((1, columns)), alternations(columns)])
+        else:
+            patterns = np.stack([np.ones(columns), gauss_factors(columns)])
+        if self.depth is None:
+            by_row = terms @ floats(np.concatenate([patterns, ~rim(1, columns)]).T)
+            parts = [by_row[1:-1, -1].sum(keepdims=True), self._checked(by_row[:, :-1], is_smooth)]
+        else:
+            inner = jnp.where(self.depth < floats([CORE, BULK_RIM, DEEP_RIM])[:, None, None], terms, 0.0)
+            by_row = jnp.where(self.depth < floats([BULK, DEEP])[:, None, None], terms, 0.0) @ floats(
+                patterns.T
+            )
+            parts = [
+                inner.reshape(3, -1).sum(-1),
+                jax.vmap(self._checked, (0, None))(by_row, is_smooth).ravel(),
+            ]
+        sums = jnp.concatenate(parts)
+        return jnp.where(jnp.abs(sums) < 1e-6 * huge, sums, jnp.nan)
+
+    def holds(self, subset: Real) -> Real:
+        """Say which nodes a subset holds."""
+        if self.depth is None:
+            return self.weights > 0
+        return (self.depth < floats(_DEPTHS)[subset]) & (self.weights > 0)
+
+    def settle(self, values: Real, size: Real, tolerance: Real) -> Settled:
+        """Judge one answer from its value on each subset. Errors are relative to its size plus `size`."""
+        values = jax.lax.stop_gradient(values)
+
+        def gap(one: int, other: int) -> Real:
+            difference = jnp.abs(values[one] - values[other])
+            return jnp.where(difference == 0, 0.0, difference / (jnp.abs(values[one]) + size))
+
+        def error(subset: int) -> Real:
+            found = gap(subset, subset + 1)
+            return jnp.maximum(
+                found if self.is_trapezoid else kronrod_error(found), by_precision(1e-15, 3e-7)
+            )
+
+        if self.depth is None:
+            return Settled(jnp.int32(1), gap(1, 0) <= tolerance, error(1) + gap(1, 0))
+        core, bulk_rim, deep_rim, bulk, deep = 0, 1, 2, 3, 5
+        far, near = gap(deep, deep_rim), gap(bulk, bulk_rim)
+        use_deep = far <= jnp.fmin(tolerance, near)
+        # Far nodes are far apart, so where both pairs agree, the one that the rule serves better stands.
+        use_deep &= ~((near <= tolerance) & (error(bulk) + near < error(deep)))
+        is_steady = use_deep | (near <= tolerance)
+        fallback = jnp.where(gap(core, bulk_rim) < 0.01, bulk_rim, core)
+        subset = jnp.where(use_deep, deep, jnp.where(is_steady, bulk, fallback)).astype(np.int32)
+        found = jnp.where(use_deep, error(deep), error(bulk))
+        return Settled(subset, is_steady, jnp.where(is_steady, found, jnp.fmin(near, 1.0)))
+
+    def _checked(self, by_row: Real, is_smooth: Real) -> Real:
+        """Return a sum and its check, from each row's own sum and its sums over the patterns of columns."""
+        sums, rows = by_row[:, 0], len(by_row)
+        if not self.is_trapezoid:
+            return jnp.stack(
+                [sums.sum(), (by_row[:, 1] * floats(gauss_factors(rows) if rows > 1 else 1.0)).sum()]
+            )
+        is_smooth &= self.is_smooth
+        # A row's sum may cancel, so its size is taken with that of a typical row of its weight.
+        sizes = jnp.abs(sums) + self.row_shares * jnp.abs(sums).sum()
+        within = error_from_coarse(jnp.abs(by_row[:, 1]) + jnp.abs(by_row[:, 2]), sizes, is_smooth).sum()
+        return sums.sum() + jnp.stack([0.0, within + sum_error(sums, sizes, is_smooth)])
+
+
+@cache
+def rim(rows: int, columns: int) -> np.ndarray:
+    i, j = np.indices((rows, columns))
+    return (j == 0) | (j == columns - 1) | ((rows > 1) & ((i == 0) | (i == rows - 1)))

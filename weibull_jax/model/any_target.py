@@ -1,0 +1,63 @@
+"""All the built-in targets as one kind, for searches that are slow to compile."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.targets import Hazard, MeanLife, Quantile, Scale, Shape, Survival, Target, Theta
+from weibull_jax.numerics.node import Real
+
+_KINDS = (Shape, Scale, Theta, Quantile, Survival, Hazard, MeanLife)
+
+
+class AnyTarget(Target):
+    """The one of `_KINDS` that `choice` numbers. Its age is `t`, or its share `p`."""
+
+    choice: Real
+    t: Real
+    p: Real
+
+    def link(self, point: Parameters) -> Real:
+        link = Shape().link(point)
+        for choice, target in enumerate(
+            (Scale(), Theta(), Quantile(self.p), self._survival, Hazard(self.t)), 1
+        ):
+            link = jnp.where(self.choice == choice, target.link(point), link)
+        # The gamma function costs more than all the rest.
+        return jax.lax.cond(self._is(MeanLife), lambda: MeanLife().link(point) + 0 * link, lambda: link)
+
+    def from_link(self, z: Real) -> Real:
+        return jnp.where(self._is(Survival), self._survival.from_link(z), super().from_link(z))
+
+    def log_link_slope(self, z: Real) -> Real:
+        return jnp.where(self._is(Survival), self._survival.log_link_slope(jnp.maximum(z, -80.0)), z)
+
+    def to_link(self, value: Real) -> Real:
+        share = jnp.where(self._is(Survival), value, 0.5)
+        return jnp.where(self._is(Survival), self._survival.to_link(share), super().to_link(value))
+
+    def at(self, point: Parameters) -> Real:
+        return jnp.where(self._is(Shape), point.shape, super().at(point))
+
+    @property
+    def range(self) -> tuple[Real, Real]:  # type: ignore[override]
+        return 0.0, jnp.where(self._is(Survival), 1.0, math.inf)
+
+    def overflows(self, value: Real) -> Real:
+        return super().overflows(value) | (self._is(Theta) & (value == 0))
+
+    @property
+    def _survival(self) -> Survival:
+        return Survival(self.t)
+
+    def _is(self, kind: type) -> Real:
+        return self.choice == _KINDS.index(kind)
+
+
+def as_any(target: Target) -> Target:
+    """Return the target in the form that shares its programs with the most others."""
+    if type(target) not in _KINDS or len(jax.tree.leaves(target)) > 1:
+        return target
+    return AnyTarget(float(_KINDS.index(type(target))), getattr(target, "t", 1.0), getattr(target, "p", 0.5))

@@ -1,0 +1,155 @@
+"""The one probe for the corners and jumps of a user's loss, target or prior.
+
+The function's trace says where it branches. The probe follows lines across many orders of magnitude, closes
+in on each change of branch, and compares the value, the slope and the curvature on its two sides.
+"""
+
+import itertools
+from functools import lru_cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.numerics.derivatives import with_slope
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.switches import may_branch, switches
+from weibull_jax.numerics.user_function import Code, UserFunction
+from weibull_jax.runtime.stages import on_host, stage
+
+_TRUTHS = np.array([1.3e-6, 2.3e-3, 0.37, 0.9, 23.0, 1700.0, 3.1e5, 4.7e8])
+_GAPS = np.geomspace(1e-5, 0.6, 60)
+_RATIOS = np.concatenate(
+    [np.geomspace(1e-6, 0.39, 90), 1 - _GAPS[::-1], 1 + _GAPS, np.geomspace(1.63, 1e12, 150)]
+)
+_SHAPES, _SIZES = np.geomspace(1.1e-3, 900.0, len(_RATIOS)), np.geomspace(1.3e-12, 1.1e15, len(_RATIOS))
+_MOST_CHANGES = 256
+
+
+class Roughness(NamedTuple):
+    """What the probe found. The last three describe a loss, as a function of the estimate."""
+
+    jump: bool = False
+    corner: bool = False
+    bend: bool = False  # the curvature jumps, as in Huber's loss
+    kink_at_truth: bool = False
+    convex: bool = True  # in the estimate, its log or its reciprocal: then any minimum is the least
+    several_minima: bool = False
+
+    @property
+    def is_rough(self) -> bool:
+        return self.jump or self.corner or self.bend
+
+
+def roughness(function: UserFunction) -> Roughness:
+    with on_host():
+        program = function.code.program
+        if program is None or program.invars[0].aval.dtype != np.float64:
+            function = function.frozen()
+        # A number that the caller is tracing has no value yet, so an ordinary one stands in for it.
+        stand_ins = tuple((number.shape, number.dtype) for number in function.captured)
+        return _probe(function.code, stand_ins)
+
+
+@lru_cache(maxsize=256)
+def _probe(code: Code, stand_ins: tuple[tuple[tuple[int, ...], np.dtype], ...]) -> Roughness:
+    function = UserFunction(code, tuple(np.full(shape, 0.7).astype(kind) for shape, kind in stand_ins))
+    arguments, branches = function.code.arguments, may_branch(function)
+    if not (branches or isinstance(arguments, int)):
+        return Roughness()
+    lines = _loss_lines() if isinstance(arguments, int) else _parameter_lines(arguments)
+    slopes, signs = map(np.asarray, _survey(lines, function=function, branches=branches))
+    found = _shape_of_loss(lines, slopes) if isinstance(arguments, int) else Roughness()
+    line, point, switch = np.nonzero(signs[:, 1:] * signs[:, :-1] < 0)
+    if not len(line):
+        return found
+    chosen = np.linspace(0, len(line) - 1, _MOST_CHANGES).round().astype(int)
+    starts, ends = (lines[line[chosen], point[chosen] + step] for step in (0, 1))
+    places, breaks = map(np.asarray, _examine(starts, ends, switch[chosen], function=function))
+    at_truth = np.abs(places[:, 0] - places[:, -1]) < 1e-9 * np.abs(places[:, 0])
+    jump, corner, bend = (bool(each.any()) for each in breaks.T)
+    kinked = isinstance(arguments, int) and bool((at_truth & breaks[:, 1:].any(1)).any())
+    return found._replace(jump=jump, corner=corner, bend=bend, kink_at_truth=kinked)
+
+
+def _loss_lines() -> np.ndarray:
+    """Return lines with axes (line, point, argument). The first vary the estimate about a positive truth."""
+    lines = [(truth * _RATIOS, truth + 0 * _RATIOS) for truth in (*_TRUTHS, -0.61)]
+    lines += [(truth + side * _SIZES, truth + 0 * _SIZES) for truth in (0.41, 1900.0) for side in (-1, 1)]
+    lines += [(ratio * _SIZES, _SIZES) for ratio in (0.83, 1.21, -0.37)]
+    return np.array(lines).swapaxes(1, 2)
+
+
+def _parameter_lines(names: tuple[str, ...]) -> np.ndarray:
+    along = [_SHAPES if name == "shape" else _SIZES for name in names]
+    held = [(0.47, 1.23, 3.7) if name == "shape" else (2.3e-3, 1.31, 77.0, 3.1e4) for name in names]
+    lines = [
+        np.stack(np.broadcast_arrays(*point), -1)
+        for i in range(len(names))
+        for point in itertools.product(*held[:i], [along[i]], *held[i + 1 :])
+    ]
+    return np.array(lines)
+
+
+def _shape_of_loss(lines: np.ndarray, slopes: np.ndarray) -> Roughness:
+    estimates, slopes = lines[: len(_TRUTHS), :, 0], slopes[: len(_TRUTHS)]
+    with np.errstate(all="ignore"):
+        scaled = [slopes * estimates**power for power in range(3)]
+        convex = any(not (np.diff(each) < -1e-6 * np.abs(each[:, 1:])).any() for each in scaled)
+        clear = np.abs(slopes * estimates) > 1e-12
+    turns = [np.diff(np.sign(row[kept])) for row, kept in zip(slopes, clear, strict=True)]
+    return Roughness(convex=convex, several_minima=any((turn > 0).sum() > 1 for turn in turns))
+
+
+@stage
+def _survey(lines: Real, *, function: UserFunction, branches: bool) -> tuple[Real, Real]:
+    """Return a loss's slope in the estimate, and the sign of each switch, at every point."""
+
+    def at(point: Real) -> tuple[Real, Real]:
+        is_loss = isinstance(function.code.arguments, int)
+        slope = with_slope(lambda x: function(x, *point[1:]), point[0])[1] if is_loss else 0.0
+        values = switches(function, *point) if branches else jnp.ones(1)
+        return slope, jnp.where(values > 0, 1.0, jnp.where(values <= 0, -1.0, 0.0))
+
+    return jax.vmap(jax.vmap(at))(lines)
+
+
+@stage
+def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) -> tuple[Real, Real]:
+    """Find where each chosen switch changes sign, and whether value, slope and curvature jump there."""
+
+    def one(start: Real, end: Real, switch: Real) -> tuple[Real, Real]:
+        def is_positive(x: Real) -> Real:
+            return switches(function, *(start + x * (end - start)))[switch] > 0
+
+        def bisect(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
+            middle = 0.5 * (ends[0] + ends[1])
+            beyond = is_positive(middle) == first
+            return jnp.where(beyond, middle, ends[0]), jnp.where(beyond, ends[1], middle)
+
+        def derivatives(x: Real) -> Real:
+            def along(x: Real) -> tuple[Real, Real]:
+                return with_slope(lambda x: function(*(start + x * (end - start))), x)
+
+            (value, slope), (_, bend) = with_slope(along, x)
+            return jnp.stack([value, slope, bend])
+
+        first = is_positive(0.0)
+        x = jax.lax.fori_loop(0, 55, bisect, (0.0, 1.0))[0]
+        gap = jnp.maximum(1e-7, 1e-13 * jnp.abs(start).max() / jnp.abs(end - start).max())
+        near_left, near_right, left, right = jax.vmap(derivatives)(x + gap * np.array([-1, 1, -1e3, 1e3]))
+        # Across a gap 1,000 times narrower, a smooth function changes 1,000 times less.
+        narrow, size = jnp.abs(near_right - near_left), jnp.maximum(jnp.abs(left), jnp.abs(right))
+        wide = jnp.abs(right - near_right) + jnp.abs(near_left - left)
+        broken = narrow > 0.05 * wide + 1e-9 * size + 1e-13 * (size[0] + 1) * np.array([1.0, 1.0, 0.0])
+        walled = jnp.isinf(near_left[0] + near_right[0]) & (gap < 1e-4)  # such as the edge of a prior
+        return start + x * (end - start), broken.at[0].set(broken[0] | walled) & (gap < 1e-4)
+
+    return jax.vmap(one)(starts, ends, chosen)
+
+
+def branches_between(function: UserFunction, *values: Real) -> Real:
+    """Say whether a function takes different branches among some points, given as a vector of each argument."""
+    signs = jax.vmap(lambda *point: switches(function, *point))(*jnp.broadcast_arrays(*values))
+    return ((signs > 0).any(0) & (signs <= 0).any(0)).any()

@@ -1,0 +1,1 @@
+"""Compiled stages, the one cache that keeps them, and the batches that they run on."""

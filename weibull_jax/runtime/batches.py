@@ -1,0 +1,172 @@
+"""Branches and loops between stages. What one sample gets never depends on the others in its batch.
+
+Given numbers, the host decides, so a stage that no sample needs is never compiled. Under the caller's
+`jit`, the same calls become JAX's own control flow.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.numerics.checks import is_traced
+from weibull_jax.numerics.node import Real
+from weibull_jax.runtime.lanes import WIDEST, Lanes, batch_size, current_device, current_lanes, using
+from weibull_jax.runtime.stages import is_tracing
+
+T = TypeVar("T")
+
+
+def is_abstract(*values: Any) -> bool:
+    """Say whether the host cannot look at these values."""
+    return is_tracing() or is_traced(*values)
+
+
+def where_needed(
+    compute: Callable[[Any, Any, list[Any]], list[T]],
+    own: Any,
+    shared: Any,
+    questions: Sequence[Any],
+    needed: Sequence[Real],
+    answers: Sequence[Any],
+    numbers: int,
+) -> list[T]:
+    """Replace each answer, in the samples where it is needed, by that of `compute(own, shared, questions)`.
+
+    Args:
+        compute: Answers a list of questions.
+        own: What belongs to the samples.
+        shared: What all of them share.
+        questions: Pytrees that all samples share too.
+        needed: For each question, which samples need it.
+        answers: The answers so far. Each may be None, which stands for zeros.
+        numbers: How many numbers the stages of `compute` hand on for each sample.
+    """
+    if is_abstract(own, shared, questions, needed, answers):
+        return _where_traced(compute, (own, shared, list(questions)), needed, answers)
+    lanes, results = current_lanes(), list(answers)
+    if lanes is None:
+        asked = [i for i, wanted in enumerate(needed) if wanted]
+        for i, answer in zip(
+            asked, compute(own, shared, [questions[i] for i in asked]) if asked else [], strict=True
+        ):
+            results[i] = answer
+        return results
+    masks = np.array([np.broadcast_to(mask, lanes.size)[: lanes.count] for mask in needed])
+    pieces: list[list[tuple[np.ndarray, np.ndarray, Any]]] = [[] for _ in questions]
+    for index, inputs in _gathered(own, masks.any(0), numbers, lanes):
+        asked = np.flatnonzero(masks[:, index].any(1)).tolist()
+        with using(lanes._replace(size=_size(numbers, lanes), count=len(index))):
+            found = compute(inputs, shared, [questions[i] for i in asked])
+        for i, answer in zip(asked, found, strict=True):
+            chosen = np.flatnonzero(masks[i, index])
+            pieces[i].append((index[chosen], chosen, jax.tree.map(np.asarray, answer)))
+    return [_put(old, new, lanes.size) if new else old for old, new in zip(results, pieces, strict=True)]
+
+
+def repeat(step: Callable[[Any, T], T], own: Any, state: T) -> T:
+    """Apply `step(own, state)` until `state.done`. A step must leave a state that is done as it is."""
+    if is_abstract(own, state):
+        return jax.lax.while_loop(lambda s: ~s.done, lambda s: step(own, s), state)  # type: ignore[attr-defined]
+    lanes = current_lanes()
+    while True:
+        state = step(own, state)
+        going = ~np.asarray(state.done)  # type: ignore[attr-defined]
+        index = np.flatnonzero(going if lanes is None else going[: lanes.count])
+        if not len(index):
+            return state
+        if lanes and lanes.count > WIDEST and 8 * len(index) < lanes.count:  # the stragglers go on alone
+            with using(lanes._replace(count=len(index))):
+                rest = repeat(step, *jax.device_put(_take((own, state), index, lanes.size)))
+            return _put(state, [(index, np.arange(len(index)), jax.tree.map(np.asarray, rest))], lanes.size)
+
+
+def _size(numbers: int, lanes: Lanes) -> int:
+    return min(batch_size(numbers, current_device()), lanes.size)
+
+
+def _gathered(own: Any, needed: np.ndarray, numbers: int, lanes: Lanes) -> Iterator[tuple[np.ndarray, Any]]:
+    order, size = np.flatnonzero(needed), _size(numbers, lanes)
+    if len(order) and current_device().platform == "cpu":
+        own = jax.tree.map(np.asarray, own)
+    for first in range(0, len(order), size):
+        index = order[first : first + size]
+        yield index, _take(own, index, size)
+
+
+def _take(tree: T, index: np.ndarray, size: int) -> T:
+    """Return these lanes, repeated to fill a batch: made-up numbers could hold up a search."""
+    filled = np.resize(index, size)
+    on_host = current_device().platform == "cpu"
+    return jax.tree.map(lambda leaf: (np.asarray(leaf) if on_host else leaf)[filled], tree)
+
+
+def _put(old: Any, pieces: list[tuple[np.ndarray, np.ndarray, Any]], size: int) -> Any:
+    """Write lanes of smaller batches into a whole one. Each piece is (its places, its lanes, its arrays)."""
+    places = np.concatenate([piece[0] for piece in pieces])
+
+    def merged(whole: Any, *parts: np.ndarray) -> np.ndarray:
+        whole = np.zeros((size, *parts[0].shape[1:]), parts[0].dtype) if old is None else np.array(whole)
+        whole[places] = np.concatenate([part[piece[1]] for part, piece in zip(parts, pieces, strict=True)])
+        return whole
+
+    return jax.tree.map(merged, pieces[0][2] if old is None else old, *(piece[2] for piece in pieces))
+
+
+def _where_traced(compute: Any, inputs: Any, needed: Sequence[Real], answers: Sequence[Any]) -> list[Any]:
+    if all(answer is None for answer in answers):
+        return compute(*inputs)
+    wanted = jnp.stack([jnp.asarray(mask) for mask in needed]).any()
+
+    def run(inputs: Any) -> list[Any]:
+        found = compute(*_held(inputs, ~wanted))
+        return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), found, list(answers))
+
+    # The checkpoint spares a gradient the branch's large arrays when it is not taken.
+    found = jax.lax.cond(greatest_in_batch(wanted), jax.checkpoint(run), lambda _: list(answers), inputs)
+    return [
+        jax.tree.map(lambda a, b, mask=mask: jnp.where(mask, a, b), new, old)
+        for new, old, mask in zip(found, answers, needed, strict=True)
+    ]
+
+
+def only_if_settled(compute: Callable[..., list[Any]], *inputs: Any) -> list[Any]:
+    """Return `compute(*inputs)`: answers with a field `settled`. One that is not puts no NaN in a gradient."""
+    if not is_abstract(inputs):
+        return compute(*inputs)
+    guarded = jax.custom_jvp(lambda *inputs: compute(*inputs))
+
+    @guarded.defjvp
+    def follow(primals: Any, tangents: Any) -> Any:
+        settled = jnp.stack([answer.settled for answer in compute(*primals)]).any()
+        return jax.jvp(compute, primals, _zero_if(~settled, tangents))
+
+    return guarded(*inputs)
+
+
+@jax.custom_jvp
+def _held(tree: T, condition: Real) -> T:
+    """Return `tree`, with no derivative where the condition holds."""
+    return tree
+
+
+@_held.defjvp
+def _held_jvp(primals: Any, tangents: Any) -> Any:
+    return _held(*primals), _zero_if(primals[1], tangents[0])
+
+
+def _zero_if(condition: Real, tangents: T) -> T:
+    return jax.tree.map(lambda t: t if t.dtype == jax.dtypes.float0 else jnp.where(condition, 0, t), tangents)
+
+
+@jax.custom_batching.custom_vmap
+def greatest_in_batch(value: Real) -> Real:
+    """Under `vmap`, one value for the whole batch, so that a branch or a loop on it stays a real one."""
+    return value
+
+
+@greatest_in_batch.def_vmap
+def _over_lanes(size: int, batched: Any, value: Real) -> tuple[Real, bool]:
+    return greatest_in_batch(value.max()), False

@@ -1,0 +1,70 @@
+"""The batch in use: how many samples run side by side, on which device and in which precision."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+
+WIDEST = 512  # lanes in one pass of a stage on a CPU
+_CPU_CACHE = 2**15  # numbers: a CPU is fastest while a pass's largest array stays in its cache
+_CPU_BATCH = 2**18  # and while the arrays that stages hand on stay in the cache that its cores share
+_ASSUMED_DEVICE_BYTES = 8 * 2**30
+
+
+class Lanes(NamedTuple):
+    """Arrays of samples have a first axis of `size`, and the first `count` lanes are in use."""
+
+    size: int
+    count: int
+    single_precision: bool = False
+
+
+_LANES: ContextVar[Lanes | None] = ContextVar("lanes", default=None)
+current_lanes = _LANES.get
+
+
+@contextmanager
+def using(lanes: Lanes | None) -> Iterator[None]:
+    """Run stages on a batch or, given None, on one sample."""
+    token = _LANES.set(lanes)
+    try:
+        yield
+    finally:
+        _LANES.reset(token)
+
+
+def current_device() -> Any:
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return _first_device(chosen) if chosen is None or isinstance(chosen, str) else chosen
+
+
+@cache
+def _first_device(backend: str | None) -> Any:
+    return jax.local_devices(backend=backend)[0]
+
+
+def memory_share(device: Any) -> int | None:
+    """Return the bytes that one stage may use on an accelerator; None on a CPU, whose cache decides."""
+    if device.platform == "cpu":
+        return None
+    return ((device.memory_stats() or {}).get("bytes_limit") or _ASSUMED_DEVICE_BYTES) // 8
+
+
+def batch_size(numbers: int, device: Any) -> int:
+    """Return the lanes of a batch whose stages hand on this many numbers for each lane."""
+    share = memory_share(device)
+    return power_of_two((_CPU_BATCH if share is None else share // 32) // numbers)
+
+
+def pass_width(numbers: int, device: Any) -> int:
+    """Return the lanes in one pass of a stage whose largest array has this many numbers for each lane."""
+    if memory_share(device) is not None:
+        return batch_size(numbers, device)
+    return min(power_of_two(_CPU_CACHE // numbers), WIDEST)
+
+
+def power_of_two(most: int) -> int:
+    return 1 << max(int(most), 1).bit_length() - 1

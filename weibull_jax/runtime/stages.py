@@ -1,0 +1,250 @@
+"""Stages: small programs that are compiled once for each kind of argument, and hand arrays on.
+
+A method is written once, as calls of stages. Given numbers, each stage runs as its own program, on one
+sample or on the batch in use. Under the caller's `jit`, `vmap` or `grad` it is traced like any function.
+So the time to compile a study is the sum over its kinds of plan, prior, target and loss, not their product.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache, partial, wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.numerics.node import Node
+from weibull_jax.numerics.programs import equations
+from weibull_jax.numerics.user_function import Code
+from weibull_jax.runtime import cache
+from weibull_jax.runtime.compiler import cpu_options
+from weibull_jax.runtime.lanes import Lanes, current_device, current_lanes, memory_share, pass_width, using
+
+P, T = ParamSpec("P"), TypeVar("T")
+
+_WORTH_OPTIMISING = 2**16  # numbers in one sample's largest array. Below it, compiling is all of the wait
+_TRACING: ContextVar["_Call | None"] = ContextVar("tracing", default=None)
+
+
+def stage(function: Callable[P, T], *, per_sample: bool = True) -> Callable[P, T]:
+    """Make a function of one sample a stage.
+
+    Its positional arguments belong to the sample, and its keywords are shared by all samples. Keywords that
+    are whole numbers, flags or text shape the program. It must not return a user's function.
+    """
+
+    @wraps(function)
+    def run(*own: Any, **shared: Any) -> Any:
+        fixed = tuple((name, value) for name, value in shared.items() if isinstance(value, int | str))
+        for name, _ in fixed:
+            del shared[name]
+        leaves, structure = jax.tree.flatten((own, shared))
+        call, outer = _Call(function, structure, fixed, per_sample), _TRACING.get()
+        if outer or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            return _inline(call._replace(for_caller=outer.for_caller if outer else True), *leaves)
+        leaves = [leaf if hasattr(leaf, "dtype") else np.asarray(leaf) for leaf in leaves]
+        types = tuple([(leaf.shape, leaf.dtype) for leaf in leaves])
+        lanes = current_lanes()
+        with _FINDING:
+            program = _program(call, types, lanes and lanes._replace(count=0), current_device())
+        return program(leaves if lanes is None else [np.int32(lanes.count), *leaves])
+
+    return run
+
+
+def batch_stage(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a stage of a function that takes a batch's arrays whole."""
+    return stage(function, per_sample=False)
+
+
+def is_tracing() -> bool:
+    """Say whether a stage is being traced, so that even constants must stay within it."""
+    return _TRACING.get() is not None
+
+
+def may_be_differentiated() -> bool:
+    """Say whether the caller is tracing. A stage that runs on its own can leave out what only gradients use."""
+    call = _TRACING.get()
+    return call is None or call.for_caller
+
+
+@contextmanager
+def on_host() -> Iterator[None]:
+    """Run stages at once, on one sample and in float64, even while another is being traced."""
+    token = _TRACING.set(None)
+    try:
+        with using(None), jax.enable_x64(True):
+            yield
+    finally:
+        _TRACING.reset(token)
+
+
+class _Call(NamedTuple):
+    function: Callable[..., Any]
+    structure: Any
+    fixed: tuple[tuple[str, Any], ...]
+    per_sample: bool
+    for_caller: bool = False
+
+    def __call__(self, *leaves: Any) -> Any:
+        own, shared = jax.tree.unflatten(self.structure, leaves)
+        token = _TRACING.set(self)
+        try:
+            # A GPU would otherwise multiply float32 matrices to three digits.
+            with using(None), jax.default_matmul_precision("highest"):
+                return self.function(*own, **shared, **dict(self.fixed))
+        finally:
+            _TRACING.reset(token)
+
+
+@partial(jax.jit, static_argnums=0)
+def _inline(call: _Call, *leaves: Any) -> Any:
+    return call(*leaves)
+
+
+class _Program:
+    def __init__(self, call: _Call, types: tuple[Any, ...], lanes: Lanes | None, device: Any) -> None:
+        self.call, self.types, self.lanes, self.device = call, types, lanes, device
+        self.executable: Any = None
+        self.lock = threading.Lock()
+
+    def __call__(self, arguments: list[Any]) -> Any:
+        if self.executable is None:
+            with self.lock, COMPILING.timed(), jax.enable_x64(True), jax.default_device(self.device):
+                self.executable = self.executable or self._load_or_compile(arguments)
+        try:
+            return self.executable(*arguments)
+        except ValueError:  # an argument is held on another device
+            return self.executable(*jax.device_get(arguments))
+
+    def _load_or_compile(self, arguments: list[Any]) -> Any:
+        function, structure, fixed, *_ = self.call
+        path = None
+        if _is_described(structure):
+            name = f"{function.__module__}.{function.__qualname__}"
+            path = cache.path_for(repr((name, structure, fixed, self.types, self.lanes)), self.device)
+        if path and (stored := cache.load(path, self.device, arguments)):
+            return stored
+        t0 = time.time()
+        executable = self._compile()
+        if __import__("os").environ.get("WJLOG"):
+            print(
+                f"compiled {function.__name__} {self.lanes and self.lanes.size} {time.time() - t0:.2f}",
+                file=__import__("sys").stderr,
+            )  # TEMP
+        if path:
+            cache.save(path, executable)
+        return executable
+
+    def _compile(self) -> Any:
+        lanes, is_cpu = self.lanes, self.device.platform == "cpu"
+        shapes = [jax.ShapeDtypeStruct(*each) for each in self.types]
+        if lanes is None:
+            traced = jax.jit(self._named(self.call)).trace(*shapes)
+            optimise = _largest(traced.jaxpr) > _WORTH_OPTIMISING
+            return traced.lower().compile(cpu_options(optimise) if is_cpu else None)
+        own = self.call.structure.children()[0].num_leaves
+        single, count = jax.jit(partial(_in_precision, self.call, lanes.single_precision)), np.int32(0)
+        if not self.call.per_sample:
+            lowered = jax.jit(self._named(lambda _, *leaves: single(*leaves))).lower(count, *shapes)
+            return lowered.compile(cpu_options(True) if is_cpu else None)
+        one = [jax.ShapeDtypeStruct(s.shape[i < own :], s.dtype) for i, s in enumerate(shapes)]
+        width = min(pass_width(_largest(single.trace(*one).jaxpr), self.device), lanes.size)
+        while True:
+            batched = self._named(partial(_in_passes, single, own, lanes.size, width))
+            executable = jax.jit(batched).lower(count, *shapes).compile(cpu_options(True) if is_cpu else None)
+            share = memory_share(self.device)
+            if share is None or width == 1 or executable.memory_analysis().temp_size_in_bytes <= share:
+                return executable
+            width //= 2
+
+    def _named(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def program(*arguments: Any) -> Any:
+            return function(*arguments)
+
+        program.__name__ = self.call.function.__name__  # for profiles and JAX's logs
+        return program
+
+
+_FINDING = threading.Lock()
+_program = lru_cache(maxsize=1024)(_Program)
+
+
+def _in_precision(call: _Call, single: bool, *leaves: Any) -> Any:
+    if not single:
+        return call(*leaves)
+    narrower = {np.dtype(np.float64): np.float32, np.dtype(np.int64): np.int32}
+    leaves = tuple(leaf.astype(narrower.get(leaf.dtype, leaf.dtype)) for leaf in leaves)
+    with jax.enable_x64(False):
+        return call(*leaves)
+
+
+def _in_passes(single: Any, own: int, size: int, width: int, count: Any, *leaves: Any) -> Any:
+    """Apply a function of one sample to `width` lanes at a time, as far as the first `count`."""
+    shared = leaves[own:]
+    batch = jax.vmap(lambda *arrays: single(*arrays, *shared), axis_size=width)
+    if width == size:
+        return batch(*leaves[:own])
+
+    def one_pass(turn: Any, results: Any) -> Any:
+        start = turn * width
+        parts = batch(*(jax.lax.dynamic_slice_in_dim(leaf, start, width) for leaf in leaves[:own]))
+        return jax.tree.map(
+            lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, start, 0), results, parts
+        )
+
+    one = [jax.ShapeDtypeStruct(leaf.shape[i < own :], leaf.dtype) for i, leaf in enumerate(leaves)]
+    empty = jax.tree.map(lambda part: jnp.zeros((size, *part.shape), part.dtype), single.eval_shape(*one))
+    return jax.lax.fori_loop(np.int32(0), -(-count // width), one_pass, empty)
+
+
+def _largest(program: Any) -> int:
+    """Return how many numbers the largest array of a traced program holds."""
+    variables = [v for equation in equations(program) for v in (*equation.invars, *equation.outvars)]
+    constants = {id(v) for v in program.jaxpr.constvars}
+    return max(
+        (math.prod(getattr(v.aval, "shape", ())) for v in variables if id(v) not in constants), default=1
+    )
+
+
+def _is_described(structure: Any) -> bool:
+    """Say whether a pytree's text tells all of its code. A user's class can change under the same name."""
+
+    def is_plain(value: Any) -> bool:
+        if isinstance(value, Node):
+            return _is_described(jax.tree.structure(value))
+        if isinstance(value, tuple | list):
+            return all(map(is_plain, value))
+        return value.is_storable if isinstance(value, Code) else isinstance(value, str | int | float | None)
+
+    kind, statics = structure.node_data() or (float, None)
+    is_ours = kind.__module__.partition(".")[0] in ("builtins", "weibull_jax")
+    is_record = isinstance(statics, type) or statics is None
+    return is_ours and (is_record or is_plain(statics)) and all(map(_is_described, structure.children()))
+
+
+class _Stopwatch:
+    """The seconds in which at least one thread was loading or compiling a program."""
+
+    def __init__(self) -> None:
+        self.seconds, self._threads, self._began, self._lock = 0.0, 0, 0.0, threading.Lock()
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        with self._lock:
+            self._began = self._began if self._threads else time.perf_counter()
+            self._threads += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._threads -= 1
+                self.seconds += 0.0 if self._threads else time.perf_counter() - self._began
+
+
+COMPILING = _Stopwatch()

@@ -1,0 +1,39 @@
+"""How many replications run side by side."""
+
+from typing import Any, NamedTuple
+
+from weibull_jax.runtime.lanes import memory_share, power_of_two
+
+# Stages are compiled for a size of batch, so CPU studies keep to two. Long runs repay the larger.
+_CPU_LANES, _LONG_RUN_LANES, _LONG_RUN = 4096, 16_384, 1_000_000
+_CPU_SAMPLES, _CPU_ANSWERS = 2**20, 2**22  # numbers in a batch's samples, and answers that it holds
+_ANSWER_BYTES = 48
+
+
+class Layout(NamedTuple):
+    """A batch is `tiles` tiles of `width` replications."""
+
+    width: int
+    tiles: int
+
+    @classmethod
+    def of(cls, rows: int, answers: int, work: int, device: Any) -> "Layout":
+        """Lay out samples of `rows` rows with this many answers each, for `work` replications in all."""
+        share = memory_share(device)
+        if share is None:
+            most = _LONG_RUN_LANES if work >= _LONG_RUN else _CPU_LANES
+            size = power_of_two(min(most, _CPU_SAMPLES // rows, _CPU_ANSWERS // answers))
+        else:  # all that fits, but no more than the study can fill
+            size = power_of_two(
+                min(share // (32 * rows + _ANSWER_BYTES * answers), max(work // 2, 256), 2**22)
+            )
+        width = min(size, 256)
+        return cls(width, size // width)
+
+    @property
+    def size(self) -> int:
+        return self.width * self.tiles
+
+    def bytes(self, rows: int, answers: int) -> int:
+        """Return the memory of a batch's samples and answers."""
+        return self.size * (32 * rows + _ANSWER_BYTES * answers)

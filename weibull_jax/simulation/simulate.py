@@ -1,0 +1,67 @@
+"""An estimator's estimates in each of many replications."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.inference.answers import Estimate
+from weibull_jax.inference.questions import AskEstimate, Question
+from weibull_jax.model.targets import Target, as_target
+from weibull_jax.numerics.checks import is_traced, single_numbers, whole
+from weibull_jax.numerics.derivatives import without_gradient
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.lanes import Lanes, current_device, using
+from weibull_jax.simulation.design import Cell, Design, as_design, without_jumps
+from weibull_jax.simulation.estimator import Estimator, as_estimator
+from weibull_jax.simulation.kernel import Job, answer_batch
+from weibull_jax.simulation.layout import Layout
+
+MAX_KEPT_REPLICATIONS = 100_000_000
+
+
+def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, replications: int) -> Estimate:
+    """Return each replication's estimate: `.value`, `.risk` and `.status` are arrays.
+
+    Element i comes from the sample `draw(design, key, i)`.
+    """
+    as_estimator(estimator).check(as_design(design))
+    count = whole(replications, "replications", 1, MAX_KEPT_REPLICATIONS)
+    estimator, cell, target = single_numbers((estimator, design.cell(), as_target(target)))
+    root = Stream.from_key(key)
+    if not is_traced(estimator, cell, target, root):
+        return _in_stages(estimator, cell, target, root, count)
+    found = _in_one_program(estimator, without_jumps(cell), target, root, count)
+    return without_gradient(found, jumping_target(target)) if target.roughness.jump else found
+
+
+def jumping_target(target: Target) -> str:
+    return (
+        f"estimates of {target!r} cannot be differentiated: the target jumps, so the gradient would be biased. "
+        "Smooth the step, for example with jax.nn.sigmoid."
+    )
+
+
+def _in_stages(estimator: Estimator, cell: Cell, target: Target, root: Stream, count: int) -> Estimate:
+    job = Job([estimator], [target], [], 0.0, 1, None, None, ("risk",), False)
+    size, parts = Layout.of(cell.rows, 1, count, current_device()).size, []
+    cells = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], size, axis=0), cell)
+    for first in range(0, count, size):
+        index, used = np.arange(first, first + size, dtype=np.uint64), min(size, count - first)
+        with using(Lanes(size, used)):
+            ((_, (answers,)),) = answer_batch(job, [[0]], cells, root, index, True)
+        parts.append(jax.tree.map(lambda leaf, used=used: np.asarray(leaf)[:used], answers.estimate))
+    return jax.tree.map(lambda *leaves: jax.device_put(np.concatenate(leaves)), *parts)
+
+
+@partial(jax.jit, static_argnums=4)
+def _in_one_program(estimator: Estimator, cell: Cell, target: Target, root: Stream, count: int) -> Estimate:
+    size = min(estimator.batch_size(cell), count)
+    indices = jnp.arange(-(-count // size) * size).reshape(-1, size)
+    questions: list[Question] = [AskEstimate(target, estimator.loss)]
+    batches = jax.lax.map(
+        jax.vmap(lambda i: estimator.replicate(cell, questions, root.child(i))[0][0]), indices
+    )
+    return jax.tree.map(lambda leaf: leaf.ravel()[:count], batches)
