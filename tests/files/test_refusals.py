@@ -65,7 +65,6 @@ BAD = [
     ("time\n1_000\n", "not a number"),
     ("time\n10²\n", "not a number"),
     ("time\n1.2.3\n", "not a number"),
-    ("time\n5\n<3\n", "left-censored"),
     ("time,event\n2031-04-05,1\n", "is a date"),
     ("time,event\n05.04.2031,1\n", "is a date"),
     ("time,event\n12:30,1\n", "clock time"),

@@ -95,3 +95,9 @@ def test_every_option_has_a_flag():
     assert reading_options(parser.parse_args([])) == {}
     options = reading_options(parser.parse_args(["--time", "2", "--failed", "0"]))
     assert read(io.StringIO("status,wear\n0,5\n1,6\n"), **options).event.tolist() == [1, 0]
+
+
+def test_an_arrow_table_keeps_its_names_and_nulls():
+    arrow = pytest.importorskip("pyarrow")
+    data = read(arrow.table({"upper": [4.0, None], "lower": [None, 6]}))
+    assert (data.time.tolist(), data.upper.tolist()) == ([0, 6], [4, np.inf])

@@ -127,7 +127,7 @@ def test_groups_keep_their_spelling_and_order(reading):
     result = reading("time,lot\n1,007\n2,NA\n3, 007\n4,7\n5,na\n6,é\n7,e\u0301\n", by="LOT")
     assert result.group_names == ["007", "NA", "7", "na", "é"]
     assert result.group_index.tolist() == [0, 1, 0, 2, 3, 4, 4]
-    assert "spelled alike" in result.account[-1]
+    assert any("spelled alike" in line for line in result.account)
 
 
 def test_a_stray_byte_or_no_break_space_does_not_split_a_group(reading):

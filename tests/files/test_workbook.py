@@ -5,6 +5,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlwt
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.tables import limits
@@ -94,3 +95,89 @@ def test_a_workbook_too_large_when_unpacked_is_refused(reading, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more"):
         reading(workbook(Data=DATA))
+
+
+def test_a_stray_cell_far_away_is_refused_before_it_fills_memory(reading):
+    content = edited(workbook(Data=DATA), rb'r="B3"', b'r="XFD1000000"')
+    with pytest.raises(InputError, match="more cells than the limit"):
+        reading(content)
+
+
+def test_strict_ooxml(reading):
+    content = workbook(Data=[["lower", "upper"], [1, 2], [2, "#N/A"]])
+    for old, new in (
+        (b"spreadsheetml/2006/main", b"spreadsheetml/main"),
+        (b"officeDocument/2006/relationships", b"officeDocument/relationships"),
+    ):
+        content = edited(content, b"schemas.openxmlformats.org/" + old, b"purl.oclc.org/ooxml/" + new)
+    assert reading(content, time="lower", ignore="upper").data.time.tolist() == [1, 2]
+    with pytest.raises(InputError, match="spreadsheet error"):
+        reading(content)
+
+
+def xlsx(rows, merged_down=None):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Data=rows)))
+    if merged_down:
+        row, column = merged_down
+        book.active.merge_cells(None, row + 1, column + 1, row + 2, column + 1)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def xls(rows, merged_down=None):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for row, cells in enumerate(rows):
+        for column, cell in enumerate(cells):
+            if (row, column) == merged_down:
+                sheet.write_merge(row, row + 1, column, column, cell)
+            elif cell == "#DIV/0!":
+                sheet.row(row).set_cell_error(column, cell)
+            elif cell is not None:
+                sheet.write(row, column, cell)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def ods(rows, merged_down=None):
+    def element(cell, place):
+        span = ' table:number-rows-spanned="2"' * (place == merged_down)
+        if cell is None:
+            return "<table:covered-table-cell/>" if merged_down else "<table:table-cell/>"
+        value = '"string"' if isinstance(cell, str) else f'"float" office:value="{cell}"'
+        value += ' office:string-value="" calcext:value-type="error"' * (cell == "#DIV/0!")
+        return f"<table:table-cell office:value-type={value}{span}><text:p>{cell}</text:p></table:table-cell>"
+
+    body = "".join(
+        f"<table:table-row>{''.join(element(c, (i, j)) for j, c in enumerate(cells))}</table:table-row>"
+        for i, cells in enumerate(rows)
+    )
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "calcext")
+    )
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="Data">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("saved", [xlsx, xls, ods])
+def test_in_every_format_only_an_empty_cell_is_an_open_bound(reading, saved):
+    rows = [["lower", "upper"], [3, 9.5], [4, None], [6, 7]]
+    assert reading(saved(rows)).data.upper.tolist() == [9.5, float("inf"), 7]
+    assert reading(saved(rows, merged_down=(1, 1))).data.upper.tolist() == [9.5, 9.5, 7]
+    with pytest.raises(InputError, match=r"row 4 \(row 5 of the sheet\).*spreadsheet error"):
+        reading(saved([*rows, [8, "#DIV/0!"]]))
+
+
+def test_merged_cells_in_the_header_or_a_count_are_not_repeated(reading):
+    assert reading(xlsx([["time", "event"], ["(h)", None], [5, 1]], merged_down=(0, 1))).time_unit == "h"
+    with pytest.raises(InputError, match="'count' has merged cells"):
+        reading(xlsx([["time", "count"], [5, 6], [7, None]], merged_down=(1, 1)))

@@ -9,13 +9,30 @@ _FLAGS: dict[str, dict] = {
     "censored": {**_COLUMN, "help": "the opposite: 1, true or yes means still running"},
     "count": {**_COLUMN, "help": "the number of units in each row"},
     "entry": {**_COLUMN, "help": "ages at which units came under observation"},
-    "lower": {**_COLUMN, "help": "lower bounds on failure times; 0 is left-censored"},
-    "upper": {**_COLUMN, "help": "upper bounds; empty is still running"},
+    "lower": {**_COLUMN, "help": "lower bounds on failure times; 0 or empty is left-censored"},
+    "upper": {**_COLUMN, "help": "upper bounds; empty or -1 is still running"},
     "ignore": {**_COLUMN, "action": "append", "help": "leave unused, whatever its name suggests; may repeat"},
     "failed": {
         "metavar": "VALUE",
         "action": "append",
         "help": "the event code that means failed, all others being censored; may repeat",
+    },
+    "code": {
+        "metavar": "KIND=VALUE",
+        "action": "append",
+        "help": "what an event code means: KIND is failed, right, left or interval; may repeat",
+    },
+    "tally": {
+        "metavar": "KIND=COLUMN",
+        "action": "append",
+        "help": "in a table with a row for each age, a column that counts units: failed (at that age), "
+        "interval (since the age before), left (at any earlier time), right (suspended), total (in the row), "
+        "at-risk or remaining (working before or after the row's failures); may repeat",
+    },
+    "stack": {
+        "metavar": "KIND=COLUMN",
+        "action": "append",
+        "help": "one of several columns of ages side by side: failed, right or left; may repeat",
     },
     "all_failed": {"action": "store_true", "help": "no column holds events: every unit failed"},
     "sheet": {"metavar": "NAME", "help": "the sheet of a workbook, by name or number"},

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from weibull_jax.files.cells import counted, listed
+from weibull_jax.files.cells import counted, folded, listed
 from weibull_jax.files.columns.roles import Roles
-from weibull_jax.files.names import folded
+from weibull_jax.files.columns.tallies import MEANINGS
 from weibull_jax.files.options import ROLES
 from weibull_jax.files.tables.table import Table
 from weibull_jax.model.lifetimes import Lifetimes
+
+_STACKED = {"failed": "failed", "right": "still running", "left": "found failed"}
 
 
 def summary_line(name: str, rows: int, data: Lifetimes, groups: int | None) -> str:
@@ -32,8 +34,12 @@ def column_lines(table: Table, roles: Roles, time_unit: str, event_key: str) -> 
         for role in ROLES
         if (column := roles.used.get(role))
     ]
-    lines = [f"Columns used: {', '.join(used)}."]
-    if unused := [column.label for column in table.columns if column not in roles.used.values()]:
+    used += [f"ages of units {_STACKED[kind]} from {column.label}{unit}" for kind, column in roles.stack]
+    meanings = MEANINGS if "time" in roles.used else MEANINGS | {"failed": "failed within the bounds"}
+    used += [f"{column.label} counts units {meanings[kind]}" for kind, column in roles.tally]
+    lines = [f"Columns used: {('; ' if roles.tally else ', ').join(used)}."]
+    taken = [*roles.used.values(), *(column for _, column in roles.tally + roles.stack)]
+    if unused := [column.label for column in table.columns if column not in taken]:
         lines.append(f"Columns ignored: {listed(unused)}.")
     for column in roles.free:
         if folded(column.name) in ("group", "groups") and (groups := len(column.distinct[1])) > 1:

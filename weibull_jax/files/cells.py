@@ -1,16 +1,20 @@
 """What one cell looks like, and how to show it in a message."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "-", "–", "—", "*", "."})
-SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]+!)")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]+!)|Err:\d+")
 DATE_OR_CLOCK = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b|\d+:\d\d|\d+ days?,? \d|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d\d"
     r"|[A-Za-z]{3,9} \d{1,2}, \d{4}"
 )
-_NUMBER_START = re.compile(r"[<>≤≥~(]?\s*[-+−]?[.,]?\d")
+BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_NUMBER_START = re.compile(
+    r"(?!10(\^|[²³⁴⁵⁶⁷⁸⁹] *\w)|10+'?s of )[<>≤≥~(\[]?=?\s*[-+−]?[.,]?\d"
+)  # not "10^6 cycles"
 _NUMBER = re.compile(
     r">?\s*[-+−]?(?=[.,]?\d)(?:[\d.,]|(?<=\d)[ '’\xa0\u202f]\d{3}(?!\d))+(?:[eE][-+]?\d+)?\s*\+?"
 )
@@ -24,6 +28,19 @@ def is_number(cell: Any) -> bool:
 def starts_as_number(cell: Any) -> bool:
     """Whether the cell is a number or may be a mistyped one, and so is not a column's name."""
     return not isinstance(cell, str) or bool(_NUMBER_START.match(cell))
+
+
+def folded(text: str) -> str:
+    """Return the text with letter case, spacing and Unicode variants evened out."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """Return the words of a name, without what is in brackets: "FailureTime_h (raw)" has three."""
+    name = BRACKETS.sub(" ", unicodedata.normalize("NFKC", name))
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
+    name = re.sub(r"(?<=\D)\.\d$", "", name)  # pandas renames a second "time" to "time.1"
+    return re.findall(r"[^\W_]+", name.casefold())
 
 
 def cell_text(cell: Any) -> str:

@@ -1,22 +1,16 @@
-"""The usual names of columns, and the unit that a name may carry."""
+"""The usual names of columns."""
 
 import re
-import unicodedata
 from functools import lru_cache
+
+from weibull_jax.files.cells import BRACKETS, folded, words
+from weibull_jax.files.units import MULTIPLIER, UNITS, is_measurement
 
 
 def _phrases(text: str) -> list[str]:
     return [phrase.strip() for phrase in text.split(",")]
 
 
-_UNIT_SPELLINGS = (
-    "h hr hrs hour hours, min mins minute minutes, s sec secs second seconds, ms milliseconds, d day days, "
-    "wk wks week weeks, mo month months, y yr yrs year years, cycle cycles, kcycles kilocycles, "
-    "mi mile miles, "
-    "km kilometres kilometers, rev revs revolutions, operations, actuations, landings"
-)
-# Each spelling of a unit, with one spelling that stands for them all.
-UNITS = {word: group.split()[0] for group in _phrases(_UNIT_SPELLINGS) for word in group.split()}
 # Alone, these more often name a part of a date, or a minimum, than a lifetime.
 _UNITS_THAT_NAME_NO_COLUMN = set(
     _phrases("h, min, s, sec, second, minute, hour, ms, d, day, week, mo, month, y, yr, year, mi, rev")
@@ -35,6 +29,7 @@ _TIME_FILLERS = set(
     )
 )
 _BOUND_FILLERS = set(_phrases("time, age, bound, limit, at, of, in, interval"))
+_ENDS = set(_phrases("lower, upper, left, right, from, start, end, interval"))
 _EVENT_FILLERS = set(_phrases("is, has, was, flag, indicator, code, unit"))
 
 # "status", "outcome" and "censor" hold events too, but say less about them than "event" and "censored" do.
@@ -44,50 +39,51 @@ _NAMES = {
     "status": "status, state",
     "outcome": "outcome, result, condition, event type",
     "censored": "censored, right censored, suspended, suspension, suspensions, survived, still running",
-    "censor": "censor, cens, censoring, cnsr, censor status, censoring status, censoring type",
+    "censor": "censor, cens, censoring, cnsr, censor status, censoring status, censoring type, censor type",
     "count": "count, counts, quantity, qty, freq, frequency, number of units, no of units, "
     "num units, n units, "
     "unit count, number in state",
     "time": "t, state end time",
     "entry": "entry, truncation, left truncation",
-    "lower": "lower, left, last inspected",
+    "lower": "lower, left, last inspected, last inspection",
     "upper": "upper, right",
 }
 _ROLE_OF_NAME = {name: role for role, names in _NAMES.items() for name in _phrases(names)}
 EVENT_ROLES = ("event", "censored", "status", "outcome", "censor")
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
-
-def folded(text: str) -> str:
-    """Return the text with letter case, spacing and Unicode variants evened out."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-
-
-def words(name: str) -> list[str]:
-    """Return the words of a name, without what is in brackets: "FailureTime_h (raw)" has three."""
-    name = _BRACKETS.sub(" ", unicodedata.normalize("NFKC", name))
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
-    name = re.sub(r"(?<=\D)\.\d$", "", name)  # pandas renames a second "time" to "time.1"
-    return re.findall(r"[^\W_]+", name.casefold())
-
-
-def canonical_unit(unit: str) -> str:
-    """Return one spelling for "h", "hrs" and "Hours"."""
-    return UNITS.get(folded(unit), folded(unit))
-
-
-def unit_of(name: str) -> str:
-    """Return the unit in a name such as "Time (h)", "time_days" or "Cycles to failure", or ""."""
-    if bracket := _BRACKETS.search(unicodedata.normalize("NFKC", name)):
-        unit = " ".join(bracket[1].split())
-        return unit if unit.isprintable() else ""
-    return next((word for word in words(name) if word in UNITS), "")
+# What a column counts in a table with a row for each age.
+_TALLIES = {
+    "failed": "failed, failure, failures, fail, fails, failing, event, events, death, deaths, dead, died, "
+    "cracked, broken, defective, defectives",
+    "claims": "claims, returns, returned, warranty claims, warranty returns",
+    "right": "suspended, suspension, suspensions, susp, censored, censor, right censored, withdrawn, "
+    "withdrawals, removed, removals",
+    "survivors": "survived, surviving, survivors, running, working, alive, unfailed, not failed, passed, ok, "
+    "good, remaining, uncracked, not cracked",
+    "at-risk": "at risk, risk, atrisk, entering",
+    "inspected": "inspected, tested, examined, checked, sampled",
+}
+_TALLY_OF_NAME = {name: tally for tally, names in _TALLIES.items() for name in _phrases(names)}
+_TALLY_FILLERS = set(_phrases("n, no, nr, num, number, of, units, items, parts, count, qty, quantity, still"))
+_COUNT_NAME = re.compile(
+    r"^(n|num|number|units|weights?|wts?|w|amount|total|sample size|multiplicity|occurrences|observations"
+    r"|cases|percent|percentage|proportion|probability)$"
+    r"|\b(counts?|qty|quantity|freq|frequency|(number|no|num|n) (of|failed))\b"
+    r"|^(n|no|nr|num|number|total) ?(events|units|items|parts|obs|cases|failures|samples)$"
+    r"|^(units|specimens|samples|parts|items|pieces)( in | on |$)"
+    r"|\b(case|sampl\w+|survey|row|obs) (weights?|wts?)$"
+)
+_DESCRIPTIVE = re.compile(
+    r"\b(group|batch|lot|id|serial|name|site|location|plant|line|operator|supplier|vendor|model|material|design"
+    r"|machine|rig|product|part|sex|gender|treatment|arm|date|temp|temperature|voltage|load|stress"
+    r"|note|comment|remark|description|unit|sample|specimen|side|position|row|rank|index|sn)s?\b"
+)
 
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """Return what a column of this name usually holds, if anything."""
-    parts = words(name)
+    parts = words(MULTIPLIER.sub(" ", name.replace("_", " ")))
     if role := _ROLE_OF_NAME.get(" ".join(parts)):
         return None if role == "count" and "hz" in folded(name) else role
     role = _ROLE_OF_NAME.get(" ".join(part for part in parts if part not in _EVENT_FILLERS))
@@ -101,8 +97,36 @@ def role_of(name: str) -> str | None:
     return "time" if is_time and set(core) - _UNITS_THAT_NAME_NO_COLUMN else None
 
 
+def tally_of(name: str, *, of_times: bool = False) -> str | None:
+    """Return which units a column of this name counts, or with `of_times`, whose ages it lists."""
+    fillers = {*_TIME_WORDS, *UNITS, "to", "at", "of", "data", "still"} if of_times else _TALLY_FILLERS
+    core = " ".join(part for part in words(name) if part not in fillers)
+    return "right" if of_times and core == "censoring" else _TALLY_OF_NAME.get(core)
+
+
+def is_count_name(name: str) -> bool:
+    """Whether the name suggests numbers of units or weights, though too vaguely to be taken at its word."""
+    return bool(_COUNT_NAME.search(" ".join(words(name))))
+
+
+def is_descriptive(name: str) -> bool:
+    """Whether the name is that of a label or a condition of the test, which leaves the lifetimes alone."""
+    return bool(_DESCRIPTIVE.search(" ".join(words(name))))
+
+
+def quantity_of(name: str, unit: str) -> tuple[str, bool]:
+    """Return what to call the values in a column, and whether they are ages."""
+    parts = [part for part in words(name) if part not in _ENDS]
+    is_plain = role_of(name) or tally_of(name, of_times=True) or _TIME_WORDS & set(parts)
+    if is_plain or set(parts) <= UNITS.keys():
+        return ("Value", False) if is_measurement("", unit) else ("Age", True)
+    label = " ".join(word for word in re.split(r"[ _]+", BRACKETS.sub("", name)) if word.lower() not in _ENDS)
+    label = label.strip().removesuffix(" " + unit.replace("/", " ")).removesuffix(" " + unit).strip(" ,")
+    return label or "Value", not is_measurement(name, unit)
+
+
 def matches(name: str, wanted: str) -> bool:
     """Whether the user means this column: case and spacing are free, and the unit may be left out."""
     return folded(name) == folded(wanted) or (
-        not _BRACKETS.search(wanted) and bool(words(wanted)) and words(name) == words(wanted)
+        not BRACKETS.search(wanted) and bool(words(wanted)) and words(name) == words(wanted)
     )

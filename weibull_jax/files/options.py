@@ -1,13 +1,20 @@
 """The choices that settle how data are read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from weibull_jax.errors import InputError
+from weibull_jax.errors import InputError, suggestion
 
 ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry", "by")
+# The kinds that each flag of the form KIND=VALUE takes.
+_KINDS = {
+    "code": ("failed", "right", "left", "interval"),
+    "tally": ("failed", "right", "left", "interval", "total", "at-risk", "remaining"),
+    "stack": ("failed", "right", "left"),
+}
 _DECIMAL_MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
 
@@ -25,6 +32,9 @@ class Options:
     by: str | int | None = None
     ignore: Any = None
     failed: Any = None
+    code: Any = None
+    tally: Any = None
+    stack: Any = None
     all_failed: bool = False
     sheet: str | int | None = None
     decimal: str | None = None
@@ -38,8 +48,18 @@ class Options:
                 raise InputError(f"--{role} takes the name or number of one column, not its values.")
         if self.decimal is not None and self.decimal not in _DECIMAL_MARKS:
             raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
-        for first, second in (("time", "lower"), ("time", "upper"), ("event", "censored")):
-            if first in self.named and second in self.named:
+        given = {*self.named, *filter(self.pairs, _KINDS)}
+        given |= {"failed"} if self.failed_codes else set()
+        given |= {"all-failed"} if self.all_failed else set()
+        events = ("event", "censored", "failed", "code", "all-failed")
+        for first, others in {
+            "time": ("lower", "upper"),
+            "event": ("censored",),
+            "code": ("failed", "all-failed"),
+            "tally": ("count", *events),
+            "stack": ("time", "lower", "upper", "count", "entry", "tally", *events),
+        }.items():
+            if first in given and (second := next(filter(given.__contains__, others), None)):
                 raise InputError(f"give --{first} or --{second}, not both.")
         if self.all_failed and (self.failed_codes or self.named.keys() & {"event", "censored"}):
             raise InputError("--all-failed cannot be combined with --event, --censored or --failed.")
@@ -48,6 +68,34 @@ class Options:
     def named(self) -> dict[str, str]:
         """The column that the user named for each role."""
         return {role: str(getattr(self, role)) for role in ROLES if getattr(self, role) is not None}
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column that the user gave a use."""
+        return [*self.named.values(), *(name for _, name in self.pairs("tally") + self.pairs("stack"))]
+
+    @property
+    def settles_events(self) -> bool:
+        """Whether the user said that each row has one event."""
+        by_column = self.named.keys() & {"event", "censored"}
+        return bool(by_column or self.failed_codes or self.pairs("code") or self.all_failed)
+
+    def pairs(self, flag: str) -> list[tuple[str, str]]:
+        """Return the kind and the value of each use of a flag such as --tally right=Removed."""
+        given = getattr(self, flag)
+        if isinstance(given, Mapping):
+            given = [f"{kind}={value}" for kind, values in given.items() for value in _texts(values)]
+        pairs = []
+        for text in _texts(given):
+            kind, equals, value = text.partition("=")
+            kind = kind.strip().lower().replace("_", "-")
+            if not equals or kind not in _KINDS[flag]:
+                raise InputError(
+                    f"--{flag} takes KIND={'VALUE' if flag == 'code' else 'COLUMN'}, not {text!r}. "
+                    + suggestion("" if not equals else kind, _KINDS[flag])
+                )
+            pairs.append((kind, value.strip()))
+        return pairs
 
     @property
     def ignored(self) -> list[str]:

@@ -1,8 +1,10 @@
 """Lifetimes from a data file or a frame."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,15 @@ from weibull_jax.errors import InputError
 from weibull_jax.files.account import column_lines, summary_line
 from weibull_jax.files.columns.assembly import assemble
 from weibull_jax.files.columns.groups import read_group_column
-from weibull_jax.files.columns.roles import find_roles
+from weibull_jax.files.columns.roles import add_usual_roles, named_roles
+from weibull_jax.files.columns.stacks import find_stack
+from weibull_jax.files.columns.tallies import find_tally
+from weibull_jax.files.names import quantity_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.source import load_table, source_name
 from weibull_jax.model.lifetimes import Lifetimes
+
+ByKind = str | Sequence[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +33,11 @@ class Reading:
     group_index: np.ndarray  # for each row, a position in `group_names`
     time_unit: str  # "" if the source gives none
     account: list[str]  # lines of plain text for the user
+    warnings: list[str] = field(default_factory=list)  # doubts about the reading
+    name: str = ""  # the file's, without its folder
+    quantity: str = "Age"  # what to call the values
+    is_age: bool = True  # False for strengths, speeds and the like
+    group_column: str = ""
 
 
 def read(
@@ -40,13 +52,16 @@ def read(
     upper: str | int | None = None,
     ignore: str | int | Sequence[str | int] | None = None,
     failed: str | float | Sequence[str | float] | None = None,
+    code: ByKind | None = None,
+    tally: ByKind | None = None,
+    stack: ByKind | None = None,
     all_failed: bool = False,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip_empty_rows: bool = False,
 ) -> Lifetimes:
-    """Read lifetimes from CSV, TSV, .xlsx, a pandas frame or a list of times.
+    """Read lifetimes from CSV, TSV, a workbook, a frame, an Arrow table or a list of times.
 
     Columns with usual names are found without options. Give any other by its name, or by its
     number counted from 1.
@@ -58,10 +73,15 @@ def read(
         censored: The column in which 1, true or yes means still running.
         count: The column with the number of units in each row.
         entry: The column of ages at which units came under observation.
-        lower: The column of lower bounds on failure times; 0 is left-censored.
-        upper: The column of upper bounds; empty is still running.
+        lower: The column of lower bounds on failure times; 0 or empty is left-censored.
+        upper: The column of upper bounds; empty or -1 is still running.
         ignore: Columns to leave unused, whatever their names suggest.
         failed: The event code or codes that mean failed. All others then mean censored.
+        code: The event code for each of "failed", "right", "left" and "interval", as in
+            `{"failed": 0, "right": 1, "left": -1}`.
+        tally: In a table with a row for each age, the column that counts each kind of unit: those four,
+            "total", "at-risk" or "remaining". For example `{"left": "Cracked", "total": "Wheels"}`.
+        stack: Columns of ages side by side, as in `{"failed": "A", "right": "B"}`.
         all_failed: Confirms that every unit failed, though a column looks as if it held events.
         sheet: The name or number of a workbook's sheet.
         decimal: The decimal mark: "point" or "comma" ("." or ",").
@@ -70,9 +90,12 @@ def read(
 
     Raises:
         InputError: If the data are bad or ambiguous. The message names the cause, the row and the
-            option that settles it.
+            option that settles it. A slighter doubt is a `UserWarning`.
     """
-    return read_groups(**locals()).data
+    reading = read_groups(**locals())
+    for warning in reading.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return reading.data
 
 
 def read_groups(source: Any, *, by: str | int | None = None, **options: Any) -> Reading:
@@ -87,15 +110,22 @@ def read_groups(source: Any, *, by: str | int | None = None, **options: Any) -> 
 
 def _read(source: Any, name: str, options: Options) -> Reading:
     table = load_table(source, options)
-    roles = find_roles(table, options)
-    data, time_unit, event_key = assemble(table, roles, options)
-    group_names, group_index = read_group_column(table, roles.used.get("by"))
+    roles = named_roles(table, options)
+    find_stack(table, roles, options)
+    if not roles.stack:
+        add_usual_roles(table, roles, options)
+        find_tally(table, roles, options)
+    by = roles.used.get("by")
+    group_names, group = read_group_column(table, by)
+    data, group_index, unit, event_key = assemble(table, roles, options, group)
     account = [
-        summary_line(name, table.rows, data, None if options.by is None else len(group_names)),
-        *column_lines(table, roles, time_unit, event_key),
+        summary_line(name, table.rows, data, None if by is None else len(group_names)),
+        *column_lines(table, roles, unit, event_key),
         *table.notes,
     ]
-    return Reading(data, group_names, group_index, time_unit, account)
+    doubts = list(map(_with_keywords, table.warnings))
+    labels = Path(name).name, *quantity_of(roles.ages[0].name, unit), by.name if by else ""
+    return Reading(data, group_names, group_index, unit, account, doubts, *labels)
 
 
 def _with_keywords(message: str) -> str:

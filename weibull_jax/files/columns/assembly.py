@@ -1,64 +1,90 @@
 """From the columns of a table to lifetimes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import listed, quoted
-from weibull_jax.files.columns import doubts
+from weibull_jax.files.cells import folded, listed, quoted, words
+from weibull_jax.files.columns.doubts import weigh_leftovers
 from weibull_jax.files.columns.events import find_events
 from weibull_jax.files.columns.number_text import NumberText
 from weibull_jax.files.columns.numbers import read_numbers
 from weibull_jax.files.columns.roles import Roles
-from weibull_jax.files.names import UNITS, canonical_unit
+from weibull_jax.files.columns.rows import Rows, coded_bounds
+from weibull_jax.files.columns.stacks import stacked_rows
+from weibull_jax.files.columns.tallies import tallied_rows
 from weibull_jax.files.options import Options
-from weibull_jax.files.tables.table import Table
+from weibull_jax.files.tables.table import Column, Table
+from weibull_jax.files.units import UNITS, canonical_unit
 from weibull_jax.model.lifetimes import Lifetimes, RowError
 
-_AGES = ("time", "lower", "upper", "entry")
+
+class Assembled(NamedTuple):
+    data: Lifetimes
+    group_index: np.ndarray  # for each row of `data`
+    unit: str
+    event_key: str
 
 
-def assemble(table: Table, roles: Roles, options: Options) -> tuple[Lifetimes, str, str]:
-    """Return the lifetimes, their unit of time, and the key to the event codes."""
-    columns = {role: roles.used[role] for role in (*_AGES, "count") if role in roles.used}
-    numbers = read_numbers(table, columns, options.decimal_mark)
-    for role in numbers.keys() - {"time", "lower"}:
-        table.refuse(
-            numbers[role].running, f"a + or > marks a running time, but is in {columns[role].label}."
-        )
-    values = {role: number.values for role, number in numbers.items()}
-    running = numbers["time" if "time" in numbers else "lower"].running
+def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) -> Assembled:
+    """Return the lifetimes. `group` has an index for each row of the table."""
+    numbers = _numbers(table, roles, options)
+    ages = [numbers[column] for column in roles.ages]
+    count, entry = (numbers[roles.used[role]] if role in roles.used else None for role in ("count", "entry"))
+    kinds, key = None, ""
+    if roles.stack:
+        rows = stacked_rows(table, [(kind, numbers[column]) for kind, column in roles.stack])
+    elif roles.tally:
+        parts = [(kind, numbers[column].values) for kind, column in roles.tally]
+        rows = tallied_rows(table, parts, *coded_bounds(table, ages, None), group)
+    else:
+        needed = len(ages) == 1 and not ages[0].running.any() and ages[0].start is None
+        kinds, key = find_events(table, roles, options, needed=needed)
+        rows = Rows(*coded_bounds(table, ages, kinds), None if count is None else count.values)
+    is_running = rows.is_running
     if options.all_failed:
-        table.refuse(running, "the time is marked as still running, against --all-failed.")
-    if "time" in values:
-        doubts.refuse_other_censoring(roles)
-    failed, key = find_events(table, roles, options, needed="time" in values and not running.any())
-    if "count" not in values:
-        doubts.refuse_possible_counts(roles)
-    if "entry" not in values:
-        doubts.refuse_possible_entry(roles)
-    if failed is not None:
-        table.refuse(running & failed, "the time is marked as still running, but the event says failed.")
-    if running.any():
-        table.notes.append("A time written as 120+ or >120 is a unit still running.")
+        table.refuse(is_running, "the unit is still running by its age or bounds, against --all-failed.")
+    weigh_leftovers(table, roles, rows, options)
 
-    extras = {"count": values.get("count"), "entry": values.get("entry")}
+    extras = {"count": rows.count, "entry": None if entry is None else rows.of(entry.values)}
     try:
-        if "time" in values:
-            if failed is None and running.any():
-                failed = ~running
-            elif failed is None:
-                _note_all_failed(table, values["time"])
-            data = Lifetimes(values["time"], failed, **extras)
+        if "lower" in roles.used or rows.is_span.any() or ages[0].start:
+            data = Lifetimes.from_intervals(rows.lower, rows.upper, **extras)
+            _warn_of_gaps(table, rows)
+        elif kinds is None and not is_running.any():
+            data = Lifetimes(rows.lower, **extras)
+            _note_all_failed(table, rows)
         else:
-            upper = _upper_bounds(table, numbers, failed, options)
-            data = Lifetimes.from_intervals(values["lower"], upper, **extras)
+            data = Lifetimes(rows.lower, ~is_running, **extras)
     except RowError as error:
-        raise table.row_error(error.rows, error.problem) from None
-    return data, _time_unit(numbers, roles), key
+        raise table.row_error(np.unique(rows.of(np.arange(table.rows))[error.rows]), error.problem) from None
+    if rows.count is not None and ((rows.count % 1).any() or count and "%" in count.column.name):
+        table.warnings.append(
+            f"The counts are weights, and the intervals take them as numbers of units: "
+            f"{rows.count.sum():,.6g} in all. If that is not the size of the sample, only the "
+            "maximum-likelihood estimates hold."
+        )
+    return Assembled(data, rows.of(group), _unit(ages + ([entry] if entry else []), roles), key)
 
 
-def _note_all_failed(table: Table, times: np.ndarray) -> None:
+def _numbers(table: Table, roles: Roles, options: Options) -> dict[Column, NumberText]:
+    counts, entry = ([roles.used[role]] if role in roles.used else [] for role in ("count", "entry"))
+    counts += [column for _, column in roles.tally]
+    numbers = read_numbers(table, roles.ages + entry + counts, options.decimal_mark)
+    for column, number in numbers.items():
+        if column is not roles.ages[0] and not roles.stack:
+            table.refuse(number.running, f"a + or > marks a running time, but is in {column.label}.")
+        if number.start is not None and column is not roles.used.get("time"):
+            table.refuse(~np.isnan(number.start.values), f"{column.label} takes one number, not a range.")
+        if column in counts and column.has_merged_cells:
+            raise InputError(f"{column.label} has merged cells. Give each row its own number of units.")
+    return numbers
+
+
+def _note_all_failed(table: Table, rows: Rows) -> None:
     table.notes.append("No event column: every unit counts as failed.")
+    times = rows.lower
     with np.errstate(all="ignore"):
         if times.size > 4 and np.isclose(times[-1], times[:-1].sum(), rtol=1e-9, atol=0):
             table.notes.append(
@@ -66,37 +92,42 @@ def _note_all_failed(table: Table, times: np.ndarray) -> None:
             )
 
 
-def _upper_bounds(
-    table: Table, numbers: dict[str, NumberText], failed: np.ndarray | None, options: Options
-) -> np.ndarray:
-    """Return the upper bounds, checked against whatever else says which units failed."""
-    lower, upper = numbers["lower"], numbers["upper"]
-    if table.widths is not None:
-        table.refuse(
-            table.widths < upper.column.number,
-            f"the row ends before {upper.column.label}. For a unit still running, "
-            "keep the cell and leave it empty.",
-        )
-    is_open = np.isnan(upper.values) | (upper.values == np.inf)
-    if options.all_failed:
-        table.refuse(is_open, "the upper bound is missing, against --all-failed.")
-    running = lower.running
-    if failed is not None:
-        table.refuse(failed & is_open, "the event says failed, but the upper bound is missing.")
-        running = ~failed
-    table.refuse(
-        running & ~is_open & (upper.values != lower.values),
-        "the unit is marked as censored, but has an upper bound. To go by the bounds, give --ignore COLUMN.",
-    )
-    return np.where(running, np.inf, upper.values)
+def _warn_of_gaps(table: Table, rows: Rows) -> None:
+    """Classes such as 0-4, 5-9, 10-14 are of rounded values, and wider than they are written."""
+    closed = rows.is_span
+    starts, ends = np.unique(rows.lower[closed]), np.unique(rows.upper[closed])
+    if len(starts) == len(ends) > 2:
+        gaps = starts[1:] - ends[:-1]
+        if np.allclose(gaps, gaps[0]) and 0.02 * np.median(ends - starts) < gaps[0] <= 1:
+            table.warnings.append(
+                f"The intervals leave gaps, as from {ends[0]:g} to {starts[1]:g}, and are fitted as written. "
+                "If they are classes of rounded values, let each end where the next starts."
+            )
 
 
-def _time_unit(numbers: dict[str, NumberText], roles: Roles) -> str:
-    ages = [numbers[role] for role in _AGES if role in numbers and numbers[role].unit]
+def _unit(ages: list[NumberText], roles: Roles) -> str:
+    ages = [age for age in ages if age.unit]
     # Brackets may hold a remark instead, as in "upper (empty if running)".
     measured = [age for age in ages if any(word in UNITS for word in age.unit.lower().split())]
     if len({canonical_unit(age.unit) for age in measured}) > 1:
         shown = listed(f"{age.column.label} in {quoted(age.unit)}" for age in measured)
         raise InputError(f"the columns have different units: {shown}. Convert them to one unit.")
-    in_column = doubts.unit_in_column(roles)
+    in_column = _unit_in_column(roles)
     return (measured or ages)[0].unit if ages else in_column
+
+
+def _unit_in_column(roles: Roles) -> str:
+    """Return the unit of time that a column named "unit" gives to every row, or ""."""
+    for column in roles.free:
+        if {"unit", "units", "uom"} & set(words(column.name)):
+            texts = [text for text in column.distinct[1][:1000] if text]
+            units = {UNITS.get(folded(text)) for text in texts}
+            if None in units or not units:
+                continue
+            if len(units) > 1:
+                raise InputError(
+                    f"{column.label} holds several units ({listed(map(quoted, texts), most=5)}). Convert the "
+                    "times to one unit, or give --ignore COLUMN."
+                )
+            return texts[0]
+    return ""

@@ -4,8 +4,7 @@ import unicodedata
 
 import numpy as np
 
-from weibull_jax.files.cells import SPREADSHEET_ERROR, quoted
-from weibull_jax.files.names import folded
+from weibull_jax.files.cells import SPREADSHEET_ERROR, folded, quoted
 from weibull_jax.files.tables.table import Column, Table
 
 
@@ -15,9 +14,7 @@ def read_group_column(table: Table, column: Column | None) -> tuple[list[str], n
         return [""], np.zeros(table.rows, dtype=int)
     index, texts = column.distinct
     missing = np.array([text in ("", "=") or bool(SPREADSHEET_ERROR.fullmatch(text)) for text in texts])
-    table.refuse(
-        missing[index], f"the group is missing in {column.label}. Each row needs its own, merged cells too."
-    )
+    table.refuse(missing[index], f"the group is missing in {column.label}. Each row needs its own.")
 
     # Texts that look the same on any screen are one group: 7 and "7", or both encodings of "é".
     keys = [unicodedata.normalize("NFC", text.replace("\xa0", " ")) for text in texts]

@@ -1,21 +1,30 @@
-"""Numbers as people write them, apart from the decimal mark: "120+", "120 h", "1 200"."""
+"""Numbers as people write them, apart from the decimal mark: "120+", "120 h", "1 200", "100 - 200"."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.cells import DATE_OR_CLOCK, MISSING, SPREADSHEET_ERROR, quoted
-from weibull_jax.files.names import UNITS, canonical_unit
 from weibull_jax.files.tables.table import Column, Table
+from weibull_jax.files.units import UNITS, canonical_unit
 
 # Not NFKC, which would turn 10² into 102.
 _ASCII = str.maketrans("０１２３４５６７８９．，＋－−\xa0\u202f\u2009\n’", "0123456789.,+--    '")
 _NOT_PLAIN = re.compile(r"[^0-9.,eE+\-\n]")
-_LONE_SIGN = re.compile(r"\+$|^[-.]$", re.MULTILINE)
-_DECORATED = re.compile(r"(>)? *([-+]?[0-9.,][0-9.,' ]*?(?:[eE][-+]?[0-9]+)?) *(\+)? *([a-zA-Z]*) *(\+)?")
+_LONE_SIGN = re.compile(r"\+$|^[-.]$|-(?<=\d-)", re.MULTILINE)
+_END = r"([\d.,][\d.,' ]*?(?:e[-+]?\d+)? *[a-z]*?)"
+_RANGES = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"{_END} *(?:(?<!\de)-|[–—]|to|\.\.) *<? *{_END}",
+        r"[(\[] *([\d.]+) *[,;] *([\d.]+|inf|∞) *[)\]]",
+        rf"()(?:<=?|≤) *{_END}",
+    )
+]
+_DECORATED = re.compile(r"(>=?|≥)? *([-+]?[0-9.,][0-9.,' ]*?(?:[eE][-+]?[0-9]+)?) *(\+)? *([a-zA-Z]*) *(\+)?")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[0-9]{1,3}([ '][0-9]{3})+([.,][0-9]+)?")
 
 
@@ -29,6 +38,9 @@ class NumberText:
     text: str  # those cells, one a line, with only digits, signs and marks left; empty if missing
     running: np.ndarray  # the rows written as "120+"
     unit: str
+    start: "NumberText | None" = (
+        None  # where cells such as "100 - 200" and "<200" start; they end at `values`
+    )
 
     def row_at(self, position: int) -> int:
         """Return the row to which a position in `text` belongs."""
@@ -70,8 +82,6 @@ def not_a_number(table: Table, column: Column, row: int) -> InputError:
         problem = (
             "is a date or a clock time. Give the age of the unit as a number, such as hours since its start."
         )
-    elif cell.startswith(("<", "≤")):
-        problem = "is left-censored. Use the columns lower,upper, with a lower bound of 0."
     elif cell == column.name:
         problem = "repeats the header. Keep one table, with a column for --by if there are groups."
     else:
@@ -81,13 +91,16 @@ def not_a_number(table: Table, column: Column, row: int) -> InputError:
 
 def _undecorate(table: Table, number: NumberText, texts: list[str]) -> None:
     units: dict[int, str] = {}
+    starts = np.full(len(number.values), "", dtype=object)
     for at, (row, cell) in enumerate(zip(number.rows.tolist(), texts, strict=True)):
         if cell.isascii() and cell.replace(".", "").replace(",", "").isdigit():
             continue
         cell = cell.translate(_ASCII)
-        if cell.lower() in MISSING or cell.lower().removeprefix("+") in ("inf", "infinity", "∞"):
+        if len(cell) < 80 and (ends := next(filter(None, (form.fullmatch(cell) for form in _RANGES)), None)):
+            starts[row], cell = ends[1].strip() or "0", ends[2]
+        if cell.lower() in MISSING or cell.lower().lstrip("+-") in ("inf", "infinity", "∞"):
             texts[at] = ""
-            number.values[row] = np.nan if cell.lower() in MISSING else np.inf
+            number.values[row] = np.nan if cell.lower() in MISSING else -np.inf if cell[0] == "-" else np.inf
             continue
         parts = _DECORATED.fullmatch(cell) if len(cell) < 400 else None
         # A capital S is likelier to mean suspended than seconds.
@@ -105,6 +118,8 @@ def _undecorate(table: Table, number: NumberText, texts: list[str]) -> None:
     number.text = "\n".join(texts)
     if units:
         _settle_unit(table, number, units, texts)
+    if (starts != "").any():
+        number.start = number_text(table, replace(number.column, cells=starts, unit=number.unit))
 
 
 def _settle_unit(table: Table, number: NumberText, units: dict[int, str], texts: list[str]) -> None:

@@ -25,15 +25,16 @@ _EITHER_WAY = {mark: re.compile(rf"(?m)^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$") fo
 _SMALL_INTEGER = re.compile(r"(?m)^[1-9]\d{0,2}$")
 
 
-def read_numbers(table: Table, columns: dict[str, Column], mark: str | None) -> dict[str, NumberText]:
+def read_numbers(table: Table, columns: list[Column], mark: str | None) -> dict[Column, NumberText]:
     """Return each column with its `values` complete: NaN where a cell is missing."""
-    numbers = {role: number_text(table, column) for role, column in columns.items()}
+    numbers = {column: number_text(table, column) for column in columns}
+    every = [*numbers.values(), *(number.start for number in numbers.values() if number.start)]
     reason = ""
     if mark is None:
-        mark, reason = _find_mark(table, list(numbers.values()))
-    for number in numbers.values():
+        mark, reason = _find_mark(table, every)
+    for number in every:
         _convert(table, number, mark, reason)
-    if any(_OTHER[mark] in number.text for number in numbers.values()):
+    if any(_OTHER[mark] in number.text for number in every):
         table.notes.append(f"Numbers have a decimal {_MARK_NAMES[mark]}; 1{_OTHER[mark]}234 is read as 1234.")
     elif mark == ",":
         table.notes.append("Numbers have a decimal comma.")

@@ -1,12 +1,14 @@
 """Which column holds what."""
 
+import re
 from dataclasses import dataclass
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import listed, quoted
-from weibull_jax.files.names import EVENT_ROLES, folded, matches, role_of
+from weibull_jax.files.cells import folded, listed, quoted, starts_as_number, words
+from weibull_jax.files.names import EVENT_ROLES, is_count_name, is_descriptive, matches, role_of, tally_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.table import Column, Table
+from weibull_jax.files.units import is_measurement
 
 
 @dataclass
@@ -15,6 +17,8 @@ class Roles:
 
     used: dict[str, Column]
     free: list[Column]
+    tally: list[tuple[str, Column]]  # columns that count units, each with what it counts
+    stack: list[tuple[str, Column]]  # columns of ages side by side, each with what happened at them
 
     def usually(self, *roles: str) -> list[Column]:
         """Return the free columns whose names suggest one of these roles."""
@@ -24,21 +28,44 @@ class Roles:
         self.used[role] = column
         self.free.remove(column)
 
+    def release(self, columns: list[Column]) -> None:
+        """Take away whatever use these columns had, for one in `tally` or `stack`."""
+        self.used = {role: column for role, column in self.used.items() if column not in columns}
+        self.free = [column for column in self.free if column not in columns]
 
-def find_roles(table: Table, options: Options) -> Roles:
-    """Find the columns that the user named, then the columns of numbers by their usual names."""
+    @property
+    def ages(self) -> list[Column]:
+        """The columns of the values to fit."""
+        single = [self.used[role] for role in ("time", "lower", "upper") if role in self.used]
+        return single + [column for _, column in self.stack]
+
+
+def named_roles(table: Table, options: Options) -> Roles:
+    """Find the columns that the user named."""
     used = {role: _named(table, wanted, role) for role, wanted in options.named.items()}
-    ignored = [_named(table, wanted, "ignore") for wanted in options.ignored]
-    for role, column in used.items():
-        others = [other for other in used if other != role and used[other] is column]
-        if others or column in ignored:
-            raise InputError(f"{column.label} is given for both --{role} and --{[*others, 'ignore'][0]}.")
-    roles = Roles(used, [column for column in table.columns if column not in [*used.values(), *ignored]])
-    if "time" not in used:
+    tally, stack = (
+        [(kind, _named(table, wanted, flag)) for kind, wanted in options.pairs(flag)]
+        for flag in ("tally", "stack")
+    )
+    ignored = dict.fromkeys(_named(table, wanted, "ignore") for wanted in options.ignored)
+    flags: dict[Column, str] = {}
+    for flag, column in [
+        *used.items(),
+        *(("tally" if tally else "stack", column) for _, column in tally + stack),
+        *(("ignore", column) for column in ignored),
+    ]:
+        if column in flags:
+            raise InputError(f"{column.label} is given for both --{flags[column]} and --{flag}.")
+        flags[column] = flag
+    return Roles(used, [column for column in table.columns if column not in flags], tally, stack)
+
+
+def add_usual_roles(table: Table, roles: Roles, options: Options) -> None:
+    """Find the other columns of numbers by their usual names."""
+    if "time" not in roles.used:
         _find_times(table, roles, options)
-    for role in ("count", "entry"):
+    for role in ("entry",) if roles.tally else ("count", "entry"):
         _take_usual(roles, role)
-    return roles
 
 
 def _named(table: Table, wanted: str, flag: str) -> Column:
@@ -66,10 +93,14 @@ def _find_times(table: Table, roles: Roles, options: Options) -> None:
                     f"intervals need two bounds, but there is no {role} one. Name it with --{role} COLUMN, "
                     f"or name a single column of times with --time COLUMN. {_column_list(table)}"
                 )
+    elif len(times) == len(bounds) == 1 and words(bounds[0].name)[0] == "last":
+        roles.assign("lower", bounds[0])  # "Last inspected" beside the age at which the state was found
+        roles.assign("upper", times[0])
     elif bounds:
         raise InputError(
             f"there are both times ({times[0].label}) and bounds ({listed(c.label for c in bounds)}). "
-            "Choose with --time COLUMN, or with --lower COLUMN and --upper COLUMN."
+            "If failures are known only to lie between two ages, give --lower COLUMN and --upper COLUMN. "
+            "If their times are exact, give --time COLUMN."
         )
     elif times:
         _take_usual(roles, "time")
@@ -79,6 +110,8 @@ def _find_times(table: Table, roles: Roles, options: Options) -> None:
         if len(roles.free) != 1:
             raise _no_header(table, options)
         roles.assign("time", roles.free[0])
+    elif len(numeric := list(filter(_may_be_values, roles.free))) == 1 and _is_measured(numeric[0]):
+        roles.assign("time", numeric[0])
     else:
         raise InputError(
             "no column is named like a time. Name it with --time COLUMN, or name the bounds of intervals "
@@ -92,6 +125,19 @@ def _may_be_times(column: Column) -> bool:
     if role == "event":  # "failures" often heads a list of times
         return not set(column.distinct[1]) <= {"0", "1", "2"}
     return role not in (*EVENT_ROLES, "count", "entry") or role == "outcome"
+
+
+def _may_be_values(column: Column) -> bool:
+    """Whether the column holds numbers that are neither labels nor spoken for by their name."""
+    is_label = (is_descriptive(column.name) or not column.name) and not _is_measured(column)
+    is_spoken_for = role_of(column.name) or is_count_name(column.name) or tally_of(column.name)
+    return starts_as_number(column.cells[0]) and not (is_label or is_spoken_for)
+
+
+def _is_measured(column: Column) -> bool:
+    """Whether the name is that of a strength or a speed. A bare load or voltage is as often a condition."""
+    is_condition = is_descriptive(column.name) and not re.search(r"(?i)break|fail|fract|rupt", column.name)
+    return is_measurement(column.name, column.unit) and not is_condition
 
 
 def _take_usual(roles: Roles, role: str) -> None:

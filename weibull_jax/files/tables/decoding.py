@@ -13,7 +13,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as plain .xlsx or as CSV",
+    b"PAR1": "a Parquet file. Save it as CSV, or in Python give its table",
+    b"ARROW1": "an Arrow file. Save it as CSV, or in Python give its table",
     b"\x1f\x8b": "a compressed file. Unpack it first",
     b"%PDF": "a PDF. Save the data as CSV or .xlsx",
 }

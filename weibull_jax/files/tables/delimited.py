@@ -48,7 +48,10 @@ def text_grid(text: str, options: Options, notes: list[str]) -> Grid:
         raise InputError(f"line {start}: {problem}") from None
     if separator not in ("", ","):
         notes = [*notes, f"Cells are separated by {SEPARATORS[separator]}."]
-    return Grid.from_flat(list(map(str.strip, cells)), widths, lines, separator, notes)
+    grid = Grid.from_flat(list(map(str.strip, cells)), widths, lines, separator, notes)
+    last_line = text[-10_000:].rstrip().rpartition("\n")[2]
+    grid.quotes_first_cell = last_line.startswith('"') and last_line.count('"') < 2 * grid.cells.shape[1]
+    return grid
 
 
 def _plain(text: str) -> str:

@@ -1,4 +1,4 @@
-"""From a pandas frame, a Series or a list to a table."""
+"""From a frame, an Arrow table, a Series or a list to a table."""
 
 from collections.abc import Mapping
 from datetime import timedelta
@@ -10,10 +10,10 @@ import pandas as pd
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.cells import counted, is_number, quoted
-from weibull_jax.files.names import unit_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.limits import check_table_size
 from weibull_jax.files.tables.table import Column, Table
+from weibull_jax.files.units import unit_of
 
 
 def plain_cell(value: Any) -> str | float:
@@ -77,6 +77,10 @@ def _as_frame(source: Any) -> pd.DataFrame:
         return source
     if isinstance(source, pd.Series):
         return source.to_frame("" if source.name is None else source.name)
+    if hasattr(source, "column_names") and hasattr(source, "to_pandas"):  # Arrow
+        return source.to_pandas()
+    if hasattr(source, "columns"):  # Polars, whose own conversion needs Arrow
+        source = {name: np.asarray(source[name]) for name in source.columns}
     if hasattr(source, "__array__") and not isinstance(source, np.ndarray):
         source = np.asarray(source)
     if not isinstance(source, Mapping | list | tuple | range | np.ndarray):

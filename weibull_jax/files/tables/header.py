@@ -3,9 +3,10 @@
 import re
 from typing import Any
 
-from weibull_jax.files.cells import MISSING, SPREADSHEET_ERROR, is_number, starts_as_number
-from weibull_jax.files.names import UNITS, folded, matches, role_of
+from weibull_jax.files.cells import MISSING, SPREADSHEET_ERROR, folded, is_number, starts_as_number
+from weibull_jax.files.names import matches, role_of
 from weibull_jax.files.options import Options
+from weibull_jax.files.units import is_unit
 
 HEADER_ROWS = 200
 Row = list[Any]
@@ -49,10 +50,10 @@ def unit_in_cell(cell: Any) -> str:
     """Return the unit in a cell such as "h" or "[kN]" under a header, or ""."""
     if not isinstance(cell, str) or not cell.isprintable():
         return ""
-    bracket = re.fullmatch(r"[(\[]([^\d()\[\]]+)[)\]]", cell)
-    if bracket and folded(bracket[1]) not in MISSING | {"blank", "missing", "unknown"}:
-        return bracket[1].strip()
-    return cell if folded(cell) in UNITS else ""
+    bracket = re.fullmatch(r"[(\[]([^()\[\]]+)[)\]]", cell)
+    text = bracket[1].strip() if bracket else cell
+    is_word = not re.search(r"\d", text) and folded(text) not in MISSING | {"blank", "missing", "unknown"}
+    return text if (bracket and is_word) or (is_unit(text) and not starts_as_number(cell)) else ""
 
 
 def _is_units(row: Row) -> bool:
@@ -72,7 +73,7 @@ def _names_times(name: str, options: Options) -> bool:
 def is_known(name: str, options: Options) -> bool:
     """Whether this is a usual name of a column, or one that the user gave."""
     return not starts_as_number(name) and (
-        role_of(name) is not None or any(matches(name, wanted) for wanted in options.named.values())
+        role_of(name) is not None or any(matches(name, wanted) for wanted in options.columns)
     )
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.cells import cell_text, counted, is_number, listed, quoted, starts_as_number
-from weibull_jax.files.names import role_of, unit_of
+from weibull_jax.files.names import is_descriptive, role_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.header import HEADER_ROWS, find_header, unit_in_cell
 from weibull_jax.files.tables.remarks import without_remarks
 from weibull_jax.files.tables.table import Column, Grid, Table
+from weibull_jax.files.units import unit_of
 
 _NO_UNIT = ("", "-", "[-]", "(-)")
 
@@ -28,6 +29,10 @@ def grid_table(grid: Grid, options: Options) -> Table:
     if at is not None:
         header = rows[at]
         _skip_title(grid, rows[:at], filled[header].sum())
+        if _has_row_names(grid, header, rows[at + 1 :]):
+            grid.cells[header] = ["", *grid.cells[header, :-1]]
+            grid.widths[header] += 1
+            grid.notes.append("The header is one cell short, so column 1 is taken as R's row names.")
         names = list(map(cell_text, grid.cells[header]))
         units, rows = _units(grid, names, rows[at + 1 :])
     # Under an unknown name the "header" may be a title, and an empty row after it mere spacing.
@@ -39,9 +44,10 @@ def grid_table(grid: Grid, options: Options) -> Table:
             "there are no rows of data." if at is None else "there are no rows of data below the header."
         )
 
+    merged = _fill_merged(grid, rows)
     has_cells = filled[rows].any(axis=0)
     columns = [
-        Column(name, at + 1, grid.cells[rows, at], units[at])
+        Column(name, at + 1, grid.cells[rows, at], units[at], at in merged)
         for at, name in enumerate(names)
         if name or has_cells[at]
     ]
@@ -64,6 +70,34 @@ def _skip_title(grid: Grid, above: np.ndarray, header_width: int) -> None:
             )
     title = next(cell for cell in grid.cells[above[0]] if cell != "")
     grid.notes.append(f"Skipped {counted(above.size, 'line')} above the header, starting {quoted(title)}.")
+
+
+def _has_row_names(grid: Grid, header: int, rows: np.ndarray) -> bool:
+    """Whether every row starts with a name of its own, for which the header has no cell."""
+    if not grid.separator or not rows.size or (grid.widths[rows] != grid.widths[header] + 1).any():
+        return False
+    first, last = grid.cells[rows, 0].tolist(), grid.cells[rows, grid.widths[header]]
+    if (last == "").all() or len(set(first)) < len(first):
+        return False
+    # Between commas, the extra cell may as well come from a decimal comma.
+    numbered = grid.separator != "," and first == [str(row + 1) for row in range(max(len(first), 3))]
+    return grid.quotes_first_cell or (numbered and not is_descriptive(grid.cells[header, 0]))
+
+
+def _fill_merged(grid: Grid, rows: np.ndarray) -> set[int]:
+    """Give each row of data the value of a merged cell that covers it. Return the columns that changed."""
+    columns: set[int] = set()
+    for (top, left), (bottom, right) in grid.merged:
+        covered = rows[np.searchsorted(rows, top) : np.searchsorted(rows, bottom, "right")]
+        if covered.size and covered[0] == top and left < grid.cells.shape[1]:
+            value = grid.cells[top, left]
+            end = right + 1 if is_number(value) else left + 1  # text is merged across to make room
+            if covered.size > 1 or end > left + 1:
+                grid.cells[covered, left:end] = value
+                columns.update(range(left, end))
+    if columns:
+        grid.notes.append("A merged cell gives its value to each row that it covers.")
+    return columns
 
 
 def _units(grid: Grid, names: list[str], rows: np.ndarray) -> tuple[list[str], np.ndarray]:
@@ -93,6 +127,8 @@ def _check_widths(table: Table, grid: Grid, rows: np.ndarray, width: int) -> Non
             for at in np.flatnonzero(widths > width):
                 line = ",".join(grid.cells[rows[at]])
                 too_long[at] |= bool(re.search(r"(^|,)\d{1,3},\d{3}[.,]", line))
+    if too_long.all():
+        advice += " If the first cells are R's row names, add a name for them to the header."
     table.refuse(too_long, f"there are more cells than the {counted(width, 'column')} of the table. {advice}")
     if grid.separator == " ":
         table.refuse(widths < width, f"a cell is missing, and spaces do not show which. {advice}")

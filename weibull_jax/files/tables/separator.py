@@ -7,9 +7,10 @@ from typing import Any
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.cells import is_number, quoted, starts_as_number
-from weibull_jax.files.names import UNITS, role_of
+from weibull_jax.files.names import role_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.header import is_known
+from weibull_jax.files.units import UNITS
 
 # In a tie the earlier wins, since commas and spaces also occur inside numbers.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -48,7 +49,9 @@ def _score(lines: list[str], separator: str, options: Options) -> tuple[int, int
     headers = [
         row
         for line, row in zip(lines, rows, strict=True)
-        if len(row) > 1 and not _is_one_name(line) and (separator != " " or len(row) == len(split[-1]))
+        if len(row) > 1
+        and not _is_one_name(line)
+        and (separator != " " or len(split[-1]) - len(row) in (0, line.startswith('"')))
     ]
     names = max(
         (sum(is_known(cell, options) and not _UNSPLIT.search(cell) for cell in row) for row in headers),
@@ -75,8 +78,9 @@ def _is_one_name(line: str) -> bool:
 
 
 def _is_decorated(line: str) -> bool:
-    """Whether the line is one number, with at most a unit or a plus sign after it."""
-    return all(part in UNITS or part == "+" for part in line.split()[1:])
+    """Whether the line is one number or range, with at most a unit or a plus sign after it."""
+    parts = re.sub(r"^[<>≤≥]=? *| +([-–—]|to) +", "", line.strip()).split()
+    return all(part in UNITS or part == "+" for part in parts[1:])
 
 
 def _is_one_column(lines: list[str], separator: str, options: Options) -> bool:

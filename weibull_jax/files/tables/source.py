@@ -15,6 +15,7 @@ from weibull_jax.files.tables.delimited import text_grid
 from weibull_jax.files.tables.frames import frame_table
 from weibull_jax.files.tables.layout import grid_table
 from weibull_jax.files.tables.table import Table
+from weibull_jax.files.tables.workbook import workbook_grid
 
 
 def source_name(source: Any) -> str:
@@ -28,12 +29,10 @@ def source_name(source: Any) -> str:
 def load_table(source: Any, options: Options) -> Table:
     """Return the table in a source. The content tells a workbook from text, whatever the file's name."""
     content = _content(source)
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        from weibull_jax.files.tables.workbook import workbook_grid  # openpyxl is slow to import
-
+    if isinstance(content, bytes) and content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return grid_table(workbook_grid(content, options), options)
     if options.sheet is not None:
-        raise InputError("--sheet applies only to .xlsx workbooks.")
+        raise InputError("--sheet applies only to .xlsx, .xls and .ods workbooks.")
     if content is None:
         return frame_table(source, options)
     text, notes = decode(content, options.encoding) if isinstance(content, bytes) else (content, [])

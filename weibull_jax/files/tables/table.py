@@ -1,5 +1,6 @@
 """Cells as a file holds them, and the table of named columns found among them."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,8 +10,17 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import cell_text, quoted
+from weibull_jax.files.cells import MISSING, cell_text, is_number, quoted
 from weibull_jax.files.tables.limits import check_table_size
+
+Place = tuple[int, int]  # a row and a column, counted from 0
+_GLANCED_ROWS = 2000
+_GROUPED = re.compile(r"[1-9]\d{0,2}((\.\d{3}){2,}|([^\d.]\d{3})+(\.\d+)?)")  # in thousands
+
+
+def glanced(values: np.ndarray) -> np.ndarray:
+    """Return all of a short column, and rows spread evenly over a long one."""
+    return values[:: 1 + len(values) // _GLANCED_ROWS]
 
 
 @dataclass
@@ -22,6 +32,8 @@ class Grid:
     lines: np.ndarray  # the line on which each row starts
     separator: str | None  # None for a sheet, "" for text in one column
     notes: list[str]
+    merged: list[tuple[Place, Place]] = field(default_factory=list)  # the first and last cell of each range
+    quotes_first_cell: bool = False  # and not every cell, which is how R writes the names of rows
 
     @classmethod
     def from_flat(
@@ -41,10 +53,12 @@ class Grid:
         return cls(square, sizes, np.asarray(lines, dtype=int), separator, notes)
 
     def put(self, row: int, column: int, cell: Any) -> None:
-        """Set one cell, widening the grid if need be."""
-        if (lacking := column + 1 - self.cells.shape[1]) > 0:
-            check_table_size(len(self.cells), len(self.cells) * (column + 1))
-            self.cells = np.pad(self.cells, ((0, 0), (0, lacking)), constant_values="")
+        """Set one cell of a sheet, enlarging the grid if need be."""
+        down, across = np.maximum(np.array([row, column]) + 1 - self.cells.shape, 0)
+        if down or across:
+            check_table_size(row, max(row, len(self.cells)) * max(column, self.cells.shape[1]))
+            self.cells = np.pad(self.cells, ((0, down), (0, across)), constant_values="")
+            self.lines = np.arange(len(self.cells)) + 1
         self.cells[row, column] = cell
 
     def place(self, row: int) -> str:
@@ -60,10 +74,51 @@ class Column:
     number: int  # counted from 1
     cells: np.ndarray
     unit: str = ""
+    has_merged_cells: bool = False
 
     @property
     def label(self) -> str:
         return quoted(self.name) if self.name else f"column {self.number}"
+
+    def flag(self, option: str, kind: str = "") -> str:
+        """Return the flag that gives this column a use, ready to paste into a shell."""
+        is_safe = re.fullmatch(r"[^\W\d][\w ()\[\]/.,^+#-]{0,40}", self.name)
+        value = (f"{kind}=" if kind else "") + (self.name if is_safe else str(self.number))
+        return f"--{option} {value}" if re.fullmatch(r"[\w=.-]+", value) else f'--{option} "{value}"'
+
+    @cached_property
+    def glance(self) -> np.ndarray | None:
+        """Some cells as rough numbers, NaN if missing, to judge the column by. None for other text."""
+        cells = glanced(self.cells)
+        if cells.dtype == object:
+            texts = ["" if text.lower() in MISSING else text for text in map(cell_text, cells.tolist())]
+            if not all(map(is_number, filter(None, texts))):
+                return None
+            texts = [
+                re.sub(r"[^\d.]", "", t) if _GROUPED.fullmatch(t) else t.replace(",", ".") for t in texts
+            ]
+            cells = pd.to_numeric(pd.Series(texts).str.strip(">+ "), errors="coerce").to_numpy()
+        return np.where(np.isfinite(cells), cells, np.nan) if np.isfinite(cells).any() else None
+
+    @cached_property
+    def counts(self) -> np.ndarray | None:
+        """`glance` with 0 for an empty cell, if it holds only whole numbers from 0 up."""
+        if self.glance is None:
+            return None
+        counts = np.nan_to_num(self.glance)
+        return counts if ((counts >= 0) & (counts % 1 == 0)).all() else None
+
+    @property
+    def is_numbering(self) -> bool:
+        """Whether the cells number the rows: in order, or too many of them for a shuffle to be chance."""
+        counts = self.counts
+        if (
+            counts is None
+            or len(np.unique(counts)) < max(len(counts), 2)
+            or np.ptp(counts) >= len(self.cells)
+        ):
+            return False
+        return len(counts) > 7 or bool((np.diff(counts) > 0).all())
 
     @cached_property
     def distinct(self) -> tuple[np.ndarray, list[str]]:
@@ -81,6 +136,7 @@ class Table:
     separator: str | None = None
     widths: np.ndarray | None = None  # for text, the number of cells in each row as it was written
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # doubts too slight for a refusal
 
     @property
     def rows(self) -> int:
