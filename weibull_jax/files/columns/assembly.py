@@ -45,7 +45,8 @@ def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) ->
     is_running = rows.is_running
     if options.all_failed:
         table.refuse(is_running, "the unit is still running by its age or bounds, against --all-failed.")
-    weigh_leftovers(table, roles, rows, options)
+    with np.errstate(invalid="ignore"):  # an infinite age is refused below
+        weigh_leftovers(table, roles, rows, options)
 
     extras = {"count": rows.count, "entry": None if entry is None else rows.of(entry.values)}
     try:

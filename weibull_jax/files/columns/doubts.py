@@ -212,7 +212,7 @@ def _of_count(case: _Case) -> Iterator[Doubt]:
     is_table = not case.has_events and _is_table(rows)
     if is_named and (is_table or "%" not in column.name and not re.search("^p", case.name)):
         yield Doubt(True, suspicion, advice)
-    elif is_table and not column.is_numbering and np.ptp(values) > 0 and not is_descriptive(column.name):
+    elif is_table and not column.is_numbering and np.nanstd(values) > 0 and not is_descriptive(column.name):
         if not column.unit or is_unit(column.unit) and not is_measurement("", column.unit):
             is_classes = rows.is_span.any() or is_measurement(
                 case.roles.ages[0].name, case.roles.ages[0].unit

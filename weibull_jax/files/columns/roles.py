@@ -115,7 +115,8 @@ def _find_times(table: Table, roles: Roles, options: Options) -> None:
     else:
         raise InputError(
             "no column is named like a time. Name it with --time COLUMN, or name the bounds of intervals "
-            f"with --lower COLUMN and --upper COLUMN. {_column_list(table)}"
+            "with --lower COLUMN and --upper COLUMN, or lists of failure and suspension times with "
+            f"--stack failed=COLUMN --stack right=COLUMN. {_column_list(table)}"
         )
 
 

@@ -86,6 +86,8 @@ def coded_bounds(
             ages[0].running & (kinds != Kind.RIGHT),
             "the time is marked as still running, but the event says failed.",
         )
+        if not has_two and ages[0].start is None and kinds.max() < Kind.INTERVAL:
+            return at_age(kinds, lower)  # the usual case, kept quick
         no_lower, is_open = np.isnan(lower), upper == np.inf
         is_span = (lower != upper) & ~is_open & ~no_lower
         takes_one = kinds != Kind.INTERVAL

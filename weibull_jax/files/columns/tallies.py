@@ -32,8 +32,12 @@ def find_tally(table: Table, roles: Roles, options: Options) -> None:
     if roles.tally or options.settles_events:
         return
     columns = [c for c in table.columns if c in roles.free or c is roles.used.get("count")]
-    named = {c: tally_of(c.name) for c in columns if c.counts is not None}
-    found = [column for column, tally in named.items() if tally in ("failed", "claims")]
+    named = {c: tally_of(c.name) for c in columns if c.glance is not None}
+    found = [
+        column
+        for column, tally in named.items()
+        if tally in ("failed", "claims") and column.counts is not None
+    ]
     if len(found) != 1 or any(not named.get(c) for c in roles.usually(*EVENT_ROLES) if any(c.distinct[1])):
         return
     failures = found[0]
@@ -122,6 +126,7 @@ def tallied_rows(
                 "--tally needs the failures too: add --tally failed=COLUMN, or left or interval."
             )
         parts = [("failed", np.ones_like(lower)), *parts]  # progressive censoring
+    table.refuse(~np.isfinite(lower), "the time is missing or infinite.")
     for kind, counts in parts:
         table.refuse((counts < 0) | np.isinf(counts), "a count must be zero or a positive number.")
         table.refuse(np.isnan(counts) & (kind in _TOTALS), f"the count for {kind} is missing.")
@@ -169,7 +174,7 @@ def tallied_rows(
 
 
 def _counts(column: Column) -> np.ndarray:
-    return np.asarray(column.counts)
+    return np.nan_to_num(np.asarray(column.glance))
 
 
 def _follows_units(table: Table, roles: Roles, column: Column, tally: str) -> bool:

@@ -1,6 +1,7 @@
 """Cells as a file holds them, and the table of named columns found among them."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,12 +16,24 @@ from weibull_jax.files.tables.limits import check_table_size
 
 Place = tuple[int, int]  # a row and a column, counted from 0
 _GLANCED_ROWS = 2000
-_GROUPED = re.compile(r"[1-9]\d{0,2}((\.\d{3}){2,}|([^\d.]\d{3})+(\.\d+)?)")  # in thousands
+_WHOLE = re.compile(r"\d*|[1-9]\d{0,2}(\D\d{3})+")
 
 
 def glanced(values: np.ndarray) -> np.ndarray:
     """Return all of a short column, and rows spread evenly over a long one."""
     return values[:: 1 + len(values) // _GLANCED_ROWS]
+
+
+def _rough_numbers(texts: list[str]) -> np.ndarray:
+    """Read numbers without settling the decimal mark. One mistyped cell must not hide what a column is."""
+    filled = sum(text.lower() not in MISSING for text in texts)
+    texts = [unicodedata.normalize("NFKC", text).strip(">+ ") if is_number(text) else "" for text in texts]
+    if 2 * sum(map(bool, texts)) <= filled:
+        return np.full(len(texts), np.nan)
+    if all(map(_WHOLE.fullmatch, texts)) and any(map(str.isdigit, texts)):  # 987 beside 1.024
+        texts = [re.sub(r"\D", "", text) for text in texts]
+    texts = [re.sub(r"[ '’]|[.,](?=.*[.,])", "", text).replace(",", ".") for text in texts]
+    return pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float)
 
 
 @dataclass
@@ -88,16 +101,10 @@ class Column:
 
     @cached_property
     def glance(self) -> np.ndarray | None:
-        """Some cells as rough numbers, NaN if missing, to judge the column by. None for other text."""
+        """Some cells as rough numbers, NaN if missing, to judge the column by. None if most are text."""
         cells = glanced(self.cells)
         if cells.dtype == object:
-            texts = ["" if text.lower() in MISSING else text for text in map(cell_text, cells.tolist())]
-            if not all(map(is_number, filter(None, texts))):
-                return None
-            texts = [
-                re.sub(r"[^\d.]", "", t) if _GROUPED.fullmatch(t) else t.replace(",", ".") for t in texts
-            ]
-            cells = pd.to_numeric(pd.Series(texts).str.strip(">+ "), errors="coerce").to_numpy()
+            cells = _rough_numbers(list(map(cell_text, cells.tolist())))
         return np.where(np.isfinite(cells), cells, np.nan) if np.isfinite(cells).any() else None
 
     @cached_property
