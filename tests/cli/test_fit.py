@@ -25,7 +25,7 @@ def fit(capsys):
 def test_the_summary_starts_with_how_the_file_was_read(fit):
     code, out, err = fit(FANS)
     assert (code, err) == (0, "")
-    assert re.match(r"Read 70 rows .* 12 failures, 58 censored", out)
+    assert re.match(r"Read 70 rows .* 12 failures, 58 censored", " ".join(out.split()))  # long paths wrap
     assert re.search(r"Shape\(\) +1\.0584 ", out)  # as SAS publishes it
     assert "lower 95%" in out
 
@@ -45,6 +45,14 @@ def test_json_by_group_with_a_plot(fit, tmp_path):
     assert [each["units"] for each in document["fits"]] == [3, 11, 19, 8]
     assert (code, len(document["estimates"])) == (0, 32)
     assert (tmp_path / "a.svg").exists()
+
+
+def test_the_report_holds_the_forecast(fit, tmp_path):
+    code, out, _ = fit(FANS, "--method", "MLE", "--forecast", 1000, "--report", tmp_path / "fans.html")
+    page = (tmp_path / "fans.html").read_text(encoding="utf-8")
+    assert code == 0
+    assert all(words in page for words in ("Weibull fit of generator_fans.csv", "1.0584", "<h2>Forecast"))
+    assert "58 units still running" in out
 
 
 @pytest.mark.parametrize("events", ["0,0,0", "0,0,1"])
@@ -73,6 +81,8 @@ def test_a_plugins_function_is_a_target(fit, tmp_path):
         (["--prior", "Jefreys"], "Did you mean Jeffreys"),
         (["--plot", "a.gif"], ".png, .svg or .pdf"),
         (["--plot-kind", "hazard"], "--plot FILE"),
+        (["--report", "a.pdf"], ".html or .htm"),
+        (["--forecast", "-5"], "forecast must be a positive number"),
         (["--time", "age"], "age"),
     ],
 )

@@ -7,12 +7,12 @@ from pathlib import Path
 from weibull_jax.cli.help_text import VOCABULARY
 from weibull_jax.cli.reading_flags import add_reading_flags, reading_options
 from weibull_jax.errors import InputError
-from weibull_jax.fitting.plot_choices import KINDS, check_plot
+from weibull_jax.fitting.plot_choices import KINDS, check_path, check_plot
 
 SUMMARY = "fit a file of failure times"
 EPILOG = f"""\
 examples:
-  weibull-jax fit failures.xlsx --plot paper.png
+  weibull-jax fit failures.xlsx --forecast 500 --report fit.html
   weibull-jax fit failures.csv --by supplier --target "Survival(1000)" --format csv
   weibull-jax fit no_failures_yet.csv --known-shape 2
 
@@ -32,16 +32,24 @@ _TERMS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a CSV, TSV or .xlsx file, or - for standard input")
+    add("file", metavar="FILE", help="a CSV, TSV, .xlsx, .xls or .ods file, or - for standard input")
     for kind, default in _TERMS.items():
         add(f"--{kind}", metavar=kind[0].upper(), action="append", help=f"may repeat ({default})")
     add("--known-shape", metavar="K", type=float, help="take the shape as known")
     add("--level", type=float, default=0.95, help="the level of the intervals (default: 0.95)")
+    add(
+        "--forecast",
+        metavar="AGE",
+        type=float,
+        action="append",
+        help="predict the failures among the units still running, within this much more use; may repeat",
+    )
     add("--by", metavar="COLUMN", help="fit each group in this column apart")
-    add("--seed", metavar="S", type=int, default=0, help="for Gibbs() and the check of fit (default: 0)")
+    add("--seed", metavar="S", type=int, default=0, help="for all random draws (default: 0)")
     add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
     add("--plot", metavar="FILE", type=Path, help="write a plot to a .png, .svg or .pdf file")
     add("--plot-kind", choices=KINDS, help="default: probability, which is Weibull paper")
+    add("--report", metavar="FILE.html", type=Path, help="write one page with the results and the plots")
     add(
         "--plugin",
         metavar="FILE.py",
@@ -57,11 +65,15 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot_kind and not arguments.plot:
         raise InputError("--plot-kind needs a file to write: add --plot FILE.")
     check_plot(plot_kind, arguments.plot)
+    if arguments.report:
+        check_path(arguments.report, "the report", (".html", ".htm"))
 
     from weibull_jax.fitting.api import fit
     from weibull_jax.report.text import printable
 
-    options = {name: getattr(arguments, name) for name in (*_TERMS, "known_shape", "level", "by", "seed")}
+    options = {
+        name: getattr(arguments, name) for name in (*_TERMS, "known_shape", "level", "forecast", "by", "seed")
+    }
     result = fit(arguments.file, plugins=arguments.plugin, **options, **reading_options(arguments))
     if arguments.format == "table":
         print(result.summary())
@@ -72,4 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         result.plot(plot_kind, arguments.plot)
         print(printable(f"Wrote {arguments.plot}."), file=sys.stderr)
+    if arguments.report:
+        arguments.report.write_text(result.to_html(), encoding="utf-8")
+        print(printable(f"Wrote {arguments.report}."), file=sys.stderr)
     return 0 if result.frame["estimate"].notna().any() else 1

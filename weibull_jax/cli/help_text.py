@@ -11,7 +11,7 @@ vocabulary (letter case is free, and empty brackets may be left out):
              where D is Gamma(a, rate)  InverseGamma(a, b)  GumbelII(b)
              LogNormal(mu, sigma)  Uniform(low, high)
   target     Shape()  Scale()  Theta()  Survival(t)  Hazard(t)  Quantile(p)
-             MeanLife()
+             MeanLife()  Survival(t, given=age)
   loss       SquaredError()  AbsoluteError()  Pinball(q)  Linex(a)
              RelativeLinex(a)  Precautionary()  GeneralEntropy(c)
              RelativeSquaredError()

@@ -69,6 +69,13 @@ def canonical_unit(unit: str) -> str:
     return " ".join(UNITS.get(word, word) for word in folded(unit).split())
 
 
+def singular(unit: str) -> str:
+    """Return the unit as it follows "per": "hour" for "hours", "million cycles" for "millions of cycles"."""
+    if unit.lower() in UNITS and len(unit) > 2:
+        return unit.removesuffix("s")
+    return unit.replace("s of ", " ")
+
+
 def is_measurement(name: str, unit: str) -> bool:
     """Whether a column holds strengths, speeds or the like, and not ages."""
     if _PHYSICAL_UNIT.fullmatch(unit):

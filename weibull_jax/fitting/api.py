@@ -1,6 +1,6 @@
 """`fit`: from a user's data to estimates, with no set-up."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ def fit(
     target: Any = None,
     known_shape: float | None = None,
     level: float = 0.95,
+    forecast: float | Sequence[float] | None = None,
     by: str | int | None = None,
     seed: int = 0,
     plugins: str | Path | Iterable[str | Path] = (),
@@ -43,8 +44,10 @@ def fit(
         target: By default the shape, the scale, B10 life and the mean life.
         known_shape: The shape, if it is known.
         level: The level of the intervals.
+        forecast: An amount of further use, or a list of them. Each adds a row with the expected number of
+            failures among the units still running, and its prediction interval.
         by: The column that puts rows into groups, each fitted apart.
-        seed: For `Gibbs()` and the check of fit.
+        seed: For `Gibbs()`, the check of fit and the forecast.
         plugins: Python files whose functions may be named in text.
         reading: The options of `read`, such as `time="Hours"`.
 
@@ -60,6 +63,7 @@ def fit(
             known_shape=known_shape,
             level=level,
             seed=seed,
+            forecast=forecast,
             plugins=load_plugins([plugins] if isinstance(plugins, str | Path) else plugins),
         )
         if isinstance(data, Lifetimes):

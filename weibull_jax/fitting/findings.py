@@ -16,13 +16,15 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def shape_meaning(rows: pd.DataFrame, request: Request) -> list[str]:
+def shape_meaning(rows: pd.DataFrame, request: Request, is_age: bool) -> list[str]:
     """Say what one group's first interval for the shape shows."""
     if request.known_shape is not None:
         return [f"The shape is taken as {request.known_shape:g}. Every estimate depends on that being right."]
     shapes = rows[(rows["target"] == "Shape()") & rows["lower"].notna()]
     if shapes.empty:
         return []
+    if not is_age:
+        return ["The larger the shape, the less the values scatter. 63.2% of them lie below the scale."]
     lower, upper = shapes[["lower", "upper"]].iloc[0]
     interval = f"the shape's {percent(request.level)} interval"
     if lower > 1:
@@ -36,19 +38,28 @@ def shape_meaning(rows: pd.DataFrame, request: Request) -> list[str]:
     return [f"Cannot tell early failures, random failures and wear-out apart: {interval} includes 1."]
 
 
+def likelihood_line(log_likelihood: float, aicc: float) -> list[str]:
+    if np.isnan(log_likelihood):
+        return []
+    criterion = "too few units for an AICc" if np.isnan(aicc) else f"AICc {aicc:.3f}"
+    return [f"Maximum log-likelihood {log_likelihood:.3f}; {criterion}."]
+
+
 def is_alarm(check: Check, checks: int) -> bool:
     """Say whether one of several checks fails, with `FALSE_ALARM_RATE` for all of them together."""
     return check.p_value < FALSE_ALARM_RATE / checks
 
 
-def check_verdict(check: Check, checks: int) -> str:
+def check_verdict(check: Check, checks: int, is_age: bool) -> str:
     if check.obstacle:
-        return f"The check of fit was not done: {check.obstacle}."
+        obstacle = check.obstacle if is_age else check.obstacle.replace(" ages", " values")
+        return f"The check of fit was not done: {obstacle}."
     p = f"p = {check.p_value:.2g}" if check.p_value > 0.0011 else "p is 0.001 or less"
     if is_alarm(check, checks):
         return (
             f"A Weibull distribution fits these data poorly ({p}), so the estimates and their intervals may "
-            "mislead. Look at the probability plot (--plot FILE) for a bend: a sign of mixed failure modes."
+            "mislead. Look at the probability plot (--plot FILE) for a bend: a sign of mixed "
+            f"{'failure modes' if is_age else 'populations'}."
         )
     allowance = f", allowing for {checks} checks" if check.p_value < FALSE_ALARM_RATE else ""
     return f"The check of fit found no clear departure from a Weibull distribution ({p}{allowance})."

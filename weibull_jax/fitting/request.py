@@ -43,6 +43,7 @@ class Request:
     level: float
     seed: int
     has_default_rules: bool
+    horizons: tuple[float, ...] = ()  # the further use that each forecast covers
 
     @classmethod
     def of(
@@ -56,6 +57,7 @@ class Request:
         level: Any,
         seed: Any,
         plugins: Plugins,
+        forecast: Any = None,
     ) -> "Request":
         def terms(given: Any, kind: str) -> list[Any]:
             return [] if given is None else parse_all(given, kind, plugins)
@@ -77,6 +79,9 @@ class Request:
             number(level, "level", "probability"),
             whole(seed, "seed", 0, 2**63 - 1),
             method is None and not priors and not losses,
+            ()
+            if forecast is None
+            else tuple(number(x, "forecast", "positive") for x in np.ravel(forecast).tolist()),
         )
         request.check(has_intervals=False)
         return request

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from weibull_jax.files.cells import counted
 from weibull_jax.fitting.findings import percent
 from weibull_jax.report import text
 
 _WIDTH = 100
 _GLOSSES = {"Quantile(0.1)": "Quantile(0.1), B10 life"}
+_UNITS = {"Scale": "{}", "Quantile": "{}", "MeanLife": "{}", "Hazard": "1/({})", "Theta": "({})^shape"}
 
 
 class Table(NamedTuple):
@@ -29,7 +31,7 @@ class Heading(NamedTuple):
 Block = Heading | Table | list[str]  # the last is a paragraph for each item
 
 
-def estimate_tables(rows: pd.DataFrame, level: float) -> Iterator[Table]:
+def estimate_tables(rows: pd.DataFrame, level: float, unit: str, is_age: bool) -> Iterator[Table]:
     """Yield a table for each estimator in one group's rows, without the columns that it leaves empty."""
     headers = {
         "estimate": "estimate",
@@ -46,14 +48,39 @@ def estimate_tables(rows: pd.DataFrame, level: float) -> Iterator[Table]:
             yield Table(f"{title}: no estimate ({', '.join(part['status'].unique())})", [])
             continue
         shown = [name for name in headers if part[name].notna().any() and (sampled or name != "error")]
-        columns = [["target", *(_GLOSSES.get(target, target) for target in part["target"])]]
+        glosses = _GLOSSES if is_age else {"MeanLife()": "MeanLife(), the mean"}
+        columns = [["target", *(glosses.get(target, target) for target in part["target"])]]
         columns += [
-            [headers[name], *(_number(x, 2 if name == "error" else 5) for x in part[name])] for name in shown
+            [headers[name], *(rounded(x, 2 if name == "error" else 5) for x in part[name])] for name in shown
         ]
+        units = [_UNITS.get(target.partition("(")[0], "").format(unit) for target in part["target"]]
+        if unit and any(units):
+            columns.append(["unit", *(re.sub(r"\((\w+)\)", r"\1", each) for each in units)])
         if (part["status"] != "ok").any():
             columns.append(["status", *part["status"]])
         mixing = f"; R-hat {r_hat:.3f}, effective sample size {size:,.0f}" if sampled else ""
         yield Table(title + mixing, [list(row) for row in zip(*columns, strict=True)])
+
+
+def forecast_blocks(rows: pd.DataFrame, level: float, unit: str) -> list[Block]:
+    """Return the table of one group's forecasts, and what it rests on."""
+    running, prior, status = rows[["running", "prior", "status"]].iloc[0]
+    if not running:
+        return [["Forecast: no unit is still running, so none is left to fail."]]
+    title = f"Forecast: failures among the {counted(running, 'unit')} still running"
+    if status != "ok":
+        return [Table(f"{title}: none can be made ({status})", [])]
+    cells = [
+        [f"{horizon:.12g} {unit}".strip(), rounded(expected, 4), f"{lower:.0f}", f"{upper:.0f}"]
+        for horizon, expected, lower, upper in rows[["horizon", "estimate", "lower", "upper"]].to_numpy()
+    ]
+    header = ["within a further", "expected", f"lower {percent(level)}", f"upper {percent(level)}"]
+    basis = f"the posterior mean under {prior}" if prior else "that of the MLE"
+    note = (
+        f"The expected number is {basis}. The prediction interval allows for chance and for the uncertain "
+        "parameters. Every unit is taken to get that much use, and failed ones are not replaced."
+    )
+    return [Table(title, [header, *cells]), [note]]
 
 
 def as_text(blocks: list[Block]) -> str:
@@ -96,7 +123,7 @@ def _title(method: str, prior: str, loss: str) -> str:
     return f"{method}: {kind} ({loss}) under {prior}"
 
 
-def _number(value: float, digits: int) -> str:
+def rounded(value: float, digits: int) -> str:
     if math.isnan(value):
         return "-"
     short = f"{value:#.{digits}g}".rstrip(".")
@@ -106,7 +133,8 @@ def _number(value: float, digits: int) -> str:
 def _aligned(rows: list[list[str]]) -> list[str]:
     rows = [[text.printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+    lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
+    return [f"  {line}".rstrip() for line in lines]
 
 
 def _wrapped(paragraph: str) -> str:

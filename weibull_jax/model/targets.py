@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln
 
+from weibull_jax.errors import InputError
 from weibull_jax.model.parameters import Parameters, argument_names
-from weibull_jax.numerics.checks import real
+from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.elementary import guarded_exp
 from weibull_jax.numerics.node import Real, Term, function_name, static
 
@@ -65,16 +67,39 @@ class Theta(Target):
 
 
 class Survival(Target):
-    """The probability of surviving to age t."""
+    """The probability of surviving to age t.
+
+    Args:
+        t: The age, counted from new.
+        given: An earlier age at which the unit is known to be working. The target is then S(t) / S(given).
+    """
 
     t: Real
+    given: Real = None
     range = (0.0, 1.0)
 
     def __post_init__(self) -> None:
         self._set(t=real(self.t, "Survival's t", "positive"))
+        if self.given is None:
+            return
+        self._set(given=real(self.given, "Survival's given", "nonnegative"))
+        if not is_traced(self.t, self.given) and np.any(np.asarray(self.t) <= np.asarray(self.given)):
+            raise InputError(
+                f"{self!r}: t is an age counted from new, so it must exceed given. "
+                "For so much more use, add it to the given age."
+            )
+
+    def __repr__(self) -> str:
+        plain, full = (Term.__repr__(target) for target in (self._with(given=None), self))
+        return full if self.given is None else f"{plain[:-1]}, given={full[len(plain) + 1 :]}"
 
     def link(self, point: Parameters) -> Real:
-        return -point.log_cumulative_hazard(self.t)
+        log_hazard = point.log_cumulative_hazard(self.t)
+        if self.given is None:
+            return -log_hazard
+        is_new = self.given == 0  # kept out of the logarithm, whose slope would be NaN
+        log_ratio = jnp.log(jnp.where(is_new, 0.5, self.given / self.t))
+        return -log_hazard - jnp.where(is_new, 0.0, jnp.log(-jnp.expm1(point.shape * log_ratio)))
 
     def from_link(self, z: Real) -> Real:
         return jnp.exp(-jnp.exp(-jnp.maximum(z, -10.0)))  # already 0 there; the floor keeps slopes finite

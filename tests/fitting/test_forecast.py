@@ -1,0 +1,119 @@
+import json
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from samples import EXAMPLES, TEN
+from scipy import stats
+from truth import DensePosterior
+
+import weibull_jax as wj
+from weibull_jax.fitting.forecast import neutral_region, predict
+from weibull_jax.fitting.groups import Groups
+from weibull_jax.fitting.parameter_draws import draw_parameters
+
+
+def forecasts(result):
+    return result.frame[result.frame["method"] == "Forecast"]
+
+
+def filled(data):
+    return Groups(data, [""], np.zeros(len(data.time), int)).rows(0)
+
+
+def test_the_expected_failures_are_the_sum_of_each_running_units_risk():
+    fans = pd.read_csv(EXAMPLES / "generator_fans.csv")
+    result = wj.fit(fans, method="MLE", forecast=[500, 4000])
+    life, ages = stats.weibull_min(1.0584458, scale=26296.845), fans["time"][fans["event"] == 0]
+    expected = [(1 - life.sf(ages + more) / life.sf(ages)).sum() for more in (500, 4000)]
+    np.testing.assert_allclose(forecasts(result)["estimate"], expected, rtol=1e-6)
+    assert json.loads(result.to_json())["estimates"][-1]["target"] == "Failures(4000.0)"
+    assert "among the 58 units still running" in result.summary()
+
+
+@pytest.mark.parametrize("failures", [0, 6])
+def test_with_a_known_shape_the_interval_is_that_of_the_gamma_mixture(failures):
+    data = wj.Lifetimes([3.0, 10.0], [1, 0], count=[failures, 400])
+    (row,) = forecasts(wj.fit(data, method="MLE", known_shape=2, forecast=8, level=0.9)).to_dict("records")
+    rates = stats.gamma.ppf((np.arange(4000) + 0.5) / 4000, max(failures, 1)) / (9 * failures + 400 * 100)
+    below = stats.binom.cdf(np.arange(401)[:, None], 400, -np.expm1(-rates * (18**2 - 10**2))).mean(axis=1)
+    assert [row["lower"], row["upper"]] == np.searchsorted(below, [0.05, 0.95]).tolist()
+    assert row["prior"] == ("" if failures else "ExtendedJeffreys(1.0)")
+
+
+def test_a_users_prior_shapes_the_forecast():
+    data = wj.Lifetimes([100.0], 0, count=30)
+    prior = wj.Independent(shape=wj.Uniform(1.5, 2.5), scale=wj.Uniform(300, 330))
+    result = wj.fit(data, prior=prior, method="Quadrature", target="Scale", forecast=100)
+    limits = np.log([1.5, 2.5]), np.log([300, 330])
+    truth = DensePosterior(data, lambda shape, log_scale: 0, *limits, size=101)
+    hazard = np.exp(-truth.shape * truth.log_scale) * (200**truth.shape - 100**truth.shape)
+    assert forecasts(result)["estimate"].item() == pytest.approx(
+        30 * truth.mean(-np.expm1(-hazard)), rel=3e-3
+    )
+
+
+def test_the_draws_follow_the_posterior_of_intervals_with_late_entry():
+    data = wj.Lifetimes.from_intervals(
+        [0, 1, 2, 2.5, 3, 4], [1, 2, 3, 2.5, None, None], count=[3, 6, 8, 2, 9, 12], entry=[0, 0, 1, 2, 0, 2]
+    )
+    draws = draw_parameters(data, neutral_region(data, 1.0, False), 100_000, np.random.default_rng(0))
+    truth = DensePosterior(
+        data, lambda shape, log_scale: -np.log(shape) - log_scale, (-2, 2), (0, 4), size=301
+    )
+    assert draws.shape.mean() == pytest.approx(truth.mean(truth.shape), rel=3e-3)
+    assert draws.log_scale.mean() == pytest.approx(truth.mean(truth.log_scale), abs=3e-3)
+
+
+def fleet(kind, random, size=300):
+    """Return what is seen of a fleet with shape 1.8 and scale 10, and the failures in 4 more units of use."""
+    life, age = 10 * random.weibull(1.8, size), random.choice([1.5, 2.5, 4.0], size)
+    entry = age / 3 if kind == "late entry" else 0 * age
+    life, age, entry = (column[life > entry] for column in (life, age, entry))
+    failed = life <= age
+    lower, upper = {
+        "intervals": (np.floor(2 * life) / 2, np.ceil(2 * life) / 2),
+        "one inspection": (0 * life, age),
+    }.get(kind, (life, life))
+    data = wj.Lifetimes.from_intervals(
+        np.where(failed, lower, age), np.where(failed, upper, np.inf), entry=entry
+    )
+    return filled(data), np.sum(~failed & (life <= age + 4))
+
+
+def test_the_interval_covers_as_stated():
+    """An interval for chance alone, at the estimated parameters, would cover about 40% here."""
+    random, covered = np.random.default_rng(3), []
+    for kind in ("exact", "intervals", "one inspection", "late entry") * 40:
+        data, future = fleet(kind, random)
+        ((_, lower, upper),) = predict(data, neutral_region(data, 1.0, False), None, (4.0,), 0.8, 0)
+        covered.append(lower <= future <= upper)
+    assert np.mean(covered) == pytest.approx(0.8, abs=2.5 * np.sqrt(0.8 * 0.2 / len(covered)))
+
+
+def test_each_group_has_its_forecast_or_the_reason_for_none():
+    frame = pd.DataFrame({"time": [*TEN, 1, 2], "event": [1] * 10 + [0, 0], "lot": ["a"] * 10 + ["b"] * 2})
+    result = wj.fit(frame, by="lot", method="MLE", target="Scale", forecast=1)
+    assert result.frame["group"].tolist() == ["a", "a", "b", "b"]
+    assert forecasts(result)["status"].tolist() == ["ok", "no-maximum"]
+    assert "no unit is still running" in result.summary()
+    with pytest.raises(wj.InputError, match="forecast must be a positive number"):
+        wj.fit(frame, forecast=0)
+
+
+def test_survival_given_an_age_is_a_ratio_of_survivals():
+    life = stats.weibull_min(1.7, scale=40)
+    assert wj.Survival(30, given=20)(1.7, 40.0) == pytest.approx(life.sf(30) / life.sf(20), rel=1e-12)
+    slopes = [jax.grad(target)(1.7, 40.0) for target in (wj.Survival(30, given=0), wj.Survival(30))]
+    assert slopes[0] == slopes[1]
+    assert (repr(wj.Survival(1)), repr(wj.Survival(3, 2))) == ("Survival(1.0)", "Survival(3.0, given=2.0)")
+    with pytest.raises(wj.InputError, match="must exceed given"):
+        wj.Survival(10, given=20)
+
+
+def test_the_posterior_of_survival_given_an_age_is_that_of_the_gamma():
+    result = wj.fit(
+        TEN, method="ClosedForm", loss="SquaredError", known_shape=2, target="Survival(3, given=2)"
+    )
+    assert result.frame["estimate"].item() == pytest.approx((1 + 5 / np.sum(TEN**2)) ** -10, rel=1e-10)
