@@ -9,6 +9,7 @@ from scipy import stats
 from truth import DensePosterior
 
 import weibull_jax as wj
+from benchmarks.forecast_coverage import fleet
 from weibull_jax.fitting.forecast import neutral_region, predict
 from weibull_jax.fitting.groups import Groups
 from weibull_jax.fitting.parameter_draws import draw_parameters
@@ -66,27 +67,11 @@ def test_the_draws_follow_the_posterior_of_intervals_with_late_entry():
     assert draws.log_scale.mean() == pytest.approx(truth.mean(truth.log_scale), abs=3e-3)
 
 
-def fleet(kind, random, size=300):
-    """Return what is seen of a fleet with shape 1.8 and scale 10, and the failures in 4 more units of use."""
-    life, age = 10 * random.weibull(1.8, size), random.choice([1.5, 2.5, 4.0], size)
-    entry = age / 3 if kind == "late entry" else 0 * age
-    life, age, entry = (column[life > entry] for column in (life, age, entry))
-    failed = life <= age
-    lower, upper = {
-        "intervals": (np.floor(2 * life) / 2, np.ceil(2 * life) / 2),
-        "one inspection": (0 * life, age),
-    }.get(kind, (life, life))
-    data = wj.Lifetimes.from_intervals(
-        np.where(failed, lower, age), np.where(failed, upper, np.inf), entry=entry
-    )
-    return filled(data), np.sum(~failed & (life <= age + 4))
-
-
 def test_the_interval_covers_as_stated():
-    """An interval for chance alone, at the estimated parameters, would cover about 40% here."""
     random, covered = np.random.default_rng(3), []
     for kind in ("exact", "intervals", "one inspection", "late entry") * 40:
-        data, future = fleet(kind, random)
+        seen, future = fleet(kind, 300, 1.8, 4.0, random)
+        data = filled(seen)
         ((_, lower, upper),) = predict(data, neutral_region(data, 1.0, False), None, (4.0,), 0.8, 0)
         covered.append(lower <= future <= upper)
     assert np.mean(covered) == pytest.approx(0.8, abs=2.5 * np.sqrt(0.8 * 0.2 / len(covered)))

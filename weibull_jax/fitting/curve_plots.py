@@ -113,7 +113,7 @@ def _finish_axes(ax: Axes, kind: str) -> None:
         reaches = [np.max(line.get_xdata()) for line in ax.lines if np.size(line.get_xdata())]
         if reaches and max(reaches) > 30 * min(reaches):  # or the short-lived groups would be slivers
             ax.set_xscale("log", nonpositive="mask")
-        low = max(ax.dataLim.y0, 0.0) if ax.lines else 0.0
+        low = max(ax.dataLim.y0, 0.0) if ax.lines and ax.dataLim.y0 < 1 else 0.0
         ax.set_ylim(low - 0.02 * (1 - low), 1 + 0.02 * max(1 - low, 1e-9))
         return
     ax.set_xscale("log")

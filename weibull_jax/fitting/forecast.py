@@ -102,11 +102,10 @@ def _region_under(
     """Return the region within far quantiles of the exact posterior, or None and the reason."""
     rule = Rule(Quadrature(), prior, (Pinball(_FAR_TAIL), Pinball(1 - _FAR_TAIL)))
     table = estimation.table(request.asking([rule], [Shape(), Scale()]), only=group)
-    if table["estimate"].isna().any():
-        return None, table["status"][table["estimate"].isna()].iloc[0]
-    (low_shape, low_scale), (high_shape, high_scale) = np.log(
-        table["estimate"].clip(1e-300, 1e300).to_numpy()
-    ).reshape(2, 2)
+    if np.isnan(table["estimate"][0]):
+        return None, table["status"][0]
+    ends = table["estimate"].fillna(pd.Series([0, 0, 1e4, np.inf])).clip(1e-300, 1e300)  # a far end may overflow
+    low_shape, low_scale, high_shape, high_scale = np.log(ends)
     known = request.known_shape is not None
 
     def log_prior(point: Parameters) -> np.ndarray:
