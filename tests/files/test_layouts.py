@@ -60,6 +60,7 @@ PLAIN = [
     ("hours,failures,suspensions|0-5,4,1|5-8,6,0|>8,0,30", "0-5x4 5-8x6 5+ 8+x30"),
     ("Failures,Suspensions|12,40|25,31|33,", "12 25 31+ 33 40+"),
     ("Failure times (h),Suspension times (h)|12,40|,31", "12 31+ 40+"),
+    ("Hours,Suspension time|12,40|25,", "12 25 40+"),
     ("id,Time to failure,Time to suspension|1,12,|2,,40|3,25,", "12 25 40+"),
     ("Strength (MPa),Frequency|310,4|320,11|330,2", "310x4 320x11 330x2"),
     ("Wind speed (m/s),Count|0-3,21|3-6,48|6+,9", "0-3x21 3-6x48 6+x9"),
@@ -187,6 +188,8 @@ ADVICE = [
     ("lower,upper,flag|10,10,1|20,20,0|40,50,1", "", "warns", "--event flag", "10 20+ 40-50"),
     ("time,event,n_obs|10,1,2|20,0,7", "", "refuses", "--count n_obs", "10x2 20+x7"),
     ("time,event,wt|10,1,0.5|20,0,7.25", "", "refuses", "--count wt", "10x0.5 20+x7.25"),
+    ("time,event,Vehicles|30,1,3|25,0,140|10,1,2", "", "warns", "--count Vehicles", "10x2 25+x140 30x3"),
+    ("time,event,ipw|30,1,0.5|25,0,1.5", "", "warns", "--count ipw", "25+x1.5 30x0.5"),
     ("time,event,Anzahl|10,1,1|25,0,14|30,1,2", "", "warns", "--count Anzahl", "10 25+x14 30x2"),
     (
         "Wind (knots),Days|5,40|10,90|15,20",

@@ -70,7 +70,7 @@ _COUNT_NAME = re.compile(
     r"|cases|percent|percentage|proportion|probability)$"
     r"|\b(counts?|qty|quantity|freq|frequency|(number|no|num|n) (of|failed))\b"
     r"|^(n|no|nr|num|number|total) ?(events|units|items|parts|obs|cases|failures|samples)$"
-    r"|^(units|specimens|samples|parts|items|pieces)( in | on |$)"
+    r"|^(of )?(units\b|(specimens|samples|parts|items|pieces)( in | on |$))|^group size$|^w i$"
     r"|\b(case|sampl\w+|survey|row|obs) (weights?|wts?)$"
 )
 _DESCRIPTIVE = re.compile(

@@ -11,7 +11,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.account import column_lines, summary_line
-from weibull_jax.files.columns.assembly import assemble
+from weibull_jax.files.assembly import assemble
 from weibull_jax.files.columns.groups import read_group_column
 from weibull_jax.files.columns.roles import add_usual_roles, named_roles
 from weibull_jax.files.columns.stacks import find_stack

@@ -24,6 +24,10 @@ def find_stack(table: Table, roles: Roles, options: Options) -> None:
         [c for c in columns if tally_of(c.name, of_times=True) in tallies and _holds_ages(c)]
         for tallies in (("failed",), ("right", "survivors"))
     )
+    if not failures and all(role_of(column.name) == "time" for column in suspensions):
+        failures = [
+            c for c in columns if role_of(c.name) == "time" and c not in suspensions and _holds_ages(c)
+        ]
     if len(failures) != 1 or len(suspensions) != 1:
         return
     first, second = failures[0], suspensions[0]

@@ -116,6 +116,11 @@ class Column:
         return counts if ((counts >= 0) & (counts % 1 == 0)).all() else None
 
     @property
+    def is_monotone(self) -> bool:
+        """Whether the numbers rise, or fall, from each row to the next."""
+        return self.glance is not None and abs(np.sign(np.diff(self.glance)).sum()) == len(self.glance) - 1
+
+    @property
     def is_numbering(self) -> bool:
         """Whether the cells number the rows: in order, or too many of them for a shuffle to be chance."""
         counts = self.counts

@@ -6,7 +6,6 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.cells import folded, listed, quoted, words
-from weibull_jax.files.columns.doubts import weigh_leftovers
 from weibull_jax.files.columns.events import find_events
 from weibull_jax.files.columns.number_text import NumberText
 from weibull_jax.files.columns.numbers import read_numbers
@@ -14,6 +13,7 @@ from weibull_jax.files.columns.roles import Roles
 from weibull_jax.files.columns.rows import Rows, coded_bounds
 from weibull_jax.files.columns.stacks import stacked_rows
 from weibull_jax.files.columns.tallies import tallied_rows
+from weibull_jax.files.doubts.weighing import weigh_leftovers
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.table import Column, Table
 from weibull_jax.files.units import UNITS, canonical_unit

@@ -1,0 +1,31 @@
+"""An unused column beside what was read, and a doubt about it."""
+
+from typing import NamedTuple
+
+from weibull_jax.files.cells import words
+from weibull_jax.files.columns.event_codes import code_of
+from weibull_jax.files.columns.roles import Roles
+from weibull_jax.files.columns.rows import Rows
+from weibull_jax.files.tables.table import Column
+
+
+class Doubt(NamedTuple):
+    is_strong: bool
+    suspicion: str  # follows the column's name
+    advice: str
+
+
+class Leftover(NamedTuple):
+    column: Column
+    roles: Roles
+    rows: Rows
+    has_events: bool  # whether a column or a flag says which units failed
+
+    @property
+    def name(self) -> str:
+        return " ".join(words(self.column.name))
+
+    @property
+    def codes(self) -> set[str]:
+        """The first distinct cells. A column of codes has few."""
+        return {code_of(text) for text in self.column.distinct[1][:1000]}
