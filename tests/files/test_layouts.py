@@ -190,6 +190,7 @@ ADVICE = [
     ("time,event,wt|10,1,0.5|20,0,7.25", "", "refuses", "--count wt", "10x0.5 20+x7.25"),
     ("time,event,Vehicles|30,1,3|25,0,140|10,1,2", "", "warns", "--count Vehicles", "10x2 25+x140 30x3"),
     ("time,event,ipw|30,1,0.5|25,0,1.5", "", "warns", "--count ipw", "25+x1.5 30x0.5"),
+    ("Hours,Millions of cycles|10,4|25,9", "", "warns", '--time "Millions of cycles"', "4 9"),
     ("time,event,Anzahl|10,1,1|25,0,14|30,1,2", "", "warns", "--count Anzahl", "10 25+x14 30x2"),
     (
         "Wind (knots),Days|5,40|10,90|15,20",
@@ -241,6 +242,7 @@ def test_a_flag_does_not_hide_what_the_file_says(reading, text, options, units):
         ("lower,upper,cens|10,20,Left", {}, "has two bounds"),
         ("lower,upper,id|10,20,a|,,b", {}, "row 2 (line 3 of the file): both bounds are missing"),
         ("time,cens|,Left|5,Right", {}, "the time is missing"),
+        ("time|03-12", {}, "is not a number"),
         ("time|20-10", {}, "below the lower bound"),
         ("time,count|5,2-3", {}, "not a range"),
         ("time,at risk,failed|5,20,2|9,30,4", {}, "row 1 (line 2 of the file): fewer units are left"),

@@ -45,7 +45,7 @@ _NAMES = {
     "unit count, number in state",
     "time": "t, state end time",
     "entry": "entry, truncation, left truncation",
-    "lower": "lower, left, last inspected, last inspection",
+    "lower": "lower, left, last inspected",
     "upper": "upper, right",
 }
 _ROLE_OF_NAME = {name: role for role, names in _NAMES.items() for name in _phrases(names)}

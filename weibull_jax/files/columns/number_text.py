@@ -16,10 +16,10 @@ _ASCII = str.maketrans("０１２３４５６７８９．，＋－−\xa0\u202f\
 _NOT_PLAIN = re.compile(r"[^0-9.,eE+\-\n]")
 _LONE_SIGN = re.compile(r"\+$|^[-.]$|-(?<=\d-)", re.MULTILINE)
 _END = r"([\d.,][\d.,' ]*?(?:e[-+]?\d+)? *[a-z]*?)"
-_RANGES = [
+_RANGES = [  # "03-12" is a date
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        rf"{_END} *(?:(?<!\de)-|[–—]|to|\.\.) *<? *{_END}",
+        rf"(?!0\d|.*-0\d){_END} *(?:(?<!\de)-|[–—]|to|\.\.) *<? *{_END}",
         r"[(\[] *([\d.]+) *[,;] *([\d.]+|inf|∞) *[)\]]",
         rf"()(?:<=?|≤) *{_END}",
     )

@@ -8,7 +8,7 @@ from weibull_jax.files.cells import folded, listed, quoted, starts_as_number, wo
 from weibull_jax.files.names import EVENT_ROLES, is_count_name, is_descriptive, matches, role_of, tally_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.table import Column, Table
-from weibull_jax.files.units import is_measurement
+from weibull_jax.files.units import MULTIPLIER, is_measurement
 
 
 @dataclass
@@ -102,6 +102,12 @@ def _find_times(table: Table, roles: Roles, options: Options) -> None:
             "If failures are known only to lie between two ages, give --lower COLUMN and --upper COLUMN. "
             "If their times are exact, give --time COLUMN."
         )
+    elif len(times) > 1 and len(plain := [c for c in times if not _has_multiplier(c)]) == 1:
+        roles.assign("time", plain[0])
+        other = next(column for column in times if column not in plain)
+        table.warnings.append(
+            f"The times are taken from {plain[0].label}. For the others, give {other.flag('time')}."
+        )
     elif times:
         _take_usual(roles, "time")
     elif len(table.columns) == 1 and roles.free and _may_be_times(roles.free[0]):
@@ -139,6 +145,10 @@ def _is_measured(column: Column) -> bool:
     """Whether the name is that of a strength or a speed. A bare load or voltage is as often a condition."""
     is_condition = is_descriptive(column.name) and not re.search(r"(?i)break|fail|fract|rupt", column.name)
     return is_measurement(column.name, column.unit) and not is_condition
+
+
+def _has_multiplier(column: Column) -> bool:
+    return bool(MULTIPLIER.search(" ".join(words(column.name))))
 
 
 def _take_usual(roles: Roles, role: str) -> None:
