@@ -1,13 +1,13 @@
 """How often the forecast's 90% prediction interval holds the failures that then occur.
 
-Run `python -m benchmarks.forecast_coverage`. It takes a few minutes.
+Run `python -m benchmarks.forecast_coverage`. It takes about ten minutes.
 """
 
 import numpy as np
 
 import weibull_jax as wj
 
-FLEETS, LEVEL = 1000, 0.9
+FLEETS, LEVEL = 2000, 0.9
 # What is recorded, the units, the shape, and the further use. The scale is 10, and ages are 1.5 to 4.
 CASES = [
     ("exact", 2000, 1.8, 4.0),

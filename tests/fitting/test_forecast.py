@@ -60,9 +60,7 @@ def test_the_draws_follow_the_posterior_of_intervals_with_late_entry():
         [0, 1, 2, 2.5, 3, 4], [1, 2, 3, 2.5, None, None], count=[3, 6, 8, 2, 9, 12], entry=[0, 0, 1, 2, 0, 2]
     )
     draws = draw_parameters(data, neutral_region(data, 1.0, False), 100_000, np.random.default_rng(0))
-    truth = DensePosterior(
-        data, lambda shape, log_scale: -np.log(shape) - log_scale, (-2, 2), (0, 4), size=301
-    )
+    truth = DensePosterior(data, lambda shape, log_scale: -log_scale, (-2, 2), (0, 4), size=301)
     assert draws.shape.mean() == pytest.approx(truth.mean(truth.shape), rel=3e-3)
     assert draws.log_scale.mean() == pytest.approx(truth.mean(truth.log_scale), abs=3e-3)
 

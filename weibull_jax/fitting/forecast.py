@@ -84,14 +84,14 @@ def predict(
 
 
 def neutral_region(data: Lifetimes, shape: float, known_shape: bool) -> Region:
-    """Return `Reference()`, times the least power of the shape that makes the posterior proper.
+    """Return `Jeffreys()`, or where its posterior is improper, a prior flat in the shape itself.
 
-    As the shape nears 0, the likelihood falls in proportion for each failure that has a lower bound, provided
-    that some unit was seen working from new. `Reference()` needs two such failures.
+    A fleet is censored by age, with few units failed. `Jeffreys()` then covers as stated, while `Reference()`
+    puts the shape too low. It needs a failure with a lower bound, and a unit seen working from new.
     """
     entry = np.zeros_like(data.time) if data.entry is None else data.entry
-    bounded = data.count @ (data.event * (np.maximum(data.time, entry) > 0))
-    power = 1 - min(bounded if ((entry == 0) & (data.time > 0)).any() else 0, 2)
+    has_bounded_failure = (data.event * np.maximum(data.time, entry)).any()
+    power = 0 if has_bounded_failure and ((entry == 0) & (data.time > 0)).any() else 1
     reach = (0.0, 0.0) if known_shape else (-20.0, 6.0)
     return Region(lambda point: power * point.log_shape, (np.log(shape) + reach[0], np.log(shape) + reach[1]))
 
@@ -104,7 +104,9 @@ def _region_under(
     table = estimation.table(request.asking([rule], [Shape(), Scale()]), only=group)
     if np.isnan(table["estimate"][0]):
         return None, table["status"][0]
-    ends = table["estimate"].fillna(pd.Series([0, 0, 1e4, np.inf])).clip(1e-300, 1e300)  # a far end may overflow
+    ends = (
+        table["estimate"].fillna(pd.Series([0, 0, 1e4, np.inf])).clip(1e-300, 1e300)
+    )  # a far end may overflow
     low_shape, low_scale, high_shape, high_scale = np.log(ends)
     known = request.known_shape is not None
 
