@@ -1,5 +1,7 @@
 """Cells as a file holds them, and the table of named columns found among them."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,8 +11,29 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import cell_text, quoted
+from weibull_jax.files.cells import MISSING, cell_text, is_number, quoted
 from weibull_jax.files.tables.limits import check_table_size
+
+Place = tuple[int, int]  # a row and a column, counted from 0
+_GLANCED_ROWS = 2000
+_WHOLE = re.compile(r"\d*|[1-9]\d{0,2}(\D\d{3})+")
+
+
+def glanced(values: np.ndarray) -> np.ndarray:
+    """Return all of a short column, and rows spread evenly over a long one."""
+    return values[:: 1 + len(values) // _GLANCED_ROWS]
+
+
+def _rough_numbers(texts: list[str]) -> np.ndarray:
+    """Read numbers without settling the decimal mark. One mistyped cell must not hide what a column is."""
+    filled = sum(text.lower() not in MISSING for text in texts)
+    texts = [unicodedata.normalize("NFKC", text).strip(">+ ") if is_number(text) else "" for text in texts]
+    if 2 * sum(map(bool, texts)) <= filled:
+        return np.full(len(texts), np.nan)
+    if all(map(_WHOLE.fullmatch, texts)) and any(map(str.isdigit, texts)):  # 987 beside 1.024
+        texts = [re.sub(r"\D", "", text) for text in texts]
+    texts = [re.sub(r"[ '’]|[.,](?=.*[.,])", "", text).replace(",", ".") for text in texts]
+    return pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float)
 
 
 @dataclass
@@ -22,6 +45,8 @@ class Grid:
     lines: np.ndarray  # the line on which each row starts
     separator: str | None  # None for a sheet, "" for text in one column
     notes: list[str]
+    merged: list[tuple[Place, Place]] = field(default_factory=list)  # the first and last cell of each range
+    quotes_first_cell: bool = False  # and not every cell, which is how R writes the names of rows
 
     @classmethod
     def from_flat(
@@ -41,10 +66,12 @@ class Grid:
         return cls(square, sizes, np.asarray(lines, dtype=int), separator, notes)
 
     def put(self, row: int, column: int, cell: Any) -> None:
-        """Set one cell, widening the grid if need be."""
-        if (lacking := column + 1 - self.cells.shape[1]) > 0:
-            check_table_size(len(self.cells), len(self.cells) * (column + 1))
-            self.cells = np.pad(self.cells, ((0, 0), (0, lacking)), constant_values="")
+        """Set one cell of a sheet, enlarging the grid if need be."""
+        down, across = np.maximum(np.array([row, column]) + 1 - self.cells.shape, 0)
+        if down or across:
+            check_table_size(row, max(row, len(self.cells)) * max(column, self.cells.shape[1]))
+            self.cells = np.pad(self.cells, ((0, down), (0, across)), constant_values="")
+            self.lines = np.arange(len(self.cells)) + 1
         self.cells[row, column] = cell
 
     def place(self, row: int) -> str:
@@ -60,10 +87,50 @@ class Column:
     number: int  # counted from 1
     cells: np.ndarray
     unit: str = ""
+    has_merged_cells: bool = False
 
     @property
     def label(self) -> str:
         return quoted(self.name) if self.name else f"column {self.number}"
+
+    def flag(self, option: str, kind: str = "") -> str:
+        """Return the flag that gives this column a use, ready to paste into a shell."""
+        is_safe = re.fullmatch(r"[^\W\d][\w ()\[\]/.,^+#-]{0,40}", self.name)
+        value = (f"{kind}=" if kind else "") + (self.name if is_safe else str(self.number))
+        return f"--{option} {value}" if re.fullmatch(r"[\w=.-]+", value) else f'--{option} "{value}"'
+
+    @cached_property
+    def glance(self) -> np.ndarray | None:
+        """Some cells as rough numbers, NaN if missing, to judge the column by. None if most are text."""
+        cells = glanced(self.cells)
+        if cells.dtype == object:
+            cells = _rough_numbers(list(map(cell_text, cells.tolist())))
+        return np.where(np.isfinite(cells), cells, np.nan) if np.isfinite(cells).any() else None
+
+    @cached_property
+    def counts(self) -> np.ndarray | None:
+        """`glance` with 0 for an empty cell, if it holds only whole numbers from 0 up."""
+        if self.glance is None:
+            return None
+        counts = np.nan_to_num(self.glance)
+        return counts if ((counts >= 0) & (counts % 1 == 0)).all() else None
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether the numbers rise, or fall, from each row to the next."""
+        return self.glance is not None and abs(np.sign(np.diff(self.glance)).sum()) == len(self.glance) - 1
+
+    @property
+    def is_numbering(self) -> bool:
+        """Whether the cells number the rows: in order, or too many of them for a shuffle to be chance."""
+        counts = self.counts
+        if (
+            counts is None
+            or len(np.unique(counts)) < max(len(counts), 2)
+            or np.ptp(counts) >= len(self.cells)
+        ):
+            return False
+        return len(counts) > 7 or bool((np.diff(counts) > 0).all())
 
     @cached_property
     def distinct(self) -> tuple[np.ndarray, list[str]]:
@@ -81,6 +148,7 @@ class Table:
     separator: str | None = None
     widths: np.ndarray | None = None  # for text, the number of cells in each row as it was written
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # doubts too slight for a refusal
 
     @property
     def rows(self) -> int:

@@ -1,0 +1,134 @@
+"""From the columns of a table to lifetimes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.files.cells import folded, listed, quoted, words
+from weibull_jax.files.columns.events import find_events
+from weibull_jax.files.columns.number_text import NumberText
+from weibull_jax.files.columns.numbers import read_numbers
+from weibull_jax.files.columns.roles import Roles
+from weibull_jax.files.columns.rows import Rows, coded_bounds
+from weibull_jax.files.columns.stacks import stacked_rows
+from weibull_jax.files.columns.tallies import tallied_rows
+from weibull_jax.files.doubts.weighing import weigh_leftovers
+from weibull_jax.files.options import Options
+from weibull_jax.files.tables.table import Column, Table
+from weibull_jax.files.units import UNITS, canonical_unit
+from weibull_jax.model.lifetimes import Lifetimes, RowError
+
+
+class Assembled(NamedTuple):
+    data: Lifetimes
+    group_index: np.ndarray  # for each row of `data`
+    unit: str
+    event_key: str
+
+
+def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) -> Assembled:
+    """Return the lifetimes. `group` has an index for each row of the table."""
+    numbers = _numbers(table, roles, options)
+    ages = [numbers[column] for column in roles.ages]
+    count, entry = (numbers[roles.used[role]] if role in roles.used else None for role in ("count", "entry"))
+    kinds, key = None, ""
+    if roles.stack:
+        rows = stacked_rows(table, [(kind, numbers[column]) for kind, column in roles.stack])
+    elif roles.tally:
+        parts = [(kind, numbers[column].values) for kind, column in roles.tally]
+        rows = tallied_rows(table, parts, *coded_bounds(table, ages, None), group)
+    else:
+        needed = len(ages) == 1 and not ages[0].running.any() and ages[0].start is None
+        kinds, key = find_events(table, roles, options, needed=needed)
+        rows = Rows(*coded_bounds(table, ages, kinds), None if count is None else count.values)
+    is_running = rows.is_running
+    if options.all_failed:
+        table.refuse(is_running, "the unit is still running by its age or bounds, against --all-failed.")
+    with np.errstate(invalid="ignore"):  # an infinite age is refused below
+        weigh_leftovers(table, roles, rows, options)
+
+    extras = {"count": rows.count, "entry": None if entry is None else rows.of(entry.values)}
+    try:
+        if "lower" in roles.used or rows.is_span.any() or ages[0].start:
+            data = Lifetimes.from_intervals(rows.lower, rows.upper, **extras)
+            _warn_of_gaps(table, rows)
+        elif kinds is None and not is_running.any():
+            data = Lifetimes(rows.lower, **extras)
+            _note_all_failed(table, rows)
+        else:
+            data = Lifetimes(rows.lower, ~is_running, **extras)
+    except RowError as error:
+        raise table.row_error(np.unique(rows.of(np.arange(table.rows))[error.rows]), error.problem) from None
+    if rows.count is not None and ((rows.count % 1).any() or count and "%" in count.column.name):
+        table.warnings.append(
+            f"The counts are weights, and the intervals take them as numbers of units: "
+            f"{rows.count.sum():,.6g} in all. If that is not the size of the sample, only the "
+            "maximum-likelihood estimates hold."
+        )
+    return Assembled(data, rows.of(group), _unit(ages + ([entry] if entry else []), roles), key)
+
+
+def _numbers(table: Table, roles: Roles, options: Options) -> dict[Column, NumberText]:
+    counts, entry = ([roles.used[role]] if role in roles.used else [] for role in ("count", "entry"))
+    counts += [column for _, column in roles.tally]
+    numbers = read_numbers(table, roles.ages + entry + counts, options.decimal_mark)
+    for column, number in numbers.items():
+        if column is not roles.ages[0] and not roles.stack:
+            table.refuse(number.running, f"a + or > marks a running time, but is in {column.label}.")
+        if number.start is not None and column is not roles.used.get("time"):
+            table.refuse(~np.isnan(number.start.values), f"{column.label} takes one number, not a range.")
+        if column in counts and column.has_merged_cells:
+            raise InputError(f"{column.label} has merged cells. Give each row its own number of units.")
+    return numbers
+
+
+def _note_all_failed(table: Table, rows: Rows) -> None:
+    table.notes.append("No event column: every unit counts as failed.")
+    times = rows.lower
+    with np.errstate(all="ignore"):
+        if times.size > 4 and np.isclose(times[-1], times[:-1].sum(), rtol=1e-9, atol=0):
+            table.notes.append(
+                "Check the last row: it is read as a lifetime, but equals the total of the others."
+            )
+
+
+def _warn_of_gaps(table: Table, rows: Rows) -> None:
+    """Classes such as 0-4, 5-9, 10-14 are of rounded values, and wider than they are written."""
+    closed = rows.is_span
+    starts, ends = np.unique(rows.lower[closed]), np.unique(rows.upper[closed])
+    if len(starts) == len(ends) > 2:
+        gaps = starts[1:] - ends[:-1]
+        if np.allclose(gaps, gaps[0]) and 0.02 * np.median(ends - starts) < gaps[0] <= 1:
+            table.warnings.append(
+                f"The intervals leave gaps, as from {ends[0]:g} to {starts[1]:g}, and are fitted as written. "
+                "If they are classes of rounded values, let each end where the next starts."
+            )
+
+
+def _unit(ages: list[NumberText], roles: Roles) -> str:
+    ages = [age for age in ages if age.unit]
+    # Brackets may hold a remark instead, as in "upper (empty if running)".
+    measured = [age for age in ages if any(word in UNITS for word in age.unit.lower().split())]
+    if len({canonical_unit(age.unit) for age in measured}) > 1:
+        shown = listed(f"{age.column.label} in {quoted(age.unit)}" for age in measured)
+        raise InputError(f"the columns have different units: {shown}. Convert them to one unit.")
+    in_column = _unit_in_column(roles)
+    return (measured or ages)[0].unit if ages else in_column
+
+
+def _unit_in_column(roles: Roles) -> str:
+    """Return the unit of time that a column named "unit" gives to every row, or ""."""
+    for column in roles.free:
+        if {"unit", "units", "uom"} & set(words(column.name)):
+            texts = [text for text in column.distinct[1][:1000] if text]
+            units = {UNITS.get(folded(text)) for text in texts}
+            if None in units or not units:
+                continue
+            if len(units) > 1:
+                raise InputError(
+                    f"{column.label} holds several units ({listed(map(quoted, texts), most=5)}). Convert the "
+                    "times to one unit, or give --ignore COLUMN."
+                )
+            return texts[0]
+    return ""
