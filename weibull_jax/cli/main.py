@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from weibull_jax.cli import fit_command, report_command, study_command
 from weibull_jax.cli.failures import explained, forget_failed_callback
 from weibull_jax.cli.help_text import VOCABULARY
+from weibull_jax.cli.process import tune_process
 from weibull_jax.version import __version__
 
 
@@ -38,6 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if any estimate was made, 1 if none exists or the machine failed, and 2 for bad input."""
     arguments = build_parser().parse_args(argv)
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -31,6 +31,7 @@ from weibull_jax.inference.propriety import propriety
 from weibull_jax.inference.questions import Question, answered
 from weibull_jax.inference.status import Cause, has_value, when, worst
 from weibull_jax.inference.surface import Surface
+from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.likelihood import log_likelihood
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
@@ -114,7 +115,7 @@ class _Start(NamedTuple):
 class _Marginal:
     def __init__(self, posterior: LaplacePosterior, target: Target) -> None:
         self.posterior, self.target = posterior, target
-        self.expanded = expand_target(posterior.cause, posterior.expansion, target=target)
+        self.expanded = expand_target(posterior.cause, posterior.expansion, target=shared_form(target))
         self._found: dict[tuple[float, ...], Real] = {}
 
     def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:

@@ -20,6 +20,7 @@ from weibull_jax.inference.method import Method, Posterior
 from weibull_jax.inference.propriety import propriety
 from weibull_jax.inference.questions import Question, answered
 from weibull_jax.inference.status import Cause, when, worst
+from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of
@@ -66,7 +67,7 @@ class LindleyPosterior(Posterior):
 
 class _Marginal:
     def __init__(self, posterior: LindleyPosterior, target: Target) -> None:
-        self.expanded = expand_target(posterior.cause, posterior.expansion, target=target)
+        self.expanded = expand_target(posterior.cause, posterior.expansion, target=shared_form(target))
 
     def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:
         return _decide(self.expanded, loss=loss, risk=risk)

@@ -13,6 +13,7 @@ from weibull_jax.inference.likelihood_ratio import likelihood_ratio_bounds
 from weibull_jax.inference.method import Inference, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question, answered
 from weibull_jax.inference.status import if_valued, worst
+from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.likelihood import log_likelihood
 from weibull_jax.model.targets import Scale, Shape, Target, Theta, as_target
 from weibull_jax.numerics.checks import one_of, real
@@ -85,7 +86,7 @@ class _Marginal(NamedTuple):
     def estimate(self, loss: None, risk: bool) -> Estimate:
         evidence = self.evidence
         steps = _steps(evidence) if risk else None
-        return _estimate(evidence.cause, _chart(evidence), steps, target=self.target)
+        return _estimate(evidence.cause, _chart(evidence), steps, target=shared_form(self.target))
 
     def interval(self, level: Real, kind: str) -> Interval:
         evidence = self.evidence

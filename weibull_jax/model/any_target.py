@@ -1,6 +1,9 @@
 """All the built-in targets as one kind, for searches that are slow to compile."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +11,9 @@ import jax.numpy as jnp
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.targets import Hazard, MeanLife, Quantile, Scale, Shape, Survival, Target, Theta
 from weibull_jax.numerics.node import Real
+from weibull_jax.runtime.lanes import current_lanes
 
+T = TypeVar("T")
 _KINDS = (Shape, Scale, Theta, Quantile, Survival, Hazard, MeanLife)
 
 
@@ -41,6 +46,11 @@ class AnyTarget(Target):
     def at(self, point: Parameters) -> Real:
         return jnp.where(self._is(Shape), point.shape, super().at(point))
 
+    def apply(self, f: Callable[[Target], T]) -> T:
+        """Return f of the chosen target. Unlike the other methods, it spends no time on the rest."""
+        targets = [Shape(), Scale(), Theta(), Quantile(self.p), self._survival, Hazard(self.t), MeanLife()]
+        return jax.lax.switch(self.choice.astype(jnp.int32), [partial(f, target) for target in targets])
+
     @property
     def range(self) -> tuple[Real, Real]:  # type: ignore[override]
         return 0.0, jnp.where(self._is(Survival), 1.0, math.inf)
@@ -61,3 +71,9 @@ def as_any(target: Target) -> Target:
     if type(target) not in _KINDS or len(jax.tree.leaves(target)) > 1:
         return target
     return AnyTarget(float(_KINDS.index(type(target))), getattr(target, "t", 1.0), getattr(target, "p", 0.5))
+
+
+def shared_form(target: Target) -> Target:
+    """Return `as_any(target)` in a study that is too short to repay a program for each target."""
+    lanes = current_lanes()
+    return as_any(target) if lanes and not lanes.is_long_run else target

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
+from itertools import zip_longest
 
 import pandas as pd
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from weibull_jax.numerics.digits import CONCISE_KEY, concise
@@ -21,6 +21,8 @@ from weibull_jax.report.text import fold
 
 BEST, TIED = "*", "="
 _GAP = 2
+Line = list[tuple[str, str]]  # pieces of text, and their styles
+_concise = lru_cache(maxsize=4096)(concise)  # each entry is measured before it is written
 # For each target and measure: about this many entries, in this range of cells.
 _MOST_ENTRIES, _FEWEST_CELLS, _MOST_CELLS = 240, 4, 48
 
@@ -37,12 +39,20 @@ def print_results(frame: pd.DataFrame, console: Console, *, level: float = 0.95)
         for measure, rows in of_target.groupby("measure", observed=True):
             for place, part in _fitted(replace(results, rows=rows), axes, console.width):
                 console.print(Text(f"{measure} of {target}{': ' * bool(place)}{place}", style="bold"))
-                console.print(_rich_table(part, console.width), crop=False)
-                console.print()
+                _print_lines(console, _table_text(part, console.width))
         for note in footnotes(of_target):
             console.print(Text(note, style="yellow"), end="\n\n")
     for sentence in (*_key(results, level), *results.legend(), *_left_out(whole, results)):
         console.print(Text(sentence))
+
+
+def _print_lines(console: Console, text: Text) -> None:
+    if console.is_terminal or console.is_jupyter or console.record:
+        console.print(text, soft_wrap=True)
+    else:  # no styles, so nothing is left to render
+        console.out(
+            text.plain.replace("─", "-") if console.options.ascii_only else text.plain, highlight=False
+        )
 
 
 def _fitted(results: Labelled, axes: list[str], width: int) -> Iterator[tuple[str, Grid]]:
@@ -77,37 +87,53 @@ def _column_widths(part: Grid) -> list[int]:
     """Return the least width of each column: its numbers whole, under a heading folded to suit them."""
     widths = []
     for heading, column in zip(part.column_headings, zip(*part.entries, strict=True), strict=True):
-        numbers = max(len(line) for entry in column for line in _entry(entry).plain.split("\n"))
+        numbers = max(sum(len(piece) for piece, _ in line) for entry in column for line in _entry(entry))
         widths.append(max(numbers, *map(cell_len, fold(" ".join(heading) or "value", numbers))) + _GAP)
     return widths
 
 
-def _rich_table(part: Grid, width: int) -> Table:
+def _table_text(part: Grid, width: int) -> Text:
+    """Lay the table out as plain lines: rich's own tables take seconds over a large study."""
     stubs, columns = _stub_widths(part, width), _column_widths(part)
     spare = max(width + _GAP - sum(stubs + columns), 0) // len(columns)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, _GAP - 1, 0, 0), pad_edge=False)
-    for key, stub in zip(part.row_keys, stubs, strict=True):
-        table.add_column(Text(key), width=stub - _GAP)
-    for heading, least in zip(part.column_headings, columns, strict=True):
-        lines = fold(" ".join(heading) or "value", least - _GAP + spare)
-        table.add_column(Text("\n".join(lines)), width=max(least - _GAP, *map(cell_len, lines)))
-    # Left to itself, rich would crop numbers to fit a very narrow terminal.
-    table.width = sum((column.width or 0) + _GAP for column in table.columns) - _GAP
+    headings = [
+        fold(" ".join(heading) or "value", least - _GAP + spare)
+        for heading, least in zip(part.column_headings, columns, strict=True)
+    ]
+    widths = stubs + [
+        max(least, max(map(cell_len, lines)) + _GAP) for least, lines in zip(columns, headings, strict=True)
+    ]
+    text = Text()
+
+    def add_row(cells: list[list[Line]]) -> None:
+        for lines in zip_longest(*cells, fillvalue=[]):
+            owed = 0  # spaces, written only if something follows them
+            for line, room in zip(lines, widths, strict=True):
+                for piece, style in line:
+                    if piece:
+                        text.append(" " * owed + piece, style)
+                        owed, room = 0, room - cell_len(piece)
+                owed += room
+            text.append("\n")
+
+    titles = [[key] for key in part.row_keys] + headings
+    height = max(map(len, titles))
+    add_row([[[(line, "bold")] for line in [""] * (height - len(lines)) + lines] for lines in titles])
+    text.append("─" * (sum(widths) - _GAP) + "\n")
     for stub_labels, entries in zip(part.stubs(), part.entries, strict=True):
-        labels = [Text("\n".join(fold(label, width // 2 - _GAP))) for label in stub_labels]
-        table.add_row(*labels, *map(_entry, entries))
-    return table
-
-
-def _entry(entry: Entry | None) -> Text:
-    if entry is None:
-        return Text()
-    mark, style = (BEST, "bold green") if entry.best else (TIED, "green") if entry.tied else ("", "")
-    number = concise(entry.value, entry.mcse)
-    text = Text.assemble((_signed(number, " ") + mark, style), (entry.flags, "yellow"))
-    if not math.isnan(entry.difference):
-        text.append("\n" + _signed(concise(entry.difference, entry.difference_mcse), "+"), style="dim")
+        labels = [[[(line, "")] for line in fold(label, width // 2 - _GAP)] for label in stub_labels]
+        add_row([*labels, *map(_entry, entries)])
     return text
+
+
+def _entry(entry: Entry | None) -> list[Line]:
+    if entry is None:
+        return [[]]
+    mark, style = (BEST, "bold green") if entry.best else (TIED, "green") if entry.tied else ("", "")
+    lines = [[(_signed(_concise(entry.value, entry.mcse), " ") + mark, style), (entry.flags, "yellow")]]
+    if not math.isnan(entry.difference):
+        lines.append([(_signed(_concise(entry.difference, entry.difference_mcse), "+"), "dim")])
+    return lines
 
 
 def _signed(number: str, plus: str) -> str:

@@ -8,7 +8,7 @@ import jax
 
 
 @cache
-def cpu_options(optimise: bool) -> dict[str, Any]:
+def cpu_options(optimise: bool, is_long_run: bool = False) -> dict[str, Any]:
     """Return the options, less those that this JAX does not know.
 
     JAX 0.10 still has older code emitters, which compile in half the time and memory.
@@ -26,7 +26,7 @@ def cpu_options(optimise: bool) -> dict[str, Any]:
     options: dict[str, Any] = {
         "xla_backend_optimization_level": int(optimise),  # higher levels compile longer, and run no faster
         "xla_llvm_disable_expensive_passes": True,
-        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_use_fusion_emitters": is_long_run,
         # Each core has its own thread and batch already, so splitting a program among cores only costs.
         "xla_cpu_parallel_codegen_split_count": 1,
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",

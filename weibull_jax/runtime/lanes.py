@@ -10,7 +10,10 @@ import jax
 
 WIDEST = 512  # lanes in one pass of a stage on a CPU
 _CPU_CACHE = 2**15  # numbers: a CPU is fastest while a pass's largest array stays in its cache
-_CPU_BATCH = 2**18  # and while the arrays that stages hand on stay in the cache that its cores share
+_CPU_BATCH = 2 ** int(
+    __import__("os").environ.get("CB", 18)
+)  # and while the arrays that stages hand on stay in the cache that its cores share
+CPU_STAGE_BYTES = 96 * 2**20  # the most that a stage may hold while it runs
 _ASSUMED_DEVICE_BYTES = 8 * 2**30
 
 
@@ -20,6 +23,7 @@ class Lanes(NamedTuple):
     size: int
     count: int
     single_precision: bool = False
+    is_long_run: bool = False  # then faster code is worth a longer wait
 
 
 _LANES: ContextVar[Lanes | None] = ContextVar("lanes", default=None)
@@ -59,11 +63,11 @@ def batch_size(numbers: int, device: Any) -> int:
     return power_of_two((_CPU_BATCH if share is None else share // 32) // numbers)
 
 
-def pass_width(numbers: int, device: Any) -> int:
-    """Return the lanes in one pass of a stage whose largest array has this many numbers for each lane."""
-    if memory_share(device) is not None:
-        return batch_size(numbers, device)
-    return min(power_of_two(_CPU_CACHE // numbers), WIDEST)
+def pass_width(size: int, numbers: int, device: Any) -> int:
+    """Return the lanes in one pass of a stage over a batch, whose largest input has this many numbers a lane."""
+    if memory_share(device) is not None or (size <= WIDEST and size * numbers <= 2 * _CPU_BATCH):
+        return size
+    return min(power_of_two(_CPU_CACHE // numbers), WIDEST, size)
 
 
 def power_of_two(most: int) -> int:

@@ -23,7 +23,16 @@ from weibull_jax.numerics.programs import equations
 from weibull_jax.numerics.user_function import Code
 from weibull_jax.runtime import cache
 from weibull_jax.runtime.compiler import cpu_options
-from weibull_jax.runtime.lanes import Lanes, current_device, current_lanes, memory_share, pass_width, using
+from weibull_jax.runtime.lanes import (
+    CPU_STAGE_BYTES,
+    Lanes,
+    current_device,
+    current_lanes,
+    memory_share,
+    pass_width,
+    power_of_two,
+    using,
+)
 
 P, T = ParamSpec("P"), TypeVar("T")
 
@@ -148,20 +157,24 @@ class _Program:
             traced = jax.jit(self._named(self.call)).trace(*shapes)
             optimise = _largest(traced.jaxpr) > _WORTH_OPTIMISING
             return traced.lower().compile(cpu_options(optimise) if is_cpu else None)
-        own = self.call.structure.children()[0].num_leaves
-        single, count = jax.jit(partial(_in_precision, self.call, lanes.single_precision)), np.int32(0)
-        if not self.call.per_sample:
-            lowered = jax.jit(self._named(lambda _, *leaves: single(*leaves))).lower(count, *shapes)
-            return lowered.compile(cpu_options(True) if is_cpu else None)
-        one = [jax.ShapeDtypeStruct(s.shape[i < own :], s.dtype) for i, s in enumerate(shapes)]
-        width = min(pass_width(_largest(single.trace(*one).jaxpr), self.device), lanes.size)
-        while True:
-            batched = self._named(partial(_in_passes, single, own, lanes.size, width))
-            executable = jax.jit(batched).lower(count, *shapes).compile(cpu_options(True) if is_cpu else None)
-            share = memory_share(self.device)
-            if share is None or width == 1 or executable.memory_analysis().temp_size_in_bytes <= share:
+        single, own = (
+            partial(_in_precision, self.call, lanes.single_precision),
+            self.call.structure.children()[0].num_leaves,
+        )
+        width = pass_width(lanes.size, max(math.prod(each.shape[1:]) for each in shapes[:own]), self.device)
+        limit = memory_share(self.device) or CPU_STAGE_BYTES
+        while True:  # narrower passes, until they fit in memory
+            function = (
+                partial(_in_passes, single, own, lanes.size, width)
+                if self.call.per_sample
+                else lambda _, *leaves: single(*leaves)
+            )
+            traced = jax.jit(self._named(function)).trace(np.int32(0), *shapes)
+            executable = traced.lower().compile(cpu_options(True, lanes.is_long_run) if is_cpu else None)
+            needed = executable.memory_analysis().temp_size_in_bytes
+            if needed <= limit or width == 1 or not self.call.per_sample:
                 return executable
-            width //= 2
+            width = min(power_of_two(width * limit / needed), width // 2)
 
     def _named(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def program(*arguments: Any) -> Any:
@@ -186,20 +199,24 @@ def _in_precision(call: _Call, single: bool, *leaves: Any) -> Any:
 
 def _in_passes(single: Any, own: int, size: int, width: int, count: Any, *leaves: Any) -> Any:
     """Apply a function of one sample to `width` lanes at a time, as far as the first `count`."""
-    shared = leaves[own:]
-    batch = jax.vmap(lambda *arrays: single(*arrays, *shared), axis_size=width)
+    batch = jax.vmap(single, (0,) * own + (None,) * (len(leaves) - own))
     if width == size:
-        return batch(*leaves[:own])
+        return batch(*leaves)
+    batch = jax.jit(batch)  # so that asking for its shapes costs no second trace
+
+    def part(start: Any) -> list[Any]:
+        return [*(jax.lax.dynamic_slice_in_dim(leaf, start, width) for leaf in leaves[:own]), *leaves[own:]]
 
     def one_pass(turn: Any, results: Any) -> Any:
         start = turn * width
-        parts = batch(*(jax.lax.dynamic_slice_in_dim(leaf, start, width) for leaf in leaves[:own]))
+        parts = batch(*part(start))
         return jax.tree.map(
-            lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, start, 0), results, parts
+            lambda whole, new: jax.lax.dynamic_update_slice_in_dim(whole, new, start, 0), results, parts
         )
 
-    one = [jax.ShapeDtypeStruct(leaf.shape[i < own :], leaf.dtype) for i, leaf in enumerate(leaves)]
-    empty = jax.tree.map(lambda part: jnp.zeros((size, *part.shape), part.dtype), single.eval_shape(*one))
+    empty = jax.tree.map(
+        lambda each: jnp.zeros((size, *each.shape[1:]), each.dtype), batch.eval_shape(*part(0))
+    )
     return jax.lax.fori_loop(np.int32(0), -(-count // width), one_pass, empty)
 
 

@@ -21,6 +21,7 @@ from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import batch_stage, stage
 from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.estimator import Estimator
+from weibull_jax.simulation.layout import Layout
 from weibull_jax.simulation.measures import (
     CURVED_TALLIES,
     FEATURES,
@@ -98,13 +99,15 @@ def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
     return list(groups.values())
 
 
-def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles, width: int) -> Sums:
+def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles, layout: Layout) -> Sums:
     """Return the sums of each tile in use, with axes (tile, estimator, target, ...)."""
-    used = int((tiles.count > 0).sum())
+    width, used = layout.width, int((tiles.count > 0).sum())
     valid = (np.arange(width) < tiles.count[:, None]).ravel()
     cells = jax.tree.map(lambda leaf: np.repeat(leaf, width, axis=0), tiles.cells)
     index = (tiles.start[:, None] + np.arange(width)).ravel().astype(np.uint64)
-    lanes = Lanes(len(valid), (used - 1) * width + int(tiles.count[used - 1]), job.single_precision)
+    lanes = Lanes(
+        len(valid), (used - 1) * width + int(tiles.count[used - 1]), job.single_precision, layout.is_long_run
+    )
     with using(lanes):
         answers = dict(answer_batch(job, posteriors, cells, root, index, valid))
         counts, truths = jax.device_put((tiles.count, list(tiles.truth.T)))

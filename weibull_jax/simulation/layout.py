@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from weibull_jax.runtime.lanes import memory_share, power_of_two
 
 # Stages are compiled for a size of batch, so CPU studies keep to two. Long runs repay the larger.
-_CPU_LANES, _LONG_RUN_LANES, _LONG_RUN = 4096, 16_384, 1_000_000
+_CPU_LANES, _LONG_RUN_LANES, _LONG_RUN = 4096, 16_384, 500_000
 _CPU_SAMPLES, _CPU_ANSWERS = 2**20, 2**22  # numbers in a batch's samples, and answers that it holds
 _ANSWER_BYTES = 48
 
@@ -15,6 +15,7 @@ class Layout(NamedTuple):
 
     width: int
     tiles: int
+    is_long_run: bool
 
     @classmethod
     def of(cls, rows: int, answers: int, work: int, device: Any) -> "Layout":
@@ -28,7 +29,7 @@ class Layout(NamedTuple):
                 min(share // (32 * rows + _ANSWER_BYTES * answers), max(work // 2, 256), 2**22)
             )
         width = min(size, 256)
-        return cls(width, size // width)
+        return cls(width, size // width, work >= _LONG_RUN)
 
     @property
     def size(self) -> int:

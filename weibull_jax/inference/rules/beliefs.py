@@ -63,7 +63,7 @@ class _NodeBelief(Belief):
         self.core = target.core
 
     def log_power(self, power: Real) -> Real:
-        return self._log_mean_exp(lambda g: power * log(g / self.centre))
+        return self._log_mean_exp(lambda g: power * log(g * (1 / self.centre)))
 
     def log_mgf(self, rate: Real) -> Real:
         return self._log_mean_exp(lambda g: rate * (g - self.centre))
@@ -76,8 +76,8 @@ class _NodeBelief(Belief):
 
         def term(g: Real) -> Real:
             x = exponent(g) - shift
-            series = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720)))))
-            return jnp.where(large | (jnp.abs(x) > by_precision(0.01, 0.3)), jnp.exp(x) - ~large, series)
+            series = x * (1 + x * (1 / 2 + x * (1 / 6 + x / 24)))
+            return jnp.where(large | (jnp.abs(x) > by_precision(1e-3, 0.05)), jnp.exp(x) - ~large, series)
 
         mean = self.expect(term)
         return jnp.where(
@@ -101,11 +101,7 @@ class SubsetBelief(_NodeBelief):
         self.size, self.is_smooth, self.tolerance = target.size, target.is_smooth, tolerance
 
     def expect(self, f: Callable[[Real], Real]) -> Real:
-        weights = self.grid.weights
-        return (
-            self.grid.sums(jnp.where(weights > 0, weights * f(self.values), 0.0), self.is_smooth)
-            / self.grid.totals
-        )
+        return self.grid.sums(self.grid.weights * f(self.values), self.is_smooth) / self.grid.totals
 
     def minimise(self, loss: LossFunction) -> Decision:
         """Find the minimum on one subset. One of Newton's steps from there gives that of each other.

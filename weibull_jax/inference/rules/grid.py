@@ -61,11 +61,7 @@ class Grid(Node):
 
     def sums(self, terms: Real, is_smooth: Real = True) -> Real:
         """Return the sum within each subset. A term that is not finite spoils only those that hold it."""
-        huge = by_precision(1e280, 1e30)
-        # XLA would compute the terms again for each subset, but it never repeats a division.
-        finite = jnp.abs(terms) < huge
-        terms = jnp.where(finite, terms, 1.0) / jnp.where(finite, 1.0, 1 / huge)
-        rows, columns = terms.shape
+        columns, huge = terms.shape[1], by_precision(1e280, 1e30)
         if self.is_trapezoid:
             patterns = np.concatenate([np.ones((1, columns)), alternations(columns)])
         else:
@@ -74,6 +70,9 @@ class Grid(Node):
             by_row = terms @ floats(np.concatenate([patterns, ~rim(1, columns)]).T)
             parts = [by_row[1:-1, -1].sum(keepdims=True), self._checked(by_row[:, :-1], is_smooth)]
         else:
+            # XLA would compute the terms again for each subset, but it never repeats a division.
+            finite = jnp.abs(terms) < huge
+            terms = jnp.where(finite, terms, jnp.where(self.weights > 0, 1.0, 0.0)) / jnp.where(finite, 1.0, 1 / huge)
             inner = jnp.where(self.depth < floats([CORE, BULK_RIM, DEEP_RIM])[:, None, None], terms, 0.0)
             by_row = jnp.where(self.depth < floats([BULK, DEEP])[:, None, None], terms, 0.0) @ floats(
                 patterns.T

@@ -1,5 +1,6 @@
 """From the nodes of either rule to estimates, intervals and probabilities, each with its own check."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,7 +25,7 @@ from weibull_jax.inference.rules.beliefs import (
 )
 from weibull_jax.inference.rules.grid import Grid
 from weibull_jax.inference.status import Cause, has_value, when, worst
-from weibull_jax.model.any_target import as_any
+from weibull_jax.model.any_target import AnyTarget, as_any
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import FunctionTarget, Target
@@ -113,7 +114,7 @@ class _Marginal:
 
     @cached_property
     def _values(self) -> Values:
-        return _target_values(self.nodes, target=self.target)
+        return _target_values(self.nodes, target=as_any(self.target))
 
 
 def _reachable(tolerance: Real) -> Real:
@@ -135,8 +136,12 @@ def _total(cause: Real, error: Real, log_total: Real, *, tolerance: Real) -> Che
     )
 
 
-def _values_at(points: Parameters, grid: Grid, cause: Real, target: Target) -> Values:
-    values, weights = jnp.broadcast_to(target.at(points), grid.weights.shape), grid.weights
+def _values_at(points: Callable[[], Parameters], grid: Grid, cause: Real, target: Target) -> Values:
+    def at_nodes(target: Target) -> Real:
+        return jnp.broadcast_to(target.at(points()), weights.shape)
+
+    weights = grid.weights
+    values = target.apply(at_nodes) if isinstance(target, AnyTarget) else at_nodes(target)
     is_own = isinstance(target, FunctionTarget)
     # A user's target may be flat at all but a few nodes, and the adaptive rule's nodes are too uneven to thin.
     few = (values, weights) if is_own or not grid.is_trapezoid else (thinned(values, 7), thinned(weights, 7))
@@ -145,7 +150,7 @@ def _values_at(points: Parameters, grid: Grid, cause: Real, target: Target) -> V
     core = jnp.stack([near.min(), near.max()])
     jump_error = jnp.zeros_like(centre)
     if isinstance(target, FunctionTarget) and target.roughness.jump:
-        jump_error = _jump_error(*jax.lax.stop_gradient((points, values, weights, target)))
+        jump_error = _jump_error(*jax.lax.stop_gradient((points(), values, weights, target)))
     size = spread if is_own else jnp.zeros_like(spread)
     return Values(
         values,
@@ -175,7 +180,7 @@ def _jump_error(points: Parameters, values: Real, weights: Real, target: Functio
 
 @stage
 def _target_values(nodes: Any, *, target: Target) -> Values:
-    return _values_at(nodes.points, nodes.grid, nodes.cause, target)
+    return _values_at(lambda: nodes.points, nodes.grid, nodes.cause, target)
 
 
 @stage
@@ -253,7 +258,7 @@ def _pinball_risk(
 ) -> tuple[Real, Real]:
     """Return the risk at a quantile, or NaN, and whether a larger rule would do no better."""
     grid, points, below = nodes.distribution(source, context, target).split(found.z)
-    values, tolerance = _values_at(points, grid, nodes.cause, target), _reachable(tolerance)
+    values, tolerance = _values_at(lambda: points, grid, nodes.cause, target), _reachable(tolerance)
     factor = loss(0.0, 1.0) * (1 - below) - loss(1.0, 0.0) * below
     belief, estimate = SubsetBelief(grid, values, tolerance), jax.lax.stop_gradient(found.value)
     risks = belief.expect(lambda g: (g - estimate) * jax.lax.stop_gradient(factor))
