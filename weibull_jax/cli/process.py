@@ -10,11 +10,9 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def tune_process() -> None:
-    """Call it before JAX is imported. What the user has set stays."""
+    """Call it before JAX is imported."""
     if "jax" in sys.modules:
         return
-    # Each core already has its thread, so handing a short program to another thread only costs.
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
     os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
     gc.set_threshold(200_000, 20, 100)  # importing and tracing make many objects, and little garbage
     # Stages free and allocate the same arrays again and again. The C library would hand each back to the system.
@@ -22,3 +20,7 @@ def tune_process() -> None:
         library = ctypes.CDLL(None)
         library.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         library.mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+    import jax
+
+    # Each core already has its thread, so handing a short program to another thread only costs.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)

@@ -25,14 +25,17 @@ from weibull_jax.numerics.checks import is_traced, one_of, real
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, only_if_settled, where_needed
-from weibull_jax.runtime.lanes import current_lanes
+from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
 
+TINY = FixedRule(rows=20, columns=20, depth=23.0, stretch=1.3, searches=False)
 SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
 MEDIUM = FixedRule(rows=40, columns=32, depth=62.0, stretch=2.6, searches=True)
 WIDE = FixedRule(rows=72, columns=40, depth=62.0, stretch=2.4, searches=True)
 LARGE = FixedRule(rows=176, columns=64, depth=62.0, stretch=2.8, searches=True)
-_FEWEST_FOR_SMALL = 10  # failures
+# With fewer failures, a sample goes straight to a larger rule.
+_FEWEST_FAILURES = {TINY: 35, SMALL: 10, MEDIUM: 0, WIDE: 0}
+_MOST_FOR_TINY = 4  # questions
 
 
 class Quadrature(Method):
@@ -84,14 +87,16 @@ class Quadrature(Method):
         found: list[Any] = [None] * len(questions)
         for rule in self._rules(evidence, prior, questions, traced):
             pending = [needed & (True if each is None else ~_host(each.settled, traced)) for each in found]
-            if rule in (SMALL, MEDIUM, WIDE) and not traced:
-                enough = np.asarray(evidence.sample.exact) >= (_FEWEST_FOR_SMALL if rule is SMALL else 0)
+            if rule in _FEWEST_FAILURES and not traced:
+                enough = np.asarray(evidence.sample.exact) >= _FEWEST_FAILURES[rule]
                 pending = [
                     mask & enough & (_is_smooth(each) != (rule is WIDE))
                     for mask, each in zip(pending, questions, strict=True)
                 ]
-            compute = partial(self._by_rule, rule)
-            found = where_needed(compute, evidence, prior, questions, pending, found, rule.size(evidence))
+            compute, numbers = partial(self._by_rule, rule), rule.size(evidence)
+            if rule is TINY and (lanes := current_lanes()) and lanes.is_long_run:
+                compute, numbers = partial(self._in_one_stage, rule), 1
+            found = where_needed(compute, evidence, prior, questions, pending, found, numbers)
         return [each.answer for each in found]
 
     def _rules(
@@ -107,7 +112,17 @@ class Quadrature(Method):
         if evidence.known_shape or current_lanes() is None:
             return [LARGE, adaptive]
         needs_search = prior.is_bounded or not evidence.sample.is_plain or self.tolerance < 1e-7
-        return [*([] if needs_search else [SMALL]), MEDIUM, WIDE, LARGE, adaptive]
+        # The rule must not depend on the run's length, or an extended run would give other numbers.
+        quick = [TINY, SMALL] if len(questions) <= _MOST_FOR_TINY else [SMALL]
+        return [*([] if needs_search else quick), MEDIUM, WIDE, LARGE, adaptive]
+
+    def _in_one_stage(
+        self, rule: FixedRule, evidence: Evidence, prior: Prior, questions: list[Question]
+    ) -> list[Checked]:
+        """A long run repays a program of its own, whose nodes never leave the processor's cache."""
+        lanes = current_lanes()
+        with using(lanes and lanes._replace(numbers=rule.size(evidence))):
+            return _fused(evidence, prior=prior, questions=questions, rule=rule, method=self)
 
     def _by_rule(
         self, rule: Any, evidence: Evidence, prior: Prior, questions: list[Question]
@@ -123,6 +138,13 @@ class Quadrature(Method):
 @stage
 def _traced_answer(evidence: Evidence, *, prior: Prior, question: Question, method: Quadrature) -> Any:
     return method._by_rules(evidence, prior, [question], True, True)[0]
+
+
+@stage
+def _fused(
+    evidence: Evidence, *, prior: Prior, questions: list[Question], rule: FixedRule, method: Quadrature
+) -> Any:
+    return answered(questions, RuleMarginals(rule, evidence, prior, method.tolerance))
 
 
 def _host(mask: Real, traced: bool) -> Real:

@@ -1,6 +1,7 @@
 """Elementary functions in forms that are faster or more accurate than the plain ones."""
 
 import math
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jax.scipy.special import gammaln
 
 from weibull_jax.numerics.node import Real
 
+T = TypeVar("T")
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_TO_52_BITS = int(np.float64(2.0**52).view(np.int64))
 
@@ -41,6 +43,15 @@ def log(x: Real) -> Real:
 
 
 log.defjvps(lambda change, _, x: change / x)
+
+
+def computed_once(tree: T) -> T:
+    """Return `tree`, whose arrays XLA must then store.
+
+    It would otherwise compute each again within every loop that reads it, unvectorised if the loop is larger.
+    It never repeats a division, and JAX 0.10 drops an `optimization_barrier` too early.
+    """
+    return jax.tree.map(lambda x: x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x)), tree)
 
 
 def guarded_exp(x: Real) -> Real:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.elementary import log
+from weibull_jax.numerics.elementary import computed_once, log
 from weibull_jax.numerics.node import Node, Real, static
 
 
@@ -180,12 +180,14 @@ def shares_below(position: Real, count: int) -> Real:
 
 @jax.jit
 def _below(series: Series, position: Real) -> Real:
-    sine, cosine = _sine_and_cosine(position / series.count)
+    position = computed_once(position)
+    sine, cosine = computed_once(_sine_and_cosine(position / series.count))
     even = odd = (0.0, 0.0)
     for order in reversed(range(len(series.cosines))):
         even = series.cosines[order] + 2 * cosine * even[0] - even[1], even[0]
         odd = series.sines[order] + 2 * cosine * odd[0] - odd[1], odd[0]
-    return series.mass * position / series.count + even[0] * sine + series.start - (odd[0] * cosine - odd[1])
+    waves = even[0] * sine - (odd[0] * cosine - odd[1])
+    return computed_once(series.mass * position / series.count + series.start + waves)
 
 
 def _sine_and_cosine(turns: Real) -> tuple[Real, Real]:

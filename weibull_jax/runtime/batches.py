@@ -89,11 +89,12 @@ def _size(numbers: int, lanes: Lanes) -> int:
 
 def _gathered(own: Any, needed: np.ndarray, numbers: int, lanes: Lanes) -> Iterator[tuple[np.ndarray, Any]]:
     order, size = np.flatnonzero(needed), _size(numbers, lanes)
-    if len(order) and current_device().platform == "cpu":
+    if len(order) and size < lanes.size and current_device().platform == "cpu":
         own = jax.tree.map(np.asarray, own)
     for first in range(0, len(order), size):
         index = order[first : first + size]
-        yield index, _take(own, index, size)
+        is_whole = size == lanes.size and index[-1] == len(index) - 1
+        yield index, own if is_whole else _take(own, index, size)
 
 
 def _take(tree: T, index: np.ndarray, size: int) -> T:

@@ -1,6 +1,5 @@
 """Options for XLA's CPU compiler, which trade a program's speed for the time and memory of compiling it."""
 
-import os
 from functools import cache
 from typing import Any
 
@@ -24,8 +23,8 @@ def cpu_options(optimise: bool, is_long_run: bool = False) -> dict[str, Any]:
         return True
 
     options: dict[str, Any] = {
-        "xla_backend_optimization_level": int(optimise),  # higher levels compile longer, and run no faster
-        "xla_llvm_disable_expensive_passes": True,
+        "xla_backend_optimization_level": 3 if is_long_run else int(optimise),
+        "xla_llvm_disable_expensive_passes": not is_long_run,
         "xla_cpu_use_fusion_emitters": is_long_run,
         # Each core has its own thread and batch already, so splitting a program among cores only costs.
         "xla_cpu_parallel_codegen_split_count": 1,
@@ -33,5 +32,4 @@ def cpu_options(optimise: bool, is_long_run: bool = False) -> dict[str, Any]:
         "xla_cpu_multi_thread_eigen": False,
         "xla_cpu_experimental_ynn_fusion_type": "",
     }
-    options |= eval(os.environ.get("WJOPT", "{}"))
     return {name: value for name, value in options.items() if is_known(name, value)}

@@ -10,9 +10,7 @@ import jax
 
 WIDEST = 512  # lanes in one pass of a stage on a CPU
 _CPU_CACHE = 2**15  # numbers: a CPU is fastest while a pass's largest array stays in its cache
-_CPU_BATCH = 2 ** int(
-    __import__("os").environ.get("CB", 18)
-)  # and while the arrays that stages hand on stay in the cache that its cores share
+_CPU_BATCH = 2**18  # and while the arrays that stages hand on stay in the cache that its cores share
 CPU_STAGE_BYTES = 96 * 2**20  # the most that a stage may hold while it runs
 _ASSUMED_DEVICE_BYTES = 8 * 2**30
 
@@ -24,6 +22,7 @@ class Lanes(NamedTuple):
     count: int
     single_precision: bool = False
     is_long_run: bool = False  # then faster code is worth a longer wait
+    numbers: int = 1  # that a stage holds for each lane, if that is more than its inputs show
 
 
 _LANES: ContextVar[Lanes | None] = ContextVar("lanes", default=None)

@@ -139,13 +139,7 @@ class _Program:
             path = cache.path_for(repr((name, structure, fixed, self.types, self.lanes)), self.device)
         if path and (stored := cache.load(path, self.device, arguments)):
             return stored
-        t0 = time.time()
         executable = self._compile()
-        if __import__("os").environ.get("WJLOG"):
-            print(
-                f"compiled {function.__name__} {self.lanes and self.lanes.size} {time.time() - t0:.2f}",
-                file=__import__("sys").stderr,
-            )  # TEMP
         if path:
             cache.save(path, executable)
         return executable
@@ -161,7 +155,9 @@ class _Program:
             partial(_in_precision, self.call, lanes.single_precision),
             self.call.structure.children()[0].num_leaves,
         )
-        width = pass_width(lanes.size, max(math.prod(each.shape[1:]) for each in shapes[:own]), self.device)
+        width = pass_width(
+            lanes.size, max(lanes.numbers, *(math.prod(each.shape[1:]) for each in shapes[:own])), self.device
+        )
         limit = memory_share(self.device) or CPU_STAGE_BYTES
         while True:  # narrower passes, until they fit in memory
             function = (

@@ -5,6 +5,7 @@ so the same programs serve every cell, seed and hyperparameter.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -72,6 +73,11 @@ class Job(Node):
         names = [*self.tallies, *(f"loss {i}" for i in range(len(self.losses)))]
         return names + ([] if self.baseline is None else [PAIRED + name for name in names])
 
+    def partners(self, row: int) -> tuple[int | None, ...]:
+        """Return the estimators that one's tallies read: itself, the baseline, and the exact one of each."""
+        pair = row, self.baseline
+        return *pair, *(None if self.exact is None or i is None else self.exact[i] for i in pair)
+
     def posteriors(self) -> list[list[int]]:
         """Return the indices of the estimators that share each posterior. Neighbours share what else they can."""
         rules = self.estimators
@@ -108,28 +114,25 @@ def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles,
     lanes = Lanes(
         len(valid), (used - 1) * width + int(tiles.count[used - 1]), job.single_precision, layout.is_long_run
     )
+    answers: dict[int, list[Answers]] = {}
+    packed = {}
+    waiting = {row: job.partners(row) for row in range(job.shown)}
     with using(lanes):
-        answers = dict(answer_batch(job, posteriors, cells, root, index, valid))
         counts, truths = jax.device_put((tiles.count, list(tiles.truth.T)))
-        packed = [
-            _reduce(
-                answers[row][column],
-                None if job.baseline is None else answers[job.baseline][column],
-                None
-                if job.exact is None
-                else [answers[job.exact[i]][column] for i in (row, job.baseline or 0)],
-                truth,
-                counts,
-                losses=job.losses,
-                tallies=" ".join(job.tallies),
-                width=width,
-            )
-            for row in range(job.shown)
-            for column, truth in enumerate(truths)
-        ]
+        reduce = partial(_reduce, losses=job.losses, tallies=" ".join(job.tallies), width=width)
+        # Answers are reduced and dropped as soon as they can be, while they are in the processor's cache.
+        for latest, found in answer_batch(job, posteriors, cells, root, index, valid):
+            answers[latest] = found
+            for row in [row for row, partners in waiting.items() if {*partners} - {None} <= answers.keys()]:
+                needed = [None if i is None else answers[i] for i in waiting.pop(row)]
+                packed[row] = [
+                    reduce(*(each and each[column] for each in needed), truth, counts)
+                    for column, truth in enumerate(truths)
+                ]
+            answers = {i: kept for i, kept in answers.items() if any(i in each for each in waiting.values())}
     if not packed:
         return Sums({}, np.zeros((used, 0)))
-    table = np.array([np.asarray(part)[:used] for part in packed], np.float64)
+    table = np.array([np.asarray(part)[:used] for row in sorted(packed) for part in packed[row]], np.float64)
     return _unpacked(job, table.swapaxes(0, 1).reshape(used, job.shown, len(job.targets), -1))
 
 
@@ -190,7 +193,8 @@ def _maximum(sample: Sample, known_shape: Real) -> Evidence:
 def _reduce(
     own: Answers,
     baseline: Any,
-    exact: Any,
+    own_exact: Any,
+    baseline_exact: Any,
     truth: Real,
     count: Real,
     *,
@@ -209,11 +213,11 @@ def _reduce(
         features += [[loss(trial.value, trial.truth)] for loss in losses]
         return [(values, trial.cause_of(name)) for name, values in zip(names, features, strict=True)]
 
-    first = measured(own, exact and exact[0])
+    first = measured(own, own_exact)
     found = [Tally.of(values, valid & has_value(cause), cause > 0) for values, cause in first]
     if baseline is not None:
         for name, (values, cause), (others, other) in zip(
-            names, first, measured(baseline, exact and exact[1]), strict=True
+            names, first, measured(baseline, baseline_exact), strict=True
         ):
             paired = [a - b for a, b in zip(values, others, strict=True)] + (
                 others if name in CURVED_TALLIES else []

@@ -1,7 +1,9 @@
 """Counts, means and centred moments, which merge to the same totals whatever the split."""
 
+import functools
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -30,19 +32,21 @@ class Tally(NamedTuple):
         for feature in features:
             usable = usable & jnp.isfinite(feature)
         dtype = features[0].dtype
-        used = usable.astype(dtype).sum(-1)
-        means = [jnp.where(usable, feature, 0.0).sum(-1) / jnp.maximum(used, 1.0) for feature in features]
+        used = _along(jnp.add, usable.astype(dtype))
+        means = [
+            _along(jnp.add, jnp.where(usable, feature, 0.0)) / jnp.maximum(used, 1.0) for feature in features
+        ]
         centred = [
             jnp.where(usable, x - mean[..., None], 0.0) for x, mean in zip(features, means, strict=True)
         ]
-        scatter = jnp.stack([jnp.stack([(a * b).sum(-1) for a in centred], -1) for b in centred], -1)
+        scatter = jnp.stack([jnp.stack([_along(jnp.add, a * b) for a in centred], -1) for b in centred], -1)
         return cls(
             used,
-            (usable & warned).astype(dtype).sum(-1),
+            _along(jnp.add, (usable & warned).astype(dtype)),
             jnp.stack(means, -1),
             scatter,
-            jnp.where(seen, features[-1], jnp.inf).min(-1),
-            jnp.where(seen, features[-1], -jnp.inf).max(-1),
+            _along(jnp.minimum, jnp.where(seen, features[-1], jnp.inf)),
+            _along(jnp.maximum, jnp.where(seen, features[-1], -jnp.inf)),
         )
 
     @property
@@ -68,6 +72,12 @@ class Tally(NamedTuple):
     def empty(cls, shape: tuple[int, ...], features: int) -> "Tally":
         zeros = [np.zeros(shape + (features,) * axes) for axes in (0, 0, 1, 2)]
         return cls(*zeros, np.full(shape, np.inf), np.full(shape, -np.inf))  # type: ignore[call-arg]
+
+
+def _along(operation: Any, x: Real) -> Real:
+    """Reduce the last axis. A CPU vectorises the folding of eighths, but not a reduction."""
+    folded = functools.reduce(operation, jnp.split(x, math.gcd(x.shape[-1], 8), -1))
+    return operation.reduce(folded, -1)
 
 
 class Sums(NamedTuple):

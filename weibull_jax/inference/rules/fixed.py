@@ -20,6 +20,7 @@ from weibull_jax.inference.surface import Surface, each_row
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.model.targets import Target
+from weibull_jax.numerics.elementary import computed_once
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.trapezoid import Axis, Series
 from weibull_jax.runtime.stages import stage
@@ -100,16 +101,19 @@ def _fixed_nodes(evidence: Evidence, *, prior: Prior, rule: FixedRule) -> FixedN
         else:
             span = placement.guessed_shape_span(still, rule.depth)
         outer = Axis.reaching(*jax.lax.stop_gradient(span), bounds, rule.rows, rule.stretch)
+        outer = computed_once(outer)
         log_shapes, row_widths = outer.values(), outer.widths()
         log_slopes = 0.0 if bounds is None else bounds.log_slope(outer.nodes())
 
     def row(log_shape: Real) -> tuple[Parameters, Axis, Peak, Real]:
         section = surface.section(log_shape, True)
+        section = section._with(constant=computed_once(section.constant))
         peak = peak_at(section)
         span = placement.row_span(still, jax.lax.stop_gradient(section), peak, rule.depth, rule.searches)
         if surface.is_conjugate:
             span = span._replace(centre=surface.conjugate_mode(section))
         axis = Axis.reaching(*span, placement.level_bounds(surface, section), rule.columns, rule.stretch)
+        axis = computed_once(axis)
         return (
             section.at(peak.mode),
             axis,
@@ -119,17 +123,19 @@ def _fixed_nodes(evidence: Evidence, *, prior: Prior, rule: FixedRule) -> FixedN
 
     shapes, inner, peaks, heights = each_row(surface, row, log_shapes)
     top = jax.lax.stop_gradient((peaks.log_mass + log_slopes).max())
-    shift = log_slopes + peaks.log_sd - top
-    row_weights = row_widths * jnp.sqrt(peaks.curvature)
+    shift, row_weights = computed_once(
+        (log_slopes + peaks.log_sd - top, row_widths * jnp.sqrt(peaks.curvature))
+    )
     if surface.is_conjugate:  # every row is the same log gamma density, so the weights are a product
         first = jax.tree.map(lambda leaf: leaf[0], inner)
         within = surface.gamma_shape * (first.offsets() - jnp.expm1(first.offsets()))
         across = _cleaned(heights + shift)
         heights = across[:, None] + within
-        weights = (row_weights * jnp.exp(across))[:, None] * (first.widths() * jnp.exp(within))
+        factors = computed_once((row_weights * jnp.exp(across), first.widths() * jnp.exp(within)))
+        weights = jnp.outer(*factors)
     else:
         heights = _cleaned(heights + shift[:, None])
-        weights = row_weights[:, None] * inner.widths() * jnp.exp(heights)
+        weights = computed_once(row_weights[:, None] * inner.widths() * jnp.exp(heights))
 
     if rule.searches:
         depth, on_rim = -jax.lax.stop_gradient(heights), rim(*weights.shape)

@@ -70,9 +70,11 @@ class Grid(Node):
             by_row = terms @ floats(np.concatenate([patterns, ~rim(1, columns)]).T)
             parts = [by_row[1:-1, -1].sum(keepdims=True), self._checked(by_row[:, :-1], is_smooth)]
         else:
-            # XLA would compute the terms again for each subset, but it never repeats a division.
+            # A division, so that they are `computed_once` and not again for each subset.
             finite = jnp.abs(terms) < huge
-            terms = jnp.where(finite, terms, jnp.where(self.weights > 0, 1.0, 0.0)) / jnp.where(finite, 1.0, 1 / huge)
+            terms = jnp.where(finite, terms, jnp.where(self.weights > 0, 1.0, 0.0)) / jnp.where(
+                finite, 1.0, 1 / huge
+            )
             inner = jnp.where(self.depth < floats([CORE, BULK_RIM, DEEP_RIM])[:, None, None], terms, 0.0)
             by_row = jnp.where(self.depth < floats([BULK, DEEP])[:, None, None], terms, 0.0) @ floats(
                 patterns.T

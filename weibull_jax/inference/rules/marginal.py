@@ -33,7 +33,7 @@ from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of, without_gradient
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.switches import switches
-from weibull_jax.runtime.stages import may_be_differentiated, stage
+from weibull_jax.runtime.stages import is_tracing, may_be_differentiated, stage
 
 ROUGH_TOLERANCE = 1e-5  # the least that a loss with jumps, corners or several minima is held to
 
@@ -114,7 +114,7 @@ class _Marginal:
 
     @cached_property
     def _values(self) -> Values:
-        return _target_values(self.nodes, target=as_any(self.target))
+        return _target_values(self.nodes, target=self.target if is_tracing() else as_any(self.target))
 
 
 def _reachable(tolerance: Real) -> Real:

@@ -14,7 +14,6 @@ from weibull_jax.inference.surface import SCAN, Surface
 from weibull_jax.model.likelihood import Section
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Jet, Point, principal_steps, with_slope
-from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.trapezoid import Axis, Bounds
 
@@ -39,7 +38,7 @@ class Peak(NamedTuple):
 
     @property
     def log_sd(self) -> Real:
-        return -0.5 * log(self.curvature)
+        return -0.5 * jnp.log(self.curvature)
 
     @property
     def log_mass(self) -> Real:
@@ -67,7 +66,7 @@ def row_density(surface: Surface, section: Section) -> Callable[[Real], Real]:
 def log_gamma_span(centre: Real, curvature: Real, slope: Real, depth: float) -> Span:
     """Return the span of a density like that of a log gamma variable, whose left tail has this `slope`."""
     square, line = 2 * depth / curvature, depth / slope
-    right = log(1 + square / 2 + log(1 + square / 2 + jnp.sqrt(square)))
+    right = jnp.log(1 + square / 2 + jnp.sqrt(square / (1 + 0.3 * jnp.sqrt(square))))
     return Span(centre, line / 3 + jnp.sqrt(square + 4 / 9 * line**2), right)
 
 
@@ -104,7 +103,7 @@ def row_span(surface: Surface, section: Section, peak: Peak, depth: float, searc
     def step(_: int, distance: Real) -> Real:
         """Newton's step for the log of the fall against the log of the distance."""
         fall, slope = with_slope(lambda d: peak.top - f(peak.mode + sides * d), distance)
-        change = -log(fall / depth) * fall / (distance * slope)
+        change = -jnp.log(fall / depth) * fall / (distance * slope)
         change = jnp.where(
             (fall > 0) & (slope > 0) & jnp.isfinite(change), change, jnp.where(fall < depth, 0.7, -0.7)
         )
