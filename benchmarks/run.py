@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 
 BENCHMARKS = (
+    "everyday",
     "jobs",
     "samplers",
     "scaling",

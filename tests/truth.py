@@ -86,3 +86,36 @@ def reference_log_quantile(data, p, probability):
 def approx(expected, **tolerances):
     """`pytest.approx`, which cannot take a JAX array."""
     return pytest.approx(float(expected), **tolerances)
+
+
+class ShapeMarginal:
+    """The posterior of the shape under Reference() for complete data, with theta integrated out exactly."""
+
+    def __init__(self, time):
+        self.time, self.shapes = np.asarray(time), np.linspace(1e-3, 6, 6001)
+        log_sum = special.logsumexp(self.shapes[:, None] * np.log(time), axis=1)
+        height = (
+            (len(time) - 2) * np.log(self.shapes) + self.shapes * np.log(time).sum() - len(time) * log_sum
+        )
+        spline = CubicSpline(self.shapes, np.exp(height - height.max()))
+        self.density = CubicSpline(self.shapes, spline(self.shapes) / spline.integrate(1e-3, 6))
+        self.cdf = self.density.antiderivative()
+
+    def mean(self, f, breaks=()):
+        """Gauss's rule on each stretch between the breaks of f."""
+        edges = np.unique(np.clip([*np.linspace(1e-3, 6, 41), *breaks], 1e-3, 6))
+        nodes, weights = special.roots_legendre(12)
+        halves = np.diff(edges)[:, None] / 2
+        shapes = edges[:-1, None] + halves * (1 + nodes)
+        return (halves * weights * self.density(shapes) * f(shapes)).sum()
+
+    def best(self, loss, breaks):
+        """Return the global minimiser, and the risk, of a loss of d = estimate - truth with these breaks."""
+
+        def risk(estimate):
+            return self.mean(lambda k: loss(estimate - k, np), [estimate - d for d in breaks])
+
+        scan = np.linspace(0.2, 3, 561)
+        start = scan[np.argmin([risk(estimate) for estimate in scan])]
+        found = optimize.minimize_scalar(risk, bounds=(start - 0.005, start + 0.005), options={"xatol": 1e-9})
+        return found.x, found.fun

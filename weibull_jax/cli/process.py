@@ -1,4 +1,4 @@
-"""Settings of the whole process that speed up stages. The command owns its process; a library call does not."""
+"""Settings that speed up stages. They touch the whole process, so only the command makes them."""
 
 import ctypes
 import gc
@@ -15,7 +15,7 @@ def tune_process() -> None:
         return
     os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
     gc.set_threshold(200_000, 20, 100)  # importing and tracing make many objects, and little garbage
-    # Stages free and allocate the same arrays again and again. The C library would hand each back to the system.
+    # Stages free and allocate the same arrays again and again. Keep malloc from handing them back.
     with suppress(OSError, AttributeError, TypeError):
         library = ctypes.CDLL(None)
         library.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)

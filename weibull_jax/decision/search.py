@@ -30,7 +30,7 @@ _MOST_BREAKS = 16
 
 
 class Well(NamedTuple):
-    """Three neighbouring estimates about the least risk found; NaN if the risk falls to the last candidate."""
+    """Three neighbouring estimates about the least risk found; NaN if it falls to the last candidate."""
 
     estimates: Real
     risks: Real

@@ -87,9 +87,8 @@ class Estimation:
         method, batched = part.rule.method, np.ndim(members) > 0
 
         def answers(target: Target) -> list[Any]:
-            questions = as_float64(
-                [AskEstimate(target, None), AskInterval(target, part.request.level, method.interval)]
-            )  # type: ignore[attr-defined]
+            kind = method.interval  # type: ignore[attr-defined]
+            questions = as_float64([AskEstimate(target, None), AskInterval(target, part.request.level, kind)])
             with using(Lanes(len(members), len(members)) if batched else None):
                 return jax.device_get(method.answers(found, None, None, questions))
 

@@ -7,6 +7,7 @@ from weibull_jax.files.cells import listed
 from weibull_jax.fitting.goodness import FALSE_ALARM_RATE, Check
 from weibull_jax.fitting.groups import Groups
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
+from weibull_jax.inference.infinite_moments import has_infinite_moment
 from weibull_jax.inference.status import Outcome
 
 _LOST_INTERVAL = "The estimate stands, but its interval could not be computed."
@@ -78,6 +79,25 @@ def status_warnings(table: pd.DataFrame, name_groups: bool) -> list[str]:
             subject += f" in {listed(rows['group'].unique())}"
         warnings.append(f"{subject}: {status}. {_LOST_INTERVAL if lost else Outcome(cause).message}")
     return warnings
+
+
+def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
+    """Say once which estimates rest on a moment that theory shows to be infinite."""
+    shown = set(table.loc[table["estimate"].notna(), ["prior", "loss", "target"]].itertuples(False, None))
+    found = [
+        words
+        for rule in request.rules
+        for loss in rule.losses
+        for target in request.targets
+        if (words := (repr(rule.prior), repr(loss), repr(target))) in shown
+        and has_infinite_moment(rule.prior, loss, target, request.known_shape is not None)
+    ]
+    cases = [f"{target} under {loss} and {prior}" for prior, loss, target in dict.fromkeys(found)]
+    note = (
+        f"For {listed(cases)}, the posterior moment is infinite in theory, at every sample size. The estimate "
+        "is the value of the posterior's bulk. The median, AbsoluteError(), always exists."
+    )
+    return [note] if cases else []
 
 
 def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, name_groups: bool) -> list[str]:

@@ -98,6 +98,7 @@ class Fit:
         for heading, parts in self._shown_groups(repeat_alarms=True):
             for name, blocks in parts.items():
                 sections.setdefault(name, []).extend([*heading, *blocks])
+        sections["Estimates"].append(self._notes())
         if len(self._groups) > MOST_GROUPS:
             sections["Reading"].append([f"{_TOO_MANY_GROUPS} Nor are plots drawn."])
             return fit_page(self._reading.name, sections, {})
@@ -157,7 +158,10 @@ class Fit:
             blocks += [*heading, *(block for section in sections.values() for block in section)]
         if not self._checks:
             blocks.append([_TOO_MANY_GROUPS])
-        return [*blocks, [f"Warning: {warning}" for warning in self.warnings]]
+        return [*blocks, self._notes(), [f"Warning: {warning}" for warning in self.warnings]]
+
+    def _notes(self) -> list[str]:
+        return findings.infinite_moments(self._table, self._request)
 
     def _shown_groups(self, repeat_alarms: bool) -> Iterator[tuple[list[Block], dict[str, list[Block]]]]:
         """Yield each group's heading, if it needs one, and what each section says of it."""

@@ -133,7 +133,7 @@ class SampledPosterior(Posterior):
 
     def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
         """The kept draws in random order, repeated if more are asked for."""
-        order = jnp.resize(jax.random.permutation(stream.key(), self.points.level.size), count)
+        order = jnp.resize(jax.random.permutation(stream.key(), self.points.level.size), (count,))
         return {name: draws.ravel()[order] for name, draws in self.draws.items()}
 
     def __repr__(self) -> str:
@@ -183,7 +183,7 @@ def _decide(cause: Real, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
 
 
 def _search(loss: Loss, belief: "DrawBelief") -> tuple[Real, Real]:
-    """Return the least of the mean loss over all draws, and its error from the same search in parts of them."""
+    """Return the least mean loss over all draws, and its error from the same search in parts of them."""
     loss = without_gradient(
         loss, f"an estimate under {loss!r} by Gibbs() cannot be differentiated. Use Quadrature()."
     )

@@ -32,9 +32,10 @@ from weibull_jax.inference.questions import Question, answered
 from weibull_jax.inference.status import Cause, has_value, when, worst
 from weibull_jax.inference.surface import Surface
 from weibull_jax.model.any_target import shared_form
-from weibull_jax.model.likelihood import log_likelihood
+from weibull_jax.model.likelihood import log_likelihood, without_padding
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
+from weibull_jax.model.sample import Sample
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, is_traced, one_of
 from weibull_jax.numerics.derivatives import Cubic, Jet, Point, principal_steps
@@ -132,16 +133,15 @@ class _Marginal:
                 self.expanded.cause, self.posterior.expansion.chart, self.expanded, self.posterior.jet
             )
             tilt = _Tilt(*map(np.float64, key)) if key else tilt
-            self._found[key] = _integrate(method, surface.evidence, surface.prior, start, self.target, tilt)[
-                1
-            ]
+            found = _integrate(method, surface.evidence, surface.prior, start, self.target, tilt)
+            self._found[key] = found[1]
         return self._found[key]
 
 
 def _integrate(
     method: Laplace, evidence: Evidence, prior: Prior, start: _Start, target: Any, tilt: Any
 ) -> tuple[Parameters, Real, Jet]:
-    """Return the mode of posterior times tilt, and Laplace's value for the log of its integral, and a jet there.
+    """Return the mode of posterior times tilt, Laplace's value for its log integral, and a jet there.
 
     The search runs in (log shape, level). At a mode, the Jacobian alone converts the Hessian.
     """
@@ -157,7 +157,8 @@ def _integrate(
     climb = _advance(climb, jets(own, climb.trial, start.jet))
     end = repeat(lambda own, climb: _advance(climb, jets(own, climb.trial)), own, climb)
     last = jets(own, end.trial)
-    return *_log_integral(start.chart, end.trial, end.found, last, method=method), last[0]
+    mode, value = _log_integral(start.chart, end.trial, end.found, last, method=method)
+    return mode, value, last[0]
 
 
 @stage
@@ -173,7 +174,8 @@ def _integrate_at_once(
 
     x, found = maximise(height, start.chart.origin)
     jet = Jet.of(height, x)
-    return *_log_integral(start.chart, x, found, [jet], method=method), jet
+    mode, value = _log_integral(start.chart, x, found, [jet], method=method)
+    return mode, value, jet
 
 
 @stage
@@ -195,7 +197,11 @@ def _tilt_jet(chart: Chart, expanded: ExpandedTarget, x: Point, *, target: Targe
 
 @stage
 def _posterior_jet(evidence: Evidence, chart: Chart, x: Point, *, prior: Prior, method: Laplace) -> Jet:
-    return Jet.of(lambda x: method.log_density(evidence, prior, chart, x), x)
+    def likelihood(sample: Sample) -> Jet:
+        return Jet.of(lambda x: log_likelihood(sample, chart.point(x)), x)
+
+    own = Jet.of(lambda x: method.log_prior(prior, chart, x), x)
+    return _summed([without_padding(likelihood, evidence.sample), own])
 
 
 @stage

@@ -12,7 +12,7 @@ from weibull_jax.inference.status import has_value
 from weibull_jax.model.likelihood import Section
 from weibull_jax.model.targets import Shape, Target
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.derivatives import derivative
+from weibull_jax.numerics.derivatives import derivative, without_gradient
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.roots import find_root
 
@@ -91,10 +91,24 @@ def _extremes(f: Callable[[Real], Real], looks: int) -> Real:
             return -slope * 2 / (stride * jnp.where(size > 0, size, 1.0))
 
         x, _ = find_root(fall, reach=2.0 * looks, tolerance=by_precision(3e-5, 1e-2), unit_slope=True)
-        # At the extreme, the angle's own derivative adds nothing.
-        return f(jax.lax.stop_gradient(start + stride * x))
+        return f(_at_rest(start + stride * x))
 
     return jax.vmap(extreme)(jnp.array([-1.0, 1.0]))
+
+
+@jax.custom_jvp
+def _at_rest(angle: Real) -> Real:
+    """At an extreme, the angle's own change adds nothing to a first derivative. It would to a second."""
+    return angle
+
+
+@_at_rest.defjvp
+def _first_order_only(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Real]:
+    refusal = (
+        "a likelihood-ratio interval has a first derivative, but no second. Take differences of its "
+        'gradient, or use kind="wald".'
+    )
+    return without_gradient(primals[0], refusal), jnp.zeros_like(primals[0])
 
 
 def _gamma_contour(depth: Real, side: Real) -> Real:

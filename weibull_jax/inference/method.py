@@ -121,7 +121,7 @@ class Posterior(Inference):
         return self._ask(AskInterval(as_target(target), real(level, "level", "probability"), kind))
 
     def cdf(self, target: Any, value: Real) -> Estimate:
-        """Return the posterior probability that the target is at most `value`, as `.value`, with `.status`."""
+        """Return the posterior probability that the target is at most `value`: `.value`, `.status`."""
         self._check_is_distribution("probabilities")
         return self._ask(AskProbability(as_target(target), real(value, "value")))
 

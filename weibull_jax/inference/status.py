@@ -82,15 +82,15 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.UNSEEN_BREAK: (
         "unreliable",
         "loss not smooth",
-        "The loss jumps, has a corner within the posterior's reach, or has several minima. An expansion about "
-        f"one point cannot see that. {_USE_EXACT}",
+        "The loss jumps, has a corner within the posterior's reach, or has several minima. An expansion "
+        f"about one point cannot see that. {_USE_EXACT}",
     ),
     Cause.JUMPING_TARGET: (
         "unreliable",
         "target not smooth",
-        "The target jumps or has a corner within the posterior's reach, and the method cannot follow that. For "
-        "the probability that a quantity exceeds a value, use 1 - posterior.cdf(target, value).value under "
-        "Quadrature(). Gibbs() serves any target.",
+        "The target jumps or has a corner within the posterior's reach, and the method cannot follow that. "
+        "For the probability that a quantity exceeds a value, use 1 - posterior.cdf(target, value).value "
+        "under Quadrature(). Gibbs() serves any target.",
     ),
     Cause.HEAVY_TAIL: (
         "tail-sensitive",

@@ -96,7 +96,7 @@ class Surface(Node):
     def first_level(self, section: Section, anchor: Real = None) -> tuple[Real, Real]:
         """Return the better of the data's level and the prior's, and a fair step from it.
 
-        A user's prior says nothing of its bulk, so a scan looks for it, unless a log scale is given as `anchor`.
+        A user's prior says nothing of its bulk, so a scan looks for it, unless `anchor` gives a log scale.
         """
         if self.is_conjugate:
             return self.conjugate_mode(section), jax.lax.rsqrt(self.gamma_shape)

@@ -9,8 +9,9 @@ With the cumulative hazard H(t) = exp(level + shape y) at centred log time y,
 The data meet only the shape, so a `Section` holds their sums at one shape and serves every level.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +23,7 @@ from weibull_jax.numerics.elementary import log_failure_probability
 from weibull_jax.numerics.node import Node, Real
 from weibull_jax.runtime.batches import greatest_in_batch
 
+T = TypeVar("T")
 _BLOCK = 4
 
 
@@ -51,7 +53,7 @@ def _step_order(order: int, primals: tuple[Any, ...], tangents: tuple[Any, ...])
 
 
 def _exposure_of_rows_used(sample: Sample, shape: Real) -> Real:
-    """Return `power_sum` of order 0 without the padding, as a loop. It pays when many shapes run side by side."""
+    """Return `power_sum` of order 0 as a loop that skips the padding. It pays for many shapes at once."""
     y, weight = sample.survived.end, sample.survived.weight
 
     def add_rows(block: Real, sums: tuple[Real, Real]) -> tuple[Real, Real]:
@@ -118,3 +120,16 @@ def _share(spans: Spans, shape: Real) -> Real:
 def log_likelihood(sample: Sample, point: Parameters) -> Real:
     """Return the log-likelihood at a point that has the sample's centre."""
     return Section.of(sample, point.shape, point.log_shape).log_likelihood(point.level)
+
+
+def without_padding(f: Callable[[Sample], T], sample: Sample) -> T:
+    """Return f(sample), from the first quarter or half of the rows if the rest of them are padding."""
+    if sample.rows_used is None or sample.size < 64:
+        return f(sample)
+    sizes = [sample.size // 4, sample.size // 2, sample.size]
+
+    def of_first(rows: int) -> T:
+        return f(sample._with(survived=jax.tree.map(lambda part: part[:rows], sample.survived)))
+
+    choice = greatest_in_batch(sum(jnp.int32(sample.rows_used > rows) for rows in sizes[:-1]))
+    return jax.lax.switch(choice, [partial(of_first, rows) for rows in sizes])

@@ -82,8 +82,10 @@ def _loss_lines() -> np.ndarray:
 
 
 def _parameter_lines(names: tuple[str, ...]) -> np.ndarray:
-    along = [_SHAPES if name == "shape" else _SIZES for name in names]
-    held = [(0.47, 1.23, 3.7) if name == "shape" else (2.3e-3, 1.31, 77.0, 3.1e4) for name in names]
+    along: list[Any] = [_SHAPES if name == "shape" else _SIZES for name in names]
+    held: list[Any] = [
+        (0.47, 1.23, 3.7) if name == "shape" else (2.3e-3, 1.31, 77.0, 3.1e4) for name in names
+    ]
     lines = [
         np.stack(np.broadcast_arrays(*point), -1)
         for i in range(len(names))
@@ -150,6 +152,6 @@ def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) 
 
 
 def branches_between(function: UserFunction, *values: Real) -> Real:
-    """Say whether a function takes different branches among some points, given as a vector of each argument."""
+    """Say whether a function takes different branches among points: a vector of each argument."""
     signs = jax.vmap(lambda *point: switches(function, *point))(*jnp.broadcast_arrays(*values))
     return ((signs > 0).any(0) & (signs <= 0).any(0)).any()

@@ -97,8 +97,9 @@ class UserFunction(Node):
         except Exception as error:
             reason = str(error).strip().partition("\n")[0]
             raise InputError(
-                f"the function {self!r} cannot be compiled ({type(error).__name__}: {reason}). It must return "
-                "one number, computed with jax.numpy: no math or numpy functions, and jnp.where in place of if."
+                f"the function {self!r} cannot be compiled ({type(error).__name__}: {reason}). "
+                "It must return one number, computed with jax.numpy: no math or numpy functions, "
+                "and jnp.where in place of if."
             ) from None
         code.program = traced.jaxpr
         code.constants = [None if isinstance(c, jax.core.Tracer) else _copied(c) for c in traced.consts]

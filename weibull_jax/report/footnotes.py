@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from weibull_jax.report.columns import FEW_CARRY, NOTE_SEPARATOR
+from weibull_jax.report.columns import FEW_CARRY, INFINITE_MOMENT, NOTE_SEPARATOR
 from weibull_jax.report.ranking import CONTEST
 
 FAILED, WARNED, CARRIED = "f", "w", "!"
@@ -22,7 +22,7 @@ def footnotes(rows: pd.DataFrame) -> list[str]:
         notes.append(f"{WARNED}: replications kept with a warning. {counts}")
     if rows["few_carry"].any():
         notes.append(f"{CARRIED}: {FEW_CARRY}, so its true value may be infinite. It is not ranked.")
-    return notes + _remarks(rows) + _ranking_warning(rows)
+    return notes + _infinite_moments(rows) + _remarks(rows) + _ranking_warning(rows)
 
 
 def _counts(rows: pd.DataFrame, column: str) -> str:
@@ -43,6 +43,14 @@ def _counts(rows: pd.DataFrame, column: str) -> str:
             for (_, account), names in worst_first
         ]
     )
+
+
+def _infinite_moments(rows: pd.DataFrame) -> list[str]:
+    noted = rows[rows["note"].str.contains(INFINITE_MOMENT, regex=False)]
+    if noted.empty:
+        return []
+    targets, names = (_listed(list(noted[key].unique())) for key in ("target", "estimator"))
+    return [f"For {targets} under {names}: {INFINITE_MOMENT}. A median always exists."]
 
 
 def _remarks(rows: pd.DataFrame) -> list[str]:
@@ -68,7 +76,8 @@ def _ranking_warning(rows: pd.DataFrame) -> list[str]:
 
 
 def _phrases(note: str) -> list[str]:
-    return [phrase for phrase in note.split(NOTE_SEPARATOR) if phrase and FEW_CARRY not in phrase]
+    phrases = note.split(NOTE_SEPARATOR)
+    return [each for each in phrases if each and FEW_CARRY not in each and each != INFINITE_MOMENT]
 
 
 def _listed(names: list[str]) -> str:

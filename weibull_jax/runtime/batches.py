@@ -56,7 +56,7 @@ def where_needed(
         return results
     masks = np.array([np.broadcast_to(mask, lanes.size)[: lanes.count] for mask in needed])
     pieces: list[list[tuple[np.ndarray, np.ndarray, Any]]] = [[] for _ in questions]
-    for index, inputs in _gathered(own, masks.any(0), numbers, lanes):
+    for index, inputs in _gathered(own, np.asarray(masks.any(0)), numbers, lanes):
         asked = np.flatnonzero(masks[:, index].any(1)).tolist()
         with using(lanes._replace(size=_size(numbers, lanes), count=len(index))):
             found = compute(inputs, shared, [questions[i] for i in asked])
@@ -134,7 +134,7 @@ def _where_traced(compute: Any, inputs: Any, needed: Sequence[Real], answers: Se
 
 
 def only_if_settled(compute: Callable[..., list[Any]], *inputs: Any) -> list[Any]:
-    """Return `compute(*inputs)`: answers with a field `settled`. One that is not puts no NaN in a gradient."""
+    """Return `compute(*inputs)`: whose answers put no NaN in a gradient unless `settled`."""
     if not is_abstract(inputs):
         return compute(*inputs)
     guarded = jax.custom_jvp(lambda *inputs: compute(*inputs))

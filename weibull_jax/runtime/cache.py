@@ -43,8 +43,9 @@ def load(path: Path, device: Any, arguments: list[Any]) -> Any:
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if digest != _digest(path, payload):
             return None
+        code, inputs, outputs = pickle.loads(payload)
         executable = serialize_executable.deserialize_and_load(
-            *pickle.loads(payload), backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
         jax.block_until_ready(executable(*arguments))  # some faults show only in a run
     except Exception:

@@ -19,7 +19,7 @@ class Lanes(NamedTuple):
     """Arrays of samples have a first axis of `size`, and the first `count` lanes are in use."""
 
     size: int
-    count: int
+    count: int  # type: ignore[assignment]
     single_precision: bool = False
     is_long_run: bool = False  # then faster code is worth a longer wait
     numbers: int = 1  # that a stage holds for each lane, if that is more than its inputs show
@@ -63,11 +63,11 @@ def batch_size(numbers: int, device: Any) -> int:
 
 
 def pass_width(size: int, numbers: int, device: Any) -> int:
-    """Return the lanes in one pass of a stage over a batch, whose largest input has this many numbers a lane."""
+    """Return the lanes in one pass of a stage whose largest input has this many numbers a lane."""
     if memory_share(device) is not None or (size <= WIDEST and size * numbers <= 2 * _CPU_BATCH):
         return size
     return min(power_of_two(_CPU_CACHE // numbers), WIDEST, size)
 
 
-def power_of_two(most: int) -> int:
+def power_of_two(most: float) -> int:
     return 1 << max(int(most), 1).bit_length() - 1

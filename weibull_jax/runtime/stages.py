@@ -18,9 +18,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from weibull_jax.errors import InputError
 from weibull_jax.numerics.node import Node
 from weibull_jax.numerics.programs import equations
-from weibull_jax.numerics.user_function import Code
+from weibull_jax.numerics.user_function import Code, UserFunction
 from weibull_jax.runtime import cache
 from weibull_jax.runtime.compiler import cpu_options
 from weibull_jax.runtime.lanes import (
@@ -34,7 +35,8 @@ from weibull_jax.runtime.lanes import (
     using,
 )
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _WORTH_OPTIMISING = 2**16  # numbers in one sample's largest array. Below it, compiling is all of the wait
 _TRACING: ContextVar["_Call | None"] = ContextVar("tracing", default=None)
@@ -77,7 +79,7 @@ def is_tracing() -> bool:
 
 
 def may_be_differentiated() -> bool:
-    """Say whether the caller is tracing. A stage that runs on its own can leave out what only gradients use."""
+    """Say whether the caller is tracing. If not, a stage can leave out what only gradients use."""
     call = _TRACING.get()
     return call is None or call.for_caller
 
@@ -107,8 +109,22 @@ class _Call(NamedTuple):
             # A GPU would otherwise multiply float32 matrices to three digits.
             with using(None), jax.default_matmul_precision("highest"):
                 return self.function(*own, **shared, **dict(self.fixed))
+        except NotImplementedError as error:
+            raise _undifferentiable(error, (own, shared)) from None
         finally:
             _TRACING.reset(token)
+
+
+def _undifferentiable(error: NotImplementedError, arguments: Any) -> Exception:
+    """JAX lacks some derivatives, such as the second of gammaincc in its first argument."""
+    parts = jax.tree.leaves(arguments, is_leaf=lambda part: isinstance(part, UserFunction))
+    names = sorted({repr(part) for part in parts if isinstance(part, UserFunction)})
+    if not names or "ifferentiation" not in str(error):
+        return error
+    return InputError(
+        f"this method needs a derivative of {' or '.join(names)} that JAX does not have ({error}). "
+        "Quadrature() and Gibbs() need fewer. Or give the function its derivative with jax.custom_jvp."
+    )
 
 
 @partial(jax.jit, static_argnums=0)
@@ -148,7 +164,7 @@ class _Program:
         lanes, is_cpu = self.lanes, self.device.platform == "cpu"
         shapes = [jax.ShapeDtypeStruct(*each) for each in self.types]
         if lanes is None:
-            traced = jax.jit(self._named(self.call)).trace(*shapes)
+            traced = jax.jit(self._named(self.call.__call__)).trace(*shapes)
             optimise = _largest(traced.jaxpr) > _WORTH_OPTIMISING
             return traced.lower().compile(cpu_options(optimise) if is_cpu else None)
         single, own = (

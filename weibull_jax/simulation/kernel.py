@@ -79,7 +79,7 @@ class Job(Node):
         return *pair, *(None if self.exact is None or i is None else self.exact[i] for i in pair)
 
     def posteriors(self) -> list[list[int]]:
-        """Return the indices of the estimators that share each posterior. Neighbours share what else they can."""
+        """Return the indices of the estimators that share each posterior. Neighbours share more."""
         rules = self.estimators
         return [
             same
@@ -152,7 +152,7 @@ def answer_batch(
         if rule.method != method:
             method, prepared = rule.method, rule.method.prepare(evidence)
         losses = [job.estimators[i].loss for i in same] if job.wants_estimates else []
-        kinds = [method.interval] if job.wants_intervals and not method.is_expansion else []  # type: ignore[union-attr]
+        kinds = [method.interval] if job.wants_intervals and not method.is_expansion else []  # type: ignore[attr-defined]
         questions = [
             question
             for target in job.targets

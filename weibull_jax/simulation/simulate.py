@@ -39,8 +39,8 @@ def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, rep
 
 def jumping_target(target: Target) -> str:
     return (
-        f"estimates of {target!r} cannot be differentiated: the target jumps, so the gradient would be biased. "
-        "Smooth the step, for example with jax.nn.sigmoid."
+        f"estimates of {target!r} cannot be differentiated: the target jumps, so the gradient would be "
+        "biased. Smooth the step, for example with jax.nn.sigmoid."
     )
 
 

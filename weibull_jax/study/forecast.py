@@ -33,7 +33,7 @@ def forecast(plan: Plan, slots: int) -> str:
         "estimators": f"{len(settings.estimators):,}",
         "replications": f"{at_most}{each:,} a cell, {cells * each:,} in all",
         "result rows": f"{rows:,}",
-        "compilations": f"{kinds} kinds of plan, posterior, target and loss, about {compiling} the first time",
+        "compilations": f"{kinds} kinds of plan, prior, target and loss, about {compiling} the first time",
         "time": f"{at_most}about {_duration(seconds / slots)} on {slots} CPU threads (a rough guess)",
         "memory": f"about {memory / 2**20:,.0f} MiB",
     }

@@ -80,7 +80,7 @@ class Plan:
             *as_float64((estimators, settings.targets, settings.losses, settings.level)),
             len(settings.estimators),
             settings.baseline,
-            exact and tuple(exact),
+            None if exact is None else tuple(exact),
             names,
             settings.precision == "float32",
         )

@@ -84,7 +84,8 @@ def tasks(
 
 
 def task_of(group: Group, index: np.ndarray, start: np.ndarray, count: np.ndarray) -> Task:
-    return Task(*jax.tree.map(lambda leaf: leaf[index], group), start, count)
+    cells, truth, places = jax.tree.map(lambda leaf: leaf[index], group)
+    return Task(cells, truth, places, start, count)
 
 
 def _task_size(total: int, seconds_each: float) -> int:

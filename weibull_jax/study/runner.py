@@ -77,7 +77,7 @@ def run_to_end(
 
 
 def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> None:
-    """Run a few replications of each kind of posterior side by side, so that their stages compile together."""
+    """Run a few replications of each kind of posterior side by side, so that they compile together."""
     unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
     trials = [
         partial(

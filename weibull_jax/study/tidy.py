@@ -5,8 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from weibull_jax.inference.infinite_moments import has_infinite_moment
 from weibull_jax.inference.status import FIRST_WITHOUT_VALUE, brief, status_word
-from weibull_jax.report.columns import BASELINE_COLUMNS, FEW_CARRY, NOTE_SEPARATOR, RESULT_COLUMNS
+from weibull_jax.report.columns import (
+    BASELINE_COLUMNS,
+    FEW_CARRY,
+    INFINITE_MOMENT,
+    NOTE_SEPARATOR,
+    RESULT_COLUMNS,
+)
 from weibull_jax.simulation.measures import INTERVAL_TALLIES, PAIRED, Measure
 from weibull_jax.study.plan import Plan
 from weibull_jax.study.progress import Progress
@@ -84,6 +91,15 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
     add(failed - explained, f"{{}} left out ({_NO_FINITE_VALUE.get(measure.tally, 'measure not finite')})")
     add(tally.overflowed, "the measure is infinite in some replications")
     add(measure.few_carry(tally) & ~tally.overflowed, FEW_CARRY)
+    if measure.tally not in INTERVAL_TALLIES:
+        infinite = [
+            [
+                has_infinite_moment(rule.prior, rule.loss, target, rule.known_shape is not None)
+                for target in plan.settings.targets
+            ]
+            for rule in plan.settings.estimators
+        ]
+        add(np.array(infinite) & (tally.used > 0), INFINITE_MOMENT)
     if plan.settings.stop is not None and plan.settings.stop.measure == measure:
         add(~progress.precise(plan), "the precision asked for was not reached")
     return notes

@@ -1,4 +1,4 @@
-"""The adaptive rule: Gauss-Kronrod panels fitted to the posterior, for the samples that the fixed rule leaves.
+"""The adaptive rule: Gauss-Kronrod panels fitted to the posterior, for what the fixed rule leaves.
 
 It follows a second mode, an edge in a user's prior and a posterior that no failure has narrowed, and it
 finds out whether a posterior is improper.

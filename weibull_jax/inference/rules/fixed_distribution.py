@@ -90,7 +90,7 @@ class FixedDistribution(Distribution):
         return jnp.where(mass > 0, jnp.where(rising, before, mass - before), 0.0)
 
     def _cut(self, z: Real) -> tuple[Real, Real]:
-        """Return the position in each row at which the link is z, and whether the link rises along the row."""
+        """Return the position in each row at which the link is z, and whether it rises along the row."""
         if self.target.linear_in_level:
             slope = jnp.where(self.slope == 0, 1e-30, self.slope)
             return self.axis.position(self.base + (z - self.ridge) / slope), slope > 0

@@ -68,7 +68,8 @@ class Grid(Node):
             patterns = np.stack([np.ones(columns), gauss_factors(columns)])
         if self.depth is None:
             by_row = terms @ floats(np.concatenate([patterns, ~rim(1, columns)]).T)
-            parts = [by_row[1:-1, -1].sum(keepdims=True), self._checked(by_row[:, :-1], is_smooth)]
+            inside = by_row[1:-1, -1] if len(terms) > 1 else by_row[:, -1]
+            parts = [inside.sum(keepdims=True), self._checked(by_row[:, :-1], is_smooth)]
         else:
             # A division, so that they are `computed_once` and not again for each subset.
             finite = jnp.abs(terms) < huge

@@ -28,7 +28,7 @@ from weibull_jax.inference.status import Cause, has_value, when, worst
 from weibull_jax.model.any_target import AnyTarget, as_any
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.targets import FunctionTarget, Target
+from weibull_jax.model.targets import FunctionTarget, Shape, Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of, without_gradient
 from weibull_jax.numerics.node import Real
@@ -95,7 +95,7 @@ class _Marginal:
             table = self._along(_quantile_table)
             link = None if isinstance(self.target, FunctionTarget) else as_any(self.target)
             return _search(nodes.error, nodes.grid, self._values, table, loss=loss, link=link, **shared)
-        return _decide(nodes.error, nodes.grid, self._values, loss=loss, **shared)
+        return _decide(nodes.error, *self._smooth_values, loss=loss, **shared)
 
     def interval(self, level: Real, kind: str) -> Checked:
         if kind == "hpd":
@@ -115,6 +115,13 @@ class _Marginal:
     @cached_property
     def _values(self) -> Values:
         return _target_values(self.nodes, target=self.target if is_tracing() else as_any(self.target))
+
+    @cached_property
+    def _smooth_values(self) -> tuple[Grid, Values]:
+        nodes = self.nodes
+        if nodes.grid.depth is None and isinstance(self.target, Shape):  # one node serves each row
+            return _shape_values(nodes.grid.weights, nodes.shapes, nodes.cause)
+        return nodes.grid, self._values
 
 
 def _reachable(tolerance: Real) -> Real:
@@ -143,7 +150,7 @@ def _values_at(points: Callable[[], Parameters], grid: Grid, cause: Real, target
     weights = grid.weights
     values = target.apply(at_nodes) if isinstance(target, AnyTarget) else at_nodes(target)
     is_own = isinstance(target, FunctionTarget)
-    # A user's target may be flat at all but a few nodes, and the adaptive rule's nodes are too uneven to thin.
+    # A user's target may be flat at all but a few nodes, and adaptive nodes are too uneven to thin.
     few = (values, weights) if is_own or not grid.is_trapezoid else (thinned(values, 7), thinned(weights, 7))
     centre, spread = centre_and_spread(*few)
     near = jnp.where(few[1] > 1e-4 * few[1].max(), jax.lax.stop_gradient(few[0]), centre)
@@ -181,6 +188,12 @@ def _jump_error(points: Parameters, values: Real, weights: Real, target: Functio
 @stage
 def _target_values(nodes: Any, *, target: Target) -> Values:
     return _values_at(lambda: nodes.points, nodes.grid, nodes.cause, target)
+
+
+@stage
+def _shape_values(weights: Real, shapes: Parameters, cause: Real) -> tuple[Grid, Values]:
+    grid = Grid.of(weights.sum(-1)[None], None, True, True)
+    return grid, _values_at(lambda: shapes, grid, cause, Shape())
 
 
 @stage

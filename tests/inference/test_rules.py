@@ -1,0 +1,56 @@
+"""The fixed rules against the adaptive one."""
+
+from collections import Counter
+
+import jax
+import numpy as np
+import pytest
+from samples import gammas
+
+import weibull_jax as wj
+from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.rules.adaptive import AdaptiveRule
+
+COUNT, N = 24, 48
+PLANS = [wj.TypeII(failures=count) for count in (2, 3, 5, 12, 40)] + [wj.TypeI(fraction=0.8)]
+
+
+@pytest.mark.parametrize("kind", ["improper", "proper"])
+def test_where_a_fixed_rule_says_ok_it_is_within_its_tolerance(kind, monkeypatch):
+    rng, used, compared = np.random.default_rng(11), Counter(), 0
+    by_rule = Quadrature._by_rule
+
+    def counted(self, rule, *arguments):
+        used[rule if self.tolerance == 1e-6 else None] += 1
+        return by_rule(self, rule, *arguments)
+
+    def estimates(tolerance, prior, loss, design, target, seed):
+        rule = wj.Estimator(wj.Quadrature(tolerance=tolerance), prior, loss)
+        return wj.simulate(rule, design, target, key=jax.random.key(seed), replications=COUNT)
+
+    monkeypatch.setattr(Quadrature, "_by_rule", counted)
+    for seed, plan in enumerate(PLANS * 3):
+        unit, shape = 10 ** rng.uniform(-6, 6), rng.uniform(0.5, 4)
+        targets = [
+            wj.Shape(),
+            wj.Scale(),
+            wj.Survival(unit),
+            wj.Hazard(unit),
+            wj.Quantile(0.1),
+            wj.MeanLife(),
+        ]
+        prior = wj.Reference() if kind == "improper" else gammas(*rng.uniform(1, 4, 3), 2 / unit)
+        loss = [wj.SquaredError(), wj.GeneralEntropy(1.0), wj.AbsoluteError()][seed // len(PLANS)]
+        for target in rng.choice(targets, 2, replace=False):
+            case = prior, loss, wj.Design(N, shape, unit, plan), target, seed
+            found = estimates(1e-6, *case)
+            with monkeypatch.context() as only:
+                only.setattr(Quadrature, "_rules", lambda *_: [AdaptiveRule.for_tolerance(1e-8)])
+                slow = estimates(1e-8, *case)
+            both = (found.status == "ok") & (slow.status == "ok")
+            np.testing.assert_allclose(found.value[both], slow.value[both], rtol=1e-6, err_msg=str(case))
+            assert (found.status[slow.status == "ok"] == "ok").all(), case
+            compared += both.sum()
+    assert compared > 15 * COUNT
+    assert any(isinstance(rule, AdaptiveRule) for rule in used)
+    assert sum(not isinstance(rule, AdaptiveRule | None) for rule in used) >= 4
