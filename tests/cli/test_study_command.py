@@ -41,7 +41,7 @@ def nothing_compiles(monkeypatch):
         ("baseline = true", "seed = 3", ["estimators[1]", "Move it to the top"]),
         ("Lindley()", "Lindly()", ["estimators[2]", "method", "Did you mean Lindley"]),
         ('"bias"', '"bais"', ["measures", "Did you mean bias"]),
-        ("Survival(1.0)", "Survival()", ["targets", "Survival(t)"]),
+        ("Survival(1.0)", "Survival()", ["targets", "Survival(t, given"]),
         ("n = [5]", "n = [0]", ["grid.n", "at least 1"]),
         ("n = [5]", "n = [5.5]", ["grid.n", "whole number"]),
         ("n = [5]", "n = [5, 5]", ["grid.n", "twice"]),
@@ -102,7 +102,7 @@ def test_a_dry_run_reads_a_file_saved_on_windows(tmp_path, capsys, nothing_compi
     (tmp_path / "study.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert main([*arguments, "--dry-run"]) == 0
     assert "cells: 160 " in (printed := " ".join(capsys.readouterr().out.split()))
-    assert "compilations: 3," in printed
+    assert "compilations:" in printed and "cannot know" in printed
 
 
 def test_a_stored_run_of_format_1_opens_and_extends(tmp_path):

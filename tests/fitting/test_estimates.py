@@ -92,7 +92,13 @@ def test_a_group_without_an_estimate_keeps_its_rows_and_stops_no_other(default):
     np.testing.assert_allclose(result.frame["estimate"][:8], default.frame["estimate"], rtol=1e-12)
     assert list(result.frame["status"][8:]) == ["no-maximum"] * 4 + ["improper"] * 4
     document = json.loads(result.to_json(), parse_constant=pytest.fail)
-    assert document["fits"][1] == {"group": "a", "units": 2, "failures": 0, "log_likelihood": None}
+    assert document["fits"][1] == {
+        "group": "a",
+        "units": 2,
+        "failures": 0,
+        "log_likelihood": None,
+        "aicc": None,
+    }
 
 
 def test_many_groups_of_unequal_size_fit_as_a_batch():

@@ -181,3 +181,14 @@ def test_a_risk_that_cancels_exactly_is_unreliable_whatever_the_rounding():
 
     estimates = estimate(np.random.default_rng(0).weibull(2.0, (20, 16)))
     assert set(np.ravel(estimates.status)) == {"unreliable"}
+
+
+def test_laplaces_linex_risk_has_no_step_at_a_small_constant():
+    data = plain(TEN, 1, 2)
+    laplace, exact = (
+        wj.posterior(data, wj.Reference(), method) for method in (wj.Laplace(), wj.Quadrature())
+    )
+    sizes = [0.0344, *np.geomspace(1e-3, 1, 40)]
+    for a in (*sizes, *np.negative(sizes)):
+        risks = [each.estimate(wj.Shape(), wj.Linex(a)).risk for each in (laplace, exact)]
+        np.testing.assert_allclose(*risks, rtol=0.08, err_msg=str(a))

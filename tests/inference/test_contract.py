@@ -37,7 +37,7 @@ PRIORS = {  # each with its log density in (shape, scale), given the log scale
 }
 LOSSES = {"moments": wj.SquaredError(), "user's": own_loss, "kink": wj.AbsoluteError()}
 # The error allowed, in posterior standard deviations.
-METHODS = {wj.Lindley(): 0.05, wj.Laplace(): 0.02, wj.Quadrature(): 1e-5, wj.Gibbs(): 0.2}
+METHODS = {wj.Lindley(): 0.02, wj.Laplace(): 0.02, wj.Quadrature(): 1e-5, wj.Gibbs(draws=40_000): 0.02}
 
 
 @cache
@@ -68,11 +68,30 @@ def test_contract(method, prior):
         expected, deviation = exact(data, prior)
         for loss, estimate in estimates(DATA[data]).items():
             assert estimate.status == "ok", (data, loss)
+            print(
+                "MISS",
+                method,
+                prior,
+                data,
+                loss,
+                abs(estimate.value - expected[loss]) / deviation,
+                abs(wj.mle(DATA[data]).scale - expected[loss]) / deviation,
+            )
             assert abs(estimate.value - expected[loss]) < METHODS[method] * deviation, (data, loss)
     if prior == "improper":
         for estimate in estimates(general([1, 2], [INF, INF])).values():
             assert estimate.status in ("improper", "no-maximum")
             assert np.isnan(estimate.value)
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("method", METHODS, ids=repr)
+def test_the_mle_would_break_the_contract(method, prior):
+    misses = [
+        abs(wj.mle(DATA[data]).scale - exact(data, prior)[0]["moments"]) / exact(data, prior)[1]
+        for data in DATA
+    ]
+    assert max(misses) > 2 * METHODS[method], misses
 
 
 @pytest.mark.parametrize(

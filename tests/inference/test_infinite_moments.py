@@ -22,7 +22,7 @@ SHAPES = np.array([1e-3, 1e-4, 1e-5])
 def test_under_gamma_priors_a_moment_is_infinite_where_its_integrand_explodes(
     target, log_factor, loss, power
 ):
-    # Near shape 0 the posterior is like shape^11, and the scale has its prior, all of whose moments needed exist.
+    # Near shape 0 the posterior is like shape^11, and the scale has its prior.
     explodes = (np.diff(11 * np.log(SHAPES) + power * log_factor) > 0).all()
     assert has_infinite_moment(gammas(2, 1, 3, 2), loss, target, False) == explodes
 

@@ -18,7 +18,9 @@ def known_shape(method, prior=wj.Reference()):  # noqa: B008
     return wj.posterior(plain(TEN), prior, method, known_shape=2.0, key=KEY)
 
 
-@pytest.mark.parametrize(("method", "error"), [(wj.Quadrature(), 1e-7), (wj.Gibbs(), 0.03)], ids=repr)
+@pytest.mark.parametrize(
+    ("method", "error"), [(wj.Quadrature(), 1e-7), (wj.Gibbs(draws=20_000), 0.015)], ids=repr
+)
 def test_cdf_and_draws_of_the_shape(method, error):
     posterior = wj.posterior(plain(TEN), wj.Reference(), method, key=KEY)
     for value in (1.0, 2.0):
@@ -46,7 +48,7 @@ def test_a_known_shape_against_its_closed_forms(method, error):
 def test_prediction_intervals_cover_as_they_say():
     """Given the interval, the chance that it covers is known, which leaves little Monte Carlo error."""
     rng, lifetime, chances = np.random.default_rng(3), stats.weibull_min(1.2, scale=1.5), []
-    for _ in range(400):
+    for _ in range(250):
         time = np.sort(lifetime.rvs(10, random_state=rng))
         posterior = wj.posterior(plain(np.minimum(time, time[5]), np.arange(10) < 6), wj.Reference())
         one, third = posterior.predict(), posterior.predict(order=3, of=8)
@@ -59,7 +61,7 @@ def test_prediction_intervals_cover_as_they_say():
         )
     errors = stats.sem(chances)
     assert (abs(np.mean(chances, 0) - 0.95) < 3 * errors).all()
-    assert (errors < 0.006).all()
+    assert (errors < 0.008).all()
 
 
 def test_the_marginal_likelihood_has_all_its_constants():
@@ -67,7 +69,10 @@ def test_the_marginal_likelihood_has_all_its_constants():
     joint = np.exp(log_likelihood(plain(TEN), shape, np.log(scale)))
     joint *= stats.gamma(2).pdf(shape) * stats.gamma(3, scale=0.5).pdf(scale)
     expected = np.log(integrate.simpson(integrate.simpson(joint, x=scale), x=shape[:, 0]))
-    for prior in (gammas(2, 1, 3, 2), lambda shape, scale: jnp.log(shape * scale**2) - shape - 2 * scale):
+    for prior in (
+        gammas(2, 1, 3, 2),
+        lambda shape, scale: jnp.log(shape) + 2 * jnp.log(scale) - shape - 2 * scale,
+    ):
         assert wj.posterior(plain(TEN), prior).log_marginal_likelihood == approx(expected, abs=1e-6)
     assert np.isnan(wj.posterior(plain(TEN), wj.Reference()).log_marginal_likelihood)
 

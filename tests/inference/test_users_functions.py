@@ -1,5 +1,7 @@
 """A user's function means what it computes now. Awkward ones are served, marked or named."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -38,7 +40,12 @@ USES = {
     "study": lambda loss: study(loss).run().frame.value[0],
     "risk": lambda loss: (
         wj.risk(
-            wj.Estimator(wj.Lindley(), wj.Reference(), loss), DESIGN, wj.Shape(), key=KEY, replications=50
+            wj.Estimator(wj.Lindley(), wj.Reference(), loss),
+            DESIGN,
+            wj.Shape(),
+            wj.SquaredError(),
+            key=KEY,
+            replications=50,
         ).value
     ),
 }
@@ -87,7 +94,7 @@ def test_an_indicator_gives_the_probability_or_points_to_cdf(method):
     assert found.status == "ok" if isinstance(method, wj.Gibbs) else "cdf" in found.message
 
 
-@pytest.mark.parametrize("route", [wj.risk, wj.simulate])
+@pytest.mark.parametrize("route", [partial(wj.risk, loss=wj.SquaredError()), wj.simulate])
 def test_the_gradient_of_a_jumping_target_is_refused(route):
     def value(shape):
         design = wj.Design(20, shape, 1.5)

@@ -1,18 +1,15 @@
 """What can be checked without a GPU: that programs lower for one, and that its layout gives the same sums."""
 
 import re
-from functools import partial
+from functools import cache
 
 import jax
-import numpy as np
 import pytest
 from studies import assert_same
 
 import weibull_jax as wj
-from weibull_jax.numerics.streams import Stream
-from weibull_jax.simulation.kernel import Layout, Tiles, run_tiles
-from weibull_jax.study import tasks
-from weibull_jax.study.plan import Plan
+from weibull_jax.runtime import lanes, stages
+from weibull_jax.simulation import layout
 
 PROPER = "Independent(shape=Gamma(2, 1), scale=Gamma(3, 2))"
 
@@ -40,19 +37,50 @@ PROPER = "Independent(shape=Gamma(2, 1), scale=Gamma(3, 2))"
         ("Inspections(times=[1, 2])", {"method": "MLE"}, "mse", "float32"),
     ],
 )
-def test_every_method_and_plan_lowers_for_cuda_without_host_callbacks(
-    censoring, estimator, measure, precision
+def test_every_stage_lowers_for_cuda_in_full_precision_without_host_callbacks(
+    censoring, estimator, measure, precision, monkeypatch
 ):
+    texts, named = [], stages._Program._named
+
+    def also_for_cuda(self, function):
+        shapes = [jax.ShapeDtypeStruct(*each) for each in self.types]
+        count = [] if self.lanes is None else [jax.ShapeDtypeStruct((), "int32")]
+        traced = jax.jit(function).trace(*count, *shapes)
+        texts.append(traced.lower(lowering_platforms=("cuda",)).as_text())
+        return named(self, function)
+
+    as_on_a_gpu(monkeypatch)
+    monkeypatch.setattr(stages._Program, "_named", also_for_cuda)
     grid = {"n": 10, "shape": 1.2, "scale": 1.5, "censoring": censoring}
-    study = wj.Study(grid=grid, estimators=estimator, targets="Scale", measures=measure, precision=precision)
-    plan = Plan.of(study._settings, None)
-    layout = Layout.of(plan.program.job, plan.groups[0].cells, "gpu")
-    zeros = np.zeros((layout.steps, layout.lanes), np.int64)
-    tiles = Tiles(jax.tree.map(lambda leaf: leaf[zeros], plan.groups[0].cells), zeros, zeros)
-    export = jax.export.export(jax.jit(partial(run_tiles, layout=layout)), platforms=["cuda"])
-    text = export(plan.program.job, Stream.from_seed(0), tiles).mlir_module()
-    assert layout.width * layout.lanes > 10_000
+    wj.Study(
+        grid=grid,
+        estimators=estimator,
+        targets="Scale",
+        measures=measure,
+        precision=precision,
+        replications=9,
+    ).run()
+    text = "\n".join(texts)
+    assert len(texts) >= 4
     assert not [target for target in re.findall(r"custom_call @([\w.$]+)", text) if "callback" in target]
+    assert all("HIGHEST" in line for line in text.splitlines() if "dot_general" in line)
+
+
+def as_on_a_gpu(monkeypatch, share=2**26):
+    """Lay work out as for a device with this many bytes for a stage, and compile it afresh."""
+    for module in (lanes, stages, layout):
+        monkeypatch.setattr(module, "memory_share", lambda device: share)
+    monkeypatch.setenv("WEIBULL_JAX_CACHE", "")
+    monkeypatch.setattr(stages, "_program", cache(stages._Program))
+
+
+@pytest.mark.parametrize(("rows", "answers", "work"), [(50, 2, 1000), (50, 320, 10**9), (50_000, 2, 10**6)])
+def test_a_gpus_batch_fits_its_memory_and_the_study(rows, answers, work, monkeypatch):
+    as_on_a_gpu(monkeypatch, 3 * 2**30)
+    found = layout.Layout.of(rows, answers, work, None)
+    assert found.bytes(rows, answers) <= 3 * 2**30
+    assert found.size <= work
+    assert found.size > work / 4 or found.bytes(rows, answers) > 2**30
 
 
 def test_many_cells_side_by_side_give_the_same_numbers(monkeypatch):
@@ -66,7 +94,5 @@ def test_many_cells_side_by_side_give_the_same_numbers(monkeypatch):
         grid=grid, estimators={"method": "MLE"}, targets="Shape", measures="bias", replications=1500
     )
     on_cpu = study.run().frame
-    monkeypatch.setattr(
-        tasks, "layout_for", lambda program, cells: Layout.of(program.job, cells, "gpu", 2**26)
-    )
+    as_on_a_gpu(monkeypatch)
     assert_same(study.run().frame, on_cpu)

@@ -119,7 +119,6 @@ def test_an_infinite_mse_is_flagged_and_failures_are_counted():
 
 
 def test_a_study_with_its_shortcuts_equals_the_plain_calls():
-    """With twelve units some samples pass the quick rule and the rest fall back on the full one."""
     priors, count = [gammas(2, 1, 3, 2), gammas(6, 2, 2, 1)], 40
     design, key = wj.Design(12, 1.2, 1.5), jax.random.key(4)
     rules = [wj.Estimator(wj.Lindley(), prior) for prior in priors]

@@ -21,6 +21,9 @@ from weibull_jax.study.progress import Progress
 from weibull_jax.study.store import Store
 
 LONG = 600_000
+STAGES = [
+    f"jit({name})" for name in ("_draw", "_maximum", "_estimate", "expand_target", "_decide", "_reduce")
+]
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +59,8 @@ def test_other_cells_sizes_and_estimators(study, whole):
     assert_same(results.where(shared).frame, whole.query(shared))
 
 
-def test_new_numbers_never_recompile(study, whole):
+def test_new_numbers_never_recompile(study, whole, monkeypatch):
+    monkeypatch.setenv("WEIBULL_JAX_CACHE", "")
     grid = {"n": 5, "shape": [0.3, 2, 7], "theta": 40, "censoring": "TypeI(fraction=0.1)"}
     changed = study(grid=grid, seed=8, targets="Survival(9)", replications=77)
     compilations = []
@@ -67,9 +71,9 @@ def test_new_numbers_never_recompile(study, whole):
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         changed.run()
-        assert not [name for name in compilations if "run_tiles" in name]
-        study(measures="mae", estimators=[{"method": "MLE"}]).run()
-        assert [name for name in compilations if "run_tiles" in name]
+        assert not [name for name in compilations if name in STAGES]
+        study(measures=["mae", "mpe"], estimators=[{"method": "MLE"}]).run()
+        assert [name for name in compilations if name in STAGES] == ["jit(_reduce)"]
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
 

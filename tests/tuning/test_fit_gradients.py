@@ -57,3 +57,11 @@ def test_gradient_matches_finite_differences(name):
     differences = [(both(x + step)[0] - both(x - step)[0]) / 2e-4 for step in 1e-4 * np.eye(x.size)]
     assert np.abs(differences).max() > 0.01
     np.testing.assert_allclose(both(x)[1], differences, atol=1e-6)
+
+
+def test_the_second_derivative_of_a_likelihood_ratio_bound_is_refused():
+    def bound(t):
+        return wj.mle(wj.Lifetimes(jnp.asarray(TIMES).at[0].set(t), event=EVENT)).interval(B10).upper
+
+    with pytest.raises(wj.InputError, match="no second"):
+        jax.make_jaxpr(jax.grad(jax.grad(bound)))(0.31)

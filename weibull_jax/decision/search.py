@@ -173,7 +173,8 @@ def _expected(loss: Loss, estimate: Real, truth_at: Callable[[Real], Real], roug
     scan = jnp.sort(jnp.append(scan, own))
     signs = jax.vmap(branches)(scan) > 0
     breaks = zeros(signs, scan, min(2 * signs.shape[1], _MOST_BREAKS))
-    edges = jnp.sort(jnp.concatenate([floats(np.linspace(-_REACH, _REACH, 15)), breaks]))
+    panels = 42 if loss.roughness.several_minima or not loss.roughness.is_rough else 14  # for narrow wells
+    edges = jnp.sort(jnp.concatenate([floats(np.linspace(-_REACH, _REACH, panels + 1)), breaks]))
     nodes, weights = jnp.where(
         rough, floats(np.pad(legendre.leggauss(6), ((0, 0), (0, 2)))), floats(legendre.leggauss(8))
     )

@@ -94,8 +94,8 @@ def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
     ]
     cases = [f"{target} under {loss} and {prior}" for prior, loss, target in dict.fromkeys(found)]
     note = (
-        f"For {listed(cases)}, the posterior moment is infinite in theory, at every sample size. The estimate "
-        "is the value of the posterior's bulk. The median, AbsoluteError(), always exists."
+        f"For {listed(cases)}, the posterior moment is infinite in theory, at every sample size. The "
+        "estimate is the value of the posterior's bulk. The median, AbsoluteError(), always exists."
     )
     return [note] if cases else []
 

@@ -36,6 +36,7 @@ from weibull_jax.runtime.stages import stage
 
 _BY_POWERS = (losses.SquaredError, losses.Precautionary, losses.GeneralEntropy, losses.RelativeSquaredError)
 _RULE = Quadrature(1e-8)
+_BEYOND_THE_RULE = (Cause.HEAVY_TAIL, Cause.COARSE_RULE, Cause.NO_MINIMUM)
 
 
 class ClosedForm(Method):
@@ -146,7 +147,7 @@ def _decide(
         return Estimate.of(cause, value, decision.risk, error=0.0).trimmed(risk)
     if isinstance(loss, losses.Linex):  # which can weigh a far tail, beyond the posterior's own rule
         tilted = Estimate.of(cause, *loss.decide(belief)[:2], error=0.0).trimmed(risk)
-        beyond = (by_rule.cause == Cause.HEAVY_TAIL) | (by_rule.cause == Cause.COARSE_RULE)
+        beyond = sum(by_rule.cause == each for each in _BEYOND_THE_RULE) > 0
         by_rule = jax.tree.map(lambda far, near: jnp.where(beyond, far, near), tilted, by_rule)
     cause = worst(by_rule.cause, when(belief.diverges(loss), Cause.NO_MINIMUM))
     return jax.tree.map(partial(if_valued, cause), by_rule)._with(cause=cause)

@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import betainc, logit
+from jax.scipy.special import betainc, betaln, logit, xlog1py, xlogy
 
 from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.model.parameters import Parameters
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.roots import find_root
+
+_MOST_TERMS = 100
 
 
 def predicted(
@@ -29,7 +31,7 @@ def predicted(
             hazard = jnp.exp(jnp.clip(level + shape * (start + x / typical), -80.0, 3.0))
             share = jnp.where(is_upper, jnp.exp(-hazard), -jnp.expm1(-hazard))
             first, second = order, units - order + 1
-            return betainc(jnp.where(is_upper, second, first), jnp.where(is_upper, first, second), share)
+            return _beta_cdf(jnp.where(is_upper, second, first), jnp.where(is_upper, first, second), share)
 
         def excess(x: Real) -> Real:
             chance = jnp.clip((weights * tails(x)).sum(), 1e-30, 1 - 1e-7)
@@ -39,4 +41,30 @@ def predicted(
         time = jnp.exp(points.centre + start + x / typical)
         return jnp.where(found, time, jnp.nan), jax.lax.stop_gradient(error(tails(x)))
 
-    return jax.vmap(end)(jnp.array([False, True]))
+    return jax.lax.map(end, jnp.array([False, True]))
+
+
+@jax.custom_jvp
+def _beta_cdf(a: Real, b: Real, x: Real) -> Real:
+    """`betainc` for whole a and b. It is a binomial tail, whose shorter side is far quicker to sum."""
+    trials, terms = a + b - 1, jnp.minimum(a, b)
+    inside = jnp.clip(x, 1e-30, 1 - jnp.finfo(x.dtype).epsneg)
+    log_x, log_rest = jnp.log(inside), jnp.log1p(-inside)
+    counted, others = jnp.where(a < b, log_x, log_rest), jnp.where(a < b, log_rest, log_x)
+
+    def add(j: Real, sums: tuple[Real, Real]) -> tuple[Real, Real]:
+        total, log_ways = sums
+        term = jnp.exp(log_ways + j * counted + (trials - j) * others)
+        return total + term, log_ways + jnp.log((trials - j) / (j + 1))
+
+    def by_sum() -> Real:
+        total = jax.lax.fori_loop(0, terms.astype(int), add, (jnp.zeros_like(x), jnp.zeros_like(terms)))[0]
+        return jnp.where(a < b, 1 - total, total)
+
+    return jax.lax.cond(terms <= _MOST_TERMS, by_sum, lambda: betainc(a, b, x))
+
+
+@_beta_cdf.defjvp
+def _beta_density(primals: tuple[Real, ...], tangents: tuple[Real, ...]) -> tuple[Real, Real]:
+    a, b, x = primals
+    return _beta_cdf(a, b, x), jnp.exp(xlogy(a - 1, x) + xlog1py(b - 1, -x) - betaln(a, b)) * tangents[2]

@@ -6,7 +6,7 @@ in on each change of branch, and compares the value, the slope and the curvature
 
 import itertools
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -134,7 +134,10 @@ def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) 
             def along(x: Real) -> tuple[Real, Real]:
                 return with_slope(lambda x: function(*(start + x * (end - start))), x)
 
-            (value, slope), (_, bend) = with_slope(along, x)
+            try:
+                (value, slope), (_, bend) = with_slope(along, x)
+            except NotImplementedError:  # JAX lacks the second derivative, so nothing else will use it
+                (value, slope), bend = along(x), 0.0
             return jnp.stack([value, slope, bend])
 
         first = is_positive(0.0)

@@ -33,11 +33,12 @@ def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, rep
     root = Stream.from_key(key)
     if not is_traced(estimator, cell, target, root):
         return _in_stages(estimator, cell, target, root, count)
-    found = _in_one_program(estimator, without_jumps(cell), target, root, count)
-    return without_gradient(found, jumping_target(target)) if target.roughness.jump else found
+    if target.roughness.jump:
+        estimator, cell, target = without_gradient((estimator, cell, target), _jumping_target(target))
+    return _in_one_program(estimator, without_jumps(cell), target, root, count)
 
 
-def jumping_target(target: Target) -> str:
+def _jumping_target(target: Target) -> str:
     return (
         f"estimates of {target!r} cannot be differentiated: the target jumps, so the gradient would be "
         "biased. Smooth the step, for example with jax.nn.sigmoid."

@@ -36,8 +36,8 @@ def find_devices(backend: str | None) -> tuple[Any, ...]:
     except RuntimeError:
         raise InputError(
             f"there is no {backend!r} device here: JAX sees only {jax.default_backend()}. "
-            'For an NVIDIA GPU, install the extra: pip install "weibull-jax[cuda]", or [cuda12] for a V100 or '
-            "an older driver."
+            'For an NVIDIA GPU, install the extra: pip install "weibull-jax[cuda]", or [cuda12] '
+            "for a V100 or an older driver."
         ) from None
 
 

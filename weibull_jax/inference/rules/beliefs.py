@@ -76,8 +76,10 @@ class _NodeBelief(Belief):
 
         def term(g: Real) -> Real:
             x = exponent(g) - shift
-            series = x * (1 + x * (1 / 2 + x * (1 / 6 + x / 24)))
-            return jnp.where(large | (jnp.abs(x) > by_precision(1e-3, 0.05)), jnp.exp(x) - ~large, series)
+            is_small = ~large & (jnp.abs(x) <= by_precision(1e-3, 0.05))
+            y = jnp.where(is_small, x, 0.0)
+            series = y * (1 + y * (1 / 2 + y * (1 / 6 + y / 24)))
+            return jnp.where(is_small, series, jnp.exp(x) - ~large)
 
         mean = self.expect(term)
         return jnp.where(
@@ -148,7 +150,9 @@ class GradientBelief(_NodeBelief):
     def __init__(self, grid: Grid, target: Values, subset: Real, estimate: Real) -> None:
         super().__init__(grid, target)
         inside = grid.holds(subset)
-        self.values = jnp.where(inside, target.values, target.centre)
+        huge = by_precision(1e290, 1e34)  # a loss may take such values as infinite, but its slope may not
+        values = jnp.where(jnp.abs(target.values) < huge, target.values, jnp.sign(target.values) * huge)
+        self.values = jnp.where(inside, values, target.centre)
         self.weights, self.estimate = jnp.where(inside, grid.weights, 0.0), estimate
 
     def expect(self, f: Callable[[Real], Real]) -> Real:
