@@ -86,13 +86,13 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: bool) 
     """Refit each table. Return how far it strays from its fit, and each stretch's fitted chance to fail."""
     size = len(edges) - 1
     padding = MOST_STRETCHES - size
-    counts = tuple(np.pad(column, ((0, 0), (0, padding))) for column in (at_risk, failed))
+    widths = (0, 0), (0, padding)
+    counts = np.pad(at_risk, widths), np.pad(failed, widths)
     starts, ends = (np.pad(part, (0, padding), "edge") for part in (edges[:-1], edges[1:]))
     start = Chart(Parameters(1.0, 0.0, edges[-1], edges[-1]), "level", known_shape)
     with using(Lanes(_LANES, _LANES)):
-        chance = np.asarray(_fitted_chances(counts, starts=starts, ends=ends, start=as_float64(start)))[
-            :, :size
-        ]
+        chances = _fitted_chances(counts, starts=starts, ends=ends, start=as_float64(start))
+    chance = np.asarray(chances)[:, :size]
 
     # Anderson and Darling's distance, on the running sum of failures less those expected.
     variance = at_risk * chance * (1 - chance)

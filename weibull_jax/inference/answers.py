@@ -1,6 +1,6 @@
 """Point estimates and intervals."""
 
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -34,7 +34,7 @@ class Estimate(Outcome):
     @classmethod
     def of(
         cls, cause: Real, value: Real, risk: Real = jnp.nan, *, se: Real = jnp.nan, error: Real = jnp.nan
-    ) -> "Estimate":
+    ) -> Self:
         cause = worst(cause, when(~jnp.isfinite(value), Cause.NO_MINIMUM))
         risk = jnp.where(jnp.isfinite(risk), risk, jnp.nan)
         return cls(cause, *(if_valued(cause, part) for part in (value, risk, se, error)))

@@ -219,7 +219,7 @@ def _interval(cause: Real, draws: Real, *, level: Real, kind: str) -> Interval:
 
 
 @stage
-def _probability(cause: Real, draws: Real, *, value: Real) -> Estimate:
+def _probability(cause: Real, draws: Real, *, value: Real) -> Probability:
     value = without_gradient(value, "a share of draws has no gradient in the value. Use Quadrature().")
     below = (draws <= value).astype(draws.dtype)
     error = jnp.where(below.std() > 0, below.std() / jnp.sqrt(effective_size(below)), 1 / below.size)

@@ -150,7 +150,11 @@ def _integrate(
 
     def jets(own: tuple[Evidence, _Start], x: Point, known: Jet | None = None) -> list[Jet]:
         evidence, (_, chart, expanded, _) = own
-        factor = [] if target is None else [_tilt_jet(chart, expanded, x, target=target, tilt=tilt)]
+        factor = (
+            []
+            if expanded is None or target is None
+            else [_tilt_jet(chart, expanded, x, target=target, tilt=tilt)]
+        )
         return [known or _posterior_jet(evidence, chart, x, prior=prior, method=method), *factor]
 
     own, climb = (evidence, start), _begin(start.cause, start.chart)

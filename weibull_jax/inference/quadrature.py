@@ -15,9 +15,10 @@ from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.method import CREDIBLE_KINDS, Method, Posterior
 from weibull_jax.inference.questions import AskEstimate, AskTotal, Question, answered
 from weibull_jax.inference.rules.adaptive import AdaptiveRule
+from weibull_jax.inference.rules.checked import Checked
 from weibull_jax.inference.rules.draws import draw_points
 from weibull_jax.inference.rules.fixed import FixedRule
-from weibull_jax.inference.rules.marginal import Checked, RuleMarginals
+from weibull_jax.inference.rules.marginal import RuleMarginals
 from weibull_jax.inference.surface import Surface
 from weibull_jax.model.priors import FunctionPrior, Independent, Prior
 from weibull_jax.model.sample import Sample, Spans

@@ -126,7 +126,7 @@ def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles,
             for row in [row for row, partners in waiting.items() if {*partners} - {None} <= answers.keys()]:
                 needed = [None if i is None else answers[i] for i in waiting.pop(row)]
                 packed[row] = [
-                    reduce(*(each and each[column] for each in needed), truth, counts)
+                    reduce([each and each[column] for each in needed], truth, counts)
                     for column, truth in enumerate(truths)
                 ]
             answers = {i: kept for i, kept in answers.items() if any(i in each for each in waiting.values())}
@@ -152,7 +152,7 @@ def answer_batch(
         if rule.method != method:
             method, prepared = rule.method, rule.method.prepare(evidence)
         losses = [job.estimators[i].loss for i in same] if job.wants_estimates else []
-        kinds = [method.interval] if job.wants_intervals and not method.is_expansion else []  # type: ignore[attr-defined]
+        kinds = [rule.method.interval] if job.wants_intervals and not rule.method.is_expansion else []  # type: ignore[attr-defined]
         questions = [
             question
             for target in job.targets
@@ -191,18 +191,10 @@ def _maximum(sample: Sample, known_shape: Real) -> Evidence:
 
 @batch_stage
 def _reduce(
-    own: Answers,
-    baseline: Any,
-    own_exact: Any,
-    baseline_exact: Any,
-    truth: Real,
-    count: Real,
-    *,
-    losses: list[Any],
-    tallies: str,
-    width: int,
+    partners: list[Any], truth: Real, count: Real, *, losses: list[Any], tallies: str, width: int
 ) -> Real:
     """Return each tile's tallies and counts of causes in one row: every array handed back costs time."""
+    own, baseline, own_exact, baseline_exact = partners
     valid = jnp.arange(width) < count[:, None]
     names = [*tallies.split(), *(f"loss {i}" for i in range(len(losses)))]
 

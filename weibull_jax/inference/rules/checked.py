@@ -1,0 +1,41 @@
+"""An answer of a rule, with whether it stands or needs a larger rule."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+
+from weibull_jax.inference.status import Cause, has_value
+from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.node import Real
+from weibull_jax.runtime.stages import stage
+
+
+class Checked(NamedTuple):
+    """An answer, and whether it stands. If not, a larger rule may do better."""
+
+    answer: Any
+    settled: Real
+
+
+class Total(NamedTuple):
+    cause: Real
+    log_total: Real
+
+
+def reachable(tolerance: Real) -> Real:
+    return jnp.maximum(tolerance, by_precision(0.0, 2e-3))
+
+
+def checked(answer: Any, posterior_cause: Real, error: Real, tolerance: Real, is_final: Real) -> Checked:
+    """An answer stands if it is final and the total mass is accurate, or if there is no posterior."""
+    if error is None:
+        return Checked(answer, jnp.asarray(True))
+    no_posterior = posterior_cause >= Cause.IMPROPER.value
+    return Checked(answer, no_posterior | (is_final & (error <= reachable(tolerance))))
+
+
+@stage
+def total_mass(cause: Real, error: Real, log_total: Real, *, tolerance: Real) -> Checked:
+    return checked(
+        Total(cause, jnp.where(has_value(cause), log_total, jnp.nan)), cause, error, tolerance, True
+    )

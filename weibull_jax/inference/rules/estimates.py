@@ -1,0 +1,96 @@
+"""The estimate under a loss, from a rule's nodes, with its check."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.decision.losses import BaseLoss
+from weibull_jax.decision.search import minimise_over_quantiles
+from weibull_jax.decision.user_loss import Loss
+from weibull_jax.inference.answers import Estimate
+from weibull_jax.inference.rules.beliefs import (
+    GradientBelief,
+    SubsetBelief,
+    Values,
+)
+from weibull_jax.inference.rules.checked import Checked, checked, reachable
+from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.status import Cause, when, worst
+from weibull_jax.numerics.derivatives import derivative, with_derivatives_of, without_gradient
+from weibull_jax.numerics.node import Real
+from weibull_jax.runtime.stages import may_be_differentiated, stage
+
+ROUGH_TOLERANCE = 1e-5  # the least that a loss with jumps, corners or several minima is held to
+
+
+@stage
+def smooth_estimate(
+    error: Real, grid: Grid, target: Values, *, loss: BaseLoss, tolerance: Real, risk: bool
+) -> Checked:
+    tolerance = reachable(tolerance)
+    values, risks, converged = jax.lax.stop_gradient(loss).decide(SubsetBelief(grid, target, tolerance))
+    found = grid.settle(values, target.size, tolerance)
+    of_risk = grid.settle(risks, 0.0, tolerance) if risk else found
+    value, least = values[found.subset], risks[of_risk.subset] if risk else jnp.nan
+    if may_be_differentiated():
+        subset = jnp.where(found.is_steady & of_risk.is_steady, of_risk.subset, found.subset)
+        twin = loss.decide(GradientBelief(grid, target, subset, value))
+        value, least = (
+            with_derivatives_of(value, twin.value),
+            with_derivatives_of(least + 0 * value, twin.risk),
+        )
+    size = jax.lax.stop_gradient(jnp.abs(value)) + target.size
+    is_coarse = found.is_steady & ~(found.error <= tolerance)
+    cause = worst(
+        target.cause,
+        when(~found.is_steady, Cause.HEAVY_TAIL),
+        when(is_coarse | ~jnp.asarray(converged), Cause.COARSE_RULE),
+        when(target.jump_error > tolerance * size, Cause.JUMPING_TARGET),
+    )
+    risk_stands = of_risk.is_steady & (of_risk.error <= tolerance)
+    least = jnp.where(found.is_steady & ~risk_stands, jnp.nan, least)
+    estimate = Estimate.of(cause, value, least, error=found.error * size + target.jump_error)
+    if grid.depth is None:
+        is_final = (estimate.cause == 0) & risk_stands
+    else:
+        is_final = converged & ~is_coarse & ~(found.is_steady & of_risk.is_steady & ~risk_stands)
+    return checked(estimate.trimmed(risk), target.cause, error, tolerance, is_final)
+
+
+@stage
+def rough_estimate(
+    error: Real, grid: Grid, target: Values, table: Any, *, loss: Loss, link: Any, tolerance: Real, risk: bool
+) -> Checked:
+    tolerance, (quantiles, table_error) = jnp.maximum(reachable(tolerance), ROUGH_TOLERANCE), table
+    found = minimise_over_quantiles(loss, quantiles, (lambda z: z) if link is None else link.from_link)
+    certain = target.spread == 0
+    value = jnp.where(certain, target.centre, found.value)
+    least = jnp.where(certain, loss(value, value), found.risk)
+
+    # The quantiles end at a depth of about 15, so the nodes say what the tail beyond would do.
+    belief, (estimate, fixed) = SubsetBelief(grid, target, tolerance), jax.lax.stop_gradient((value, loss))
+    slopes = belief.expect(lambda g: derivative(lambda e: fixed(e, g))(estimate))
+    shifts = (slopes - slopes[1]) / jnp.where(found.curvature > 0, found.curvature, jnp.inf)
+    tail = grid.settle(estimate - jnp.where(certain, 0.0, shifts), target.size, tolerance)
+    risks = belief.expect(lambda g: fixed(estimate, g))
+    of_risk = grid.settle(risks, 0.0, tolerance)
+    size = jnp.abs(estimate) + target.size
+    own_error = found.error + jnp.abs(shifts[tail.subset]) + table_error * size + target.jump_error
+    own_error = jax.lax.stop_gradient(jnp.where(certain, 0.0, own_error))
+    risk_error = found.risk_error + jnp.abs(risks[of_risk.subset] - risks[1])
+    cause = worst(
+        target.cause,
+        when(~tail.is_steady, Cause.HEAVY_TAIL),
+        when(~(own_error <= tolerance * size), Cause.COARSE_RULE),
+        when(target.jump_error > tolerance * size, Cause.JUMPING_TARGET),
+    )
+    risk_stands = certain | (of_risk.is_steady & (risk_error <= 10 * tolerance * jnp.abs(least)))
+    if loss.roughness.jump:
+        value, least = without_gradient(
+            (value, least),
+            f"an estimate under {loss!r} cannot be differentiated: the loss jumps. Smooth the step, for "
+            "example with jax.nn.sigmoid.",
+        )
+    answer = Estimate.of(cause, value, jnp.where(risk_stands, least, jnp.nan), error=own_error)
+    return checked(answer.trimmed(risk), target.cause, error, tolerance, table_error <= 0.3 * tolerance)

@@ -1,0 +1,144 @@
+"""Answers that need a target's distribution function: quantiles, intervals and probabilities."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+
+from weibull_jax.decision.losses import BaseLoss
+from weibull_jax.decision.search import SCORES
+from weibull_jax.inference.answers import Estimate, Interval, Probability, overflow
+from weibull_jax.inference.prediction import predicted
+from weibull_jax.inference.questions import AskPrediction
+from weibull_jax.inference.rules.beliefs import (
+    GradientBelief,
+    SubsetBelief,
+)
+from weibull_jax.inference.rules.checked import Checked, checked, reachable
+from weibull_jax.inference.rules.target_values import values_at
+from weibull_jax.inference.status import Cause, when, worst
+from weibull_jax.model.targets import FunctionTarget, Target
+from weibull_jax.numerics.derivatives import with_derivatives_of
+from weibull_jax.numerics.node import Real
+from weibull_jax.runtime.stages import may_be_differentiated, stage
+
+
+class _Quantile(NamedTuple):
+    z: Real
+    value: Real
+    error: Real
+    cause: Real
+
+
+def _quantile_at(distribution: Any, z: Real) -> _Quantile:
+    target = distribution.target
+    cause = overflow(target, target.from_link(distribution.centre))
+    return _Quantile(z, target.from_link(z), distribution.error(z), cause)
+
+
+@stage
+def quantile(nodes: Any, source: Any, *, context: Any, target: Target, probability: Real) -> _Quantile:
+    distribution = nodes.distribution(source, context, target)
+    return _quantile_at(distribution, distribution.quantile(probability))
+
+
+@stage
+def shortest(nodes: Any, source: Any, *, context: Any, target: Target, level: Real) -> list[_Quantile]:
+    distribution = nodes.distribution(source, context, target)
+    ends = jax.vmap(lambda z: _quantile_at(distribution, z))(distribution.shortest(level))
+    return [jax.tree.map(lambda leaf, i=i: leaf[i], ends) for i in range(2)]
+
+
+@stage
+def interval_between(
+    error: Real, cause: Real, lower: _Quantile, upper: _Quantile, *, tolerance: Real
+) -> Checked:
+    is_fine = jnp.maximum(lower.error, upper.error) <= reachable(tolerance)
+    interval = Interval.of(
+        worst(cause, lower.cause, when(~is_fine, Cause.COARSE_RULE)), lower.value, upper.value
+    )
+    return checked(interval, cause, error, tolerance, is_fine)
+
+
+@stage
+def pinball_risk(
+    nodes: Any,
+    source: Any,
+    found: _Quantile,
+    *,
+    context: Any,
+    target: Target,
+    loss: BaseLoss,
+    tolerance: Real,
+) -> tuple[Real, Real]:
+    """Return the risk at a quantile, or NaN, and whether a larger rule would do no better."""
+    grid, points, below = nodes.distribution(source, context, target).split(found.z)
+    values, tolerance = values_at(lambda: points, grid, nodes.cause, target), reachable(tolerance)
+    factor = loss(0.0, 1.0) * (1 - below) - loss(1.0, 0.0) * below
+    belief, estimate = SubsetBelief(grid, values, tolerance), jax.lax.stop_gradient(found.value)
+    risks = belief.expect(lambda g: (g - estimate) * jax.lax.stop_gradient(factor))
+    settled = grid.settle(risks, 0.0, tolerance)
+    risk = risks[settled.subset]
+    # The checks cannot follow a cut between nodes, so they judge the same integrand without it.
+    coarse = SubsetBelief(grid, values._with(is_smooth=False), tolerance)
+    whole = grid.settle(coarse.expect(lambda g: g - estimate), risk, tolerance)
+    is_fine = ~whole.is_steady | (whole.error * (0.1 if grid.is_trapezoid else 1.0) <= tolerance)
+    if may_be_differentiated():
+        twin = GradientBelief(grid, values, settled.subset, None).expect(lambda g: (g - found.value) * factor)
+        risk = with_derivatives_of(risk, twin)
+    risk = jnp.where(values.spread == 0, 0.0, risk)
+    return jnp.where(settled.is_steady & is_fine, risk, jnp.nan), is_fine | ~settled.is_steady
+
+
+@stage
+def quantile_estimate(
+    error: Real, cause: Real, found: _Quantile, slopes: Any, *, tolerance: Real, risk: bool
+) -> Checked:
+    least, risk_is_final = slopes or (jnp.nan, True)
+    is_fine = found.error <= reachable(tolerance)
+    own = worst(cause, found.cause, when(~is_fine, Cause.COARSE_RULE))
+    estimate = Estimate.of(
+        own, found.value, least, error=found.error * jnp.abs(jax.lax.stop_gradient(found.value))
+    )
+    return checked(estimate.trimmed(risk), cause, error, tolerance, is_fine & risk_is_final)
+
+
+@stage
+def probability_below(
+    nodes: Any, source: Any, cause: Real, *, context: Any, target: Target, value: Real, tolerance: Real
+) -> Checked:
+    distribution, z = nodes.distribution(source, context, target), target.to_link(value)
+    is_plain = jnp.isinf(z) | distribution.certain
+    probability, error = distribution.checked_probability(jnp.where(is_plain, distribution.centre, z))
+    slack = 1e-14 * (1 + jnp.abs(distribution.centre))
+    probability = jnp.where(is_plain, z >= distribution.centre - slack, jnp.clip(probability, 0.0, 1.0))
+    error = jax.lax.stop_gradient(jnp.where(is_plain, 0.0, error))
+    is_fine = error <= reachable(tolerance)
+    is_rough = isinstance(target, FunctionTarget) and target.roughness.jump
+    own = worst(cause, when(~is_fine, Cause.COARSE_RULE), when(is_rough, Cause.JUMPING_TARGET))
+    return checked(Probability.of(own, probability, error=error), cause, nodes.error, tolerance, is_fine)
+
+
+@stage
+def quantile_table(nodes: Any, source: Any, *, context: Any, target: Target) -> tuple[Real, Real]:
+    """Return the link's quantiles at `SCORES`, and the greatest error among the middle ones."""
+    distribution = nodes.distribution(source, context, target)
+    batch = None if nodes.error is None else len(SCORES)
+    links = jax.lax.map(distribution.quantile, ndtr(jnp.asarray(SCORES, float)), batch_size=batch)
+    return links, jax.vmap(distribution.error)(links[len(SCORES) // 2 + np.array([-5, 0, 5])]).max()
+
+
+@stage
+def prediction_interval(nodes: Any, *, question: AskPrediction, tolerance: Real) -> Checked:
+    grid, tolerance = nodes.grid, reachable(tolerance)
+    weights = jnp.where(grid.holds(len(grid.totals) - 1), grid.weights, 0.0)
+
+    def error(chances: Real) -> Real:
+        return grid.settle(grid.sums(grid.weights * chances) / grid.totals, 0.0, tolerance).error
+
+    ends, errors = predicted(question, nodes.points, weights, error)
+    is_fine = errors.max() <= tolerance
+    interval = Interval.of(worst(nodes.cause, when(~is_fine, Cause.COARSE_RULE)), *ends)
+    return checked(interval, nodes.cause, nodes.error, tolerance, is_fine)
