@@ -68,15 +68,6 @@ def test_contract(method, prior):
         expected, deviation = exact(data, prior)
         for loss, estimate in estimates(DATA[data]).items():
             assert estimate.status == "ok", (data, loss)
-            print(
-                "MISS",
-                method,
-                prior,
-                data,
-                loss,
-                abs(estimate.value - expected[loss]) / deviation,
-                abs(wj.mle(DATA[data]).scale - expected[loss]) / deviation,
-            )
             assert abs(estimate.value - expected[loss]) < METHODS[method] * deviation, (data, loss)
     if prior == "improper":
         for estimate in estimates(general([1, 2], [INF, INF])).values():

@@ -38,15 +38,13 @@ USES = {
     ),
     "fit": lambda loss: wj.fit(TEN, method="Lindley", loss=loss, target="Shape").frame.estimate[0],
     "study": lambda loss: study(loss).run().frame.value[0],
-    "risk": lambda loss: (
-        wj.risk(
-            wj.Estimator(wj.Lindley(), wj.Reference(), loss),
-            DESIGN,
-            wj.Shape(),
-            wj.SquaredError(),
-            key=KEY,
-            replications=50,
-        ).value
+    "risk": lambda loss: wj.risk(
+        wj.Estimator(wj.Lindley(), wj.Reference(), loss),
+        DESIGN,
+        wj.Shape(),
+        wj.SquaredError(),
+        key=KEY,
+        replications=50,
     ),
 }
 
