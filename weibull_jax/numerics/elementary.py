@@ -63,8 +63,11 @@ def guarded_exp(x: Real) -> Real:
 
 def exp_remainder(x: Real) -> Real:
     """Return exp(x) - 1 - x, without cancellation at small x."""
-    small = jnp.abs(x) < 1e-3
-    return jnp.where(small, x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x / 120))), jnp.expm1(x) - x)
+    small = jnp.abs(x) < 0.05
+    y, series = jnp.where(small, x, 0.0), 1.0
+    for k in range(9, 2, -1):
+        series = 1 + y * (1 / k) * series
+    return jnp.where(small, 0.5 * y * y * series, jnp.exp(x) - 1 - x)  # expm1 is several times slower
 
 
 def log_failure_probability(log_hazard: Real) -> Real:

@@ -122,19 +122,23 @@ class SubsetBelief(_NodeBelief):
             )
             moves = -self.expect(lambda _: slopes) / jnp.where(curvature > 0, curvature, jnp.nan)
             estimate, rate = with_slope(estimate_at, s.z)
-            subset = grid.settle(estimate + rate * moves, self.size, self.tolerance).subset
+            subset, is_steady, doubt = grid.settle(estimate + rate * moves, self.size, self.tolerance)
             move = moves[subset]
-            near = jnp.abs(move) < jnp.sqrt(0.01 * self.tolerance)  # the error left is its square
+            # The error left is the move's square. An estimate that the tail moves needs few digits.
+            near = move**2 < 0.01 * jnp.where(is_steady, self.tolerance, jnp.fmax(doubt, self.tolerance))
             is_last = near | jnp.isnan(move)
             return _Newton(
                 s.z + jnp.clip(move, -2.0, 2.0), subset, estimate + rate * moves, s.steps + 1, is_last
             )
 
-        few, weights = thinned(self.values, 11), thinned(jnp.where(grid.holds(0), grid.weights, 0.0), 11)
-        few = jnp.where(weights > 0, few, self.centre)
-        start, found = find_root(
-            lambda z: jnp.where(certain, z, (weights * slope(z, few)).sum()), tolerance=1e-4
-        )
+        few, weights = self._outline()
+
+        def balance(z: Real) -> Real:  # in logs, where even an exponential loss is nearly linear
+            terms = weights * slope(z, few)
+            up, down = (jnp.maximum(side * terms, 0.0).sum() for side in (1, -1))
+            return jnp.where(certain | (up == down), jnp.where(certain, z, 0.0), jnp.log(up / down))
+
+        start, found = find_root(balance, tolerance=1e-3)
         begin = _Newton(start, jnp.int32(0), jnp.nan * grid.totals, jnp.int32(0), certain | ~found)
         end = jax.lax.while_loop(lambda s: ~s.converged & (s.steps < _MOST_STEPS), step, begin)
         estimate = jnp.where(certain, self.centre, estimate_at(end.z))
@@ -142,6 +146,17 @@ class SubsetBelief(_NodeBelief):
         # `convex` says whether the steps converged; where no root exists, that is the answer.
         converged = end.converged & (certain | ~found | jnp.isfinite(end.z))
         return Decision(jnp.where(certain, self.centre, end.values), risks, converged)
+
+    def _outline(self) -> tuple[Real, Real]:
+        """Return a few weighted values of the core, and its extremes, on which a steep loss hangs."""
+        weights = jnp.where(self.grid.holds(0), self.grid.weights, 0.0)
+        values = jnp.where(weights > 0, self.values, self.centre)
+        few, shares = thinned(values, 11).ravel(), thinned(weights, 11).ravel()
+        shares *= weights.size / shares.size
+        if self.grid.depth is None:
+            return few, shares
+        ends = jnp.stack([values.argmin(), values.argmax()])
+        return jnp.append(few, values.ravel()[ends]), jnp.append(shares, weights.ravel()[ends])
 
 
 class GradientBelief(_NodeBelief):
