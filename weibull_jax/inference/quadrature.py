@@ -31,11 +31,18 @@ from weibull_jax.runtime.stages import stage
 
 TINY = FixedRule(rows=20, columns=20, depth=23.0, stretch=1.3, searches=False)
 SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
+NARROW = FixedRule(rows=64, columns=32, depth=27.0, stretch=1.8, searches=False)
 MEDIUM = FixedRule(rows=40, columns=32, depth=62.0, stretch=2.6, searches=True)
 WIDE = FixedRule(rows=72, columns=40, depth=62.0, stretch=2.4, searches=True)
 LARGE = FixedRule(rows=176, columns=64, depth=62.0, stretch=2.8, searches=True)
-# With fewer failures, a sample goes straight to a larger rule.
-_FEWEST_FAILURES = {TINY: 35, SMALL: 10, MEDIUM: 0, WIDE: 0}
+# What the smaller rules try to answer, and from how many failures. The rest goes straight to a larger one.
+_TRIES = {
+    TINY: (35, {"smooth"}),
+    SMALL: (10, {"smooth"}),
+    NARROW: (15, {"quantile"}),
+    MEDIUM: (0, {"smooth"}),
+    WIDE: (0, {"quantile", "rough"}),
+}
 _MOST_FOR_TINY = 4  # questions
 
 
@@ -88,10 +95,11 @@ class Quadrature(Method):
         found: list[Any] = [None] * len(questions)
         for rule in self._rules(evidence, prior, questions, traced):
             pending = [needed & (True if each is None else ~_host(each.settled, traced)) for each in found]
-            if rule in _FEWEST_FAILURES and not traced:
-                enough = np.asarray(evidence.sample.exact) >= _FEWEST_FAILURES[rule]
+            if rule in _TRIES and not traced:
+                fewest, kinds = _TRIES[rule]
+                enough = np.asarray(evidence.sample.exact) >= fewest
                 pending = [
-                    mask & enough & (_is_smooth(each) != (rule is WIDE))
+                    mask & enough & (_kind(each) in kinds)
                     for mask, each in zip(pending, questions, strict=True)
                 ]
             compute, numbers = partial(self._by_rule, rule), rule.size(evidence)
@@ -106,15 +114,14 @@ class Quadrature(Method):
         """Each rule costs compiling, so the smaller ones are used only where their speed can repay it."""
         adaptive = AdaptiveRule.for_tolerance(self.tolerance)
         if traced:
-            is_easy = (
-                evidence.sample.size >= 20 and all(map(_is_smooth, questions)) and self.tolerance >= 1e-6
-            )
+            is_smooth = all(_kind(each) == "smooth" for each in questions)
+            is_easy = evidence.sample.size >= 20 and is_smooth and self.tolerance >= 1e-6
             return [MEDIUM if is_easy and not evidence.known_shape else LARGE, adaptive]
         if evidence.known_shape or current_lanes() is None:
             return [LARGE, adaptive]
         needs_search = prior.is_bounded or not evidence.sample.is_plain or self.tolerance < 1e-7
         # The rule must not depend on the run's length, or an extended run would give other numbers.
-        quick = [TINY, SMALL] if len(questions) <= _MOST_FOR_TINY else [SMALL]
+        quick = [TINY, SMALL, NARROW] if len(questions) <= _MOST_FOR_TINY else [SMALL, NARROW]
         return [*([] if needs_search else quick), MEDIUM, WIDE, LARGE, adaptive]
 
     def _in_one_stage(
@@ -152,14 +159,15 @@ def _host(mask: Real, traced: bool) -> Real:
     return mask if traced else np.asarray(mask)
 
 
-def _is_smooth(question: Question) -> bool:
-    """Say whether a question needs only smooth integrands, and no distribution function."""
+def _kind(question: Question) -> str:
+    """Say what a question needs: "smooth" integrands, only a "quantile", or cut integrands, the "rough"."""
     if not isinstance(question, AskEstimate):
-        return isinstance(question, AskTotal)
+        return "smooth" if isinstance(question, AskTotal) else "quantile"
     loss = question.loss
-    if isinstance(loss, Loss):
-        return loss.roughness.convex and not loss.roughness.is_rough
-    return not isinstance(loss, QuantileLoss)
+    if isinstance(loss, QuantileLoss):
+        return "rough" if question.risk else "quantile"
+    is_rough = isinstance(loss, Loss) and (loss.roughness.is_rough or not loss.roughness.convex)
+    return "rough" if is_rough else "smooth"
 
 
 class ExactPosterior(Posterior):

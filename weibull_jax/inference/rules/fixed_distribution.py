@@ -62,6 +62,8 @@ class FixedDistribution(Distribution):
         position = self._cut(z)[0]
         is_cut = (position > 0) & (position < self.axis.count - 1)
         error = across + jnp.where(is_cut, self.series.ripple(), 0.0).sum() / mass.sum()
+        if self.nodes.grid.depth is None:  # such a rule may stop short, and its rim says by how much
+            error += self.nodes.grid.error
         if not self.target.linear_in_level:
             weights = self.nodes.grid.weights
             error += folded_mass(self.links < z, weights.sum(-1)[None] if self.is_across else weights)
