@@ -1,5 +1,6 @@
 """Settings that speed up stages. They touch the whole process, so only the command makes them."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -15,6 +16,7 @@ def tune_process() -> None:
         return
     os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
     gc.set_threshold(200_000, 20, 100)  # importing and tracing make many objects, and little garbage
+    atexit.register(gc.freeze)  # so that the last collection does not walk them all
     # Stages free and allocate the same arrays again and again. Keep malloc from handing them back.
     with suppress(OSError, AttributeError, TypeError):
         library = ctypes.CDLL(None)

@@ -85,9 +85,11 @@ def grid(rows: pd.DataFrame, row_keys: Sequence[str], column_keys: Sequence[str]
 def _headings(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[list[int], list[Heading]]:
     if not keys:
         return [0] * len(rows), [()]
-    numbers = rows.groupby(list(keys), observed=True).ngroup()
-    first_rows = rows.loc[numbers.drop_duplicates().sort_values().index, list(keys)]
-    return numbers.tolist(), list(first_rows.itertuples(index=False, name=None))
+    columns = [rows[key].astype("category") for key in keys]
+    places = list(zip(*(column.array.codes.tolist() for column in columns), strict=True))
+    headings = dict(zip(places, zip(*(column.tolist() for column in columns), strict=True), strict=True))
+    numbers = {place: number for number, place in enumerate(sorted(headings))}
+    return [numbers[place] for place in places], [headings[place] for place in numbers]
 
 
 def _column_label(key: str, label: str) -> str:

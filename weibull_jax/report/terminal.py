@@ -59,8 +59,12 @@ def _fitted(results: Labelled, axes: list[str], width: int) -> Iterator[tuple[st
     """Yield grids with their place in the study: estimators side by side if they fit, or else turned."""
     numeric = [key for key in axes if key != "censoring"]
     for row_keys in (axes, numeric, axes[-1:]):
-        sections = _sections(results, axes, row_keys, ["estimator"])
-        if all(sum(_stub_widths(part, width) + _column_widths(part)) - _GAP <= width for _, part in sections):
+        sections = []
+        for place, part in _sections(results, axes, row_keys, ["estimator"]):
+            if sum(_stub_widths(part, width) + _column_widths(part)) - _GAP > width:
+                break
+            sections.append((place, part))
+        else:
             yield from sections
             return
     for place, turned in _sections(results, axes, ["estimator"], axes[-1:]):
@@ -70,10 +74,10 @@ def _fitted(results: Labelled, axes: list[str], width: int) -> Iterator[tuple[st
 
 def _sections(
     results: Labelled, axes: list[str], row_keys: list[str], column_keys: list[str]
-) -> list[tuple[str, Grid]]:
+) -> Iterator[tuple[str, Grid]]:
     outer = [key for key in axes if key not in (*row_keys, *column_keys)]
     groups = results.rows.groupby(outer, observed=True) if outer else [((), results.rows)]
-    return [(", ".join(map(describe, outer, at)), grid(rows, row_keys, column_keys)) for at, rows in groups]
+    return ((", ".join(map(describe, outer, at)), grid(rows, row_keys, column_keys)) for at, rows in groups)
 
 
 def _stub_widths(part: Grid, width: int) -> list[int]:

@@ -105,6 +105,15 @@ class SubsetBelief(_NodeBelief):
     def expect(self, f: Callable[[Real], Real]) -> Real:
         return self.grid.sums(self.grid.weights * f(self.values), self.is_smooth) / self.grid.totals
 
+    def log_power(self, power: Real) -> Real:
+        def term(g: Real) -> Real:
+            ratio = jnp.where(power < 0, self.centre, g) / jnp.where(power < 0, g, self.centre)
+            return jnp.where(ratio >= 0, jnp.where(abs(power) == 2, ratio * ratio, ratio) - 1, jnp.nan)
+
+        # The usual powers need no logarithm and no exponential, which are most of the cost.
+        is_usual, general = (abs(power) == 1) | (abs(power) == 2), super().log_power
+        return jax.lax.cond(is_usual, lambda: jnp.log1p(self.expect(term)), lambda: general(power))
+
     def minimise(self, loss: LossFunction) -> Decision:
         """Find the minimum on one subset. One of Newton's steps from there gives that of each other.
 
