@@ -220,3 +220,24 @@ def test_a_subtle_change_is_a_different_study(study, tmp_path):
     for other in (described(1.0, 1e5), described(True, 1.1e5)):
         with pytest.raises(wj.InputError, match="different study"):
             store._check_same(other)
+
+
+def test_laplaces_warnings_do_not_depend_on_whether_its_risk_is_measured():
+    def means(measures):
+        frame = (
+            wj.Study(
+                replications=500,
+                measures=measures,
+                grid={"n": 10, "shape": 0.8, "scale": 1.5, "censoring": "TypeII(failures=3)"},
+                estimators=[
+                    {"method": "Laplace()", "prior": "Independent(shape=Gamma(2, 1.5), scale=Gamma(3, 2))"}
+                ],
+            )
+            .run()
+            .frame
+        )
+        return frame.query("measure == 'mean'")[["value", "warned", "failed"]].to_numpy()
+
+    alone = means(["mean"])
+    assert alone[:, 1].sum() > 0
+    np.testing.assert_allclose(alone, means(["mean", "posterior_risk"]), rtol=1e-12)

@@ -20,7 +20,7 @@ class BaseLoss(Term):
     def decide(self, belief: Belief) -> Decision:
         return belief.minimise(self)
 
-    def moments(self, risk: bool) -> Moments:
+    def moments(self) -> Moments:
         """Return the moments that `decide` asks for, so that Laplace's method can find each beforehand."""
         return Moments()
 
@@ -43,8 +43,8 @@ class SquaredError(BaseLoss):
     def decide(self, belief: Belief) -> Decision:
         return Decision(belief.centre + belief.offset(), belief.variance())
 
-    def moments(self, risk: bool) -> Moments:
-        return Moments((1.0, 2.0) if risk else (1.0,))
+    def moments(self) -> Moments:
+        return Moments((1.0, 2.0))
 
 
 class Linex(BaseLoss):
@@ -62,7 +62,7 @@ class Linex(BaseLoss):
         log_mgf = belief.log_mgf(-self.a)
         return Decision(belief.centre - log_mgf / self.a, belief.recentred(log_mgf, -self.a))
 
-    def moments(self, risk: bool) -> Moments:
+    def moments(self) -> Moments:
         return Moments((1.0,), -self.a)
 
 
@@ -91,7 +91,7 @@ class Precautionary(BaseLoss):
             value, jnp.where(mean > 0, 2 * variance / (value + jnp.abs(mean)), 2 * (value - mean))
         )
 
-    def moments(self, risk: bool) -> Moments:
+    def moments(self) -> Moments:
         return Moments((1.0, 2.0))
 
 
@@ -110,7 +110,7 @@ class GeneralEntropy(BaseLoss):
         log_power = belief.log_power(-self.c)
         return Decision(belief.centre * jnp.exp(-log_power / self.c), log_power + self.c * belief.mean_log())
 
-    def moments(self, risk: bool) -> Moments:
+    def moments(self) -> Moments:
         return Moments((-self.c,))
 
 
@@ -125,7 +125,7 @@ class RelativeSquaredError(BaseLoss):
         log_ratio = jnp.where(second < jnp.inf, first - second, jnp.nan)
         return Decision(belief.centre * jnp.exp(log_ratio), -jnp.expm1(2 * first - second))
 
-    def moments(self, risk: bool) -> Moments:
+    def moments(self) -> Moments:
         return Moments((-1.0, -2.0))
 
 

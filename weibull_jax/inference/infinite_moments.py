@@ -20,7 +20,7 @@ def has_infinite_moment(
         return False
     if not isinstance(target, Scale | Quantile | MeanLife | Theta):
         return False
-    powers, rate = loss.moments(False)
+    powers, rate = loss.moments()
     if rate is not None:
         return bool(rate > 0) and (_has_power_tail(prior) or _explodes(prior, target, 1.0, known_shape))
     return any(_explodes(prior, target, power, known_shape) for power in powers)

@@ -120,7 +120,7 @@ class _Marginal:
         self._found: dict[tuple[float, ...], Real] = {}
 
     def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:
-        powers, rate = loss.moments(risk)
+        powers, rate = loss.moments()
         tilted = [self._log_integral(_Tilt(power, 0.0)) for power in powers]
         shifted = None if rate is None else self._log_integral(_Tilt(0.0, rate))
         return _decide(self.expanded, self.posterior.log_integral, tilted, shifted, loss=loss, risk=risk)
@@ -249,7 +249,7 @@ def _decide(
     loss: BaseLoss,
     risk: bool,
 ) -> Estimate:
-    powers = zip(loss.moments(risk).powers, tilted, strict=True)
+    powers = zip(loss.moments().powers, tilted, strict=True)
     belief = RatioBelief(target, log_integral, list(powers), shifted)
     return judged(0, target, loss, loss.decide(belief)).trimmed(risk)
 

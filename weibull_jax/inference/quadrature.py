@@ -32,7 +32,8 @@ from weibull_jax.runtime.stages import stage
 TINY = FixedRule(rows=20, columns=20, depth=23.0, stretch=1.3, searches=False)
 SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
 NARROW = FixedRule(rows=64, columns=32, depth=27.0, stretch=1.8, searches=False)
-MEDIUM = FixedRule(rows=40, columns=32, depth=62.0, stretch=2.6, searches=True)
+# It takes over where the rim of SMALL moves an answer, so it judges the bulk by a band as narrow as that rim.
+MEDIUM = FixedRule(rows=40, columns=32, depth=62.0, stretch=2.6, searches=True, bulk=(24.0, 27.0))
 WIDE = FixedRule(rows=72, columns=40, depth=62.0, stretch=2.4, searches=True)
 LARGE = FixedRule(rows=176, columns=64, depth=62.0, stretch=2.8, searches=True)
 # What the smaller rules try to answer, and from how many failures. The rest goes straight to a larger one.

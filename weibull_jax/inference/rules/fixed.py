@@ -12,7 +12,7 @@ from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.propriety import propriety
 from weibull_jax.inference.rules import placement
 from weibull_jax.inference.rules.fixed_distribution import FixedDistribution
-from weibull_jax.inference.rules.grid import BULK, DEEP_RIM, Grid, rim
+from weibull_jax.inference.rules.grid import BULK, BULK_RIM, DEEP_RIM, Grid, rim
 from weibull_jax.inference.rules.placement import Peak
 from weibull_jax.inference.rules.quantiles import Distribution
 from weibull_jax.inference.status import has_value
@@ -40,6 +40,7 @@ class FixedRule(Node):
     depth: float = static()
     stretch: float = static()
     searches: bool = static()
+    bulk: tuple[float, float] = static(default=(BULK_RIM, BULK))
 
     def size(self, evidence: Evidence) -> int:
         return self.columns * (1 if evidence.known_shape else self.rows)
@@ -141,9 +142,8 @@ def _fixed_nodes(evidence: Evidence, *, prior: Prior, rule: FixedRule) -> FixedN
         depth, on_rim = -jax.lax.stop_gradient(heights), rim(*weights.shape)
         is_whole = jnp.where(on_rim, depth, jnp.inf).min() > BULK - 2
         is_whole &= ~_has_other_mode(still, outer, inner, scan, top)
-        grid = Grid.of(
-            weights, jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth), not prior.is_rough, True
-        )
+        depth = jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth)
+        grid = Grid.of(weights, depth, not prior.is_rough, True, rule.bulk)
     else:
         is_whole = has_value(evidence.cause) & (surface.conflict() < _GREATEST_CONFLICT)
         grid = Grid.of(weights, None, True, True)

@@ -17,7 +17,6 @@ from weibull_jax.numerics.trapezoid import alternations, error_from_coarse, sum_
 
 # Depths below the peak of the log density. An answer stands if it is the same within both of a pair.
 CORE, BULK_RIM, BULK, DEEP_RIM, DEEP = 9.0, 20.0, 28.5, 45.0, 60.0
-_DEPTHS = (CORE, BULK_RIM, DEEP_RIM, BULK, BULK, DEEP, DEEP)
 
 
 class Settled(NamedTuple):
@@ -39,6 +38,7 @@ class Grid(Node):
         row_shares: Each row's share of the mass.
         is_smooth: Whether the density is, so that the error falls fast with the step.
         error: The relative error of the total mass.
+        bulk: The depths BULK_RIM and BULK, or a rule's own.
     """
 
     weights: Real
@@ -48,11 +48,19 @@ class Grid(Node):
     is_smooth: Real
     error: Real
     is_trapezoid: bool = static()
+    bulk: tuple[float, float] = static()
 
     @classmethod
-    def of(cls, weights: Real, depth: Real, is_smooth: bool, is_trapezoid: bool) -> "Grid":
+    def of(
+        cls,
+        weights: Real,
+        depth: Real,
+        is_smooth: bool,
+        is_trapezoid: bool,
+        bulk: tuple[float, float] = (BULK_RIM, BULK),
+    ) -> "Grid":
         rows = jax.lax.stop_gradient(weights.sum(-1))
-        grid = cls(weights, depth, rows / rows.sum(), None, jnp.asarray(is_smooth), None, is_trapezoid)
+        grid = cls(weights, depth, rows / rows.sum(), None, jnp.asarray(is_smooth), None, is_trapezoid, bulk)
         totals = grid.sums(jax.lax.stop_gradient(weights))
         error = grid.settle(totals, 0.0, 1e-9).error
         if is_trapezoid:
@@ -76,8 +84,9 @@ class Grid(Node):
             terms = jnp.where(finite, terms, jnp.where(self.weights > 0, 1.0, 0.0)) / jnp.where(
                 finite, 1.0, 1 / huge
             )
-            inner = jnp.where(self.depth < floats([CORE, BULK_RIM, DEEP_RIM])[:, None, None], terms, 0.0)
-            by_row = jnp.where(self.depth < floats([BULK, DEEP])[:, None, None], terms, 0.0) @ floats(
+            bulk_rim, bulk = self.bulk
+            inner = jnp.where(self.depth < floats([CORE, bulk_rim, DEEP_RIM])[:, None, None], terms, 0.0)
+            by_row = jnp.where(self.depth < floats([bulk, DEEP])[:, None, None], terms, 0.0) @ floats(
                 patterns.T
             )
             parts = [
@@ -91,7 +100,9 @@ class Grid(Node):
         """Say which nodes a subset holds."""
         if self.depth is None:
             return self.weights > 0
-        return (self.depth < floats(_DEPTHS)[subset]) & (self.weights > 0)
+        bulk_rim, bulk = self.bulk
+        depths = floats([CORE, bulk_rim, DEEP_RIM, bulk, bulk, DEEP, DEEP])
+        return (self.depth < depths[subset]) & (self.weights > 0)
 
     def settle(self, values: Real, size: Real, tolerance: Real) -> Settled:
         """Judge one answer from its value on each subset. Errors are relative to its size plus `size`."""
