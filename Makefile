@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint bench papers
+.PHONY: demo test test-slow lint bench papers
 
 demo: .venv/test
 	$(BIN)/weibull-jax study examples/study.toml --out build/demo --overwrite
 	$(BIN)/weibull-jax fit examples/generator_fans.csv
 
 test: .venv/test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/test
+	$(PYTEST) -m slow
 
 lint: .venv/lint
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ from collections import Counter
 
 import jax
 import numpy as np
+import pytest
 from samples import gammas
 
 import weibull_jax as wj
@@ -14,6 +15,7 @@ COUNT, N = 24, 48
 PLANS = [wj.TypeII(failures=count) for count in (2, 3, 5, 12, 40)] + [wj.TypeI(fraction=0.8)]
 
 
+@pytest.mark.slow
 def test_where_a_fixed_rule_says_ok_it_is_within_its_tolerance(monkeypatch):
     rng, used, compared, lost = np.random.default_rng(11), Counter(), 0, 0
     by_rule = Quadrature._by_rule
