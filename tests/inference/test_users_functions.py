@@ -126,3 +126,21 @@ def test_a_vector_target_is_refused_by_name():
 
     with pytest.raises(wj.InputError, match="both must return one number"):
         wj.posterior(plain(TEN), wj.Reference(), wj.Lindley()).estimate(both)
+
+
+def test_gibbs_is_never_ok_in_one_of_two_modes():
+    def two_peaks(shape, scale):
+        peaks = -0.5 * ((shape - jnp.array([0.8, 2.2])) / 0.03) ** 2
+        return jax.nn.logsumexp(peaks) - jnp.log(scale)
+
+    shapes = np.linspace(0.5, 2.5, 4001)
+    prior = sum(np.exp(-0.5 * ((shapes - peak) / 0.03) ** 2) for peak in (0.8, 2.2))
+    times = np.asarray(TEN)
+    weights = prior * shapes**9 * np.prod(times) ** shapes / (times ** shapes[:, None]).sum(1) ** 10
+    mean, in_one_mode = (weights * shapes).sum() / weights.sum(), 0
+    for seed in range(40):
+        posterior = wj.posterior(plain(TEN), two_peaks, wj.Gibbs(), key=jax.random.key(seed))
+        found = posterior.estimate(wj.Shape())
+        assert found.status == "unreliable" or abs(found.value - mean) < 5 * found.error
+        in_one_mode += np.ptp(posterior.draws["shape"]) < 0.5
+    assert in_one_mode > 0

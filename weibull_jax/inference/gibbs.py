@@ -19,7 +19,8 @@ from weibull_jax.inference.method import CREDIBLE_KINDS, MAX_DRAWS, Method, Post
 from weibull_jax.inference.prediction import predicted
 from weibull_jax.inference.propriety import propriety
 from weibull_jax.inference.quadrature import Quadrature
-from weibull_jax.inference.questions import AskPrediction, Question, answered
+from weibull_jax.inference.questions import AskMeans, AskPrediction, Question, answered
+from weibull_jax.inference.rules.checked import Means
 from weibull_jax.inference.status import Cause, when, worst
 from weibull_jax.inference.surface import Surface
 from weibull_jax.model.parameters import Parameters
@@ -71,13 +72,11 @@ class Gibbs(Method):
             raise InputError("Gibbs() draws random numbers: pass key=jax.random.key(0).")
         if is_abstract(prepared, prior):
             prepared, prior = without_gradient((prepared, prior), _NO_GRADIENT)
-        # A chain would wander a user's improper posterior without complaint.
-        cause = (
-            Quadrature(1e-3).posterior(prepared, prior, None).cause
-            if isinstance(prior, FunctionPrior)
-            else None
-        )
-        return _run_chains(prepared, stream, cause, prior=prior, method=self)
+        # Under a user's prior, chains could wander an improper posterior, or all miss a mode, and not tell.
+        exact = None
+        if isinstance(prior, FunctionPrior):
+            (exact,) = Quadrature(1e-3).answers(prepared, prior, None, [AskMeans()])
+        return _run_chains(prepared, stream, exact, prior=prior, method=self)
 
     def answers(
         self,
@@ -98,7 +97,7 @@ class Gibbs(Method):
 
 @stage
 def _run_chains(
-    evidence: Evidence, stream: Stream, checked: Real, *, prior: Prior, method: Gibbs
+    evidence: Evidence, stream: Stream, exact: Means | None, *, prior: Prior, method: Gibbs
 ) -> Posterior:
     cause, floor = propriety(evidence, prior)
     surface, length = Surface(evidence, prior), -(-method.draws // method.chains)
@@ -108,10 +107,13 @@ def _run_chains(
     )
     points = points._with(centre=evidence.sample.centre)
     watched = jnp.stack([points.level] if evidence.known_shape else [points.level, points.log_shape])
-    worst_r_hat, least_size = jax.vmap(r_hat)(watched).max(), jax.vmap(effective_size)(watched).min()
-    is_mixed = (worst_r_hat < 1.05) & (least_size >= 100)
-    cause = worst(cause if checked is None else checked, when(~is_mixed, Cause.POOR_MIXING))
-    return SampledPosterior(cause, method, points, worst_r_hat, least_size)
+    worst_r_hat, sizes = jax.vmap(r_hat)(watched).max(), jax.vmap(effective_size)(watched)
+    is_mixed = (worst_r_hat < 1.05) & (sizes.min() >= 100)
+    if exact is not None:
+        misses = jnp.abs(watched.mean((1, 2)) - exact.means[: len(watched)]) / watched.std((1, 2))
+        cause, is_mixed = exact.cause, is_mixed & ~(misses > 0.01 + 5 / jnp.sqrt(sizes)).any()
+    cause = worst(cause, when(~is_mixed, Cause.POOR_MIXING))
+    return SampledPosterior(cause, method, points, worst_r_hat, sizes.min())
 
 
 class SampledPosterior(Posterior):

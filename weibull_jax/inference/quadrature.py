@@ -13,7 +13,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import named_draws
 from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.method import CREDIBLE_KINDS, Method, Posterior
-from weibull_jax.inference.questions import AskEstimate, AskTotal, Question, answered
+from weibull_jax.inference.questions import AskEstimate, AskMeans, AskTotal, Question, answered
 from weibull_jax.inference.rules.adaptive import AdaptiveRule
 from weibull_jax.inference.rules.checked import Checked
 from weibull_jax.inference.rules.draws import draw_points
@@ -163,7 +163,7 @@ def _host(mask: Real, traced: bool) -> Real:
 def _kind(question: Question) -> str:
     """Say what a question needs: "smooth" integrands, only a "quantile", or cut integrands, the "rough"."""
     if not isinstance(question, AskEstimate):
-        return "smooth" if isinstance(question, AskTotal) else "quantile"
+        return "smooth" if isinstance(question, AskTotal | AskMeans) else "quantile"
     loss = question.loss
     if isinstance(loss, QuantileLoss):
         return "rough" if question.risk else "quantile"

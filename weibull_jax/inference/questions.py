@@ -56,6 +56,13 @@ class AskTotal(Question):
         return marginal.total()
 
 
+class AskMeans(Question):
+    """Whether the posterior exists, and its means of the level and the log shape."""
+
+    def put_to(self, marginal: Any) -> Any:
+        return marginal.means()
+
+
 def answered(questions: Sequence[Question], marginal_of: Callable[[Any], Any]) -> list[Any]:
     """Put each question to the marginal of its target, which neighbours with the same target share."""
     answers: list[Any] = []

@@ -56,7 +56,7 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.POOR_MIXING: (
         "unreliable",
         "chains mixed poorly",
-        "The chains mixed poorly (R-hat above 1.05, or under 100 effective draws). "
+        "The chains mixed poorly (R-hat above 1.05, under 100 effective draws, or a missed mode). "
         "Ask for more draws and warm-up, or use Quadrature().",
     ),
     Cause.NOT_CONVEX: (

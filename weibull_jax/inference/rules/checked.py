@@ -22,6 +22,11 @@ class Total(NamedTuple):
     log_total: Real
 
 
+class Means(NamedTuple):
+    cause: Real
+    means: Real
+
+
 def reachable(tolerance: Real) -> Real:
     return jnp.maximum(tolerance, by_precision(0.0, 2e-3))
 
@@ -38,4 +43,13 @@ def checked(answer: Any, posterior_cause: Real, error: Real, tolerance: Real, is
 def total_mass(cause: Real, error: Real, log_total: Real, *, tolerance: Real) -> Checked:
     return checked(
         Total(cause, jnp.where(has_value(cause), log_total, jnp.nan)), cause, error, tolerance, True
+    )
+
+
+@stage
+def coordinate_means(nodes: Any, *, tolerance: Real) -> Checked:
+    weights, points = nodes.grid.weights, nodes.points
+    sums = [jnp.where(weights > 0, weights * each, 0.0).sum() for each in (points.level, points.log_shape)]
+    return checked(
+        Means(nodes.cause, jnp.stack(sums) / weights.sum()), nodes.cause, nodes.error, tolerance, True
     )

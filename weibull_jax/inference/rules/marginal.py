@@ -12,7 +12,7 @@ from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.inference.rules.beliefs import (
     Values,
 )
-from weibull_jax.inference.rules.checked import Checked, total_mass
+from weibull_jax.inference.rules.checked import Checked, coordinate_means, total_mass
 from weibull_jax.inference.rules.estimates import rough_estimate, smooth_estimate
 from weibull_jax.inference.rules.grid import Grid
 from weibull_jax.inference.rules.probabilities import (
@@ -51,6 +51,9 @@ class RuleMarginals:
 
     def total(self) -> Checked:
         return total_mass(self.nodes.cause, self.nodes.error, self.nodes.log_total, tolerance=self.tolerance)
+
+    def means(self) -> Checked:
+        return coordinate_means(self.nodes, tolerance=self.tolerance)
 
     def prediction(self, question: AskPrediction) -> Checked:
         return prediction_interval(self.nodes, question=question, tolerance=self.tolerance)
