@@ -10,6 +10,8 @@ from truth import ShapeMarginal, approx
 
 import weibull_jax as wj
 
+pytestmark = pytest.mark.slow
+
 TRUTH = ShapeMarginal(TEN)
 # Each is a function of d and of NumPy or jax.numpy, with the d at which it breaks.
 LOSSES = {
@@ -94,3 +96,64 @@ def test_a_study_gives_each_sample_its_own_minimum():
     found = wj.simulate(rule, design, wj.Shape(), key=key, replications=3)
     expected = [ShapeMarginal(wj.draw(design, key, i).time).best(loss, breaks)[0] for i in range(3)]
     np.testing.assert_allclose(found.value, expected, rtol=1e-4)
+
+
+def least(loss, breaks):
+    """The minimum of a loss of (estimate, truth), by a fine scan. `breaks` gives those in the truth."""
+
+    def risk(estimate):
+        return TRUTH.mean(lambda k: loss(estimate, k, np), breaks(estimate))
+
+    low, high = 0.2, 3.0
+    for _ in range(4):
+        scan = np.linspace(low, high, 141)
+        best = np.argmin([risk(estimate) for estimate in scan])
+        low, high = scan[best - 1], scan[best + 1]
+    return scan[best], risk(scan[best])
+
+
+HIDDEN = {
+    "a jump in the estimate": (lambda e, k, xp: (e - k) ** 2 + 100 * (e > 1.1), lambda e: []),
+    "a corner in the estimate": (lambda e, k, xp: (e - k) ** 2 + xp.maximum(e - 1.1, 0), lambda e: []),
+    "a window by abs": (
+        lambda e, k, xp: (e - k) ** 2 * (1 + 30 * (abs(k - 1.9) < 0.01)),
+        lambda e: [1.89, 1.91],
+    ),
+    "a window by a square": (
+        lambda e, k, xp: (e - k) ** 2 + 9.0 * ((e - k + 0.3) ** 2 > 1e-4),
+        lambda e: [e + 0.29, e + 0.31],
+    ),
+    "the sign bit": (lambda e, k, xp: (e - k) ** 2 + 0.5 * xp.signbit(k - e), lambda e: [e]),
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_a_break_that_is_easy_to_miss(name):
+    def loss(estimate, truth):
+        return HIDDEN[name][0](estimate, truth, jnp)
+
+    found, (best, risk) = posterior(wj.Quadrature()).estimate(wj.Shape(), loss), least(*HIDDEN[name])
+    assert (found.status, found.value, found.risk) == ("ok", approx(best, rel=1e-5), approx(risk, rel=1e-4))
+    try:
+        assert posterior(wj.Lindley()).estimate(wj.Shape(), loss).status != "ok"
+    except wj.InputError as error:
+        assert "Quadrature()" in str(error)
+
+
+def test_an_estimate_on_a_corner_moves_with_the_corner():
+    def estimate(corner):
+        exact = wj.posterior(plain(TEN), wj.Reference(), wj.ClosedForm(), known_shape=2.0)
+        return exact.estimate(wj.Scale(), lambda e, g: (e - g) ** 2 + 9 * jnp.maximum(e - corner, 0)).value
+
+    assert jax.value_and_grad(estimate)(1.0) == (approx(1.0), approx(1.0))
+
+
+def test_traced_constants_hide_no_jump():
+    def risk(loss):
+        rule, design = wj.Estimator(wj.MLE()), wj.Design(20, 1.2, 1.5)
+        return wj.risk(rule, design, wj.Shape(), loss, key=jax.random.key(0), replications=20)
+
+    with pytest.raises(wj.InputError, match="jumps"):
+        jax.grad(lambda costs: risk(lambda e, g: jnp.where(e > g + 0.2, *costs)))((1.0, 0.0))
+    with pytest.raises(wj.InputError, match="jumps"):
+        jax.grad(lambda c: risk(lambda e, g: jnp.minimum(abs(e / g - 1), 0.5) > c))(0.2)

@@ -4,6 +4,8 @@ from experiments.ahmad.run import run
 from experiments.shared.multiples import with_formula
 from weibull_jax import Results
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def workspace(small):

@@ -5,6 +5,8 @@ from experiments.shared.multiples import with_formula
 from experiments.shared.verdicts import FAILS, HOLDS, IN_PART
 from weibull_jax import Results
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def workspace(small):

@@ -5,6 +5,8 @@ from experiments.alomari2014.run import run
 from experiments.alomari2014.shapes import at_shape
 from experiments.shared.verdicts import FAILS, HOLDS, IN_PART
 
+pytestmark = pytest.mark.slow
+
 GRID = {"n": [25], "shape": [1.5], "theta": [1, 2], "censoring": ["TypeI(fraction=0.125)"]}
 METHODS = ["Lindley(diagonal=True, coordinates='theta')", "Gibbs(draws=600, warmup=50, chains=2)"]
 PRIORS = ["ExtendedJeffreys(0.5)", "ExtendedJeffreys(1.5)"]

@@ -8,6 +8,8 @@ from experiments.aniyan.negative_risks import shares
 from experiments.aniyan.run import run
 from experiments.shared.verdicts import FAILS
 
+pytestmark = pytest.mark.slow
+
 GRID = {"n": [10], "shape": [0.8, 1.2], "scale": [0.5, 1.5]}
 MLE = {"method": "MLE()", "baseline": True}
 DIAGONAL = {

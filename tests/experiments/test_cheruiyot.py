@@ -4,6 +4,8 @@ from experiments.cheruiyot.run import run
 from experiments.shared.verdicts import FAILS, HOLDS
 from weibull_jax import Results
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def workspace(small):

@@ -4,6 +4,8 @@ import pytest
 from experiments.trust_map.run import run
 from experiments.trust_map.trust import failures_needed
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def found(small):

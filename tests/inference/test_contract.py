@@ -12,6 +12,8 @@ from truth import DensePosterior
 
 import weibull_jax as wj
 
+pytestmark = pytest.mark.slow
+
 INF = np.inf
 RUNNING = np.where(np.arange(10) % 4 == 3, INF, TEN)
 DATA = {

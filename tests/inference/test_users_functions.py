@@ -144,3 +144,33 @@ def test_gibbs_is_never_ok_in_one_of_two_modes():
         assert found.status == "unreliable" or abs(found.value - mean) < 5 * found.error
         in_one_mode += np.ptp(posterior.draws["shape"]) < 0.5
     assert in_one_mode > 0
+
+
+def test_a_change_within_a_branch_or_a_jitted_helper_is_seen():
+    costs = {}
+
+    def over(d):
+        return costs["over"] * d
+
+    def under(d):
+        return -d
+
+    helper = jax.jit(lambda d: jnp.where(d > 0, over(d), -d))
+    posterior = wj.posterior(plain(TEN), wj.Reference(), wj.Gibbs(), key=KEY)
+    for loss in (lambda e, g: jax.lax.cond(e > g, over, under, e - g), lambda e, g: helper(e - g)):
+        for costs["over"] in (1.0, 9.0):
+            expected = np.quantile(posterior.draws["shape"], 1 / (1 + costs["over"]))
+            assert posterior.estimate(wj.Shape(), loss).value == approx(expected, rel=5e-3)
+
+
+@pytest.mark.parametrize("method", [wj.Lindley(), wj.Laplace()], ids=repr)
+def test_a_narrow_window_as_a_target_is_marked(method):
+    posterior = wj.posterior(plain(TEN), wj.Reference(), method)
+    for window in (lambda shape: abs(shape - 1.6) < 0.002, lambda shape: (shape - 1.6) ** 2 < 1e-5):
+        assert posterior.estimate(window).status == "unreliable"
+
+
+def test_cdf_counts_the_mass_at_the_value():
+    found = wj.posterior(plain(TEN), wj.Reference()).cdf(lambda shape: jnp.maximum(shape, 1.2), 1.2)
+    assert found.status == "unreliable"
+    assert abs(found.value - ShapeMarginal(TEN).cdf(1.2)) < found.error < 0.05

@@ -11,6 +11,8 @@ import weibull_jax as wj
 from weibull_jax.runtime import lanes, stages
 from weibull_jax.simulation import layout
 
+pytestmark = pytest.mark.slow
+
 PROPER = "Independent(shape=Gamma(2, 1), scale=Gamma(3, 2))"
 
 

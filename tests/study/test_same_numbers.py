@@ -78,6 +78,7 @@ def test_new_numbers_never_recompile(study, whole, monkeypatch):
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
+@pytest.mark.slow
 def test_four_devices(tmp_path, whole):
     _, errors = start([*write_study(tmp_path), "--chunk", "2900"], JAX_NUM_CPU_DEVICES="4").communicate()
     results = wj.Results.load(tmp_path / "out")
@@ -134,6 +135,7 @@ def test_going_on_after_trouble(study, whole, tmp_path, monkeypatch, trouble):
     assert_same(results.frame, whole)
 
 
+@pytest.mark.slow
 def test_workers_and_a_killed_worker(study, whole, long, tmp_path, monkeypatch):
     with connect(workers=2) as client:
         assert main([*write_study(tmp_path), "--scheduler", client.scheduler.address]) == 0

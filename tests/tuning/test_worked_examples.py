@@ -9,6 +9,8 @@ from experiments.minimax_prior import run as minimax_prior
 from experiments.stopping_time import run as stopping_time
 from experiments.warranty_loss import run as warranty_loss
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_best_c_is_one_and_a_half(tmp_path):
     tuned = best_c.run(tmp_path, sizes=(10,), replications=2000, steps=100)[10]

@@ -133,11 +133,49 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
     is_clear = (curvature > 0) & (jnp.abs(value - well.estimates[1]) < 2 * step)
     error = jnp.where(is_clear & (well.lead > 2 * risk_error), error, spread)
     value, height = jnp.where(is_clear, value, well.estimates[1]), jnp.where(is_clear, height, well.risks[1])
+    edge = _edge(fixed_loss, well, centre + spread * floats([-0.9, 1.1]))
+    on_edge = edge.value, edge.risk, jnp.inf, jnp.where(well.lead > 2 * risk_error, 1e-3 * step, spread)
+    value, height, curvature, error = (
+        jnp.where(edge.switch.any(), *pair)
+        for pair in zip(on_edge, (value, height, curvature, error), strict=True)
+    )
     if may_be_differentiated() and not loss.roughness.jump:
         moving = jax.jit(partial(risk, loss, quantiles, rough=False))
-        twin, _ = implicit_root(derivative(moving), value, lambda _, start: (start, jnp.asarray(True)))
+
+        def condition(estimate: Real) -> Real:
+            switch = jnp.where(edge.switch, switches(loss.function, estimate, centre), 0.0).sum()
+            return jnp.where(edge.switch.any(), switch, derivative(moving)(estimate))
+
+        twin, _ = implicit_root(condition, value, lambda _, start: (start, jnp.asarray(True)))
         value, height = with_derivatives_of(value, twin), with_derivatives_of(height, moving(twin))
     return Found(value, height, curvature, error, risk_error)
+
+
+class _Edge(NamedTuple):
+    switch: Real  # true for the one that makes the edge, if any does
+    value: Real
+    risk: Real
+
+
+def _edge(loss: Loss, well: Well, truths: Real) -> _Edge:
+    """Find a break in the estimate alone within a well. No integral smooths it, so the minimum lies on it."""
+
+    def sides(estimate: Real) -> Real:
+        return jax.vmap(lambda truth: switches(loss.function, estimate, truth) > 0)(truths)
+
+    x, y, signs = well.estimates, well.risks, jax.vmap(sides)(well.estimates)
+    changes = (signs != signs[1]).all(1)
+    switch = changes.any(0) & (jnp.cumsum(changes.any(0)) == 1)
+    beyond = jnp.where((changes[0] & switch).any(), 0, 2)
+
+    def bisect(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
+        middle = 0.5 * (ends[0] + ends[1])
+        crossed = ((sides(middle) != signs[1]) & switch).any()
+        return jnp.where(crossed, ends[0], middle), jnp.where(crossed, middle, ends[1])
+
+    value = jax.lax.fori_loop(0, 30, bisect, (x[1], x[beyond]))[0]
+    slope = (y[1] - y[2 - beyond]) / (x[1] - x[2 - beyond])
+    return _Edge(switch, value, y[1] + slope * (value - x[1]))
 
 
 def _vertex(x: Real, y: Real) -> tuple[Real, Real]:
@@ -167,10 +205,10 @@ def _expected(loss: Loss, estimate: Real, truth_at: Callable[[Real], Real], roug
         found = crossing(chosen, scan[cell], scan[cell + 1], int(by_precision(30, 12)))
         return jnp.where(changes[places], found, -_REACH)
 
-    # A narrow window about the truth could fall within one cell of the scan, so the truth's place is added.
+    # A narrow window could fall within one cell of the scan, so the likely places of one are added.
     scan = floats(np.linspace(-_REACH, _REACH, 43))
-    own = _place(estimate, truth_at, scan)
-    scan = jnp.sort(jnp.append(scan, own))
+    turns = [_turns(branches, scan)] if loss.roughness.is_rough else []
+    scan = jnp.sort(jnp.concatenate([scan, _place(estimate, truth_at, scan)[None], *turns]))
     signs = jax.vmap(branches)(scan) > 0
     breaks = zeros(signs, scan, min(2 * signs.shape[1], _MOST_BREAKS))
     panels = 42 if loss.roughness.several_minima or not loss.roughness.is_rough else 14  # for narrow wells
@@ -182,6 +220,25 @@ def _expected(loss: Loss, estimate: Real, truth_at: Callable[[Real], Real], roug
     scores = edges[:-1, None] + half * (nodes + 1)
     losses = loss(estimate, truth_at(jnp.where(half > 0, scores, 0.0)))
     return (half * weights * jnp.exp(-0.5 * scores**2) * losses).sum() / np.sqrt(2 * np.pi)
+
+
+def _turns(branches: Callable[[Real], Real], scan: Real) -> Real:
+    """Return, for each switch, the score at which it turns back nearest to zero."""
+    values = jax.lax.stop_gradient(jax.vmap(branches)(scan))[:, :-1]
+    rises = jnp.diff(values, axis=0) > 0
+    cell = jnp.argmin(jnp.where(rises[1:] != rises[:-1], jnp.abs(values[1:-1]), jnp.inf), 0)
+    first, gap = jnp.take_along_axis(rises, cell[None], 0)[0], by_precision(1e-7, 1e-3)
+
+    def own(scores: Real) -> Real:
+        return jnp.diagonal(jax.lax.stop_gradient(jax.vmap(branches)(scores)))
+
+    def bisect(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
+        middle = 0.5 * (ends[0] + ends[1])
+        left, right = jax.vmap(own)(middle + floats([[-gap], [gap]]))
+        beyond = (right > left) == first
+        return jnp.where(beyond, middle, ends[0]), jnp.where(beyond, ends[1], middle)
+
+    return jax.lax.fori_loop(0, 12, bisect, (scan[cell], scan[cell + 2]))[0]
 
 
 def _place(estimate: Real, truth_at: Callable[[Real], Real], scan: Real) -> Real:

@@ -5,6 +5,7 @@ in on each change of branch, and compares the value, the slope and the curvature
 """
 
 import itertools
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ _RATIOS = np.concatenate(
 )
 _SHAPES, _SIZES = np.geomspace(1.1e-3, 900.0, len(_RATIOS)), np.geomspace(1.3e-12, 1.1e15, len(_RATIOS))
 _MOST_CHANGES = 256
+_ZOOMS = 2
 
 
 class Roughness(NamedTuple):
@@ -47,21 +49,42 @@ def roughness(function: UserFunction) -> Roughness:
         program = function.code.program
         if program is None or program.invars[0].aval.dtype != np.float64:
             function = function.frozen()
-        # A number that the caller is tracing has no value yet, so an ordinary one stands in for it.
-        stand_ins = tuple((number.shape, number.dtype) for number in function.captured)
-        return _probe(function.code, stand_ins)
+        return _probe(function.code, tuple((number.shape, number.dtype) for number in function.captured))
 
 
 @lru_cache(maxsize=256)
-def _probe(code: Code, stand_ins: tuple[tuple[tuple[int, ...], np.dtype], ...]) -> Roughness:
-    function = UserFunction(code, tuple(np.full(shape, 0.7).astype(kind) for shape, kind in stand_ins))
+def _probe(code: Code, captured: tuple[tuple[tuple[int, ...], np.dtype], ...]) -> Roughness:
+    """A number that the caller is tracing has no value yet, so ordinary, small and large ones stand in."""
+
+    def given(size: float, growth: float) -> Roughness:
+        numbers = (size * (1 + growth * turn) for turn in itertools.count())
+        stand_ins = [np.fromiter(numbers, float, math.prod(shape)).reshape(shape) for shape, _ in captured]
+        kinds = [kind for _, kind in captured]
+        return _along_lines(UserFunction(code, tuple(map(np.ndarray.astype, stand_ins, kinds))))
+
+    first = given(0.7, 0.0)
+    if not captured or not may_branch(UserFunction(code)):
+        return first
+    found = [first, *(given(size, 0.37) for size in (0.013, 0.7, 41.0))]
+    breaks = ("jump", "corner", "bend", "kink_at_truth")
+    return first._replace(**{name: any(getattr(each, name) for each in found) for name in breaks})
+
+
+def _along_lines(function: UserFunction) -> Roughness:
     arguments, branches = function.code.arguments, may_branch(function)
     if not (branches or isinstance(arguments, int)):
         return Roughness()
     lines = _loss_lines() if isinstance(arguments, int) else _parameter_lines(arguments)
-    slopes, signs = map(np.asarray, _survey(lines, function=function, branches=branches))
+    slopes, values = map(np.asarray, _survey(lines, function=function, branches=branches))
     found = _shape_of_loss(lines, slopes) if isinstance(arguments, int) else Roughness()
-    line, point, switch = np.nonzero(signs[:, 1:] * signs[:, :-1] < 0)
+    surveys = [(lines, values)]
+    while len(surveys) <= _ZOOMS and (closer := _about_near_misses(*surveys[-1])) is not None:
+        surveys.append((closer, np.asarray(_survey(closer, function=function, branches=branches)[1])))
+    lines, values = map(np.concatenate, zip(*surveys, strict=True))
+    is_above, is_below = values > 0, values <= 0  # NaN is neither
+    line, point, switch = np.nonzero(
+        (is_above[:, 1:] & is_below[:, :-1]) | (is_below[:, 1:] & is_above[:, :-1])
+    )
     if not len(line):
         return found
     chosen = np.linspace(0, len(line) - 1, _MOST_CHANGES).round().astype(int)
@@ -71,6 +94,20 @@ def _probe(code: Code, stand_ins: tuple[tuple[tuple[int, ...], np.dtype], ...]) 
     jump, corner, bend = (bool(each.any()) for each in breaks.T)
     kinked = isinstance(arguments, int) and bool((at_truth & breaks[:, 1:].any(1)).any())
     return found._replace(jump=jump, corner=corner, bend=bend, kink_at_truth=kinked)
+
+
+def _about_near_misses(lines: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """Return as many lines, across places where a switch turns back from zero. A window may hide there."""
+    before, here, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    with np.errstate(all="ignore"):
+        gentler, steeper = np.minimum(before / here, after / here), np.maximum(before / here, after / here)
+    line, point, switch = np.nonzero((gentler >= 1) & (steeper > 1.5) & (here != 0))
+    if not len(line):
+        return None
+    order = np.argsort(switch, kind="stable")
+    chosen = order[np.linspace(0, len(line) - 1, len(lines)).round().astype(int)]
+    ends = (lines[line[chosen], point[chosen] + step] for step in (0, 2))
+    return np.linspace(*ends, lines.shape[1], axis=1)
 
 
 def _loss_lines() -> np.ndarray:
@@ -106,13 +143,12 @@ def _shape_of_loss(lines: np.ndarray, slopes: np.ndarray) -> Roughness:
 
 @stage
 def _survey(lines: Real, *, function: UserFunction, branches: bool) -> tuple[Real, Real]:
-    """Return a loss's slope in the estimate, and the sign of each switch, at every point."""
+    """Return a loss's slope in the estimate, and each switch, at every point."""
 
     def at(point: Real) -> tuple[Real, Real]:
         is_loss = isinstance(function.code.arguments, int)
         slope = with_slope(lambda x: function(x, *point[1:]), point[0])[1] if is_loss else 0.0
-        values = switches(function, *point) if branches else jnp.ones(1)
-        return slope, jnp.where(values > 0, 1.0, jnp.where(values <= 0, -1.0, 0.0))
+        return slope, switches(function, *point) if branches else jnp.ones(1)
 
     return jax.vmap(jax.vmap(at))(lines)
 
@@ -155,6 +191,8 @@ def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) 
 
 
 def branches_between(function: UserFunction, *values: Real) -> Real:
-    """Say whether a function takes different branches among points: a vector of each argument."""
-    signs = jax.vmap(lambda *point: switches(function, *point))(*jnp.broadcast_arrays(*values))
-    return ((signs > 0).any(0) & (signs <= 0).any(0)).any()
+    """Say whether a function may take different branches among points: a vector of each argument."""
+    found = jax.vmap(lambda *point: switches(function, *point))(*jnp.broadcast_arrays(*values))
+    # A switch that comes near zero may cross it twice between two points.
+    is_near = jnp.abs(found).min(0) < 0.15 * (found.max(0) - found.min(0))
+    return (is_near | ((found > 0).any(0) & (found <= 0).any(0))).any()

@@ -15,7 +15,8 @@ from weibull_jax.numerics.programs import equations
 from weibull_jax.numerics.user_function import UserFunction
 
 _DIFFERENCES = ("lt", "le", "gt", "ge", "lt_to", "le_to", "max", "min")
-_OTHERS = ("abs", "sign", "clamp", "floor", "ceil", "round", "rem")
+_SIGNS = ("abs", "sign", "bitcast_convert_type")  # `signbit` and `copysign` read the bits
+_OTHERS = (*_SIGNS, "clamp", "floor", "ceil", "round", "rem")
 _HIDDEN = ("reduce_max", "reduce_min", "argmax", "argmin", "sort", "cummax", "cummin")
 _CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat")
 # Smooth functions that branch only to keep their digits.
@@ -104,7 +105,7 @@ def _of_equation(equation: Any, inputs: list[Any]) -> list[Real]:
     x = jnp.asarray(inputs[0])
     if name in _DIFFERENCES:
         return [x - inputs[1]]
-    if name in ("abs", "sign"):
+    if name in _SIGNS:
         return [x]
     if name == "clamp":
         return [inputs[1] - x, inputs[1] - inputs[2]]

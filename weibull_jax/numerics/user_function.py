@@ -5,6 +5,7 @@ interface traces it afresh, and from there on uses that trace alone. Equal trace
 """
 
 import hashlib
+import itertools
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,6 +20,9 @@ from weibull_jax.numerics.node import Node, Real, function_name, static
 from weibull_jax.numerics.programs import equations, subprograms
 
 T = TypeVar("T")
+
+# JAX keeps the traces of inner functions, such as the branches of `lax.cond`, until this value changes.
+_AFRESH, _TURNS = jax.make_user_context(default_value=None), itertools.count()
 
 
 class Code:
@@ -91,7 +95,8 @@ class UserFunction(Node):
         code = Code(self.code.source, self.code.arguments)
         numbers = [jax.ShapeDtypeStruct((), jnp.result_type(float))] * code.arity
         try:
-            traced = jax.make_jaxpr(lambda *values: code.call_source(*values))(*numbers)
+            with _AFRESH(next(_TURNS)):
+                traced = jax.make_jaxpr(lambda *values: code.call_source(*values))(*numbers)
         except InputError:
             raise
         except Exception as error:

@@ -19,7 +19,8 @@ from weibull_jax.inference.rules.beliefs import (
 from weibull_jax.inference.rules.checked import Checked, checked, reachable
 from weibull_jax.inference.rules.target_values import values_at
 from weibull_jax.inference.status import Cause, when, worst
-from weibull_jax.model.targets import FunctionTarget, Target
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_derivatives_of
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.stages import may_be_differentiated, stage
@@ -111,12 +112,18 @@ def probability_below(
 ) -> Checked:
     distribution, z = nodes.distribution(source, context, target), target.to_link(value)
     is_plain = jnp.isinf(z) | distribution.certain
-    probability, error = distribution.checked_probability(jnp.where(is_plain, distribution.centre, z))
+    inside, has_atom = jnp.where(is_plain, distribution.centre, z), False
+    if target.roughness.is_rough:  # it may be flat at the value, and then that mass counts
+        margin = by_precision(1e-14, 1e-6) * (jnp.abs(inside) + jnp.abs(distribution.centre))
+        below, upto = jax.vmap(distribution.probability)(inside + margin * np.array([-1.0, 1.0]))
+        inside, has_atom = inside + margin, upto - below > reachable(tolerance)
+    probability, error = distribution.checked_probability(inside)
+    error = jnp.where(has_atom, jnp.maximum(error, 0.01), error)
     slack = 1e-14 * (1 + jnp.abs(distribution.centre))
     probability = jnp.where(is_plain, z >= distribution.centre - slack, jnp.clip(probability, 0.0, 1.0))
     error = jax.lax.stop_gradient(jnp.where(is_plain, 0.0, error))
     is_fine = error <= reachable(tolerance)
-    is_rough = isinstance(target, FunctionTarget) and target.roughness.jump
+    is_rough = has_atom | target.roughness.jump
     own = worst(cause, when(~is_fine, Cause.COARSE_RULE), when(is_rough, Cause.JUMPING_TARGET))
     return checked(Probability.of(own, probability, error=error), cause, nodes.error, tolerance, is_fine)
 
