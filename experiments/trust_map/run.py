@@ -27,9 +27,9 @@ class Map(NamedTuple):
 
 
 def run(workspace: Workspace) -> Map:
-    results = workspace.study()
-    results = results.rename({old: new for old, new in _NAMES.items() if old in set(results.frame["prior"])})
-    frame = results.frame.assign(censored=lambda f: f["censoring"].str.extract(r"=(.+)\)")[0].astype(float))
+    results, gibbs = (_renamed(workspace.study(stem)) for stem in ("study", "gibbs"))
+    frame = pd.concat([results.frame, gibbs.frame], ignore_index=True)
+    frame = frame.assign(censored=lambda f: f["censoring"].str.extract(r"=(.+)\)")[0].astype(float))
     frame["failures"] = frame["n"] - np.floor(frame["censored"] * frame["n"] + 0.5)
     trust, risks = judged(frame), rankable(frame)
     means = trust.query("loss == 'SquaredError()' and method != 'Gibbs'")
@@ -47,7 +47,8 @@ def run(workspace: Workspace) -> Map:
         "at 0.25; the scale has no posterior mean under the improper priors. The informative prior is "
         f"`{INFORMATIVE}`. `ClosedForm()` is absent, as it needs a known shape.",
         "Every prior meets every loss under each method that can serve it; `AbsoluteError()` stands for "
-        "`Pinball`. Gibbs is tried under squared error alone, as it aims at the exact posterior.",
+        "`Pinball`. Gibbs is tried under squared error alone, as it aims at the exact posterior, and on "
+        f"{gibbs.run['study']['replications']:,} replications ([gibbs.toml](gibbs.toml)).",
         "## The map",
         "An approximation's error is its mean distance from the exact estimate, over the exact estimate's "
         f"mean distance from the truth. We call it trusted where that is at most {LARGEST_ERROR:.0%}, and "
@@ -73,6 +74,10 @@ def run(workspace: Workspace) -> Map:
     )
     workspace.write(text)
     return Map(trust, risks)
+
+
+def _renamed(results: wj.Results) -> wj.Results:
+    return results.rename({old: new for old, new in _NAMES.items() if old in set(results.frame["prior"])})
 
 
 def _least_risk(risks: pd.DataFrame) -> str:

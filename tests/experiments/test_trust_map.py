@@ -16,7 +16,8 @@ def found(small):
         "grid": {"n": [5, 15, 100], "shape": [1.5], "scale": [1], "censoring": censoring},
         "estimators": [{"method": "MLE()", "baseline": True}, {"method": methods, "prior": "Reference()"}],
     }
-    return run(small("trust_map", study=study))
+    gibbs = study | {"replications": 32, "estimators": [{"method": "Gibbs()", "prior": "Reference()"}]}
+    return run(small("trust_map", study=study, gibbs=gibbs))
 
 
 def test_the_full_expansions_need_many_failures_and_the_diagonal_one_fails_under_censoring(found):

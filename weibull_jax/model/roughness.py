@@ -106,8 +106,8 @@ def _about_near_misses(lines: np.ndarray, values: np.ndarray) -> np.ndarray | No
         return None
     order = np.argsort(switch, kind="stable")
     chosen = order[np.linspace(0, len(line) - 1, len(lines)).round().astype(int)]
-    ends = (lines[line[chosen], point[chosen] + step] for step in (0, 2))
-    return np.linspace(*ends, lines.shape[1], axis=1)
+    starts, ends = (lines[line[chosen], point[chosen] + step] for step in (0, 2))
+    return np.linspace(starts, ends, lines.shape[1], axis=1)
 
 
 def _loss_lines() -> np.ndarray:

@@ -64,7 +64,8 @@ def guarded_exp(x: Real) -> Real:
 def exp_remainder(x: Real) -> Real:
     """Return exp(x) - 1 - x, without cancellation at small x."""
     small = jnp.abs(x) < 0.05
-    y, series = jnp.where(small, x, 0.0), 1.0
+    y = jnp.where(small, x, 0.0)
+    series: Real = 1.0
     for k in range(9, 2, -1):
         series = 1 + y * (1 / k) * series
     return jnp.where(small, 0.5 * y * y * series, jnp.exp(x) - 1 - x)  # expm1 is several times slower
