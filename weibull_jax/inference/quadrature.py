@@ -34,6 +34,7 @@ SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
 NARROW = FixedRule(rows=64, columns=32, depth=27.0, stretch=1.8, searches=False)
 # It takes over where the rim of SMALL moves an answer, so it judges the bulk by a band as narrow as that rim.
 MEDIUM = FixedRule(rows=40, columns=32, depth=62.0, stretch=2.6, searches=True, bulk=(24.0, 27.0))
+TALL = FixedRule(rows=104, columns=32, depth=30.0, stretch=2.0, searches=True)
 WIDE = FixedRule(rows=72, columns=40, depth=62.0, stretch=2.4, searches=True)
 LARGE = FixedRule(rows=176, columns=64, depth=62.0, stretch=2.8, searches=True)
 # What the smaller rules try to answer, and from how many failures. The rest goes straight to a larger one.
@@ -42,7 +43,8 @@ _TRIES = {
     SMALL: (10, {"smooth"}),
     NARROW: (15, {"quantile"}),
     MEDIUM: (0, {"smooth"}),
-    WIDE: (0, {"quantile", "rough"}),
+    TALL: (0, {"quantile"}),
+    WIDE: (0, {"rough"}),
 }
 _MOST_FOR_TINY = 4  # questions
 
@@ -123,7 +125,7 @@ class Quadrature(Method):
         needs_search = prior.is_bounded or not evidence.sample.is_plain or self.tolerance < 1e-7
         # The rule must not depend on the run's length, or an extended run would give other numbers.
         quick = [TINY, SMALL, NARROW] if len(questions) <= _MOST_FOR_TINY else [SMALL, NARROW]
-        return [*([] if needs_search else quick), MEDIUM, WIDE, LARGE, adaptive]
+        return [*([] if needs_search else quick), MEDIUM, TALL, WIDE, LARGE, adaptive]
 
     def _in_one_stage(
         self, rule: FixedRule, evidence: Evidence, prior: Prior, questions: list[Question]
