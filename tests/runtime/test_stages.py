@@ -43,6 +43,15 @@ def test_a_stored_program_needs_no_tracing_and_takes_new_numbers(stored):
     assert len(stored()) == 2
 
 
+def test_a_stored_program_gives_arrays_of_the_usual_type(stored):
+    def doubled():
+        return stages.stage(lambda x: 2 * x)(np.ones(3))
+
+    compiled, loaded = doubled(), doubled()
+    assert len(stored()) == 1
+    assert jax.typeof(loaded) == jax.typeof(compiled)
+
+
 @pytest.mark.parametrize(
     "damage", [lambda data: b"", lambda data: data[:900], lambda data: data[:-9] + b"x" * 9]
 )

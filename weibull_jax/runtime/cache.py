@@ -3,6 +3,7 @@
 JAX's own cache saves only the compiling. Whatever goes wrong here costs time and nothing else.
 """
 
+import copyreg
 import hashlib
 import os
 import pickle
@@ -17,12 +18,16 @@ import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.experimental.layout import Layout
 from platformdirs import user_cache_path
 
 MOST_BYTES = 512 * 2**20
 _DIGEST_BYTES = 32
 # JAX's settings that change what a traced program computes.
 _SETTINGS = ("jax_threefry_partitionable", "jax_default_prng_impl", "jax_numpy_dtype_promotion")
+
+# JAX 0.12 compares this marker by identity. With a copy, a loaded program's arrays fail its type checks.
+copyreg.pickle(type(Layout.AUTO), lambda _: (getattr, (Layout, "AUTO")))
 
 
 def path_for(description: str, device: Any) -> Path | None:
