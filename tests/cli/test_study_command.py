@@ -102,7 +102,7 @@ def test_a_dry_run_reads_a_file_saved_on_windows(tmp_path, capsys, nothing_compi
     (tmp_path / "study.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert main([*arguments, "--dry-run"]) == 0
     assert "cells: 160 " in (printed := " ".join(capsys.readouterr().out.split()))
-    assert "compilations:" in printed and "cannot know" in printed
+    assert "compilations: 6 kinds" in printed and "cannot know" in printed
 
 
 def test_a_stored_run_of_format_1_opens_and_extends(tmp_path):

@@ -48,7 +48,7 @@ def test_a_known_shape_against_its_closed_forms(method, error):
 def test_prediction_intervals_cover_as_they_say():
     """Given the interval, the chance that it covers is known, which leaves little Monte Carlo error."""
     rng, lifetime, chances = np.random.default_rng(3), stats.weibull_min(1.2, scale=1.5), []
-    for _ in range(250):
+    for _ in range(400):
         time = np.sort(lifetime.rvs(10, random_state=rng))
         posterior = wj.posterior(plain(np.minimum(time, time[5]), np.arange(10) < 6), wj.Reference())
         one, third = posterior.predict(), posterior.predict(order=3, of=8)
@@ -61,7 +61,7 @@ def test_prediction_intervals_cover_as_they_say():
         )
     errors = stats.sem(chances)
     assert (abs(np.mean(chances, 0) - 0.95) < 3 * errors).all()
-    assert (errors < 0.008).all()
+    assert (errors < 0.006).all()
 
 
 def test_the_marginal_likelihood_has_all_its_constants():
