@@ -7,7 +7,7 @@ from scipy import optimize
 from truth import approx
 
 import weibull_jax as wj
-from weibull_jax.decision.belief import Belief
+from weibull_jax.decision.expectation import Expectation
 
 BARE = {
     wj.SquaredError(): lambda e, t: (e - t) ** 2,
@@ -19,7 +19,7 @@ BARE = {
 }
 
 
-class Points(Belief):
+class Points(Expectation):
     def __init__(self, values):
         self.values, self.centre, self.spread = values, values[0], values.std()
 
@@ -34,7 +34,7 @@ def test_a_loss_and_its_bare_function_find_scipys_minimum(loss):
         lambda e: float(BARE[loss](e, values).mean()), bounds=(0.01, 3), options={"xatol": 1e-10}
     )
     for form in (loss, wj.Loss(BARE[loss])):
-        decision = jax.jit(lambda values, form=form: form.decide(Points(values)))(values)
+        decision = jax.jit(lambda values, form=form: form.bayes_estimate(Points(values)))(values)
         assert decision.value == approx(best.x, rel=1e-6)
         assert decision.risk == approx(best.fun, rel=1e-10)
 
@@ -50,8 +50,8 @@ def test_under_lindley_a_bare_function_gives_the_built_in_estimate(loss):
 
 
 def test_the_minimiser_serves_a_target_of_either_sign():
-    decide = jax.jit(lambda values: wj.Loss(lambda e, t: (e - t) ** 4).decide(Points(values)).value)
-    assert decide(np.array([1.0, -7.0])) == approx(-3.0, rel=1e-10)
+    bayes_estimate = jax.jit(lambda values: wj.Loss(lambda e, t: (e - t) ** 4).bayes_estimate(Points(values)).value)
+    assert bayes_estimate(np.array([1.0, -7.0])) == approx(-3.0, rel=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -73,4 +73,4 @@ def test_linex_keeps_its_digits_for_a_tiny_error():
 
 
 def test_the_precautionary_loss_has_no_minimum_for_a_negative_target():
-    assert np.isnan(wj.Precautionary().decide(Points(np.array([-1.0, -2.0]))).value)
+    assert np.isnan(wj.Precautionary().bayes_estimate(Points(np.array([-1.0, -2.0]))).value)

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import weibull_jax as wj
-from weibull_jax.fitting.condensing import condensed
+from weibull_jax.families.weibull.condensing import condensed
 
 TIME = np.array([12.0, 31, 44, 58, 63, 79, 95, 110, 126, 150, 150, 150])
 EVENT = np.array([1, 1, 0, 1, 1, 1, 0, 1, 1, 0, 0, 0])

@@ -4,7 +4,7 @@ from samples import TEN, gammas, plain
 from scipy import special
 
 import weibull_jax as wj
-from weibull_jax.inference.infinite_moments import has_infinite_moment
+from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
 
 SHAPES = np.array([1e-3, 1e-4, 1e-5])
 

@@ -11,15 +11,15 @@ from samples import TEN, general, plain
 from scipy import stats
 
 import weibull_jax as wj
-from weibull_jax.model.likelihood import log_likelihood
-from weibull_jax.model.parameters import Parameters
-from weibull_jax.model.sample import Sample
+from weibull_jax.families.weibull.power_sums import log_likelihood
+from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.families.weibull.sample import Sample
 
 
 def at(data, shape, scale):
     sample = Sample.of(data)
     return log_likelihood(
-        sample, Parameters(shape, jnp.log(shape), shape * (sample.centre - jnp.log(scale)), sample.centre)
+        sample, WeibullPoint(shape, jnp.log(shape), shape * (sample.centre - jnp.log(scale)), sample.centre)
     )
 
 

@@ -1,12 +1,12 @@
 """Losses, with d = estimate - truth and r = estimate / truth.
 
 A loss needs only `__call__`. One whose estimate is a function of moments may also say so,
-in `decide` and `moments`.
+in `bayes_estimate` and `moments`.
 """
 
 import jax.numpy as jnp
 
-from weibull_jax.decision.belief import Belief, Decision, Moments
+from weibull_jax.decision.expectation import BayesEstimate, Expectation, Moments
 from weibull_jax.model.roughness import Roughness
 from weibull_jax.numerics.checks import real
 from weibull_jax.numerics.elementary import exp_remainder
@@ -17,16 +17,24 @@ class BaseLoss(Term):
     def __call__(self, estimate: Real, truth: Real) -> Real:
         raise NotImplementedError
 
-    def decide(self, belief: Belief) -> Decision:
-        return belief.minimise(self)
+    def judge(self, estimate: Real, truth: Real, mle: Real) -> Real:
+        """Return the loss. `mle` is the target's, and None unless the loss `asks_mle`."""
+        return self(estimate, truth)
+
+    def bayes_estimate(self, expectation: Expectation) -> BayesEstimate:
+        return expectation.minimise(self)
 
     def moments(self) -> Moments:
-        """Return the moments that `decide` asks for, so that Laplace's method can find each beforehand."""
+        """Return the moments that `bayes_estimate` asks for, so that Laplace's method can find each beforehand."""
         return Moments()
 
     @property
     def roughness(self) -> Roughness:
         return Roughness()
+
+    @property
+    def asks_mle(self) -> bool:
+        return False
 
     @property
     def has_kink(self) -> bool:
@@ -40,8 +48,8 @@ class SquaredError(BaseLoss):
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return (estimate - truth) ** 2
 
-    def decide(self, belief: Belief) -> Decision:
-        return Decision(belief.centre + belief.offset(), belief.variance())
+    def bayes_estimate(self, expectation: Expectation) -> BayesEstimate:
+        return BayesEstimate(expectation.centre + expectation.offset(), expectation.variance())
 
     def moments(self) -> Moments:
         return Moments((1.0, 2.0))
@@ -58,9 +66,9 @@ class Linex(BaseLoss):
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return exp_remainder(self.a * (estimate - truth))
 
-    def decide(self, belief: Belief) -> Decision:
-        log_mgf = belief.log_mgf(-self.a)
-        return Decision(belief.centre - log_mgf / self.a, belief.recentred(log_mgf, -self.a))
+    def bayes_estimate(self, expectation: Expectation) -> BayesEstimate:
+        log_mgf = expectation.log_mgf(-self.a)
+        return BayesEstimate(expectation.centre - log_mgf / self.a, expectation.recentred(log_mgf, -self.a))
 
     def moments(self) -> Moments:
         return Moments((1.0,), -self.a)
@@ -84,10 +92,10 @@ class Precautionary(BaseLoss):
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return (estimate - truth) ** 2 / estimate
 
-    def decide(self, belief: Belief) -> Decision:
-        mean, variance = belief.centre + belief.offset(), belief.variance()
-        value = jnp.where(belief.centre < 0, jnp.nan, jnp.sqrt(mean**2 + variance))  # no minimum below 0
-        return Decision(
+    def bayes_estimate(self, expectation: Expectation) -> BayesEstimate:
+        mean, variance = expectation.centre + expectation.offset(), expectation.variance()
+        value = jnp.where(expectation.centre < 0, jnp.nan, jnp.sqrt(mean**2 + variance))  # no minimum below 0
+        return BayesEstimate(
             value, jnp.where(mean > 0, 2 * variance / (value + jnp.abs(mean)), 2 * (value - mean))
         )
 
@@ -106,9 +114,11 @@ class GeneralEntropy(BaseLoss):
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return exp_remainder(self.c * jnp.log(estimate / truth))
 
-    def decide(self, belief: Belief) -> Decision:
-        log_power = belief.log_power(-self.c)
-        return Decision(belief.centre * jnp.exp(-log_power / self.c), log_power + self.c * belief.mean_log())
+    def bayes_estimate(self, expectation: Expectation) -> BayesEstimate:
+        log_power = expectation.log_power(-self.c)
+        return BayesEstimate(
+            expectation.centre * jnp.exp(-log_power / self.c), log_power + self.c * expectation.mean_log()
+        )
 
     def moments(self) -> Moments:
         return Moments((-self.c,))
@@ -120,10 +130,10 @@ class RelativeSquaredError(BaseLoss):
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return (estimate / truth - 1) ** 2
 
-    def decide(self, belief: Belief) -> Decision:
-        first, second = belief.log_power(-1.0), belief.log_power(-2.0)
+    def bayes_estimate(self, expectation: Expectation) -> BayesEstimate:
+        first, second = expectation.log_power(-1.0), expectation.log_power(-2.0)
         log_ratio = jnp.where(second < jnp.inf, first - second, jnp.nan)
-        return Decision(belief.centre * jnp.exp(log_ratio), -jnp.expm1(2 * first - second))
+        return BayesEstimate(expectation.centre * jnp.exp(log_ratio), -jnp.expm1(2 * first - second))
 
     def moments(self) -> Moments:
         return Moments((-1.0, -2.0))

@@ -13,7 +13,7 @@ from weibull_jax.numerics.roots import find_root
 LossFunction = Callable[[Real, Real], Real]
 
 
-class Decision(NamedTuple):
+class BayesEstimate(NamedTuple):
     """The estimate that minimises the expected loss (NaN if none does), and that minimum."""
 
     value: Real
@@ -23,7 +23,7 @@ class Decision(NamedTuple):
 
 def minimise_expected_loss(
     loss: LossFunction, expect: Callable[[Callable[[Real], Real]], Real], middle: Real, spread: Real
-) -> Decision:
+) -> BayesEstimate:
     """Walk downhill from the middle of the posterior to a zero of the expected loss's slope."""
     centre, spread = jax.lax.stop_gradient((middle, spread))
     estimate_at = search_scale(loss, centre, spread)
@@ -39,7 +39,7 @@ def minimise_expected_loss(
     least = risk(value)
     # An expected loss that overflows has a slope of 0, which would pass for a minimum.
     value = jnp.where(jnp.isnan(least) & ~certain, jnp.nan, value)
-    return Decision(value, least, certain | (curvature > 0).all())
+    return BayesEstimate(value, least, certain | (curvature > 0).all())
 
 
 def search_scale(loss: LossFunction, centre: Real, spread: Real) -> Callable[[Real], Real]:

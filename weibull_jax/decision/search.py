@@ -14,7 +14,7 @@ from weibull_jax.decision.user_loss import Loss
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of
 from weibull_jax.numerics.node import Node, Real
-from weibull_jax.numerics.roots import crossing, implicit_root
+from weibull_jax.numerics.roots import bisect, crossing, implicit_root
 from weibull_jax.numerics.switches import switches
 from weibull_jax.runtime.stages import may_be_differentiated
 
@@ -168,12 +168,7 @@ def _edge(loss: Loss, well: Well, truths: Real) -> _Edge:
     switch = changes.any(0) & (jnp.cumsum(changes.any(0)) == 1)
     beyond = jnp.where((changes[0] & switch).any(), 0, 2)
 
-    def bisect(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
-        middle = 0.5 * (ends[0] + ends[1])
-        crossed = ((sides(middle) != signs[1]) & switch).any()
-        return jnp.where(crossed, ends[0], middle), jnp.where(crossed, middle, ends[1])
-
-    value = jax.lax.fori_loop(0, 30, bisect, (x[1], x[beyond]))[0]
+    value = bisect(lambda e: ~((sides(e) != signs[1]) & switch).any(), x[1], x[beyond], 30)[0]
     slope = (y[1] - y[2 - beyond]) / (x[1] - x[2 - beyond])
     return _Edge(switch, value, y[1] + slope * (value - x[1]))
 
@@ -232,13 +227,11 @@ def _turns(branches: Callable[[Real], Real], scan: Real) -> Real:
     def own(scores: Real) -> Real:
         return jnp.diagonal(jax.lax.stop_gradient(jax.vmap(branches)(scores)))
 
-    def bisect(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
-        middle = 0.5 * (ends[0] + ends[1])
-        left, right = jax.vmap(own)(middle + floats([[-gap], [gap]]))
-        beyond = (right > left) == first
-        return jnp.where(beyond, middle, ends[0]), jnp.where(beyond, ends[1], middle)
+    def is_before(score: Real) -> Real:
+        left, right = jax.vmap(own)(score + floats([[-gap], [gap]]))
+        return (right > left) == first
 
-    return jax.lax.fori_loop(0, 12, bisect, (scan[cell], scan[cell + 2]))[0]
+    return bisect(is_before, scan[cell], scan[cell + 2], 12)[0]
 
 
 def _place(estimate: Real, truth_at: Callable[[Real], Real], scan: Real) -> Real:

@@ -4,10 +4,13 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import jax
+import numpy as np
+
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.errors import InputError
 from weibull_jax.model.roughness import Roughness, roughness
-from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.node import Node, Real, function_name, static
 from weibull_jax.numerics.user_function import UserFunction
 
 
@@ -27,11 +30,28 @@ class Loss(BaseLoss):
         is_other_term = isinstance(function, Node) and not isinstance(function, BaseLoss | UserFunction)
         if not callable(function) or is_other_term:
             raise InputError(f"{function!r} is not a loss.")
-        self._set(function=UserFunction.of(function, 2), kink=kink)
         try:
-            inspect.signature(function).bind(0, 0)
+            signature = inspect.signature(function)
+            asks_mle = "mle" in list(signature.parameters)[2:]
+            signature.bind(0, 0, **({"mle": 0} if asks_mle else {}))
         except TypeError:
-            raise InputError(f"the loss {self!r} must take two arguments, (estimate, truth).") from None
+            raise InputError(
+                f"the loss {function_name(function)} must take two arguments, (estimate, truth), and may ask "
+                "for a third by the name mle."
+            ) from None
+        arguments = (*list(signature.parameters)[:2], "mle") if asks_mle else 2
+        self._set(function=UserFunction.of(function, arguments), kink=kink)
+
+    @property
+    def asks_mle(self) -> bool:
+        return self.function.code.arity == 3
+
+    def given(self, mle: Real) -> "Loss":
+        """Return a balanced loss as one of (estimate, truth), for a sample whose MLE of the target is this."""
+        return self._with(function=self.function.with_last(mle))
+
+    def judge(self, estimate: Real, truth: Real, mle: Real) -> Real:
+        return self.function(estimate, truth, mle) if self.asks_mle else self(estimate, truth)
 
     def __repr__(self) -> str:
         return repr(self.function)
@@ -41,7 +61,10 @@ class Loss(BaseLoss):
 
     @property
     def roughness(self) -> Roughness:
-        found = roughness(self.function)
+        with jax.enable_x64(True):
+            found = roughness(
+                self.function.frozen().with_last(np.float64(1)) if self.asks_mle else self.function
+            )
         return found._replace(corner=True, kink_at_truth=True) if self.kink else found
 
 

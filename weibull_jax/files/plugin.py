@@ -9,14 +9,14 @@ from typing import Any
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.node import Term
-from weibull_jax.vocabulary.words import WORDS
+from weibull_jax.vocabulary.words import RESERVED_WORDS
 
 _MODULE = "weibull_jax_plugin"
 
 
 def load_plugins(paths: Iterable[str | Path]) -> dict[str, Any]:
     """Return the public functions and terms that the files define, by name."""
-    taken = {name.lower() for words in WORDS.values() for name in words}
+    taken = set(RESERVED_WORDS)
     found: dict[str, Any] = {}
     for path in map(Path, paths):
         for name, value in _run(path).items():

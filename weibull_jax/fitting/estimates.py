@@ -8,14 +8,14 @@ import jax
 import numpy as np
 import pandas as pd
 
+from weibull_jax.estimation import likelihood_of
+from weibull_jax.families.weibull.maximum import WeibullLikelihood
 from weibull_jax.fitting.groups import MANY_GROUPS, Groups
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
 from weibull_jax.inference.answers import Estimate, Interval
-from weibull_jax.inference.api import evidence_of
-from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
-from weibull_jax.inference.status import Cause, has_value, status_word
 from weibull_jax.model.any_target import as_any
+from weibull_jax.model.status import Cause, has_value, status_word
 from weibull_jax.model.targets import Shape, Target
 from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.streams import Stream
@@ -33,7 +33,7 @@ class Estimation:
     def __init__(self, groups: Groups, known_shape: float | None) -> None:
         self.groups, self._known_shape = groups, as_float64(known_shape)
         self._many = len(groups) >= MANY_GROUPS
-        self._batches: list[tuple[Any, Evidence]]
+        self._batches: list[tuple[Any, WeibullLikelihood]]
         if self._many:
             self._batches = [
                 (members, self._evidence(data, len(members))) for members, data in groups.batches()
@@ -74,16 +74,18 @@ class Estimation:
             return [partial(self._fill_mle, part, group, self._alone(group)) for group in part.groups]
         return [partial(self._fill_mle, part, *batch) for batch in self._batches]
 
-    def _evidence(self, data: Any, lanes: int | None = None) -> Evidence:
+    def _evidence(self, data: Any, lanes: int | None = None) -> WeibullLikelihood:
         if lanes is None:
-            return evidence_of(data, self._known_shape)
+            return likelihood_of(data, self._known_shape)
         with using(Lanes(lanes, lanes)):
-            return evidence_of(data, None if self._known_shape is None else np.full(lanes, self._known_shape))
+            return likelihood_of(
+                data, None if self._known_shape is None else np.full(lanes, self._known_shape)
+            )
 
-    def _alone(self, group: int) -> Evidence:
+    def _alone(self, group: int) -> WeibullLikelihood:
         return self._evidence(self.groups.padded(group)) if self._many else self._batches[group][1]
 
-    def _fill_mle(self, part: "_Part", members: Any, found: Evidence) -> None:
+    def _fill_mle(self, part: "_Part", members: Any, found: WeibullLikelihood) -> None:
         method, batched = part.rule.method, np.ndim(members) > 0
 
         def answers(target: Target) -> list[Any]:

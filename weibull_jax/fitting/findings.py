@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
 from weibull_jax.files.cells import listed
 from weibull_jax.fitting.goodness import FALSE_ALARM_RATE, Check
 from weibull_jax.fitting.groups import Groups
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
-from weibull_jax.inference.infinite_moments import has_infinite_moment
-from weibull_jax.inference.status import Outcome
+from weibull_jax.model.status import Outcome
 
 _LOST_INTERVAL = "The estimate stands, but its interval could not be computed."
 

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.decision.losses import Pinball
-from weibull_jax.fitting.condensing import condensed
+from weibull_jax.families.weibull.condensing import condensed
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.parameter_draws import Region, draw_parameters, log_hazard_between
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
 from weibull_jax.inference.quadrature import Quadrature
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.targets import Scale, Shape
+from weibull_jax.model.weibull_point import WeibullPoint
 
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_BEYOND_THE_INTERVAL = 20_000, 1_000_000, 200
 _MOST_AGES = 200
@@ -25,7 +25,7 @@ def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
     for group, name in enumerate(estimation.groups.names):
         data = estimation.groups.rows(group)
         shape, log_scale = estimation.maxima.loc[group, ["shape", "log_scale"]]
-        best = None if np.isnan(shape) else Parameters(shape, np.log(shape), 0.0, log_scale)
+        best = None if np.isnan(shape) else WeibullPoint(shape, np.log(shape), 0.0, log_scale)
         prior = next((r.prior for r in request.rules if r.prior and not isinstance(r.prior, Reference)), None)
         if prior is None and request.known_shape is not None and not data.failures:
             prior = ZERO_FAILURE_RULE.prior
@@ -51,7 +51,7 @@ def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
 def predict(
     data: Lifetimes,
     region: Region,
-    best: Parameters | None,
+    best: WeibullPoint | None,
     horizons: tuple[float, ...],
     level: float,
     seed: int,
@@ -110,13 +110,13 @@ def _region_under(
     low_shape, low_scale, high_shape, high_scale = np.log(ends)
     known = request.known_shape is not None
 
-    def log_prior(point: Parameters) -> np.ndarray:
+    def log_prior(point: WeibullPoint) -> np.ndarray:
         return np.where(prior.allows(point, known), prior.log_density(point, known), -np.inf)
 
     return Region(log_prior, (low_shape, low_shape if known else high_shape), (low_scale, high_scale)), "ok"
 
 
-def _chance(point: Parameters, age: np.ndarray, horizon: float) -> np.ndarray:
+def _chance(point: WeibullPoint, age: np.ndarray, horizon: float) -> np.ndarray:
     """Return the chance to fail within the horizon, for a unit working at this age."""
     with np.errstate(divide="ignore", over="ignore"):
         start, end = np.log(age) - point.centre, np.log(age + horizon) - point.centre

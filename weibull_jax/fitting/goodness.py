@@ -5,12 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from weibull_jax.families.weibull.parameterisation import WeibullParameterisation
+from weibull_jax.families.weibull.power_sums import log_likelihood
+from weibull_jax.families.weibull.sample import Sample, Spans
 from weibull_jax.fitting.life_table import MOST_STRETCHES, LifeTable, life_tables
-from weibull_jax.inference.chart import Chart
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.likelihood import log_likelihood
-from weibull_jax.model.parameters import Parameters
-from weibull_jax.model.sample import Sample, Spans
+from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.maximise import maximise
 from weibull_jax.numerics.node import Real
@@ -89,7 +89,7 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: bool) 
     widths = (0, 0), (0, padding)
     counts = np.pad(at_risk, widths), np.pad(failed, widths)
     starts, ends = (np.pad(part, (0, padding), "edge") for part in (edges[:-1], edges[1:]))
-    start = Chart(Parameters(1.0, 0.0, edges[-1], edges[-1]), "level", known_shape)
+    start = WeibullParameterisation(WeibullPoint(1.0, 0.0, edges[-1], edges[-1]), "level", known_shape)
     with using(Lanes(_LANES, _LANES)):
         chances = _fitted_chances(counts, starts=starts, ends=ends, start=as_float64(start))
     chance = np.asarray(chances)[:, :size]
@@ -104,7 +104,9 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: bool) 
 
 
 @stage
-def _fitted_chances(counts: tuple[Real, Real], *, starts: Real, ends: Real, start: Chart) -> Real:
+def _fitted_chances(
+    counts: tuple[Real, Real], *, starts: Real, ends: Real, start: WeibullParameterisation
+) -> Real:
     """Maximise a table's likelihood by Newton's method from the data's own MLE, which is close."""
     at_risk, failed = counts
     ends, lengths = ends - start.base.centre, ends - starts

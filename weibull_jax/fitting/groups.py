@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from weibull_jax.fitting.condensing import condensed
+from weibull_jax.families.weibull.condensing import condensed
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.numerics.checks import as_float64
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.weibull_point import WeibullPoint
 
 _SCAN, _NODES = 33, 160
 _DEPTH = 18.0  # how far below its peak a log density is left out
@@ -19,7 +19,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 class Region(NamedTuple):
     """A log prior density in (log shape, level), and limits within which the posterior lies."""
 
-    log_prior: Callable[[Parameters], np.ndarray]
+    log_prior: Callable[[WeibullPoint], np.ndarray]
     log_shapes: tuple[float, float]  # equal if the shape is known
     log_scales: tuple[float, float] | None = None
 
@@ -29,7 +29,7 @@ def log_hazard_between(shape: np.ndarray, start: np.ndarray, end: np.ndarray) ->
     return shape * end + np.log(-np.expm1(shape * (start - end)))
 
 
-def draw_parameters(data: Lifetimes, region: Region, size: int, random: np.random.Generator) -> Parameters:
+def draw_parameters(data: Lifetimes, region: Region, size: int, random: np.random.Generator) -> WeibullPoint:
     """Return `size` draws. The data have `event` and `count`."""
     with np.errstate(all="ignore"):
         posterior = _Posterior(data, region)
@@ -42,7 +42,7 @@ def draw_parameters(data: Lifetimes, region: Region, size: int, random: np.rando
         levels, log_weights = posterior.sections(log_shapes, _NODES)
     chosen = random.choice(levels.size, size, p=softmax(log_weights.ravel()))
     log_shape = log_shapes[chosen // _NODES]
-    return Parameters(np.exp(log_shape), log_shape, levels.ravel()[chosen], posterior.centre)
+    return WeibullPoint(np.exp(log_shape), log_shape, levels.ravel()[chosen], posterior.centre)
 
 
 class _Posterior:
@@ -79,7 +79,7 @@ class _Posterior:
             total += (
                 self.exact * (level + log_shape) + shape * self.sum_of_logs - np.exp(level + log_exposure)
             )
-            total += self.region.log_prior(Parameters(shape, log_shape, level, self.centre))
+            total += self.region.log_prior(WeibullPoint(shape, log_shape, level, self.centre))
             return np.where(np.isnan(total), -np.inf, total)
 
         if self.region.log_scales is None:

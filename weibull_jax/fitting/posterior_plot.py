@@ -11,9 +11,9 @@ from weibull_jax.decision.losses import Pinball
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.request import Request, Rule
 from weibull_jax.inference.quadrature import Quadrature
-from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import PowerPrior, Prior, Reference
 from weibull_jax.model.targets import Scale, Shape, Target
+from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.report.drawing import line_style
 from weibull_jax.report.text import plot_label
 
@@ -72,13 +72,16 @@ def _draw_densities(
 
     along = np.exp(logs[shown][0] + np.ptp(logs[shown]) * np.linspace(-0.2, 1.2, 200))
     shape, scale = quantiles[len(quantiles) // 2]
-    point = Parameters.of(along, scale) if column == 0 else Parameters.of(shape, along)
+    point = WeibullPoint.of(along, scale) if column == 0 else WeibullPoint.of(shape, along)
     if (
         column == 0
         and (prior.is_in_theta or isinstance(prior, PowerPrior))
         and not isinstance(prior, Reference)
     ):
-        point, jacobian = Parameters(along, np.log(along), -shape * np.log(scale), 0.0), 0.0  # theta is held
+        point, jacobian = (
+            WeibullPoint(along, np.log(along), -shape * np.log(scale), 0.0),
+            0.0,
+        )  # theta is held
     else:
         jacobian = point.log_shape
     known = request.known_shape is not None

@@ -8,7 +8,7 @@ import numpy as np
 
 from weibull_jax.decision.losses import AbsoluteError, BaseLoss, SquaredError
 from weibull_jax.errors import InputError
-from weibull_jax.inference.api import checked_shape
+from weibull_jax.estimation import checked_shape
 from weibull_jax.inference.method import Method
 from weibull_jax.inference.mle import MLE
 from weibull_jax.inference.quadrature import Quadrature

@@ -5,8 +5,8 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.status import Cause, Outcome, if_valued, when, worst
-from weibull_jax.model.parameters import NAMES, Parameters
+from weibull_jax.model.point import Point
+from weibull_jax.model.status import Cause, Outcome, if_valued, when, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.node import Real
 
@@ -53,8 +53,8 @@ class Estimate(Outcome):
         return self._describe("value", "risk")
 
 
-class Probability(Estimate):
-    """A posterior probability, as `value`, with its numerical `error`."""
+class PlainEstimate(Estimate):
+    """A number that has no risk: a posterior probability, or the estimate of a rule with no posterior."""
 
     @property
     def message(self) -> Any:
@@ -62,6 +62,10 @@ class Probability(Estimate):
 
     def __repr__(self) -> str:
         return self._describe("value")
+
+
+class Probability(PlainEstimate):
+    """A posterior probability, as `value`, with its numerical `error`."""
 
 
 class Interval(Outcome):
@@ -84,5 +88,5 @@ def overflow(target: Target, value: Real) -> Real:
     return when(target.overflows(value), Cause.OVERFLOW)
 
 
-def named_draws(cause: Real, points: Parameters) -> dict[str, Real]:
-    return {name: if_valued(cause, getattr(points, name)) for name in NAMES}
+def named_draws(cause: Real, points: Point) -> dict[str, Real]:
+    return {name: if_valued(cause, values) for name, values in points.named().items()}

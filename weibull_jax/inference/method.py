@@ -1,15 +1,17 @@
 """What every method and every posterior offers."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
+import numpy as np
 
 from weibull_jax.decision.losses import BaseLoss, SquaredError
 from weibull_jax.decision.user_loss import as_loss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import Estimate, Interval
-from weibull_jax.inference.evidence import Evidence
+from weibull_jax.inference.likelihood import Likelihood
+from weibull_jax.inference.posing import posed, with_cause
 from weibull_jax.inference.questions import (
     AskEstimate,
     AskInterval,
@@ -17,9 +19,11 @@ from weibull_jax.inference.questions import (
     AskProbability,
     Question,
 )
-from weibull_jax.inference.status import Outcome
+from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.targets import Target, as_target
+from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.status import Cause, Outcome, when
+from weibull_jax.model.targets import as_target
 from weibull_jax.numerics.checks import is_traced, one_of, real, single_numbers, whole
 from weibull_jax.numerics.node import Real, Term, static
 from weibull_jax.numerics.streams import Stream
@@ -28,16 +32,60 @@ CREDIBLE_KINDS = ("equal-tailed", "hpd")
 MAX_DRAWS = 10_000_000
 
 
+class DataKind(NamedTuple):
+    """What is known of the data before any number is seen. False may mean that it is not known."""
+
+    is_censored: bool = False
+    has_intervals: bool = False
+    has_late_entry: bool = False
+
+    @classmethod
+    def of(cls, data: Lifetimes) -> "DataKind":
+        is_open = data.event is not None and not is_traced(data.event, data.count)
+        is_censored = is_open and bool(
+            np.any((np.asarray(data.event) == 0) & (data.count is None or data.count > 0))
+        )
+        is_late = data.entry is not None and (is_traced(data.entry) or bool(np.any(data.entry)))
+        return cls(is_censored, data.upper is not None, is_late)
+
+
+class Case(NamedTuple):
+    """What only some methods and priors need. Each part is None unless one of them `needs` it.
+
+    Attributes:
+        data: The lifetimes themselves.
+        ordered: The same, in order of age.
+        truth: In a simulation, the true parameters by name.
+        repetition: Draws samples like this one, for a bootstrap.
+    """
+
+    data: Any = None
+    ordered: Any = None
+    truth: Any = None
+    repetition: Any = None
+
+
 class Method(Term):
     """A way from data to estimates. Its work is done in stages, so each call serves a sample or a batch."""
 
     _labelled_by_keyword = True
     is_bayesian: ClassVar[bool] = True
+    is_weibull_only: ClassVar[bool] = False
     is_expansion: ClassVar[bool] = False  # built from derivatives at one point: no kinks, no intervals
 
-    def prepare(self, evidence: Evidence) -> Any:
+    @property
+    def needs(self) -> frozenset[str]:
+        """What it reads: the "likelihood", or parts of a `Case`."""
+        return frozenset({"likelihood"})
+
+    @property
+    def interval_kind(self) -> str | None:
+        """The kind of interval that it gives, if any."""
+        return getattr(self, "interval", None)
+
+    def prepare(self, likelihood: Likelihood, case: Case) -> Any:
         """Do the work that all priors share."""
-        return evidence
+        return likelihood
 
     def posterior(self, prepared: Any, prior: Any, stream: Stream | None) -> Any:
         raise NotImplementedError
@@ -57,12 +105,18 @@ class Method(Term):
         """Return the number of points at which one posterior is usually evaluated."""
         return 1
 
-    def cost(self, rows: int, answers: int) -> float:
+    def cost(self, rows: float, answers: int) -> float:
         """Guess the microseconds for one posterior and its answers. The guess only sizes tasks."""
         return 0.1 * answers
 
-    def check_prior(self, prior: Prior, known_shape: bool, has_intervals: bool) -> None:
-        prior.check(known_shape)
+    def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
+        """Refuse a family, a prior or data that it cannot serve."""
+        if getattr(self, "coordinates", "scale") != "scale" and not space.has_theta:
+            raise InputError(
+                f"{self!r}: those coordinates are the Weibull's own. For {space.family}, leave them out."
+            )
+        if prior is not None:
+            space.check_prior(prior)
 
     def check_loss(self, loss: BaseLoss) -> None:
         if self.is_expansion and loss.has_kink:
@@ -75,20 +129,26 @@ class Method(Term):
 class Inference(Outcome):
     """What a method makes of a sample: it answers questions."""
 
+    likelihood: Likelihood
+
     def _answers(self, questions: Sequence[Question]) -> list[Any]:
         raise NotImplementedError
 
-    def _estimate(self, target: Target, loss: BaseLoss | None = None) -> Estimate:
-        return self._answers([AskEstimate(target, loss)])[0]
+    def answers(self, questions: Sequence[Question]) -> list[Any]:
+        """Answer checked questions about one sample."""
+        found = posed(self.likelihood, questions, self._answers)
+        if not is_traced(self.cause) and np.asarray(self.cause) != Cause.BAD_PRIOR:
+            return found
+        return [with_cause(each, when(self.cause == Cause.BAD_PRIOR, Cause.BAD_PRIOR)) for each in found]
 
-    def _interval(self, target: Target, level: Real, kind: str) -> Interval:
-        return self._answers([AskInterval(target, level, kind)])[0]
+    def _answer(self, question: Question) -> Any:
+        return self.answers([question])[0]
 
     def _ask(self, question: Question) -> Any:
         question = single_numbers(question)
         if self.cause.ndim or is_traced(self, question):
             return _answer_each(self, question)
-        return self._answers([question])[0]
+        return self._answer(question)
 
 
 @jax.jit
@@ -96,7 +156,7 @@ def _answer_each(inference: Inference, question: Question) -> Any:
     """A batch that `vmap` made answers one by one."""
 
     def answer(one: Inference) -> Any:
-        return one._answers([question])[0]
+        return one._answer(question)
 
     for _ in range(inference.cause.ndim):
         answer = jax.vmap(answer)
@@ -133,7 +193,7 @@ class Posterior(Inference):
         return self._ask(AskPrediction(real(level, "level", "probability"), float(rank), float(units)))
 
     def sample(self, key: Any, count: int) -> dict[str, Real]:
-        """Return `count` draws of shape, scale and theta, by name. They are NaN if there is no posterior."""
+        """Return `count` draws of each parameter, by name. They are NaN if there is no posterior."""
         self._check_is_distribution("draws")
         stream, count = Stream.from_key(key), whole(count, "count", 1, MAX_DRAWS)
 

@@ -1,133 +1,219 @@
 """Maximum likelihood, with standard errors and confidence intervals."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
+from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import Estimate, Interval, overflow
-from weibull_jax.inference.chart import Chart
-from weibull_jax.inference.evidence import Evidence
-from weibull_jax.inference.likelihood_ratio import likelihood_ratio_bounds
-from weibull_jax.inference.method import Inference, Method
+from weibull_jax.inference.bootstrap import Resamples, bootstrap_interval, resampled
+from weibull_jax.inference.delta_method import covariance_steps, link_se
+from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.inference.method import Case, Inference, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question, answered
-from weibull_jax.inference.status import if_valued, worst
 from weibull_jax.model.any_target import shared_form
-from weibull_jax.model.likelihood import log_likelihood
-from weibull_jax.model.targets import Scale, Shape, Target, Theta, as_target
-from weibull_jax.numerics.checks import one_of, real
-from weibull_jax.numerics.derivatives import Point, along, hessian, principal_steps, with_slope
+from weibull_jax.model.status import if_valued, worst
+from weibull_jax.model.targets import Target, as_target
+from weibull_jax.numerics.checks import one_of, real, whole
+from weibull_jax.numerics.derivatives import Coordinates, with_slope
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import stage
 
-CONFIDENCE_KINDS = ("likelihood-ratio", "wald")
+BOOTSTRAPS = ("bootstrap-p", "bootstrap-t")
+CONFIDENCE_KINDS = ("likelihood-ratio", "wald", "plain-wald", *BOOTSTRAPS)
 
 
 class MLE(Method):
-    """Maximum likelihood. `interval` is "likelihood-ratio" or "wald"."""
+    """Maximum likelihood."""
 
     interval: str = static(default="likelihood-ratio")
+    resamples: int = static(default=1000)
     is_bayesian = False
 
     def __post_init__(self) -> None:
-        self._set(interval=one_of(self.interval, "MLE's interval", CONFIDENCE_KINDS))
+        self._set(
+            interval=one_of(self.interval, "MLE's interval", CONFIDENCE_KINDS),
+            resamples=whole(self.resamples, "MLE's resamples", 20, 1_000_000),
+        )
 
-    def posterior(self, prepared: Evidence, prior: None, stream: Stream | None) -> "MaximumLikelihood":
-        return MaximumLikelihood(prepared.cause, prepared, self)
+    @property
+    def resamples_data(self) -> bool:
+        return self.interval in BOOTSTRAPS
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return super().needs | ({"repetition"} if self.resamples_data else set())
+
+    def cost(self, rows: float, answers: int) -> float:
+        return 0.1 * answers + self.resamples_data * self.resamples * (0.03 * rows + 0.03 * answers)
+
+    def prepare(self, likelihood: Likelihood, case: Case) -> "MaximumLikelihood":
+        return MaximumLikelihood(likelihood.cause, likelihood, self, case.repetition, None)
+
+    def posterior(
+        self, prepared: "MaximumLikelihood", prior: None, stream: Stream | None
+    ) -> "MaximumLikelihood":
+        return prepared._with(stream=stream) if self.resamples_data else prepared
+
+    def answers(
+        self,
+        prepared: Any,
+        prior: Any,
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Real = True,
+    ) -> list[Any]:
+        fit, count = self.posterior(prepared, None, stream), len(questions)
+        if not self.resamples_data or not any(isinstance(each, AskInterval) for each in questions):
+            return fit._answers(questions)
+        return where_needed(
+            lambda fit, _, asked: fit._answers(asked),
+            fit,
+            None,
+            questions,
+            [needed] * count,
+            [None] * count,
+            4 * self.resamples,
+        )
 
 
 class MaximumLikelihood(Inference):
     """The maximum of the likelihood. Where there is none, its numbers are NaN and `status` says so."""
 
-    evidence: Evidence
     method: MLE = static()
+    repetition: Any
+    stream: Stream | None
+
+    @property
+    def parameters(self) -> dict[str, Real]:
+        """The family's parameters by name, the known ones too."""
+        return {name: self._value(name) for name in self.likelihood.space.names}
 
     @property
     def shape(self) -> Real:
-        return self._value(Shape())
+        return self._value("shape")
 
     @property
     def scale(self) -> Real:
-        return self._value(Scale())
+        return self._value("scale")
 
     @property
     def theta(self) -> Real:
-        return self._value(Theta())
+        return self._value("theta")
 
     @property
     def log_likelihood(self) -> Real:
-        return if_valued(self.cause, self.evidence.log_likelihood)
+        return if_valued(self.cause, self.likelihood.log_likelihood)
 
     def estimate(self, target: Any) -> Estimate:
         """Return the target at the maximum, and its standard error `se` by the delta method."""
         return self._ask(AskEstimate(as_target(target), None))
 
-    def interval(self, target: Any, level: Real = 0.95, kind: str | None = None) -> Interval:
-        """Return a confidence interval: "likelihood-ratio", or "wald" on the scale of the target's link."""
-        kind = one_of(kind or self.method.interval, "kind", CONFIDENCE_KINDS)
-        return self._ask(AskInterval(as_target(target), real(level, "level", "probability"), kind))
+    def interval(
+        self,
+        target: Any,
+        level: Real = 0.95,
+        kind: str | None = None,
+        *,
+        key: Any = None,
+        resamples: int = 1000,
+    ) -> Interval:
+        """Return a confidence interval of one of the kinds that `MLE` lists. A bootstrap needs a JAX `key`."""
+        method = MLE(one_of(kind or self.method.interval, "kind", CONFIDENCE_KINDS), resamples)
+        question = AskInterval(as_target(target), real(level, "level", "probability"), method.interval)
+        if not method.resamples_data:
+            return self._ask(question)
+        if key is None:
+            raise InputError(
+                f"a {method.interval} interval draws random numbers: pass key=jax.random.key(0)."
+            )
+        stream = Stream(jnp.broadcast_to(Stream.from_key(key).state, self.cause.shape))
+        return self._with(method=method, stream=stream)._ask(question)
 
-    def _value(self, target: Target) -> Real:
-        return if_valued(self.cause, target.at(self.evidence.maximum))
+    def _value(self, name: str) -> Real:
+        self.likelihood.space.check_names((name,), f"fit.{name}")
+        return if_valued(self.cause, self.likelihood.maximum.value(name))
 
     def _answers(self, questions: Sequence[Question]) -> list[Any]:
-        return answered(questions, lambda target: _Marginal(self.evidence, target))
+        shared = _Shared(self)
+        return answered(questions, lambda target: _Marginal(shared, target))
 
     def __repr__(self) -> str:
-        return self._describe("shape", "scale", "log_likelihood")
+        return self._describe("log_likelihood", **self.parameters)
 
 
-class _Marginal(NamedTuple):
-    evidence: Evidence
-    target: Target
+class _Shared:
+    """The work that all targets share, done when the first needs it."""
+
+    def __init__(self, fit: MaximumLikelihood) -> None:
+        self.fit, self.chart = fit, fit.likelihood.parameterisation("level")
+
+    @cached_property
+    def steps(self) -> list[Coordinates]:
+        return covariance_steps(self.fit.likelihood)
+
+    @cached_property
+    def resamples(self) -> Resamples:
+        fit = self.fit
+        return resampled(fit.likelihood, fit.repetition.ready(), fit.stream, count=fit.method.resamples)
+
+
+class _Marginal:
+    def __init__(self, shared: _Shared, target: Target) -> None:
+        self.shared, self.target, self.likelihood = shared, target, shared.fit.likelihood
 
     def estimate(self, loss: None, risk: bool) -> Estimate:
-        evidence = self.evidence
-        steps = _steps(evidence) if risk else None
-        return _estimate(evidence.cause, _chart(evidence), steps, target=shared_form(self.target))
+        steps, target = self.shared.steps if risk else None, shared_form(self.target, self.likelihood.maximum)
+        return _estimate(self.likelihood.cause, self.shared.chart, steps, target=target)
 
     def interval(self, level: Real, kind: str) -> Interval:
-        evidence = self.evidence
-        if kind == "wald":
-            return _wald(evidence.cause, _chart(evidence), _steps(evidence), target=self.target, level=level)
-        return _likelihood_ratio(evidence, target=self.target, level=level)
+        if kind == "likelihood-ratio":
+            return _likelihood_ratio(self.likelihood, target=self.target, level=level)
+        own = self.likelihood.cause, self.shared.chart, self.shared.steps
+        if kind in BOOTSTRAPS:
+            target = shared_form(self.target, self.likelihood.maximum)
+            return bootstrap_interval(*own, self.shared.resamples, target=target, level=level, kind=kind)
+        return _wald(*own, target=self.target, level=level, on_link=kind == "wald")
 
 
-def _chart(evidence: Evidence) -> Chart:
-    return Chart(evidence.maximum, "level", evidence.known_shape)
-
-
-@stage
-def _steps(evidence: Evidence) -> list[Point]:
-    chart = _chart(evidence)
-    return principal_steps(hessian(lambda x: log_likelihood(evidence.sample, chart.point(x)), chart.origin))
-
-
-def _link_se(chart: Chart, steps: list[Point], target: Target) -> Real:
-    variance = sum(along(lambda x: target.link(chart.point(x)), step)(chart.origin) ** 2 for step in steps)
-    constant = variance == 0  # the root of 0 has no derivative
-    return jnp.where(constant, 0.0, jnp.sqrt(jnp.where(constant, 1.0, variance)))
+def _se(chart: Parameterisation, steps: list[Coordinates], target: Target) -> Real:
+    return with_slope(target.from_link, target.link(chart.base))[1] * link_se(chart, steps, target)
 
 
 @stage
-def _estimate(cause: Real, chart: Chart, steps: list[Point] | None, *, target: Target) -> Estimate:
-    value, se = target.at(chart.base), jnp.nan
-    if steps is not None:
-        se = with_slope(target.from_link, target.link(chart.base))[1] * _link_se(chart, steps, target)
+def _estimate(
+    cause: Real, chart: Parameterisation, steps: list[Coordinates] | None, *, target: Target
+) -> Estimate:
+    value, se = target.at(chart.base), jnp.nan if steps is None else _se(chart, steps, target)
     return Estimate.of(worst(cause, overflow(target, value)), value, se=se).trimmed(steps is not None)
 
 
 @stage
-def _wald(cause: Real, chart: Chart, steps: list[Point], *, target: Target, level: Real) -> Interval:
-    link, reach = target.link(chart.base), ndtri(0.5 + 0.5 * level) * _link_se(chart, steps, target)
-    cause = worst(cause, overflow(target, target.at(chart.base)))
+def _wald(
+    cause: Real,
+    chart: Parameterisation,
+    steps: list[Coordinates],
+    *,
+    target: Target,
+    level: Real,
+    on_link: bool,
+) -> Interval:
+    value, score = target.at(chart.base), ndtri(0.5 + 0.5 * level)
+    cause = worst(cause, overflow(target, value))
+    if not on_link:
+        reach = score * _se(chart, steps, target)
+        return Interval.of(cause, value - reach, value + reach)
+    link, reach = target.link(chart.base), score * link_se(chart, steps, target)
     return Interval.of(cause, target.from_link(link - reach), target.from_link(link + reach))
 
 
 @stage
-def _likelihood_ratio(evidence: Evidence, *, target: Target, level: Real) -> Interval:
-    ends = likelihood_ratio_bounds(evidence, target, 0.5 * ndtri(0.5 + 0.5 * level) ** 2)
-    cause = worst(evidence.cause, overflow(target, target.at(evidence.maximum)))
+def _likelihood_ratio(likelihood: Likelihood, *, target: Target, level: Real) -> Interval:
+    ends = likelihood.ratio_bounds(target, 0.5 * ndtri(0.5 + 0.5 * level) ** 2)
+    cause = worst(likelihood.cause, overflow(target, target.at(likelihood.maximum)))
     return Interval.of(cause, target.from_link(ends[0]), target.from_link(ends[1]))

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax.scipy.special import betainc, betaln, logit, xlog1py, xlogy
 
 from weibull_jax.inference.questions import AskPrediction
-from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.point import Point
+from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.roots import find_root
 
@@ -15,20 +16,28 @@ _MOST_TERMS = 100
 
 
 def predicted(
-    question: AskPrediction, points: Parameters, weights: Real, error: Callable[[Real], Real]
+    question: AskPrediction, points: Point, weights: Real, error: Callable[[Real], Real]
 ) -> tuple[Real, Real]:
     """Return both ends, and the `error` that the caller sees in the mean of each end's tail probabilities."""
     order, units = jax.lax.stop_gradient((question.order, question.units))
     weights = weights / weights.sum()
-    shape, level = (jnp.where(weights > 0, part, 1.0) for part in (points.shape, points.level))
-    typical = jax.lax.stop_gradient((weights * shape).sum())
-    log_hazard = jnp.log(-jnp.log1p(-order / (units + 1)))
-    start = jax.lax.stop_gradient((log_hazard - (weights * level).sum()) / typical)
+    heaviest = jnp.argmax(weights)
+
+    def in_bulk(part: Real) -> Real:
+        part = jnp.broadcast_to(part, weights.shape)
+        return jnp.where(weights > 0, part, part.ravel()[heaviest])
+
+    points = jax.tree.map(lambda part: in_bulk(part) if jnp.ndim(part) else part, points)
+    middle = jax.tree.map(
+        lambda part: part.ravel()[heaviest] if jnp.ndim(part) else part, jax.lax.stop_gradient(points)
+    )
+    start = middle.log_time(jnp.log(-jnp.log1p(-order / (units + 1))))
+    typical = with_slope(middle.log_cumulative_hazard, start)[1]
 
     def end(is_upper: Real) -> tuple[Real, Real]:
         def tails(x: Real) -> Real:
             """Return the chance, at each point, that the failure comes further out than this time."""
-            hazard = jnp.exp(jnp.clip(level + shape * (start + x / typical), -80.0, 3.0))
+            hazard = jnp.exp(jnp.clip(points.log_cumulative_hazard(start + x / typical), -80.0, 3.0))
             share = jnp.where(is_upper, jnp.exp(-hazard), -jnp.expm1(-hazard))
             first, second = order, units - order + 1
             return _beta_cdf(jnp.where(is_upper, second, first), jnp.where(is_upper, first, second), share)
@@ -38,7 +47,7 @@ def predicted(
             return jnp.where(is_upper, -1.0, 1.0) * (logit(chance) - logit(0.5 - 0.5 * question.level))
 
         x, found = find_root(excess)
-        time = jnp.exp(points.centre + start + x / typical)
+        time = jnp.exp(start + x / typical)
         return jnp.where(found, time, jnp.nan), jax.lax.stop_gradient(error(tails(x)))
 
     return jax.lax.map(end, jnp.array([False, True]))

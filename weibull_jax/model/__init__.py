@@ -1,1 +1,1 @@
-"""Parameters, lifetimes, the likelihood, priors and targets: all that is Weibull."""
+"""Lifetimes, distributions, priors, targets and statuses: the words that every family shares."""

@@ -1,4 +1,4 @@
-"""All the built-in targets as one kind, for searches that are slow to compile."""
+"""A Weibull's built-in targets as one kind, for searches that are slow to compile."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,9 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.model.parameters import Parameters
+from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Hazard, MeanLife, Quantile, Scale, Shape, Survival, Target, Theta
+from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.lanes import current_lanes
 
@@ -24,7 +25,7 @@ class AnyTarget(Target):
     t: Real
     p: Real
 
-    def link(self, point: Parameters) -> Real:
+    def link(self, point: Point) -> Real:
         link = Shape().link(point)
         for choice, target in enumerate(
             (Scale(), Theta(), Quantile(self.p), self._survival, Hazard(self.t)), 1
@@ -43,8 +44,8 @@ class AnyTarget(Target):
         share = jnp.where(self._is(Survival), value, 0.5)
         return jnp.where(self._is(Survival), self._survival.to_link(share), super().to_link(value))
 
-    def at(self, point: Parameters) -> Real:
-        return jnp.where(self._is(Shape), point.shape, super().at(point))
+    def at(self, point: Point) -> Real:
+        return jnp.where(self._is(Shape), point.value("shape"), super().at(point))
 
     def apply(self, f: Callable[[Target], T]) -> T:
         """Return f of the chosen target. Unlike the other methods, it spends no time on the rest."""
@@ -54,6 +55,10 @@ class AnyTarget(Target):
     @property
     def range(self) -> tuple[Real, Real]:  # type: ignore[override]
         return 0.0, jnp.where(self._is(Survival), 1.0, math.inf)
+
+    @property
+    def may_be_zero(self) -> bool:
+        return False
 
     def overflows(self, value: Real) -> Real:
         return super().overflows(value) | (self._is(Theta) & (value == 0))
@@ -66,14 +71,14 @@ class AnyTarget(Target):
         return self.choice == _KINDS.index(kind)
 
 
-def as_any(target: Target) -> Target:
-    """Return the target in the form that shares its programs with the most others."""
-    if type(target) not in _KINDS or len(jax.tree.leaves(target)) > 1:
+def as_any(target: Target, point: Point) -> Target:
+    """Return the target in the form that shares its programs with the most others, at such points."""
+    if not isinstance(point, WeibullPoint) or type(target) not in _KINDS or len(jax.tree.leaves(target)) > 1:
         return target
     return AnyTarget(float(_KINDS.index(type(target))), getattr(target, "t", 1.0), getattr(target, "p", 0.5))
 
 
-def shared_form(target: Target) -> Target:
+def shared_form(target: Target, point: Point) -> Target:
     """Return `as_any(target)` in a study that is too short to repay a program for each target."""
     lanes = current_lanes()
-    return as_any(target) if lanes and not lanes.is_long_run else target
+    return as_any(target, point) if lanes and not lanes.is_long_run else target

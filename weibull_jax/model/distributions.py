@@ -1,17 +1,22 @@
-"""Prior distributions of one positive parameter x, each as a density of log x."""
+"""Prior distributions of one parameter x. For a positive one, each is a density of log x."""
 
 import math
+from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
+from jax.scipy.special import betaln, gammaln, log_ndtr, ndtr, xlog1py, xlogy
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import is_traced, real
-from weibull_jax.numerics.node import Real, Term
+from weibull_jax.numerics.constraints import Constraint
+from weibull_jax.numerics.node import Real, Term, static
 
 
 class Distribution(Term):
+    is_bounded: ClassVar[bool] = False  # whether it rules out some positive values
+
     def log_density(self, log_x: Real) -> Real:
         """Return the normalised log density of log x, continued smoothly past any bounds."""
         raise NotImplementedError
@@ -27,6 +32,22 @@ class Distribution(Term):
         """Return the order from which moments are infinite."""
         return math.inf
 
+    @property
+    def support(self) -> Constraint:
+        return Constraint(0.0, None)
+
+    def typical(self) -> Real:
+        return jnp.exp(self.bulk()[0])
+
+    def is_valid(self) -> Real:
+        """Say whether its numbers are possible. Traced ones could not be checked when it was made."""
+        middle, spread = self.bulk()
+        return (spread > 0) & jnp.isfinite(self.log_density(middle))
+
+    def log_pdf_within(self, x: Real, bounds: Constraint) -> Real:
+        """Return the log density of x itself, for a parameter with these bounds."""
+        return self.log_density(jnp.log(x)) - jnp.log(x)
+
 
 class Gamma(Distribution):
     """Density proportional to x^(a - 1) exp(-rate x)."""
@@ -35,7 +56,8 @@ class Gamma(Distribution):
     rate: Real
 
     def __post_init__(self) -> None:
-        self._set(a=real(self.a, "Gamma's a", "positive"), rate=real(self.rate, "Gamma's rate", "positive"))
+        domain = _domain(self.a, self.rate)
+        self._set(a=real(self.a, "Gamma's a", domain), rate=real(self.rate, "Gamma's rate", domain))
 
     def log_density(self, log_x: Real) -> Real:
         return self.a * (log_x + jnp.log(self.rate)) - self.rate * jnp.exp(log_x) - gammaln(self.a)
@@ -51,9 +73,8 @@ class InverseGamma(Distribution):
     b: Real
 
     def __post_init__(self) -> None:
-        self._set(
-            a=real(self.a, "InverseGamma's a", "positive"), b=real(self.b, "InverseGamma's b", "positive")
-        )
+        domain = _domain(self.a, self.b)
+        self._set(a=real(self.a, "InverseGamma's a", domain), b=real(self.b, "InverseGamma's b", domain))
 
     def log_density(self, log_x: Real) -> Real:
         return self.a * (jnp.log(self.b) - log_x) - self.b * jnp.exp(-log_x) - gammaln(self.a)
@@ -104,10 +125,11 @@ class Uniform(Distribution):
 
     low: Real
     high: Real
+    is_bounded = True
 
     def __post_init__(self) -> None:
-        low = real(self.low, "Uniform's low", "nonnegative")
-        high = real(self.high, "Uniform's high", "positive")
+        low = real(self.low, "Uniform's low")
+        high = real(self.high, "Uniform's high")
         if not is_traced(low, high) and np.any(low >= high):
             raise InputError(f"Uniform's low must be below its high, not {low} and {high}.")
         self._set(low=low, high=high)
@@ -122,3 +144,116 @@ class Uniform(Distribution):
     def log_bounds(self) -> tuple[Real, Real]:
         positive = self.low > 0
         return jnp.where(positive, jnp.log(jnp.where(positive, self.low, 1.0)), -jnp.inf), jnp.log(self.high)
+
+    @property
+    def support(self) -> Constraint:
+        return Constraint(self.low, self.high)
+
+    def typical(self) -> Real:
+        return 0.5 * (self.low + self.high)
+
+    def is_valid(self) -> Real:
+        return self.low < self.high
+
+    def log_pdf_within(self, x: Real, bounds: Constraint) -> Real:
+        kept = bounds.within(self.support)
+        return 0 * x - jnp.log(kept.high - kept.low)
+
+
+class Normal(Distribution):
+    """Mean mu and standard deviation sigma. For a parameter with bounds, it is cut off at them."""
+
+    mu: Real
+    sigma: Real
+
+    def __post_init__(self) -> None:
+        self._set(mu=real(self.mu, "Normal's mu"), sigma=real(self.sigma, "Normal's sigma", "positive"))
+
+    def log_density(self, log_x: Real) -> Real:
+        return self.log_pdf_within(jnp.exp(log_x), Constraint(0.0, None)) + log_x
+
+    def bulk(self) -> tuple[Real, Real]:
+        mode = 0.5 * (self.mu + jnp.sqrt(self.mu**2 + 4 * self.sigma**2))
+        return jnp.log(mode), jax.lax.rsqrt(1 + (mode / self.sigma) ** 2)
+
+    @property
+    def support(self) -> Constraint:
+        return Constraint()
+
+    def typical(self) -> Real:
+        return self.mu
+
+    def is_valid(self) -> Real:
+        return self.sigma > 0
+
+    def log_pdf_within(self, x: Real, bounds: Constraint) -> Real:
+        low, high = (
+            None if end is None else (end - self.mu) / self.sigma for end in (bounds.low, bounds.high)
+        )
+        if low is None or high is None:
+            kept = 0.0 if bounds.is_free else log_ndtr(high if low is None else -low)
+        else:
+            kept = jnp.log(ndtr(high) - ndtr(low))
+        return -0.5 * ((x - self.mu) / self.sigma) ** 2 - jnp.log(self.sigma * math.sqrt(2 * math.pi)) - kept
+
+
+class Beta(Distribution):
+    """Density proportional to x^(a - 1) (1 - x)^(b - 1), between 0 and 1."""
+
+    a: Real
+    b: Real
+    is_bounded = True
+
+    def __post_init__(self) -> None:
+        self._set(a=real(self.a, "Beta's a", "positive"), b=real(self.b, "Beta's b", "positive"))
+
+    def log_density(self, log_x: Real) -> Real:
+        return (
+            self.a * log_x
+            + xlogy(self.b - 1, jnp.maximum(-jnp.expm1(log_x), 1e-300))
+            - betaln(self.a, self.b)
+        )
+
+    def bulk(self) -> tuple[Real, Real]:
+        total = self.a + self.b
+        return jnp.log(self.a / total), jnp.sqrt(self.b / (self.a * (total + 1)))
+
+    def log_bounds(self) -> tuple[Real, Real]:
+        return -math.inf, 0.0
+
+    @property
+    def support(self) -> Constraint:
+        return Constraint(0.0, 1.0)
+
+    def log_pdf_within(self, x: Real, bounds: Constraint) -> Real:
+        return xlogy(self.a - 1, x) + xlog1py(self.b - 1, -x) - betaln(self.a, self.b)
+
+
+class Flat(Distribution):
+    """The improper limit 1 / x of a gamma or an inverse gamma. `spelling` says which was written."""
+
+    spelling: str = static()
+
+    def __repr__(self) -> str:
+        return self.spelling
+
+    def log_density(self, log_x: Real) -> Real:
+        return 0 * log_x
+
+    def bulk(self) -> tuple[Real, Real]:
+        return 0.0, 10.0
+
+    def tail_power(self) -> Real:
+        return 0.0
+
+
+def as_distribution(given: Any, name: str) -> Distribution:
+    if not isinstance(given, Distribution):
+        raise InputError(f"Independent's {name} must be a distribution such as Gamma(2, 1), not {given!r}.")
+    is_limit = type(given) in (Gamma, InverseGamma) and _domain(*jax.tree.leaves(given)) != "positive"
+    return Flat(repr(given)) if is_limit else given
+
+
+def _domain(*numbers: Any) -> str:
+    """Both of a gamma's numbers may be 0, but not one alone."""
+    return "nonnegative" if all(isinstance(x, int | float) and x == 0 for x in numbers) else "positive"

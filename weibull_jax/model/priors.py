@@ -1,66 +1,45 @@
-"""Priors. Each is a density in (log shape, level), the coordinates of `Parameters`."""
+"""Priors that serve every family."""
 
-import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
-from weibull_jax.model.distributions import Distribution, GumbelII, InverseGamma, Uniform
-from weibull_jax.model.parameters import Parameters, argument_names
+from weibull_jax.model.distributions import Distribution, Flat, as_distribution
+from weibull_jax.model.point import Point, argument_names
 from weibull_jax.model.roughness import roughness
-from weibull_jax.numerics.checks import real
+from weibull_jax.model.status import Cause, when
+from weibull_jax.numerics.checks import single_numbers
+from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.node import Real, Term, static
 from weibull_jax.numerics.user_function import UserFunction
+from weibull_jax.runtime.routines import Routine
 
-_UNBOUNDED = (-math.inf, math.inf)
-
-
-class Conjugate(NamedTuple):
-    """Given the shape, the prior is theta^(-a - 1) exp(-b / theta). A `b` of None is 0."""
-
-    a: Real
-    b: Real
+FIRST_NAMES = ("shape", "scale", "theta", "rate")  # in labels, which stored studies are compared by
 
 
 class Prior(Term):
-    def log_density(self, point: Parameters, known_shape: bool) -> Real:
-        """Return the log density in (log shape, level), continued smoothly past any bounds."""
+    def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:
+        """Return the log density of the free parameters, continued smoothly past any bounds."""
         raise NotImplementedError
 
-    def conjugate(self) -> Conjugate | None:
+    def support(self, name: str) -> Constraint:
+        return Constraint()
+
+    def typical(self, name: str) -> Real:
+        """Return a value in the bulk of one parameter's prior, or None."""
         return None
 
-    def log_shape_bounds(self) -> tuple[Real, Real]:
-        return _UNBOUNDED
-
-    def level_bounds(self, shape: Real, centre: Real) -> tuple[Real, Real]:
-        return _UNBOUNDED
-
-    def log_shape_bulk(self) -> tuple[Real, Real] | None:
-        """Return where a proper prior puts the log shape, and its spread."""
-        return None
-
-    def level_bulk(self, shape: Real, centre: Real) -> tuple[Real, Real] | None:
-        """Return where a proper prior puts the level at this shape, and its spread."""
-        return None
+    @property
+    def is_proper(self) -> bool:
+        """Whether it is known to be."""
+        return False
 
     @property
     def is_bounded(self) -> bool:
         """Whether the prior may rule some parameters out."""
-        return self.bounds_shape or self.bounds_level
-
-    @property
-    def bounds_shape(self) -> bool:
-        return False
-
-    @property
-    def bounds_level(self) -> bool:
-        return False
-
-    @property
-    def is_in_theta(self) -> bool:
-        """Whether the prior speaks of theta, and not of the scale."""
         return False
 
     @property
@@ -68,146 +47,87 @@ class Prior(Term):
         """Whether the density has corners or edges other than its declared bounds."""
         return False
 
-    def allows(self, point: Parameters, known_shape: bool) -> Real:
-        """Say whether a point lies within the prior's bounds."""
-        low, high = self.level_bounds(point.shape, point.centre)
-        inside = (point.level >= low) & (point.level <= high)
-        low, high = _UNBOUNDED if known_shape else self.log_shape_bounds()
-        return inside & (point.log_shape >= low) & (point.log_shape <= high)
 
-    def check(self, known_shape: bool) -> None:
-        """Refuse a prior that says too little."""
+class Reference(Prior):
+    """The improper prior that is flat in the log of each positive parameter, and in each real one.
 
+    For a Weibull it is 1 / (shape scale). In any family whose log lifetime has a location and a scale, its
+    intervals cover exactly in complete and Type II samples. It needs two failures there, and with three
+    parameters its posterior is often improper.
 
-class PowerPrior(Prior):
-    """An improper prior, shape^p theta^-a in (log shape, log theta)."""
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> bounds = wj.posterior(data, wj.Reference()).interval(wj.Shape())
+        >>> print(f"{bounds.lower:.2f} to {bounds.upper:.2f}")
+        0.82 to 3.82
+    """
 
-    def powers(self) -> tuple[Real, Real]:
-        """Return (p, a)."""
-        raise NotImplementedError
-
-    def log_density(self, point: Parameters, known_shape: bool) -> Real:
-        p, a = self.powers()
-        return p * point.log_shape - a * point.log_theta
-
-    def conjugate(self) -> Conjugate:
-        return Conjugate(self.powers()[1], None)
-
-
-class Reference(PowerPrior):
-    """1 / (scale shape) in (shape, scale). Its intervals cover exactly in complete and Type II samples."""
-
-    def powers(self) -> tuple[Real, Real]:
-        return -1.0, 0.0
-
-
-class Jeffreys(PowerPrior):
-    """1 / (theta shape) in (shape, theta), which is 1 / scale in (shape, scale)."""
-
-    def powers(self) -> tuple[Real, Real]:
-        return 0.0, 0.0
-
-
-class ExtendedJeffreys(PowerPrior):
-    """(theta shape)^(-2c) in (shape, theta). It depends on the time unit unless c = 1/2."""
-
-    c: Real
-
-    def __post_init__(self) -> None:
-        self._set(c=real(self.c, "ExtendedJeffreys's c"))
-
-    def powers(self) -> tuple[Real, Real]:
-        return 1 - 2 * self.c, 2 * self.c - 1
+    def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:
+        one_sided = {name: ends for name, ends in free.items() if (ends.low is None) != (ends.high is None)}
+        slopes = (ends.log_slope(ends.coordinate(point.value(name))) for name, ends in one_sided.items())
+        return point.zeros - sum(slopes)
 
 
 class Independent(Prior):
-    """Independent distributions for the shape and for one of scale and theta.
+    """Independent distributions, one for each parameter that is not known, by name.
 
-    `shape` may be left out when the shape is known.
+    A Weibull's second parameter may be given as `scale`, as `theta` = scale^shape or as `rate` = 1 / theta.
+
+    Example:
+        >>> wj.Independent(shape=wj.Gamma(2, 1), scale=wj.LogNormal(3, 1))
+        Independent(shape=Gamma(2.0, 1.0), scale=LogNormal(3.0, 1.0))
     """
 
-    shape: Distribution | None
-    scale: Distribution | None
-    theta: Distribution | None
+    names: tuple[str, ...] = static()
+    distributions: tuple[Distribution, ...]
 
-    def __init__(
-        self,
-        *,
-        shape: Distribution | None = None,
-        scale: Distribution | None = None,
-        theta: Distribution | None = None,
-    ) -> None:
-        if (scale is None) == (theta is None):
-            raise InputError("Independent takes exactly one of scale= and theta=.")
-        self._set(shape=shape, scale=scale, theta=theta)
-        for name, given in vars(self).items():
-            if given is not None and not isinstance(given, Distribution):
-                raise InputError(
-                    f"Independent's {name} must be a distribution such as Gamma(2, 1), not {given!r}."
-                )
+    def __init__(self, **distributions: Distribution | None) -> None:
+        given = {name: part for name, part in distributions.items() if part is not None}
+        if not given:
+            raise InputError(
+                "Independent needs a distribution for each parameter, such as scale=Gamma(2, 1)."
+            )
+        names = (
+            *(name for name in FIRST_NAMES if name in given),
+            *(n for n in given if n not in FIRST_NAMES),
+        )
+        self._set(names=names, distributions=tuple(as_distribution(given[name], name) for name in names))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("names", ()) or name in FIRST_NAMES:
+            return self.parts.get(name)
+        raise AttributeError(name)
 
     def __repr__(self) -> str:
-        given = [(name, getattr(self, name)) for name in ("shape", "scale", "theta")]
-        return f"Independent({', '.join(f'{name}={part!r}' for name, part in given if part is not None)})"
-
-    def log_density(self, point: Parameters, known_shape: bool) -> Real:
-        if self.theta is not None:
-            value = self.theta.log_density(point.log_theta)
-        else:
-            value = self._second.log_density(point.log_scale) - point.log_shape
-        if known_shape or self.shape is None:
-            return value
-        return value + self.shape.log_density(point.log_shape)
-
-    def conjugate(self) -> Conjugate | None:
-        if isinstance(self.theta, InverseGamma):
-            return Conjugate(self.theta.a, self.theta.b)
-        return Conjugate(1.0, self.theta.b) if isinstance(self.theta, GumbelII) else None
-
-    def log_shape_bounds(self) -> tuple[Real, Real]:
-        return _UNBOUNDED if self.shape is None else self.shape.log_bounds()
-
-    def level_bounds(self, shape: Real, centre: Real) -> tuple[Real, Real]:
-        def level(bound: Real) -> Real:
-            finite = jnp.isfinite(bound)
-            return jnp.where(finite, self._level(jnp.where(finite, bound, 0.0), shape, centre), -bound)
-
-        low, high = self._second.log_bounds()
-        return level(high), level(low)
-
-    def log_shape_bulk(self) -> tuple[Real, Real] | None:
-        return None if self.shape is None else self.shape.bulk()
-
-    def level_bulk(self, shape: Real, centre: Real) -> tuple[Real, Real]:
-        middle, spread = self._second.bulk()
-        return self._level(middle, shape, centre), spread * (shape if self.theta is None else 1.0)
-
-    def check(self, known_shape: bool) -> None:
-        if self.shape is None and not known_shape:
-            raise InputError(f"{self!r} has no prior for the shape: add shape=..., or give a known shape.")
+        return f"Independent({', '.join(f'{name}={part!r}' for name, part in self.parts.items())})"
 
     @property
-    def bounds_shape(self) -> bool:
-        return isinstance(self.shape, Uniform)
+    def parts(self) -> dict[str, Distribution]:
+        return dict(zip(self.names, self.distributions, strict=True))
+
+    def with_parts(self, parts: Mapping[str, Distribution]) -> Self:
+        return self._with(distributions=tuple({**self.parts, **parts}.values()))
+
+    def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:
+        return sum(self.parts[name].log_pdf_within(point.value(name), ends) for name, ends in free.items())
+
+    def support(self, name: str) -> Constraint:
+        return self.parts[name].support
+
+    def typical(self, name: str) -> Real:
+        return self.parts[name].typical()
 
     @property
-    def bounds_level(self) -> bool:
-        return isinstance(self._second, Uniform)
+    def is_proper(self) -> bool:
+        return not any(isinstance(part, Flat) for part in self.distributions)
 
     @property
-    def is_in_theta(self) -> bool:
-        return self.theta is not None
-
-    @property
-    def _second(self) -> Any:
-        return self.scale if self.theta is None else self.theta
-
-    def _level(self, log_value: Real, shape: Real, centre: Real) -> Real:
-        return shape * (centre - log_value) if self.theta is None else shape * centre - log_value
+    def is_bounded(self) -> bool:
+        return any(part.is_bounded for part in self.distributions)
 
 
 class FunctionPrior(Prior):
-    """A user's log density, in the two parameters that its arguments name."""
+    """A user's log density, in the parameters that its arguments name."""
 
     function: UserFunction
     names: tuple[str, ...] = static()
@@ -215,28 +135,47 @@ class FunctionPrior(Prior):
     def __repr__(self) -> str:
         return repr(self.function)
 
-    def log_density(self, point: Parameters, known_shape: bool) -> Real:
-        jacobian = point.log_scale if "scale" in self.names else point.log_shape + point.log_theta
-        return point.call(self.function, self.names) + jacobian
+    def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:
+        return jnp.asarray(point.call(self.function, self.names))
 
     @property
     def is_bounded(self) -> bool:
         return True
 
     @property
-    def is_in_theta(self) -> bool:
-        return "theta" in self.names
-
-    @property
     def is_rough(self) -> bool:
         return roughness(self.function).is_rough
 
-    def check(self, known_shape: bool) -> None:
-        if ("scale" in self.names) == ("theta" in self.names) or not (known_shape or "shape" in self.names):
+
+class MadePrior(Prior):
+    """A user's function that makes a prior from the sample, `data`, or from a simulation's `truth`."""
+
+    function: Routine
+
+    def __repr__(self) -> str:
+        return repr(self.function)
+
+    def made(self, data: Any, truth: Any) -> tuple[Prior, Real]:
+        """Return the prior for one sample or a batch, and the cause where its numbers are impossible."""
+        if truth is None and "truth" in self.function.names:
+            raise InputError(f"the prior {self!r} asks for the truth, which only a simulation knows.")
+        return self.function.run("prior", self._checked, {"data": data, "truth": truth}, {})
+
+    def _checked(self, result: Any) -> tuple[Prior, Real]:
+        if not (isinstance(result, Prior) or callable(result)) or isinstance(as_prior(result), MadePrior):
             raise InputError(
-                f"the prior {self!r} must be a log density of (shape, scale) or of (shape, theta), "
-                f"not of ({', '.join(self.names)})."
+                f"the prior {self!r} asks for {' and '.join(self.function.names)}, so it must return a prior, such "
+                f"as wj.Independent(shape=..., scale=...), not {type(result).__name__}."
             )
+        prior = single_numbers(as_prior(result))
+        leaves, structure = jax.tree.flatten(prior)
+        checks = [jnp.isfinite(leaf) for leaf in leaves]
+        checks += [part.is_valid() for part in getattr(prior, "distributions", ())]
+        is_valid = jnp.array(checks, bool).all()
+        harmless = [
+            jnp.where(is_valid, leaf, 1.0 + i) for i, leaf in enumerate(leaves)
+        ]  # NaN holds up searches
+        return jax.tree.unflatten(structure, harmless), when(~is_valid, Cause.BAD_PRIOR)
 
 
 def as_prior(prior: Any) -> Prior:
@@ -247,4 +186,6 @@ def as_prior(prior: Any) -> Prior:
     if isinstance(prior, Prior):
         return prior
     names = argument_names(prior, "prior")
+    if {"data", "truth"} >= set(names):
+        return MadePrior(Routine.asking(prior, names))
     return FunctionPrior(UserFunction.of(prior, names), names)

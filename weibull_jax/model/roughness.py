@@ -15,6 +15,7 @@ import numpy as np
 
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.roots import bisect
 from weibull_jax.numerics.switches import may_branch, switches
 from weibull_jax.numerics.user_function import Code, UserFunction
 from weibull_jax.runtime.stages import on_host, stage
@@ -42,6 +43,11 @@ class Roughness(NamedTuple):
     @property
     def is_rough(self) -> bool:
         return self.jump or self.corner or self.bend
+
+    @property
+    def needs_search(self) -> bool:
+        """Whether a loss's estimate must be searched for, since a zero of its slope may not be it."""
+        return self.is_rough or not self.convex
 
 
 def roughness(function: UserFunction) -> Roughness:
@@ -161,11 +167,6 @@ def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) 
         def is_positive(x: Real) -> Real:
             return switches(function, *(start + x * (end - start)))[switch] > 0
 
-        def bisect(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
-            middle = 0.5 * (ends[0] + ends[1])
-            beyond = is_positive(middle) == first
-            return jnp.where(beyond, middle, ends[0]), jnp.where(beyond, ends[1], middle)
-
         def derivatives(x: Real) -> Real:
             def along(x: Real) -> tuple[Real, Real]:
                 return with_slope(lambda x: function(*(start + x * (end - start))), x)
@@ -177,7 +178,7 @@ def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) 
             return jnp.stack([value, slope, bend])
 
         first = is_positive(0.0)
-        x = jax.lax.fori_loop(0, 55, bisect, (0.0, 1.0))[0]
+        x = bisect(lambda x: is_positive(x) == first, 0.0, 1.0, 55)[0]
         gap = jnp.maximum(1e-7, 1e-13 * jnp.abs(start).max() / jnp.abs(end - start).max())
         near_left, near_right, left, right = jax.vmap(derivatives)(x + gap * np.array([-1, 1, -1e3, 1e3]))
         # Across a gap 1,000 times narrower, a smooth function changes 1,000 times less.

@@ -5,12 +5,13 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 
 from weibull_jax.errors import InputError
-from weibull_jax.model.parameters import Parameters, argument_names
+from weibull_jax.model.point import Point, argument_names
 from weibull_jax.model.roughness import Roughness, roughness
+from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import is_traced, real
+from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.elementary import guarded_exp
 from weibull_jax.numerics.node import Real, Term, static
 from weibull_jax.numerics.user_function import UserFunction
@@ -22,10 +23,10 @@ class Target(Term):
     The link is the logarithm unless a subclass says otherwise.
     """
 
-    linear_in_level: ClassVar[bool] = True
+    linear_in_level: ClassVar[bool] = True  # whether a Weibull's link is
     range: ClassVar[tuple[float, float]] = (0.0, math.inf)
 
-    def link(self, point: Parameters) -> Real:
+    def link(self, point: Point) -> Real:
         raise NotImplementedError
 
     def from_link(self, z: Real) -> Real:
@@ -44,50 +45,108 @@ class Target(Term):
         return Roughness()
 
     @property
+    def reads(self) -> tuple[str, ...] | None:
+        """The parameters that it depends on, or None for all."""
+        return None
+
+    @property
     def is_of_shape_alone(self) -> bool:
-        return False
+        return self.reads == ("shape",)
+
+    @property
+    def may_be_zero(self) -> bool:
+        """Whether it may change sign, so that errors cannot be relative to it alone."""
+        return self.range[0] < 0
 
     def log_link_slope(self, z: Real) -> Real:
         """Return the log of the slope of `from_link`, which may be too small for floating point."""
         return z
 
-    def at(self, point: Parameters) -> Real:
+    def at(self, point: Point) -> Real:
         return self.from_link(self.link(point))
 
     def __call__(self, shape: Real, scale: Real) -> Real:
         """Return the target's value for a Weibull distribution."""
-        return self.at(Parameters.of(shape, scale))
+        return self.at(WeibullPoint.of(shape, scale))
 
 
-class Shape(Target):
-    """The shape: below 1 the hazard falls with age, above 1 it rises."""
-
-    def link(self, point: Parameters) -> Real:
-        return point.log_shape
-
-    def at(self, point: Parameters) -> Real:
-        return point.shape
+class _Positive(Target):
+    """A positive parameter whose name is its class's."""
 
     @property
-    def is_of_shape_alone(self) -> bool:
-        return True
+    def reads(self) -> tuple[str, ...]:
+        return (type(self).__name__.lower(),)
+
+    def link(self, point: Point) -> Real:
+        return point.log_value(*self.reads)
 
 
-class Scale(Target):
-    """The scale: the age by which 63.2% of units have failed."""
+class Shape(_Positive):
+    """The shape. Below 1 a Weibull's hazard falls with age, and above 1 it rises."""
 
-    def link(self, point: Parameters) -> Real:
-        return point.log_scale
+    def at(self, point: Point) -> Real:
+        return point.value("shape")
 
 
-class Theta(Target):
-    """scale^shape."""
+class Scale(_Positive):
+    """The scale. For a Weibull it is the age by which 63.2% of units have failed."""
 
-    def link(self, point: Parameters) -> Real:
-        return point.log_theta
+
+class Theta(_Positive):
+    """A Weibull's scale^shape."""
 
     def overflows(self, value: Real) -> Real:
         return ~jnp.isfinite(value) | (value == 0)
+
+
+class Rate(_Positive):
+    """A Weibull's 1 / theta, with which S(t) = exp(-rate t^shape)."""
+
+    def overflows(self, value: Real) -> Real:
+        return ~jnp.isfinite(value) | (value == 0)
+
+
+class Parameter(Target):
+    """The parameter of this name, in any family."""
+
+    name: str = static()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError(f'Parameter takes a name in quotes, such as Parameter("mu"), not {self.name!r}.')
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return (self.name,)
+
+    def at(self, point: Point) -> Real:
+        return point.value(self.name)
+
+
+class BoundedParameter(Parameter):
+    """A `Parameter` once its family is known. Its link maps its bounds onto the real line."""
+
+    ends: tuple[float | None, float | None] = static()
+
+    def __repr__(self) -> str:
+        return repr(Parameter(self.name))
+
+    @property
+    def range(self) -> tuple[float, float]:  # type: ignore[override]
+        low, high = self.ends
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+    def link(self, point: Point) -> Real:
+        return self.to_link(self.at(point))
+
+    def from_link(self, z: Real) -> Real:
+        return Constraint(*self.ends).value(z)
+
+    def to_link(self, value: Real) -> Real:
+        return Constraint(*self.ends).coordinate(value)
+
+    def log_link_slope(self, z: Real) -> Real:
+        return Constraint(*self.ends).log_slope(z)
 
 
 class Survival(Target):
@@ -117,13 +176,10 @@ class Survival(Target):
         plain, full = (Term.__repr__(target) for target in (self._with(given=None), self))
         return full if self.given is None else f"{plain[:-1]}, given={full[len(plain) + 1 :]}"
 
-    def link(self, point: Parameters) -> Real:
-        log_hazard = point.log_cumulative_hazard(self.t)
+    def link(self, point: Point) -> Real:
         if self.given is None:
-            return -log_hazard
-        is_new = self.given == 0  # kept out of the logarithm, whose slope would be NaN
-        log_ratio = jnp.log(jnp.where(is_new, 0.5, self.given / self.t))
-        return -log_hazard - jnp.where(is_new, 0.0, jnp.log(-jnp.expm1(point.shape * log_ratio)))
+            return -point.log_cumulative_hazard(jnp.log(self.t))
+        return -point.log_rise(self.t, self.given)
 
     def from_link(self, z: Real) -> Real:
         return jnp.exp(-jnp.exp(-jnp.maximum(z, -10.0)))  # already 0 there; the floor keeps slopes finite
@@ -143,8 +199,8 @@ class Hazard(Target):
     def __post_init__(self) -> None:
         self._set(t=real(self.t, "Hazard's t", "positive"))
 
-    def link(self, point: Parameters) -> Real:
-        return point.log_shape + point.log_cumulative_hazard(self.t) - jnp.log(self.t)
+    def link(self, point: Point) -> Real:
+        return point.log_hazard(jnp.log(self.t))
 
 
 class Quantile(Target):
@@ -155,15 +211,15 @@ class Quantile(Target):
     def __post_init__(self) -> None:
         self._set(p=real(self.p, "Quantile's p", "probability"))
 
-    def link(self, point: Parameters) -> Real:
-        return point.log_scale + jnp.log(-jnp.log1p(-self.p)) / point.shape
+    def link(self, point: Point) -> Real:
+        return point.log_time(jnp.log(-jnp.log1p(-self.p)))
 
 
 class MeanLife(Target):
-    """The mean lifetime, scale Gamma(1 + 1/shape)."""
+    """The mean lifetime. For a Weibull it is scale Gamma(1 + 1/shape)."""
 
-    def link(self, point: Parameters) -> Real:
-        return point.log_scale + gammaln(1 + 1 / point.shape)
+    def link(self, point: Point) -> Real:
+        return point.log_mean()
 
 
 class FunctionTarget(Target):
@@ -177,7 +233,7 @@ class FunctionTarget(Target):
     def __repr__(self) -> str:
         return repr(self.function)
 
-    def link(self, point: Parameters) -> Real:
+    def link(self, point: Point) -> Real:
         return point.call(self.function, self.names)
 
     def from_link(self, z: Real) -> Real:
@@ -194,8 +250,12 @@ class FunctionTarget(Target):
         return roughness(self.function)
 
     @property
-    def is_of_shape_alone(self) -> bool:
-        return self.names == ("shape",)
+    def reads(self) -> tuple[str, ...]:
+        return self.names
+
+
+def parameter_target(name: str) -> Target:
+    return Shape() if name == "shape" else Scale() if name == "scale" else Parameter(name)
 
 
 def as_target(target: Any) -> Target:

@@ -4,7 +4,9 @@ Points are tuples of scalars, not small arrays: under `vmap` the batch is then t
 every operation vectorises.
 """
 
+import operator
 from collections.abc import Callable
+from functools import reduce
 from itertools import combinations_with_replacement, product
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,8 +17,8 @@ from weibull_jax.errors import InputError
 from weibull_jax.numerics.node import Real
 
 T = TypeVar("T")
-Point = tuple[Real, ...]
-Field = Callable[[Point], Real]
+Coordinates = tuple[Real, ...]
+Field = Callable[[Coordinates], Real]
 
 
 def derivative(f: Callable[[Real], Real]) -> Callable[[Real], Real]:
@@ -41,7 +43,7 @@ def _follow_twin(primals: tuple[Real, Real], tangents: tuple[Real, Real]) -> tup
     return with_derivatives_of(*primals), tangents[1]
 
 
-def along(f: Field, *directions: Point) -> Field:
+def along(f: Field, *directions: Coordinates) -> Field:
     """Return the derivative of f along each of the directions in turn."""
     if not directions:
         return f
@@ -49,28 +51,51 @@ def along(f: Field, *directions: Point) -> Field:
     return lambda x: jax.jvp(inner, (x,), (directions[0],))[1]
 
 
-def axes(x: Point) -> list[Point]:
+def axes(x: Coordinates) -> list[Coordinates]:
     """Return the unit vectors at x."""
     return [tuple(jnp.full_like(x[0], i == j) for j in range(len(x))) for i in range(len(x))]
 
 
-def hessian(f: Field, x: Point) -> tuple[Real, ...]:
-    """Return (f_00,) in one dimension and (f_00, f_01, f_11) in two."""
+def hessian(f: Field, x: Coordinates) -> tuple[Real, ...]:
+    """Return the second derivatives on and above the diagonal, row by row: (f_00, f_01, f_11)."""
     units = axes(x)
     return tuple(along(f, a, b)(x) for i, a in enumerate(units) for b in units[i:])
 
 
-def principal_steps(curvature: tuple[Real, ...]) -> list[Point]:
-    """Return vectors d whose outer products d d' sum to the inverse of minus a Hessian."""
-    if len(curvature) == 1:
-        return [(jax.lax.rsqrt(-curvature[0]),)]
-    first, mixed, second = curvature
-    tilt = -mixed / second
-    step = jax.lax.rsqrt(-(first + tilt * mixed))
-    return [(step, tilt * step), (jnp.zeros_like(step), jax.lax.rsqrt(-second))]
+def as_rows(curvature: tuple[Real, ...]) -> list[list[Real]]:
+    """Return a `hessian` as a full matrix."""
+    size = int((2 * len(curvature)) ** 0.5)
+    parts = dict(zip(combinations_with_replacement(range(size), 2), curvature, strict=True))
+    return [[parts[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
 
 
-def moved(x: Point, direction: Point, distance: Real) -> Point:
+def covariance_columns(curvature: tuple[Real, ...], forced: bool = False) -> list[Coordinates]:
+    """Return the columns of the lower Cholesky factor of the covariance, the inverse of minus a `hessian`.
+
+    They are NaN unless it is negative definite. If `forced`, each pivot takes the sign that it should have.
+    """
+    *rest, last = as_rows(curvature)
+    pivot = jnp.maximum(jnp.abs(last[-1]), 1e-30) if forced else -last[-1]
+    conditional_sd = jax.lax.rsqrt(pivot)
+    if not rest:
+        return [(conditional_sd,)]
+    # Regress the last coordinate on the others, and factor their profile Hessian.
+    slopes = tuple(mixed / pivot for mixed in last[:-1])
+    profile = tuple(row[j] + slopes[j] * row[-1] for i, row in enumerate(rest) for j in range(i, len(rest)))
+    columns = [(*column, dot(slopes, column)) for column in covariance_columns(profile, forced)]
+    return [*columns, (*[jnp.zeros_like(conditional_sd)] * len(rest), conditional_sd)]
+
+
+def log_width(columns: list[Coordinates]) -> Real:
+    """Return the log of the root of a covariance's determinant, from its `covariance_columns`."""
+    return sum(jnp.log(column[i]) for i, column in enumerate(columns))
+
+
+def dot(a: Coordinates, b: Coordinates) -> Real:
+    return reduce(operator.add, map(operator.mul, a, b))
+
+
+def moved(x: Coordinates, direction: Coordinates, distance: Real) -> Coordinates:
     return tuple(a + distance * b for a, b in zip(x, direction, strict=True))
 
 
@@ -78,11 +103,11 @@ class Jet(NamedTuple):
     """A function's value, gradient and `hessian` at one point."""
 
     value: Real
-    gradient: Point
+    gradient: Coordinates
     curvature: tuple[Real, ...]
 
     @classmethod
-    def of(cls, f: Field, x: Point) -> "Jet":
+    def of(cls, f: Field, x: Coordinates) -> "Jet":
         units = axes(x)
         parts = [
             (a is b, jax.jvp(lambda x, a=a: jax.jvp(f, (x,), (a,)), (x,), (b,)))
@@ -120,14 +145,14 @@ class Cubic(NamedTuple):
     third: tuple[Real, ...]
 
     @classmethod
-    def of(cls, f: Field, x: Point) -> "Cubic":
+    def of(cls, f: Field, x: Coordinates) -> "Cubic":
         units, second, third = axes(x), {}, []
         for i, j, k in combinations_with_replacement(range(len(x)), 3):
             second[i, j], value = jax.jvp(along(f, units[i], units[j]), (x,), (units[k],))
             third.append(value)
         return cls(tuple(second.values()), tuple(third))
 
-    def along(self, a: Point, b: Point, c: Point) -> Real:
+    def along(self, a: Coordinates, b: Coordinates, c: Coordinates) -> Real:
         """Return the third derivative along three directions."""
         values = dict(zip(combinations_with_replacement(range(len(a)), 3), self.third, strict=True))
         indices = product(range(len(a)), repeat=3)

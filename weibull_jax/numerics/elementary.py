@@ -29,8 +29,8 @@ def fast_log(x: Real) -> Real:
     s = (mantissa - 1) / (mantissa + 1)  # log(mantissa) = 2 atanh(s), with |s| < 0.172
     square = s * s
     series: Real = 2 / 19
-    for power in range(17, 0, -2):
-        series = series * square + 2 / power
+    for order in range(17, 0, -2):
+        series = series * square + 2 / order
     return exponent * math.log(2) + s * series
 
 
@@ -43,6 +43,37 @@ def log(x: Real) -> Real:
 
 
 log.defjvps(lambda change, _, x: change / x)
+
+
+@jax.custom_jvp
+def log1p(x: Real) -> Real:
+    """Return log(1 + x), by `fast_log`."""
+    x = jnp.asarray(x)
+    small = jnp.abs(x) < 0.25
+    s = jnp.where(small, x, 0.0) / (2 + jnp.where(small, x, 0.0))
+    series: Real = 2 / 19
+    for order in range(17, 0, -2):
+        series = series * s * s + 2 / order
+    return jnp.where(small, s * series, log(1 + x))
+
+
+log1p.defjvps(lambda change, _, x: change / (1 + x))
+
+
+@jax.custom_jvp
+def expm1(x: Real) -> Real:
+    """Return exp(x) - 1, in a form that vectorises."""
+    small = jnp.abs(x) < 0.05
+    return jnp.where(small, x + exp_remainder(jnp.where(small, x, 0.0)), jnp.exp(x) - 1)
+
+
+expm1.defjvps(lambda change, _, x: change * jnp.exp(x))
+
+
+def power(x: Real, y: Real) -> Real:
+    """Return x^y for x >= 0, by `fast_log`. At 0 its derivatives are 0."""
+    at_zero = jnp.where(y > 0, 0.0, jnp.where(y == 0, 1.0, jnp.inf))
+    return jnp.where(x == 0, at_zero, jnp.exp(y * log(jnp.where(x == 0, 1.0, x))))
 
 
 def computed_once(tree: T) -> T:
@@ -68,7 +99,7 @@ def exp_remainder(x: Real) -> Real:
     series: Real = 1.0
     for k in range(9, 2, -1):
         series = 1 + y * (1 / k) * series
-    return jnp.where(small, 0.5 * y * y * series, jnp.exp(x) - 1 - x)  # expm1 is several times slower
+    return jnp.where(small, 0.5 * y * y * series, jnp.exp(x) - 1 - x)
 
 
 def log_failure_probability(log_hazard: Real) -> Real:

@@ -1,4 +1,4 @@
-"""The maximum of a smooth function of one or two variables. Its derivatives are implicit."""
+"""The maximum of a smooth function of a few variables, by Newton's method with backtracking."""
 
 from typing import Any, NamedTuple
 
@@ -6,82 +6,148 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.derivatives import Field, Jet, Point, along, axes, moved, principal_steps
+from weibull_jax.numerics.derivatives import (
+    Coordinates,
+    Field,
+    Jet,
+    along,
+    axes,
+    covariance_columns,
+    dot,
+    moved,
+)
 from weibull_jax.numerics.node import Real
 
 _MAX_STEPS = 100
-_LONGEST_STEP = 2.0
+_FIRST_RADIUS = 2.0
+_MOST_FLAT_STEPS = 5
 
 
 class Climb(NamedTuple):
-    """The state of Newton's method with backtracking. `trial` is the point to look at next."""
+    """The state of the search. `trial` is the point to look at next, at most `radius` from `best`."""
 
-    trial: Point
-    best: Point
+    trial: Coordinates
+    best: Coordinates
     height: Real
+    radius: Real
     steps: Real
+    flat_steps: Real
     found: Real
     done: Real
 
     @classmethod
-    def start(cls, x: Point, hopeless: Real = False) -> "Climb":
-        return cls(
-            x, x, jnp.full_like(x[0], -jnp.inf), jnp.int32(0), jnp.asarray(False), jnp.asarray(hopeless)
-        )
+    def start(cls, x: Coordinates, hopeless: Real = False) -> "Climb":
+        low, radius = jnp.full_like(x[0], -jnp.inf), jnp.full_like(x[0], _FIRST_RADIUS)
+        return cls(x, x, low, radius, jnp.int32(0), jnp.int32(0), jnp.asarray(False), jnp.asarray(hopeless))
 
-    def advance(self, jet: Jet) -> "Climb":
-        """Take in the function's jet at `trial`. Once `found`, `trial` is the maximiser."""
-        newton, gain = _newton_step(jet.gradient, jet.curvature)
+    def improves(self, jet: Jet) -> Real:
         # Near the top a gain is below the rounding of f, so Newton's own measure decides.
         rounding = by_precision(1e-13, 1e-5) * (1 + jnp.abs(jet.value))
-        better = jnp.isfinite(jet.value) & (jet.value >= self.height - rounding)
+        return jnp.isfinite(jet.value + sum(jet.curvature)) & (jet.value >= self.height - rounding)
+
+    def advance(self, jet: Jet, most_steps: int = _MAX_STEPS, roughly: bool = False) -> "Climb":
+        """Take in the function's jet at `trial`. Once `found`, `trial` is the maximiser."""
+        newton, gain, is_concave = _newton_step(jet)
+        better, length = self.improves(jet), sum(jnp.abs(part) for part in newton)
+        onward = moved(self.trial, newton, jnp.minimum(1.0, self.radius / length))
+        wider = jnp.where(length > self.radius, 2 * self.radius, self.radius)
         halfway = tuple(0.5 * (a + b) for a, b in zip(self.best, self.trial, strict=True))
-        trial, best, height = _choose(
-            better, (moved(self.trial, newton, 1.0), self.trial, jet.value), (halfway, self.best, self.height)
+        narrower = jnp.maximum(sum(jnp.abs(a - b) for a, b in zip(self.best, halfway, strict=True)), 0.05)
+        trial, best, height, radius = choose(
+            better, (onward, self.trial, jet.value, wider), (halfway, self.best, self.height, narrower)
         )
-        found = better & (gain < by_precision(1e-8, 1e-5)) & (self.steps > 0)  # the step then squares it
-        done = found | (self.steps + 1 >= _MAX_STEPS)
-        return _choose(self.done, self, Climb(trial, best, height, self.steps + 1, found, done))
+        is_flat = gain < by_precision(1e-8, 1e-5)  # the step then squares it
+        flat_steps = jnp.where(better & ~is_flat, 0, self.flat_steps + (better | (self.flat_steps > 0)))
+        if roughly:
+            found = better & is_concave & (gain < 0.05)
+        else:  # on a plateau the gain dies away, but the steps do not
+            is_short = length < by_precision(1e-3, 2e-2) + 1e-7 * sum(jnp.abs(part) for part in best)
+            found = better & is_concave & is_flat & is_short & (self.steps > 0)
+        done = (
+            found | (self.steps + 1 >= most_steps) | (flat_steps >= _MOST_FLAT_STEPS) | (height == -jnp.inf)
+        )
+        after = Climb(trial, best, height, radius, self.steps + 1, flat_steps, found, done)
+        return choose(self.done, self, after)
 
 
-def maximise(f: Field, start: Point) -> tuple[Point, Real]:
-    """Return the maximiser, and whether it was found."""
+class Summit(NamedTuple):
+    """Where a search ended, the function's jet at its last good point, and whether that is a maximum."""
 
-    def gradient(x: Point) -> Point:
-        return tuple(along(f, axis)(x) for axis in axes(x))
+    x: Coordinates
+    jet: Jet
+    found: Real
 
-    def solve(_: Any, x: Point) -> tuple[Point, Real]:
-        end = jax.lax.while_loop(lambda s: ~s.done, lambda s: s.advance(Jet.of(f, s.trial)), Climb.start(x))
-        return end.trial, end.found.astype(x[0].dtype)
 
-    mode, found = jax.lax.custom_root(gradient, start, solve, _solve_linear, has_aux=True)
+def climb(
+    f: Field,
+    start: Coordinates,
+    most_steps: int = _MAX_STEPS,
+    *,
+    roughly: bool = False,
+    hopeless: Real = False,
+    jet: Any = None,
+) -> Summit:
+    """Search from a point. `roughly` stops within a fraction of a standard deviation. Not differentiable."""
+
+    def step(state: tuple[Climb, Jet]) -> tuple[Climb, Jet]:
+        search = state[0]
+        here = Jet.of(f, search.trial) if jet is None else jet(search.trial)
+        return search.advance(here, most_steps, roughly), choose(search.improves(here), here, state[1])
+
+    zero, size = jnp.zeros_like(start[0]), len(start)
+    unseen = Jet(zero - jnp.inf, (zero,) * size, (zero,) * (size * (size + 1) // 2))
+    end, last = jax.lax.while_loop(lambda state: ~state[0].done, step, (Climb.start(start, hopeless), unseen))
+    return Summit(choose(end.found, end.trial, end.best), last, end.found)
+
+
+def maximise(f: Field, start: Coordinates) -> tuple[Coordinates, Real]:
+    """Return the maximiser, with its implicit derivatives, and whether it was found."""
+
+    def solve(_: Any, x: Coordinates) -> tuple[Coordinates, Real]:
+        end = climb(f, x)
+        return end.x, end.found.astype(x[0].dtype)
+
+    mode, found = jax.lax.custom_root(_gradient(f), start, solve, _solve_linear, has_aux=True)
     return mode, found > 0
 
 
-def _choose(condition: Real, chosen: Any, other: Any) -> Any:
+def stationary(f: Field, x: Coordinates) -> Coordinates:
+    """Return x, a maximiser of f that was found without derivatives, with those that f implies."""
+    return jax.lax.custom_root(_gradient(f), x, lambda _, start: start, _solve_linear)
+
+
+def remaining_gain(jet: Jet) -> Real:
+    """Return the squared distance to the top, in standard deviations."""
+    return _newton_step(jet)[1]
+
+
+def choose(condition: Real, chosen: Any, other: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
 
 
-def _newton_step(gradient: Point, curvature: tuple[Real, ...]) -> tuple[Point, Real]:
-    """Return a step uphill, and the squared distance to the top in standard deviations."""
-    move, gain = tuple(jnp.zeros_like(part) for part in gradient), 0.0
-    for direction in principal_steps(curvature):
-        slope = sum(a * b for a, b in zip(gradient, direction, strict=True))
-        move, gain = moved(move, direction, slope), gain + slope**2
-    concave = jnp.isfinite(gain)
-    diagonal = (curvature[0], curvature[-1])
-    move = tuple(
-        jnp.where(concave, part, slope / (jnp.abs(bend) + 1e-3))
-        for part, slope, bend in zip(move, gradient, diagonal, strict=False)
+def _gradient(f: Field) -> Any:
+    return lambda x: tuple(along(f, axis)(x) for axis in axes(x))
+
+
+def _newton_step(jet: Jet) -> tuple[Coordinates, Real, Real]:
+    """Return a step uphill, the squared distance to the top in standard deviations, and if f is concave."""
+    move, gain = tuple(jnp.zeros_like(part) for part in jet.gradient), 0.0
+    for column in covariance_columns(jet.curvature, forced=True):
+        slope = dot(jet.gradient, column)
+        move, gain = moved(move, column, slope), gain + slope**2
+    return (
+        move,
+        gain,
+        jnp.isfinite(sum(column[i] for i, column in enumerate(covariance_columns(jet.curvature)))),
     )
-    shrink = jnp.minimum(1.0, _LONGEST_STEP / sum(jnp.abs(part) for part in move))
-    return tuple(shrink * part for part in move), jnp.where(concave, gain, jnp.inf)
 
 
-def _solve_linear(linear: Any, y: Point) -> Point:
-    columns = [linear(axis) for axis in axes(y)]
-    if len(y) == 1:
-        return (y[0] / columns[0][0],)
-    (a, c), (b, d) = columns
-    determinant = a * d - b * c
-    return (d * y[0] - b * y[1]) / determinant, (a * y[1] - c * y[0]) / determinant
+def _solve_linear(linear: Any, y: Coordinates) -> Coordinates:
+    """Solve H x = y for a negative definite H. Where it is not, the answer is 0 and spoils no gradient."""
+    rows = [linear(axis) for axis in axes(y)]
+    columns = covariance_columns(tuple(row[j] for i, row in enumerate(rows) for j in range(i, len(y))))
+    x = tuple(jnp.zeros_like(part) for part in y)
+    for column in columns:
+        column = tuple(jnp.where(jnp.isfinite(part), part, 0.0) for part in column)
+        x = moved(x, column, -dot(y, column))
+    return x

@@ -1,6 +1,7 @@
 """Roots of increasing functions of one variable. Their derivatives are implicit."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -98,21 +99,72 @@ def _secant(f: Function, start: Real, reach: Real, tolerance: float, unit_slope:
     return jax.lax.while_loop(lambda s: ~s.done, step, begin)
 
 
+def bisect(is_before: Callable[[Real], Real], low: Real, high: Real, steps: int) -> tuple[Real, Real]:
+    """Narrow, element by element, a bracket of the point at which a condition stops holding."""
+
+    def halve(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
+        middle = 0.5 * (ends[0] + ends[1])
+        beyond = is_before(middle)
+        return jnp.where(beyond, middle, ends[0]), jnp.where(beyond, ends[1], middle)
+
+    return jax.lax.fori_loop(0, steps, halve, (low, high)) if steps else (low, high)
+
+
 def crossing(f: Function, low: Real, high: Real, bisections: int) -> Real:
     """Return, element by element, where f changes sign between two ends. A linear f needs no bisection."""
     negative_at_low = f(low) < 0
-
-    def bisect(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
-        middle = 0.5 * (ends[0] + ends[1])
-        beyond = (f(middle) < 0) == negative_at_low
-        return jnp.where(beyond, middle, ends[0]), jnp.where(beyond, ends[1], middle)
-
-    ends = jax.lax.stop_gradient((low, high))
-    if bisections:
-        ends = jax.lax.fori_loop(0, bisections, bisect, ends)
+    ends = bisect(lambda x: (f(x) < 0) == negative_at_low, *jax.lax.stop_gradient((low, high)), bisections)
     x = 0.5 * (ends[0] + ends[1])
     for _ in range(2 if bisections else 1):  # Newton's steps carry the derivatives
         value, slope = with_slope(f, x)
         usable = (slope != 0) & jnp.isfinite(value) & jnp.isfinite(slope)
         x = jnp.clip(x - jnp.where(usable, value, 0.0) / jnp.where(usable, slope, 1.0), low, high)
     return x
+
+
+class _Bracket(NamedTuple):
+    x: Real
+    low: Real
+    high: Real
+    last_move: Real
+    done: Real
+    steps: Real
+
+
+def rising_roots(f: Function, start: Real, reach: float) -> Real:
+    """Return, element by element, the zero of a rising f: infinite if there is none within `reach` of 0.
+
+    Newton's steps serve while they close in, and bisection otherwise. NaN counts as beyond the zero.
+    """
+
+    def solve(g: Function, x: Real) -> Real:
+        def step(s: _Bracket) -> _Bracket:
+            value, slope = with_slope(g, s.x)
+            is_below = jnp.where(jnp.isnan(value), s.last_move < 0, value < 0)
+            low, high = jnp.where(is_below, s.x, s.low), jnp.where(is_below, s.high, s.x)
+            newton, is_bracketed = -value / slope, jnp.isfinite(high - low)
+            longest = jnp.abs(s.last_move) * jnp.where(is_bracketed, 0.9, 4.0) + jnp.where(
+                is_bracketed, 0, 4.0
+            )
+            is_safe = (s.x + newton >= low) & (s.x + newton <= high) & (jnp.abs(newton) <= longest)
+            is_safe &= jnp.isfinite(slope)
+            fallback = jnp.where(
+                is_bracketed, 0.5 * (low + high) - s.x, jnp.where(is_below, longest, -longest)
+            )
+            move = jnp.where(is_safe, newton, fallback)
+            x = jnp.clip(s.x + move, -reach, reach)
+            is_close = is_safe & (jnp.abs(value) < by_precision(1e-8, 1e-4))  # the step then squares it
+            done = is_close | (jnp.abs(x - s.x) <= by_precision(1e-15, 1e-7) * jnp.abs(x))
+            new = jax.tree.map(partial(jnp.where, s.done), s[:5], (x, low, high, move, done))
+            return _Bracket(*new, s.steps + 1)
+
+        far = jnp.full_like(x, jnp.inf)
+        begin = _Bracket(x, -far, far, jnp.zeros_like(x), jnp.isnan(x), jnp.int32(0))
+        return jax.lax.while_loop(lambda s: ~s.done.all() & (s.steps < _MAX_STEPS), step, begin).x
+
+    def divide(linear: Function, y: Real) -> Real:
+        slope = linear(jnp.ones_like(y))
+        return y / jnp.where(slope > 0, slope, jnp.inf)
+
+    root = jax.lax.custom_root(f, start, solve, divide)
+    return jnp.where(jnp.abs(root) >= reach, jnp.where(root > 0, jnp.inf, -jnp.inf), root)

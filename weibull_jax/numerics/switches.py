@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.node import Real
-from weibull_jax.numerics.programs import equations
+from weibull_jax.numerics.programs import applied, equations, evaluated
 from weibull_jax.numerics.user_function import UserFunction
 
 _DIFFERENCES = ("lt", "le", "gt", "ge", "lt_to", "le_to", "max", "min")
@@ -57,30 +57,25 @@ def _truncates(equation: Any) -> bool:
 
 
 def _evaluate(program: Any, constants: Sequence[Any], values: Sequence[Any], found: list[Real]) -> list[Any]:
-    known = dict(zip([*program.constvars, *program.invars], [*constants, *values], strict=True))
-
-    def read(variable: Any) -> Any:
-        return variable.val if hasattr(variable, "val") else known[variable]
-
     def enter(inner: Any, inputs: Sequence[Any]) -> list[Any]:
         return _evaluate(getattr(inner, "jaxpr", inner), getattr(inner, "consts", []), inputs, found)
 
-    for equation in program.eqns:
-        name, settings, inputs = equation.primitive.name, equation.params, list(map(read, equation.invars))
+    def apply(equation: Any, inputs: list[Any]) -> list[Any]:
+        name, settings = equation.primitive.name, equation.params
         if name in _CALLS and not _is_smooth(equation):
-            results = enter(settings.get("jaxpr", settings.get("call_jaxpr")), inputs)
-        elif name == "cond":
+            return enter(settings.get("jaxpr", settings.get("call_jaxpr")), inputs)
+        if name == "cond":
             branches = [enter(branch, inputs[1:]) for branch in settings["branches"]]
-            results = [jnp.stack(options)[inputs[0]] for options in zip(*branches, strict=True)]
-        elif name == "scan" and _is_short_loop(equation):  # the search within `interp`
+            return [jnp.stack(options)[inputs[0]] for options in zip(*branches, strict=True)]
+        if name == "scan" and _is_short_loop(equation):  # the search within `interp`
             shared, results = inputs[: -len(equation.outvars)], inputs[-len(equation.outvars) :]
             for _ in range(settings["length"]):
                 results = enter(settings["jaxpr"], [*shared, *results])
-        else:
-            found += _of_equation(equation, inputs)
-            results = _apply(equation, inputs)
-        known.update(zip(equation.outvars, results, strict=True))
-    return list(map(read, program.outvars))
+            return results
+        found.extend(_of_equation(equation, inputs))
+        return applied(equation, inputs)
+
+    return evaluated(program, constants, values, apply)
 
 
 def _is_short_loop(equation: Any) -> bool:
@@ -89,13 +84,6 @@ def _is_short_loop(equation: Any) -> bool:
     body = getattr(body, "jaxpr", body)
     pairs = zip([*equation.invars, *equation.outvars], [*body.invars, *body.outvars], strict=True)
     return equation.params["length"] <= _LONGEST_SCAN and all(a.aval.shape == b.aval.shape for a, b in pairs)
-
-
-def _apply(equation: Any, inputs: list[Any]) -> list[Any]:
-    settings = equation.primitive.get_bind_params(equation.params)
-    functions, settings = settings if isinstance(settings, tuple) else ([], settings)
-    results = equation.primitive.bind(*functions, *inputs, **settings)
-    return results if equation.primitive.multiple_results else [results]
 
 
 def _of_equation(equation: Any, inputs: list[Any]) -> list[Real]:

@@ -125,11 +125,16 @@ def error_from_coarse(coarse: Real, size: Real, is_smooth: Real) -> Real:
     return coarse * jnp.where(is_smooth & (size > coarse), jnp.sqrt(coarse / size), 1.0)
 
 
-def sum_error(terms: Real, sizes: Real, is_smooth: Real) -> Real:
+def sum_error(terms: Real, sizes: Real, is_smooth: Real, planes: int = 1) -> Real:
     """Return the error of the rule's sum of these terms, judged stretch by stretch.
 
     A step in the integrand where the weights are small would pass for smooth if all were judged at once.
+    With several `planes`, the terms are a double sum, one plane after another.
     """
+    if planes > 1:
+        terms, sizes = terms.reshape(planes, -1), sizes.reshape(planes, -1)
+        within = jax.vmap(sum_error, (0, 0, None))(terms, sizes, is_smooth).sum()
+        return within + sum_error(terms.sum(1), sizes.sum(1), is_smooth)
     if len(terms) == 1:
         return jnp.zeros_like(terms[0])
     windows = _windows(len(terms))

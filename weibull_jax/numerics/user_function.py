@@ -9,6 +9,7 @@ import itertools
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import jax
@@ -16,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
+from weibull_jax.numerics.explained import explained
 from weibull_jax.numerics.node import Node, Real, function_name, static
 from weibull_jax.numerics.programs import equations, subprograms
 
@@ -23,6 +25,7 @@ T = TypeVar("T")
 
 # JAX keeps the traces of inner functions, such as the branches of `lax.cond`, until this value changes.
 _AFRESH, _TURNS = jax.make_user_context(default_value=None), itertools.count()
+_IN_JAX = "It must return one number, computed with jax.numpy: no math or numpy functions, and jnp.where in place of if."
 
 
 class Code:
@@ -33,6 +36,7 @@ class Code:
         self.program: Any = None
         self.constants: list[Any] = []  # None stands for one that the caller is tracing
         self.digest, self.is_storable = "", False
+        self.whole: Code | None = None  # the function that this one is, but for its last argument
 
     @property
     def arity(self) -> int:
@@ -50,6 +54,15 @@ class Code:
             f"the function {function_name(self.source)} must return one number, not {got}. "
             "Write one function for each number."
         )
+
+    def record(self, programs: list[Any], outputs: Any = "") -> tuple[Real, ...]:
+        """Keep the first of these traces, and a digest of all. Return the traced numbers that it closes over."""
+        traced = programs[0]
+        self.program = traced.jaxpr
+        self.constants = [None if isinstance(c, jax.core.Tracer) else _copied(c) for c in traced.consts]
+        self.is_storable = not any("callback" in each.primitive.name for each in equations(traced))
+        self.digest = _digest(programs) + str(outputs) + ("" if self.is_storable else str(id(self.source)))
+        return tuple(c for c in traced.consts if isinstance(c, jax.core.Tracer))
 
     def _key(self) -> tuple[Any, ...]:
         return self.digest or self.source, self.arguments
@@ -82,6 +95,11 @@ class UserFunction(Node):
         captured = iter(self.captured)
         return [next(captured) if value is None else value for value in self.code.constants]
 
+    def with_last(self, value: Real) -> "UserFunction":
+        """Return a frozen function of one argument fewer, with this value for its last."""
+        code = _without_last(self.code)
+        return UserFunction(code, (*self.captured, value))
+
     def __call__(self, *values: Real) -> Real:
         return jnp.vectorize(self._scalar)(*(jnp.asarray(value, float) for value in values))
 
@@ -92,43 +110,59 @@ class UserFunction(Node):
 
     def frozen(self) -> "UserFunction":
         """Return the function as it is now, in the precision in use."""
+        if self.code.whole is not None:
+            return UserFunction(self.code.whole).frozen().with_last(np.zeros((), jnp.result_type(float)))
         code = Code(self.code.source, self.code.arguments)
         numbers = [jax.ShapeDtypeStruct((), jnp.result_type(float))] * code.arity
-        try:
-            with _AFRESH(next(_TURNS)):
-                traced = jax.make_jaxpr(lambda *values: code.call_source(*values))(*numbers)
-        except InputError:
-            raise
-        except Exception as error:
-            reason = str(error).strip().partition("\n")[0]
-            raise InputError(
-                f"the function {self!r} cannot be compiled ({type(error).__name__}: {reason}). "
-                "It must return one number, computed with jax.numpy: no math or numpy functions, "
-                "and jnp.where in place of if."
-            ) from None
-        code.program = traced.jaxpr
-        code.constants = [None if isinstance(c, jax.core.Tracer) else _copied(c) for c in traced.consts]
+        with explained(code.source, "function", _IN_JAX):
+            traced = traced_afresh(code.call_source, *numbers)[0]
         programs = [traced]
         if any(each.primitive.name.startswith("custom_") for each in equations(traced)):
             with suppress(Exception):  # a derivative of the user's own is part of the function
                 slopes = jax.grad(lambda *values: code.call_source(*values), tuple(range(code.arity)))
                 programs.append(jax.make_jaxpr(slopes)(*numbers))
-        code.is_storable = not any("callback" in each.primitive.name for each in equations(traced))
-        code.digest = _digest(programs) + ("" if code.is_storable else str(id(code.source)))
-        return UserFunction(code, tuple(c for c in traced.consts if isinstance(c, jax.core.Tracer)))
+        return UserFunction(code, code.record(programs))
 
     def __repr__(self) -> str:
         return function_name(self.code.source)
 
 
+@lru_cache(maxsize=256)
+def _without_last(whole: Code) -> Code:
+    """Retrace with the last argument, and whatever the caller is tracing, as constants that have no value."""
+    code = Code(whole.source, whole.arity - 1)
+    *numbers, last = (jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in whole.program.invars)
+    held = [v.aval for v, c in zip(whole.program.constvars, whole.constants, strict=True) if c is None]
+
+    def trace(*captured: Real) -> None:
+        def call(*values: Real) -> Real:
+            jax.lax.optimization_barrier(captured)  # so that each is a constant, in this order
+            return UserFunction(whole, captured[:-1])._scalar(*values, captured[-1])
+
+        traced = jax.make_jaxpr(call)(*numbers)
+        code.program = traced.jaxpr
+        code.constants = [None if isinstance(c, jax.core.Tracer) else c for c in traced.consts]
+
+    with jax.enable_x64(last.dtype == np.float64):
+        jax.eval_shape(trace, *(jax.ShapeDtypeStruct(each.shape, each.dtype) for each in held), last)
+    code.digest, code.is_storable, code.whole = f"{whole.digest} given its last", whole.is_storable, whole
+    return code
+
+
+def traced_afresh(function: Callable[..., Any], *example: Any) -> tuple[Any, Any]:
+    """Return a function's trace as it is now, and the shapes of its result."""
+    with _AFRESH(next(_TURNS)):
+        return jax.make_jaxpr(lambda *values: function(*values), return_shape=True)(*example)
+
+
 def frozen(tree: T) -> T:
     """Return `tree` with each user's function traced as it is now."""
-    found: dict[tuple[int, Any], UserFunction] = {}
+    found: dict[tuple[Any, ...], UserFunction] = {}
 
     def freeze(part: Any) -> Any:
         if not isinstance(part, UserFunction):
             return part
-        key = id(part.code.source), part.code.arguments
+        key = id(part.code.source), part.code.arguments, getattr(part.code, "shapes", None)
         found[key] = found.get(key) or part.frozen()
         return found[key]
 

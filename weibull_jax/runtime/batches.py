@@ -13,7 +13,7 @@ import numpy as np
 
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.node import Real
-from weibull_jax.runtime.lanes import WIDEST, Lanes, batch_size, current_device, current_lanes, using
+from weibull_jax.runtime.lanes import WIDEST, Lanes, batch_size, current_device, current_lanes, narrowed
 from weibull_jax.runtime.stages import is_tracing
 
 T = TypeVar("T")
@@ -58,7 +58,7 @@ def where_needed(
     pieces: list[list[tuple[np.ndarray, np.ndarray, Any]]] = [[] for _ in questions]
     for index, inputs in _gathered(own, np.asarray(masks.any(0)), numbers, lanes):
         asked = np.flatnonzero(masks[:, index].any(1)).tolist()
-        with using(lanes._replace(size=_size(numbers, lanes), count=len(index))):
+        with narrowed(lanes._replace(size=_size(numbers, lanes)), index):
             found = compute(inputs, shared, [questions[i] for i in asked])
         for i, answer in zip(asked, found, strict=True):
             chosen = np.flatnonzero(masks[i, index])
@@ -78,7 +78,7 @@ def repeat(step: Callable[[Any, T], T], own: Any, state: T) -> T:
         if not len(index):
             return state
         if lanes and lanes.count > WIDEST and 8 * len(index) < lanes.count:  # the stragglers go on alone
-            with using(lanes._replace(count=len(index))):
+            with narrowed(lanes, index):
                 rest = repeat(step, *jax.device_put(_take((own, state), index, lanes.size)))
             return _put(state, [(index, np.arange(len(index)), jax.tree.map(np.asarray, rest))], lanes.size)
 

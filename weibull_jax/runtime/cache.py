@@ -5,10 +5,12 @@ JAX's own cache saves only the compiling. Whatever goes wrong here costs time an
 
 import copyreg
 import hashlib
+import io
 import os
 import pickle
 import platform
 import tempfile
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -20,6 +22,8 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.experimental.layout import Layout
 from platformdirs import user_cache_path
+
+from weibull_jax.numerics.user_function import Code
 
 MOST_BYTES = 512 * 2**20
 _DIGEST_BYTES = 32
@@ -41,14 +45,26 @@ def path_for(description: str, device: Any) -> Path | None:
     return (Path(chosen) if chosen else user_cache_path("weibull-jax")) / "programs" / name
 
 
-def load(path: Path, device: Any, arguments: list[Any]) -> Any:
+class _Pickler(pickle.Pickler):
+    """A user's function is kept as its digest: whoever loads the program has the function."""
+
+    def persistent_id(self, value: Any) -> str | None:
+        return repr(value) if isinstance(value, Code) else None
+
+
+def load(path: Path, device: Any, arguments: list[Any], functions: Iterable[Code] = ()) -> Any:
     """Return the stored executable once it has run on the arguments, or None."""
     try:
         stored = path.read_bytes()
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if digest != _digest(path, payload):
             return None
-        code, inputs, outputs = pickle.loads(payload)
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, name: str) -> Code:
+                return next(code for code in functions if repr(code) == name)
+
+        code, inputs, outputs = Unpickler(io.BytesIO(payload)).load()
         executable = serialize_executable.deserialize_and_load(
             code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
@@ -63,7 +79,8 @@ def load(path: Path, device: Any, arguments: list[Any]) -> Any:
 def save(path: Path, executable: Any) -> None:
     """Store an executable, whole or not at all, and drop those that have gone unused the longest."""
     with suppress(Exception):
-        payload = pickle.dumps(serialize_executable.serialize(executable))
+        _Pickler(buffer := io.BytesIO()).dump(serialize_executable.serialize(executable))
+        payload = buffer.getvalue()
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
             partial = Path(folder) / path.name

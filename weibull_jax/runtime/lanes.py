@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 WIDEST = 512  # lanes in one pass of a stage on a CPU
 _CPU_CACHE = 2**15  # numbers: a CPU is fastest while a pass's largest array stays in its cache
@@ -26,6 +27,7 @@ class Lanes(NamedTuple):
 
 
 _LANES: ContextVar[Lanes | None] = ContextVar("lanes", default=None)
+_ORIGINS: ContextVar[np.ndarray | None] = ContextVar("origins", default=None)  # in the whole batch
 current_lanes = _LANES.get
 
 
@@ -37,6 +39,35 @@ def using(lanes: Lanes | None) -> Iterator[None]:
         yield
     finally:
         _LANES.reset(token)
+
+
+@contextmanager
+def narrowed(lanes: Lanes, index: np.ndarray) -> Iterator[None]:
+    """Run stages on those lanes of the batch in use, repeated to fill a batch of their own."""
+    filled, outer = np.resize(index, lanes.size), _ORIGINS.get()
+    token = _ORIGINS.set(filled if outer is None else outer[filled])
+    try:
+        with using(lanes._replace(count=len(index))):
+            yield
+    finally:
+        _ORIGINS.reset(token)
+
+
+class PerSample:
+    """A number that differs between a batch's samples, within a prior or a loss that they otherwise share."""
+
+    def __init__(self, values: Any) -> None:
+        self.values = np.asarray(values)
+        self.shape, self.dtype = self.values.shape[1:], self.values.dtype
+
+    def in_use(self) -> np.ndarray:
+        origins = _ORIGINS.get()
+        return self.values if origins is None else self.values[origins]
+
+
+def per_sample(tree: Any) -> Any:
+    """Return a stage's result in a form that other stages take as a keyword."""
+    return tree if current_lanes() is None else jax.tree.map(PerSample, tree)
 
 
 def current_device() -> Any:

@@ -27,6 +27,7 @@ from weibull_jax.runtime.compiler import cpu_options
 from weibull_jax.runtime.lanes import (
     CPU_STAGE_BYTES,
     Lanes,
+    PerSample,
     current_device,
     current_lanes,
     memory_share,
@@ -46,7 +47,7 @@ def stage(function: Callable[P, T], *, per_sample: bool = True) -> Callable[P, T
     """Make a function of one sample a stage.
 
     Its positional arguments belong to the sample, and its keywords are shared by all samples. Keywords that
-    are whole numbers, flags or text shape the program. It must not return a user's function.
+    are whole numbers, flags or text shape the program. A keyword may hold `PerSample` numbers.
     """
 
     @wraps(function)
@@ -58,6 +59,9 @@ def stage(function: Callable[P, T], *, per_sample: bool = True) -> Callable[P, T
         call, outer = _Call(function, structure, fixed, per_sample), _TRACING.get()
         if outer or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             return _inline(call._replace(for_caller=outer.for_caller if outer else True), *leaves)
+        if mapped := tuple([i for i, leaf in enumerate(leaves) if type(leaf) is PerSample]):
+            call = call._replace(mapped=mapped)
+            leaves = [leaf.in_use() if i in mapped else leaf for i, leaf in enumerate(leaves)]
         leaves = [leaf if hasattr(leaf, "dtype") else np.asarray(leaf) for leaf in leaves]
         types = tuple([(leaf.shape, leaf.dtype) for leaf in leaves])
         lanes = current_lanes()
@@ -100,6 +104,7 @@ class _Call(NamedTuple):
     structure: Any
     fixed: tuple[tuple[str, Any], ...]
     per_sample: bool
+    mapped: tuple[int, ...] = ()  # the leaves that belong to the sample, beside the positional ones
     for_caller: bool = False
 
     def __call__(self, *leaves: Any) -> Any:
@@ -148,12 +153,12 @@ class _Program:
             return self.executable(*jax.device_get(arguments))
 
     def _load_or_compile(self, arguments: list[Any]) -> Any:
-        function, structure, fixed, *_ = self.call
+        function, structure, fixed, _, mapped, _ = self.call
         path = None
         if _is_described(structure):
             name = f"{function.__module__}.{function.__qualname__}"
-            path = cache.path_for(repr((name, structure, fixed, self.types, self.lanes)), self.device)
-        if path and (stored := cache.load(path, self.device, arguments)):
+            path = cache.path_for(repr((name, structure, fixed, mapped, self.types, self.lanes)), self.device)
+        if path and (stored := cache.load(path, self.device, arguments, list(_functions(structure)))):
             return stored
         executable = self._compile()
         if path:
@@ -177,7 +182,7 @@ class _Program:
         limit = memory_share(self.device) or CPU_STAGE_BYTES
         while True:  # narrower passes, until they fit in memory
             function = (
-                partial(_in_passes, single, own, lanes.size, width)
+                partial(_in_passes, single, {*range(own), *self.call.mapped}, lanes.size, width)
                 if self.call.per_sample
                 else lambda _, *leaves: single(*leaves)
             )
@@ -209,15 +214,17 @@ def _in_precision(call: _Call, single: bool, *leaves: Any) -> Any:
         return call(*leaves)
 
 
-def _in_passes(single: Any, own: int, size: int, width: int, count: Any, *leaves: Any) -> Any:
+def _in_passes(single: Any, own: set[int], size: int, width: int, count: Any, *leaves: Any) -> Any:
     """Apply a function of one sample to `width` lanes at a time, as far as the first `count`."""
-    batch = jax.vmap(single, (0,) * own + (None,) * (len(leaves) - own))
+    batch = jax.vmap(single, tuple(0 if i in own else None for i in range(len(leaves))))
     if width == size:
         return batch(*leaves)
     batch = jax.jit(batch)  # so that asking for its shapes costs no second trace
 
     def part(start: Any) -> list[Any]:
-        return [*(jax.lax.dynamic_slice_in_dim(leaf, start, width) for leaf in leaves[:own]), *leaves[own:]]
+        return [
+            jax.lax.dynamic_slice_in_dim(x, start, width) if i in own else x for i, x in enumerate(leaves)
+        ]
 
     def one_pass(turn: Any, results: Any) -> Any:
         start = turn * width
@@ -255,6 +262,13 @@ def _is_described(structure: Any) -> bool:
     is_ours = kind.__module__.partition(".")[0] in ("builtins", "weibull_jax")
     is_record = isinstance(statics, type) or statics is None
     return is_ours and (is_record or is_plain(statics)) and all(map(_is_described, structure.children()))
+
+
+def _functions(structure: Any) -> Iterator[Code]:
+    statics = (structure.node_data() or (None, None))[1]
+    yield from (part for part in statics if isinstance(part, Code)) if isinstance(statics, tuple) else ()
+    for child in structure.children():
+        yield from _functions(child)
 
 
 class _Stopwatch:

@@ -1,89 +1,171 @@
 """A life test and the truth behind it, and samples drawn from it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from weibull_jax.errors import InputError
+from weibull_jax.families.base import BaseFamily
+from weibull_jax.families.user import as_family
+from weibull_jax.inference.bootstrap import Repetition
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.parameters import Parameters
-from weibull_jax.model.sample import Sample
+from weibull_jax.model.observed import Observed, as_lifetimes
+from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import is_traced, real, single_numbers, whole
 from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.simulation.censoring import MAX_UNITS, Censoring, Complete
-from weibull_jax.simulation.units import Observed, Units
+from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
+from weibull_jax.simulation.plans.single_stage import Complete
+from weibull_jax.simulation.plans.user import as_censoring
+from weibull_jax.simulation.units import Units
 
 MAX_REPLICATIONS = 10**15
+SIZES = ("scale", "theta", "rate")  # a Weibull's three ways to give its second parameter
 
 
 class Design(Node):
-    """`n` units with Weibull lifetimes, under a censoring plan. Give one of `scale` and `theta`."""
+    """`n` units with lifetimes from a known distribution, under a sampling plan.
+
+    Args:
+        n: The number of units.
+        shape: Short for `parameters={"shape": ...}`. So are `scale`, `theta` and `rate`.
+        scale: A Weibull takes exactly one of the scale, theta = scale^shape and rate = 1 / theta.
+        censoring: A plan, or a JAX function from the sorted lifetimes to what is seen.
+        family: One of `wj.families`, or a JAX log survival. The Weibull by default.
+        parameters: The true value of each of the family's parameters, by name.
+
+    Example:
+        >>> design = wj.Design(20, family=wj.families.LogNormal(), parameters={"mu": 0.0, "sigma": 1.0})
+        >>> wj.draw(design, jax.random.key(0)).units
+        20
+    """
 
     n: int = static()
-    shape: Real
-    scale: Real
+    family: BaseFamily
+    parameters: dict[str, Real]
     censoring: Censoring
 
     def __init__(
         self,
         n: int,
-        shape: Real,
+        shape: Real = None,
         scale: Real = None,
-        censoring: Censoring = Complete(),  # noqa: B008
+        censoring: Any = Complete(),  # noqa: B008
         *,
         theta: Real = None,
+        rate: Real = None,
+        family: Any = None,
+        parameters: Mapping[str, Real] | None = None,
     ) -> None:
-        if (scale is None) == (theta is None):
-            raise InputError("a design takes exactly one of scale and theta, where theta = scale^shape.")
-        n, shape = whole(n, "n", 1, MAX_UNITS), real(shape, "shape", "positive")
-        if scale is None:
-            try:
-                scale = real(theta, "theta", "positive") ** (1 / shape)
-            except OverflowError:
-                raise InputError(
-                    f"theta = {theta} with shape {shape} gives a scale beyond floating point."
-                ) from None
-        as_censoring(censoring).for_size(n)
-        self._set(n=n, shape=shape, scale=real(scale, "scale", "positive"), censoring=censoring)
+        short = {"shape": shape, "scale": scale, "theta": theta, "rate": rate}
+        given = {name: value for name, value in short.items() if value is not None}
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(
+                f'parameters must give values by name, such as {{"mu": 0.0}}, not {parameters!r}.'
+            )
+        for name in given.keys() & (parameters or {}).keys():
+            raise InputError(f"the {name} is given twice, by itself and in parameters.")
+        family, n, censoring = as_family(family), whole(n, "n", 1, MAX_UNITS), as_censoring(censoring)
+        self._set(
+            n=n,
+            family=family,
+            parameters=true_parameters(family, given | dict(parameters or {})),
+            censoring=censoring,
+        )
+        censoring.for_size(n)
+
+    @property
+    def shape(self) -> Real:
+        return self._value("shape")
+
+    @property
+    def scale(self) -> Real:
+        return self._value("scale")
 
     @property
     def theta(self) -> Real:
-        return self.scale**self.shape
+        return self._value("theta")
 
     def cell(self, rows: int | None = None) -> "Cell":
         """Return the design as compiled code takes it, padded to `rows` if that is given."""
         plan = self.censoring.for_size(self.n)
-        return Cell(self.shape, self.scale, plan, None if rows is None else self.n, rows or self.n)
+        rows = rows if plan.allows_padding else None
+        return Cell(self.family, self.parameters, plan, None if rows is None else self.n, rows or self.n)
+
+    def _value(self, name: str) -> Real:
+        self.family.space().check_names((name,), f"design.{name}")
+        return self.parameters[name] if name in self.parameters else self.family.truth(self.parameters)[name]
+
+
+def true_parameters(family: BaseFamily, given: Mapping[str, Real]) -> dict[str, Real]:
+    """Return a value for each of the family's parameters, checked."""
+    space = family.space()
+    space.check_names(tuple(map(str, given)), "the design")
+    if space.is_weibull and sum(name in given for name in SIZES) != 1:
+        raise InputError("give exactly one of scale, theta and rate, where theta = scale^shape = 1 / rate.")
+    for name in space.names:
+        if name not in given and not (space.is_weibull and name == "scale"):
+            raise InputError(
+                f"no true {name} is given. The parameters of {family!r} are {', '.join(space.names)}."
+            )
+    if space.is_weibull and "scale" not in given:
+        given = {name: real(value, name, "positive") for name, value in given.items()}
+        with np.errstate(over="ignore"):
+            given = family.in_own_names(
+                {name: x if is_traced(x) else np.float64(x) for name, x in given.items()}
+            )
+        if not is_traced(given) and not np.all((given["scale"] > 0) & np.isfinite(given["scale"])):
+            raise InputError("theta^(1/shape), the scale, is beyond floating point.")
+    parameters = family.checked(given, "the design")
+    family.check_truth(parameters)
+    return parameters
 
 
 class Cell(Node):
     """A design in `rows` rows. `n` is None when every row is a unit."""
 
-    shape: Real
-    scale: Real
+    family: BaseFamily
+    parameters: dict[str, Real]
     censoring: Censoring
     n: Real
     rows: int = static()
 
     @property
-    def truth(self) -> Parameters:
-        return Parameters.of(self.shape, self.scale)
+    def truth(self) -> Point:
+        return self.family.at(self.parameters)
 
     def observe(self, stream: Stream, smooth: bool = False) -> Observed:
-        n = self.rows if self.n is None else self.n
-        return self.censoring.observe(Units(stream, self.rows, n, self.shape, jnp.log(self.scale), smooth))
+        return self.seen_under(self.censoring, self.truth, stream, smooth)
 
-    def sample(self, stream: Stream, smooth: bool = False) -> tuple[Sample, Real]:
-        """Return one sample, and the log probability of its discrete part."""
-        seen = self.observe(stream, smooth)
-        return Sample.from_logs(seen.time, seen.event, seen.count, None, seen.upper), seen.log_probability
+    def seen_under(self, plan: Censoring, truth: Point, stream: Stream, smooth: bool = False) -> Observed:
+        return plan.observe(Units(stream, self.rows, self.rows if self.n is None else self.n, truth, smooth))
+
+
+class SamePlan(Repetition):
+    """A study's bootstrap runs the cell's own test again, on lifetimes from the fit."""
+
+    cell: Cell
+
+    @property
+    def rows(self) -> int:
+        return self.cell.rows
+
+    def observe(self, fitted: Point, stream: Stream) -> Observed:
+        return self.cell.seen_under(self.cell.censoring.at_truth(self.cell.truth), fitted, stream)
 
 
 def draw(design: Design, key: Any, replication: Any = 0) -> Lifetimes:
-    """Return one sample. Replication i of a study with seed s is `draw(design, jax.random.key(s), i)`."""
+    """Return one sample. Replication i of a study with seed s is `draw(design, jax.random.key(s), i)`.
+
+    Example:
+        >>> data = wj.draw(wj.Design(10, 2.0, 1.0, wj.TypeII(failures=6)), jax.random.key(0))
+        >>> int(data.failures)
+        6
+    """
     cell = without_jumps(single_numbers(as_design(design).cell()))
     if not is_traced(replication):
         replication = whole(replication, "replication", 0, MAX_REPLICATIONS)
@@ -104,13 +186,10 @@ def _without_jumps(cell: Cell) -> Cell:
         "the design fixed with jax.lax.stop_gradient.",
     )
     # The result depends on the check, so that no transformation can drop it as dead code.
-    return cell._with(scale=jnp.where(log_probability > jnp.inf, jnp.nan, cell.scale))
-
-
-def as_censoring(censoring: Any) -> Censoring:
-    if not isinstance(censoring, Censoring):
-        raise InputError(f"censoring must be a plan such as TypeI(fraction=0.2), not {censoring!r}.")
-    return censoring
+    checked = jax.tree.map(
+        lambda value: jnp.where(log_probability > jnp.inf, jnp.nan, value), cell.parameters
+    )
+    return cell._with(parameters=checked)
 
 
 def as_design(design: Any) -> Design:
@@ -121,17 +200,4 @@ def as_design(design: Any) -> Design:
 
 @jax.jit
 def _draw(cell: Cell, root: Stream, replication: Real) -> Lifetimes:
-    seen = cell.observe(root.child(replication))
-
-    def unlog(log_time: Real) -> Real:
-        time, fixed = jnp.exp(log_time), cell.censoring.fixed_times
-        if fixed is None:
-            return time
-        # exp(log t) can miss t by a rounding, and users compare with the plan's own times.
-        fixed = jnp.atleast_1d(fixed)
-        nearest = fixed[jnp.argmin(jnp.abs(time[:, None] - fixed), axis=1)]
-        return jnp.where(jnp.abs(time - nearest) < 1e-13 * nearest, nearest, time)
-
-    time = unlog(seen.time)
-    data = Lifetimes(time, 1.0 if seen.event is None else seen.event, count=seen.count)
-    return data if seen.upper is None else data._with(upper=unlog(seen.upper))
+    return as_lifetimes(cell.observe(root.child(replication)), cell.censoring.fixed_times)

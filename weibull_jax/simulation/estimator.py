@@ -1,5 +1,6 @@
-"""An estimator: a method, a prior and a loss."""
+"""An estimator: a method, a prior and a loss, and what it assumes of the lifetimes."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,43 +8,58 @@ import numpy as np
 from weibull_jax.decision.losses import SquaredError
 from weibull_jax.decision.user_loss import as_loss
 from weibull_jax.errors import InputError
-from weibull_jax.inference.api import as_method, checked_shape
-from weibull_jax.inference.evidence import Evidence
-from weibull_jax.inference.method import Method
-from weibull_jax.inference.questions import Question
-from weibull_jax.model.priors import as_prior
+from weibull_jax.estimation import check_some_free, checked_shape, merged_known
+from weibull_jax.estimators.user import as_method
+from weibull_jax.families.base import BaseFamily
+from weibull_jax.families.user import as_family
+from weibull_jax.families.weibull.family import Weibull
+from weibull_jax.inference.method import DataKind, Method
+from weibull_jax.model.priors import MadePrior, as_prior
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import real
 from weibull_jax.numerics.node import Node, Real, static
-from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import batch_size, current_device, memory_share
 from weibull_jax.simulation.design import Cell, Design
-from weibull_jax.simulation.units import METHOD_STREAM
 
 
 class Estimator(Node):
     """A rule from a sample to an estimate.
 
     Args:
-        method: Such as `MLE()`, which takes no prior and no loss, or `Lindley()`.
-        prior: A prior, or a JAX log density.
+        method: Such as `MLE()` or `Lindley()`. Or a JAX function that asks by name for any of `data`, `target`,
+            `truth`, `level` and `key`, and returns parameters by name, or the target's estimate: a number, or
+            `{"value", "lower", "upper"}`. Only a Bayesian method takes a prior and a loss.
+        prior: A prior, a JAX log density, or a function of `data` or `truth` that returns a prior.
         loss: A loss, or a JAX function of (estimate, truth). `SquaredError()` by default.
-        known_shape: The shape that the rule assumes, or True for the design's own.
+        family: The family that it fits. By default the design's own.
+        known: The parameters that it takes as known, by name. True stands for the design's own value.
+        known_shape: Short for `known={"shape": ...}`.
+
+    Example:
+        >>> wj.Estimator(wj.Lindley(), wj.Reference(), family=wj.families.LogNormal(), known={"sigma": True})
+        Estimator(Lindley(), Reference(), SquaredError(), family=LogNormal(), known={'sigma': True})
     """
 
-    method: Method = static()
+    method: Method
     prior: Any
     loss: Any
-    assumed_shape: Real
-    knows_true_shape: bool = static()
+    family: BaseFamily | None
+    assumed: dict[str, Real]
+    told: tuple[str, ...] = static()  # the parameters whose true values it knows
 
     def __init__(
-        self, method: Method, prior: Any = None, loss: Any = None, *, known_shape: Real = None
+        self,
+        method: Any,
+        prior: Any = None,
+        loss: Any = None,
+        *,
+        family: Any = None,
+        known: Mapping[str, Real] | None = None,
+        known_shape: Real = None,
     ) -> None:
-        is_flag = isinstance(known_shape, bool | np.bool_)
-        self._set(
-            method=as_method(method),
-            assumed_shape=None if is_flag else checked_shape(known_shape),
-            knows_true_shape=is_flag and bool(known_shape),
-        )
+        shape = known_shape if isinstance(known_shape, bool | np.bool_) else checked_shape(known_shape)
+        given, method = merged_known(known, shape), as_method(method)
+        flags = {name: bool(value) for name, value in given.items() if isinstance(value, bool | np.bool_)}
         if not method.is_bayesian:
             if prior is not None or loss is not None:
                 raise InputError(f"{method!r} takes no {'loss' if prior is None else 'prior'}.")
@@ -51,36 +67,67 @@ class Estimator(Node):
             raise InputError(f"{method!r} needs a prior, such as Reference().")
         else:
             prior, loss = as_prior(prior), SquaredError() if loss is None else as_loss(loss)
-            method.check_prior(prior, self.known_shape is not None, False)
             method.check_loss(loss)
-        self._set(prior=prior, loss=loss)
+        self._set(
+            method=method,
+            prior=prior,
+            loss=loss,
+            family=None if family is None else as_family(family),
+            assumed={
+                name: real(value, f"the known {name}") for name, value in given.items() if name not in flags
+            },
+            told=tuple(sorted(name for name, flag in flags.items() if flag)),
+        )
+        if self.family is not None or method.is_weibull_only:
+            self._check(self.family or Weibull(), DataKind())
+
+    @property
+    def known(self) -> dict[str, Any]:
+        return dict(sorted({**self.assumed, **dict.fromkeys(self.told, True)}.items()))
 
     @property
     def known_shape(self) -> Any:
-        return True if self.knows_true_shape else self.assumed_shape
+        return self.known.get("shape")
 
-    def check(self, design: Design | Cell) -> None:
-        """Refuse a design that the method cannot serve."""
-        if self.prior is not None:
-            self.method.check_prior(self.prior, self.known_shape is not None, design.censoring.intervals > 0)
+    @property
+    def needs(self) -> frozenset[str]:
+        return self.method.needs | set(self.prior.function.names if isinstance(self.prior, MadePrior) else ())
 
-    def replicate(
-        self, cell: Cell, questions: list[Question], stream: Stream, smooth: bool = False
-    ) -> tuple[list[Any], Real]:
-        """Draw one sample and answer. Also return the log probability of the sample's discrete part."""
-        sample, log_probability = cell.sample(stream, smooth)
-        evidence = Evidence.of(sample, cell.shape if self.knows_true_shape else self.assumed_shape)
-        prepared = self.method.prepare(evidence)
-        return self.method.answers(
-            prepared, self.prior, stream.child(METHOD_STREAM), questions
-        ), log_probability
+    @property
+    def has_routine(self) -> bool:
+        """Whether a user's function sees the sample or the truth."""
+        return not self.needs.isdisjoint({"data", "truth"})
+
+    def fitted(self, design: Design | Cell) -> BaseFamily:
+        return design.family if self.family is None else self.family
+
+    def known_values(self, cell: Cell) -> dict[str, Real]:
+        return self.assumed | {name: cell.parameters[name] for name in self.told}
+
+    def check(self, design: Design, targets: Sequence[Target]) -> None:
+        """Refuse a design or a target that it cannot serve."""
+        family = self.fitted(design)
+        self._check(family, design.censoring.for_size(design.n).kind(design.n))
+        for name in self.told:
+            if name not in design.parameters:
+                raise InputError(f"{self!r} takes the true {name} as known, but {design.family!r} has none.")
+        for target in targets:
+            design.family.space().resolved(target)
+            family.space().resolved(target)
+
+    def _check(self, family: BaseFamily, kind: DataKind) -> None:
+        family.space()._replace(is_weibull=False).check_names(self.told, "known")
+        family.checked(self.assumed, "known")
+        check_some_free(family, tuple(self.known))
+        self.method.check(
+            family.space(tuple(self.known)), None if isinstance(self.prior, MadePrior) else self.prior, kind
+        )
 
     def batch_size(self, cell: Cell) -> int:
         """Return the replications that run side by side within one traced program."""
-        device, numbers = (
-            current_device(),
-            8 * (cell.rows + self.method.nodes() * (1 + cell.censoring.intervals)),
-        )
+        device, family = current_device(), self.fitted(cell)
+        work = 1 + cell.censoring.intervals if family.space().is_weibull else cell.rows
+        numbers = 8 * (cell.rows + self.method.nodes() * work)
         # On an accelerator the adaptive rule's branch, which is far larger, needs room too.
         return (
             min(batch_size(numbers, device), 256)
@@ -90,8 +137,10 @@ class Estimator(Node):
 
     def __repr__(self) -> str:
         parts = [repr(part) for part in (self.method, self.prior, self.loss) if part is not None]
-        known = [] if self.known_shape is None else [f"known_shape={self.known_shape}"]
-        return f"Estimator({', '.join(parts + known)})"
+        parts += [] if self.family is None else [f"family={self.family!r}"]
+        if known := self.known:
+            parts.append(f"known_shape={self.known_shape}" if list(known) == ["shape"] else f"known={known}")
+        return f"Estimator({', '.join(parts)})"
 
 
 def as_estimator(estimator: Any) -> Estimator:

@@ -12,14 +12,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.evidence import Evidence
 from weibull_jax.inference.questions import AskEstimate, AskInterval
-from weibull_jax.inference.status import Cause, has_value
-from weibull_jax.model.sample import Sample
+from weibull_jax.model.status import Cause, has_value
 from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, using
-from weibull_jax.runtime.stages import batch_stage, stage
+from weibull_jax.runtime.stages import batch_stage
 from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.layout import Layout
@@ -32,8 +30,8 @@ from weibull_jax.simulation.measures import (
     Trial,
     feature_count,
 )
+from weibull_jax.simulation.replication import Replication
 from weibull_jax.simulation.tallies import Sums, Tally
-from weibull_jax.simulation.units import METHOD_STREAM
 
 T = TypeVar("T")
 
@@ -58,6 +56,7 @@ class Job(Node):
     exact: tuple[int, ...] | None = static()
     tallies: tuple[str, ...] = static()
     single_precision: bool = static()
+    min_failures: int = static(default=0)
 
     @property
     def wants_intervals(self) -> bool:
@@ -83,8 +82,8 @@ class Job(Node):
         rules = self.estimators
         return [
             same
-            for by_shape in grouped(range(len(rules)), lambda i: repr(rules[i].known_shape))
-            for by_method in grouped(by_shape, lambda i: rules[i].method)
+            for by_model in grouped(range(len(rules)), lambda i: _assumed(rules[i]))
+            for by_method in grouped(by_model, lambda i: repr(rules[i].method))
             for same in grouped(by_method, lambda i: repr(rules[i].prior))
         ]
 
@@ -103,6 +102,10 @@ def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return list(groups.values())
+
+
+def _assumed(rule: Estimator) -> str:
+    return repr((rule.family, rule.known))
 
 
 def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles, layout: Layout) -> Sums:
@@ -140,19 +143,16 @@ def answer_batch(
     job: Job, posteriors: list[list[int]], cells: Cell, root: Stream, index: Real, valid: Real
 ) -> Iterator[tuple[int, list[Answers]]]:
     """Yield each estimator's index, and its answers for each target."""
-    sample, streams = _draw(cells, index, root=root)
-    shape_key = method = None
+    asks_mle = any(loss.asks_mle for loss in job.losses)
+    drawn = Replication(cells, root, index, job.estimators, asks_mle=asks_mle, min_failures=job.min_failures)
+    assumed = None
     for same in posteriors:
         rule = job.estimators[same[0]]
-        if repr(rule.known_shape) != shape_key:
-            shape_key, method = repr(rule.known_shape), None
-            known = cells.shape if rule.knows_true_shape else rule.assumed_shape
-            known = None if known is None else np.broadcast_to(known, index.shape)
-            evidence = _maximum(sample, known)._with(sample=sample)
-        if rule.method != method:
-            method, prepared = rule.method, rule.method.prepare(evidence)
+        if _assumed(rule) != assumed:
+            assumed, analysis = _assumed(rule), drawn.analysis(rule)
+            mles = [analysis.mle(target) if asks_mle else None for target in job.targets]
         losses = [job.estimators[i].loss for i in same] if job.wants_estimates else []
-        kinds = [rule.method.interval] if job.wants_intervals and not rule.method.is_expansion else []  # type: ignore[attr-defined]
+        kinds = [kind] if job.wants_intervals and (kind := rule.method.interval_kind) else []
         questions = [
             question
             for target in job.targets
@@ -161,7 +161,7 @@ def answer_batch(
                 *(AskInterval(target, job.level, kind) for kind in kinds),
             )
         ]
-        found = rule.method.answers(prepared, rule.prior, streams, questions, valid) if questions else []
+        found = drawn.answers(analysis, rule, questions, valid) if questions else []
         each = len(losses) + len(kinds)
         for place, i in enumerate(same):
             yield (
@@ -170,23 +170,11 @@ def answer_batch(
                     Answers(
                         found[j * each + place] if losses else None,
                         found[(j + 1) * each - 1] if kinds else None,
+                        mles[j],
                     )
                     for j in range(len(job.targets))
                 ],
             )
-
-
-@stage
-def _draw(cell: Cell, index: Real, *, root: Stream) -> tuple[Sample, Stream]:
-    stream = root.child(index)
-    sample = cell.sample(stream)[0]
-    rows_used = None if cell.censoring.intervals else cell.n
-    return sample._with(rows_used=rows_used), stream.child(METHOD_STREAM)
-
-
-@stage
-def _maximum(sample: Sample, known_shape: Real) -> Evidence:
-    return Evidence.of(sample, known_shape)._with(sample=None)  # handing it back would copy it
 
 
 @batch_stage
@@ -202,7 +190,7 @@ def _reduce(
         answers, partner = jax.tree.map(lambda leaf: leaf.reshape(valid.shape), (answers, partner))
         trial = Trial.of(answers, truth[:, None], partner, valid.shape)
         features = [FEATURES[name](trial) for name in tallies.split()]
-        features += [[loss(trial.value, trial.truth)] for loss in losses]
+        features += [[loss.judge(trial.value, trial.truth, answers.mle)] for loss in losses]
         return [(values, trial.cause_of(name)) for name, values in zip(names, features, strict=True)]
 
     first = measured(own, own_exact)
@@ -216,7 +204,8 @@ def _reduce(
             )
             found.append(Tally.of(paired, valid & has_value(cause) & has_value(other), cause > 0))
     causes = [
-        jnp.zeros(valid.shape, np.int32) if part is None else part.cause.reshape(valid.shape) for part in own
+        jnp.zeros(valid.shape, np.int32) if part is None else part.cause.reshape(valid.shape)
+        for part in own[:2]
     ]
     counts = _count_causes(jnp.where(valid[:, None], jnp.stack(causes, 1), 0))
     parts = [*(part for tally in found for part in tally), counts]

@@ -22,6 +22,7 @@ class Answers(NamedTuple):
 
     estimate: Any
     interval: Any
+    mle: Real = None  # for a balanced loss among the measures
 
 
 class Trial(NamedTuple):
@@ -110,7 +111,7 @@ class Measure(NamedTuple):
 
     def applies_to(self, method: Method) -> bool:
         if self.tally in INTERVAL_TALLIES:
-            return not method.is_expansion
+            return method.interval_kind is not None
         return method.is_bayesian or self.tally not in ("risk", "distance")
 
     def read(self, tally: Tally, truth: np.ndarray) -> Reading:
@@ -150,9 +151,11 @@ class Measure(NamedTuple):
                 return root, np.where(root > 0, 0.5 / root, 0.0)[..., None]
             if self.tally == "spread":
                 unbiased = used / (used - 1)
-                return unbiased * np.maximum(means[..., 1] - first**2, 0.0), np.stack(
-                    [-2 * first * unbiased, unbiased], -1
-                )
+                variance = unbiased * np.maximum(means[..., 1] - first**2, 0.0)
+                slopes, sd = np.stack([-2 * first * unbiased, unbiased], -1), np.sqrt(variance)
+                if self.name == "sd":
+                    return sd, slopes * np.where(sd > 0, 0.5 / sd, 0.0)[..., None]
+                return variance, slopes
         return first, np.ones_like(means)
 
     def _finish(self, value: np.ndarray, gradient: np.ndarray, tally: Tally, truth: np.ndarray) -> Reading:
@@ -172,6 +175,7 @@ MEASURES = {
         Measure("mean", "error", 1),
         Measure("bias", "error", 1),
         Measure("variance", "spread", 2),
+        Measure("sd", "spread", 1),
         Measure("mse", "square", 2),
         Measure("rmse", "root", 1),
         Measure("mae", "absolute", 1),

@@ -12,12 +12,14 @@ from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import is_traced, single_numbers, whole
 from weibull_jax.numerics.derivatives import without_gradient
+from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, current_device, using
 from weibull_jax.simulation.design import Cell, Design, as_design, without_jumps
 from weibull_jax.simulation.estimator import Estimator, as_estimator
 from weibull_jax.simulation.kernel import Job, answer_batch
 from weibull_jax.simulation.layout import Layout
+from weibull_jax.simulation.replication import Replication
 
 MAX_KEPT_REPLICATIONS = 100_000_000
 
@@ -27,9 +29,9 @@ def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, rep
 
     Element i comes from the sample `draw(design, key, i)`.
     """
-    as_estimator(estimator).check(as_design(design))
+    as_estimator(estimator).check(as_design(design), [target := as_target(target)])
     count = whole(replications, "replications", 1, MAX_KEPT_REPLICATIONS)
-    estimator, cell, target = single_numbers((estimator, design.cell(), as_target(target)))
+    estimator, cell, target = single_numbers((estimator, design.cell(), target))
     root = Stream.from_key(key)
     if not is_traced(estimator, cell, target, root):
         return _in_stages(estimator, cell, target, root, count)
@@ -62,7 +64,10 @@ def _in_one_program(estimator: Estimator, cell: Cell, target: Target, root: Stre
     size = min(estimator.batch_size(cell), count)
     indices = jnp.arange(-(-count // size) * size).reshape(-1, size)
     questions: list[Question] = [AskEstimate(target, estimator.loss)]
-    batches = jax.lax.map(
-        jax.vmap(lambda i: estimator.replicate(cell, questions, root.child(i))[0][0]), indices
-    )
+
+    def estimate(index: Real) -> Estimate:
+        drawn = Replication(cell, root, index, [estimator])
+        return drawn.answers(drawn.analysis(estimator), estimator, questions)[0]
+
+    batches = jax.lax.map(jax.vmap(estimate), indices)
     return jax.tree.map(lambda leaf: leaf.ravel()[:count], batches)

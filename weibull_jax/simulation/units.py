@@ -5,25 +5,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from weibull_jax.model.point import Point
+from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.elementary import fast_log, log_failure_probability
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.streams import Stream
 
 # A replication's lifetimes use its stream's first numbers; other needs get children far beyond them.
 CENSORING_STREAM, METHOD_STREAM = 2**62, 2**62 + 1
-
-
-class Observed(NamedTuple):
-    """The columns of `Lifetimes`, with times as logs.
-
-    `log_probability` is that of the sample's discrete part, such as which units failed in time.
-    """
-
-    time: Real
-    event: Real = None
-    count: Real = None
-    upper: Real = None
-    log_probability: Real = 0.0
 
 
 class Units(NamedTuple):
@@ -36,8 +25,7 @@ class Units(NamedTuple):
     stream: Stream
     rows: int
     n: Real
-    shape: Real
-    log_scale: Real
+    truth: Point
     smooth: bool = False
 
     @property
@@ -56,11 +44,12 @@ class Units(NamedTuple):
         at_risk = jnp.maximum(self.n - jnp.arange(self.rows), 1) if at_risk is None else at_risk
         return jnp.cumsum(self.stream.exponential(at_risk.size) / at_risk)
 
-    def log_time(self, hazards: Real) -> Real:
-        return self.log_scale + (jnp.log(hazards) if self.smooth else fast_log(hazards)) / self.shape
+    def log_time(self, hazards: Real, log_factor: Real = 0.0) -> Real:
+        return self.truth.log_time((jnp.log(hazards) if self.smooth else fast_log(hazards)) + log_factor)
 
     def log_hazard(self, log_time: Real) -> Real:
-        return self.shape * (log_time - self.log_scale)
+        """Return the log cumulative hazard at a time that a plan sets."""
+        return jnp.maximum(self.truth.log_cumulative_hazard(log_time), by_precision(-700.0, -80.0))
 
     def split_at(self, hazards: Real, log_limit: Real) -> tuple[Real, Real, Real]:
         """Return the log times, which of them come within a time limit, and the log probability of that."""
@@ -83,3 +72,16 @@ class Units(NamedTuple):
             within,
             failed * log_share - (self.n - failed) * limit,
         )
+
+    def split_progressive(self, hazards: Real, at_risk: Real, log_limit: Real) -> tuple[Real, Real, Real]:
+        """The same as `split_at`, for successive failures among so many units at risk."""
+        log_hazard = jnp.minimum(self.log_hazard(log_limit), 6.0)
+        limit = jnp.exp(log_hazard)
+        within = hazards <= limit
+        if not self.smooth:
+            return self.log_time(hazards), within, 0.0
+        # An early failure keeps its share of the limit, and a late one its distance beyond it.
+        fixed = jax.lax.stop_gradient(limit)
+        exposure = (at_risk * jnp.diff(jnp.minimum(hazards, fixed), prepend=0.0)).sum()
+        moved = jnp.where(within, hazards * (limit / fixed), hazards + (limit - fixed))
+        return self.log_time(moved), within, within.sum() * log_hazard - exposure * (limit / fixed)

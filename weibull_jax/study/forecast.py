@@ -26,7 +26,10 @@ def forecast(plan: Plan, slots: int) -> str:
     working = slots * max(_working_bytes(plan, group) for group in plan.groups)
     memory = _RESIDENT_BYTES + kinds * _BYTES_A_KIND + rows * _BYTES_A_ROW + working
     at_most = "at most " if settings.stop else ""
-    axes = " x ".join(f"{len(values)} {key}" for key, values in settings.grid.describe().items())
+    axes = " + ".join(
+        " x ".join(f"{len(values)} {key}" for key, values in product.describe().items() if key != "family")
+        for product in settings.grid.products
+    )
     compiling = _duration(2.0 + kinds * (1.2 if job.wants_intervals else 0.6))
     lines = {
         "cells": f"{cells:,} ({axes})",
@@ -44,7 +47,7 @@ def _kinds(plan: Plan) -> int:
     """Count what is compiled apart: each plan, and under each method each kind of prior, target and loss."""
     job = plan.program.job
     kinds = {
-        (rule.method, rule.known_shape is None, jax.tree.structure(part))
+        (rule.method, rule.family, tuple(rule.known), jax.tree.structure(part))
         for rule in job.estimators
         for part in (rule.prior, rule.loss, *job.targets)
     }

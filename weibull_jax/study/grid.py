@@ -1,87 +1,199 @@
-"""The grid of a study: every combination of n, shape, scale or theta, and censoring is a cell."""
+"""The grid of a study. In one table every combination is a cell, and several tables give their union."""
 
+import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from weibull_jax.errors import InputError, at
+from weibull_jax.families.base import BaseFamily
+from weibull_jax.families.weibull.family import Weibull
+from weibull_jax.model.space import POSITIVE
 from weibull_jax.numerics.checks import real, whole
-from weibull_jax.simulation.censoring import MAX_UNITS, Censoring
+from weibull_jax.simulation.design import SIZES, Design, true_parameters
+from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
 from weibull_jax.study.keys import distinct, listed, table
-from weibull_jax.vocabulary.parser import parse_all
+from weibull_jax.vocabulary.parser import Plugins, parse_all
 from weibull_jax.vocabulary.syntax import read_syntax
 
 MAX_CELLS = 1_000_000
 
 
-@dataclass(frozen=True)
-class Grid:
-    """`sizes` are the scales or the thetas, as `size_key` says. The last axis varies fastest."""
+class Product(NamedTuple):
+    """One family's part of a table, with its parameters' values as given. The last axis varies fastest."""
 
+    family: BaseFamily
     n: list[int]
-    shapes: list[float]
-    sizes: list[float]
-    size_key: str
+    values: dict[str, list[float]]
     plans: list[Censoring]
 
+    @property
+    def axes(self) -> tuple[int, int, int]:
+        return len(self.n), math.prod(map(len, self.values.values())), len(self.plans)
+
+    def truths(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """Return every combination of the parameters: as given, and by the family's own names."""
+        axes = np.meshgrid(*self.values.values(), indexing="ij")
+        given = {name: axis.ravel() for name, axis in zip(self.values, axes, strict=True)}
+        return given, true_parameters(self.family, given)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        (given, own), (n, truth, plan) = self.truths(), (index.ravel() for index in np.indices(self.axes))
+        if self.family.space().is_weibull:
+            with np.errstate(over="ignore"):
+                own["theta"] = 1 / given["rate"] if "rate" in given else own["scale"] ** own["shape"]
+        return {
+            "n": np.array(self.n)[n],
+            "censoring": np.array([repr(each) for each in self.plans], dtype=object)[plan],
+            "family": np.full(len(n), repr(self.family), dtype=object),
+            **{name: values[truth] for name, values in (own | given).items()},
+        }
+
+    def describe(self) -> dict[str, Any]:
+        family = {} if self.family == Weibull() else {"family": repr(self.family)}
+        return {**family, "n": self.n, **self.values, "censoring": [repr(plan) for plan in self.plans]}
+
+
+class Series(NamedTuple):
+    """The cells that differ only in their true parameters: the first one's design, and their places."""
+
+    design: Design
+    places: np.ndarray
+
+
+@dataclass(frozen=True)
+class Grid:
+    products: list[Product]
+
     @classmethod
-    def of(cls, given: Any, top_keys: tuple[str, ...]) -> "Grid":
+    def of(cls, given: Any, top_keys: tuple[str, ...], plugins: Plugins) -> "Grid":
         with at("grid"):
-            keys = table(given, ("n", "shape", "scale", "theta", "censoring"), ("n", "shape"), top_keys)
-            if ("scale" in keys) == ("theta" in keys):
-                raise InputError("give exactly one of scale and theta, where theta = scale^shape.")
-        size_key = "scale" if "scale" in keys else "theta"
-        with at("grid.censoring"):
-            plans = parse_all(listed(keys.get("censoring", "Complete()")), "censoring")
-            distinct(map(repr, plans))
-        grid = cls(_numbers(keys, "n"), _numbers(keys, "shape"), _numbers(keys, size_key), size_key, plans)
-        if len(grid) > MAX_CELLS:
-            raise InputError(f"grid: it has {len(grid):,} cells; the limit is {MAX_CELLS:,}.")
-        with at("grid.censoring"):
-            for plan in plans:
-                for n in grid.n:
-                    plan.for_size(n)
-        if not np.all((grid.columns["scale"] > 0) & np.isfinite(grid.columns["scale"])):
-            raise InputError("grid.theta: theta^(1/shape), the scale, is beyond floating point in some cell.")
+            tables = listed(given)
+        places = ["grid"] if len(tables) == 1 else [f"grid[{i + 1}]" for i in range(len(tables))]
+        grid = cls(
+            [
+                each
+                for pair in zip(tables, places, strict=True)
+                for each in _products(*pair, top_keys, plugins)
+            ]
+        )
+        _check_size(grid.products, "grid")
+        with at("grid"):
+            distinct(map(repr, set(grid.families)))
+            distinct(map(repr, {plan for product in grid.products for plan in product.plans}))
         return grid
 
     @property
-    def axes(self) -> tuple[int, int, int, int]:
-        return len(self.n), len(self.shapes), len(self.sizes), len(self.plans)
+    def families(self) -> list[BaseFamily]:
+        return list(dict.fromkeys(product.family for product in self.products))
 
     def __len__(self) -> int:
-        return math.prod(self.axes)
+        return len(self.columns["n"])
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
-        """Each cell's n, shape, scale, theta and censoring label."""
-        labels = np.array([repr(plan) for plan in self.plans], dtype=object)
-        axes = (np.array(self.n), np.array(self.shapes), np.array(self.sizes), labels)
-        n, shape, size, censoring = (
-            axis[i.ravel()] for axis, i in zip(axes, np.indices(self.axes), strict=True)
-        )
-        with np.errstate(over="ignore"):
-            scale, theta = (size, size**shape) if self.size_key == "scale" else (size ** (1 / shape), size)
-        return {"n": n, "shape": shape, "scale": scale, "theta": theta, "censoring": censoring}
+        """Each cell's n, censoring, family and parameters. One that its family lacks is NaN."""
+        parts = [product.columns() for product in self.products]
+        return {
+            name: np.concatenate([part.get(name, np.full(len(part["n"]), np.nan)) for part in parts])[
+                self._is_first
+            ]
+            for name in dict.fromkeys(["shape", "scale", "theta", *itertools.chain(*parts)])
+        }
 
-    def describe(self) -> dict[str, Any]:
-        plans = [repr(plan) for plan in self.plans]
-        return {"n": self.n, "shape": self.shapes, self.size_key: self.sizes, "censoring": plans}
+    @cached_property
+    def series(self) -> list[Series]:
+        places, found = np.where(self._is_first, np.cumsum(self._is_first) - 1, -1), []
+        for product in self.products:
+            own, places = np.split(places, [math.prod(product.axes)])
+            first = {name: values[0] for name, values in product.truths()[1].items()}
+            for (i, n), (j, plan) in itertools.product(enumerate(product.n), enumerate(product.plans)):
+                if ((some := own.reshape(product.axes)[i, :, j]) >= 0).any():
+                    found.append(
+                        Series(
+                            Design(n, censoring=plan, family=product.family, parameters=first),
+                            some[some >= 0],
+                        )
+                    )
+        return found
+
+    def describe(self) -> Any:
+        described = [product.describe() for product in self.products]
+        return described[0] if len(described) == 1 else described
+
+    @cached_property
+    def _is_first(self) -> np.ndarray:
+        """Which of all the tables' cells were in no earlier table."""
+        if len(self.products) == 1:
+            return np.ones(math.prod(self.products[0].axes), bool)
+        firsts: dict[Any, int] = {}
+        count = itertools.count()
+        for product in self.products:
+            columns = product.columns()
+            for cell in zip(
+                *(columns[name].tolist() for name in ("family", "n", "censoring", *product.family.names)),
+                strict=True,
+            ):
+                firsts.setdefault(cell, next(count))
+        return np.isin(np.arange(next(count)), list(firsts.values()))
 
 
-def _numbers(keys: dict[str, Any], key: str) -> list[Any]:
+def _products(given: Any, place: str, top_keys: tuple[str, ...], plugins: Plugins) -> list[Product]:
+    with at(f"{place}.family"):
+        named = given.get("family") if isinstance(given, Mapping) else None
+        families = [Weibull()] if named is None else parse_all(listed(named), "family", plugins)
+        distinct(map(repr, families))
+    names = [
+        (*family.names, *SIZES[1:]) if family.space().is_weibull else family.names for family in families
+    ]
+    required = [
+        name for family in families for name in family.names if name != "scale" or family != Weibull()
+    ]
+    with at(place):
+        allowed = ("n", *dict.fromkeys(itertools.chain(*names)), "censoring", "family")
+        keys = table(given, allowed, ("n", *required), top_keys)
+    with at(f"{place}.censoring"):
+        plans = parse_all(listed(keys.get("censoring", "Complete()")), "censoring", plugins)
+        distinct(map(repr, plans))
+    sizes, products = _numbers(keys, "n", place, None), []
+    for family, own in zip(families, names, strict=True):
+        values = {name: _numbers(keys, name, place, family) for name in own if name in keys}
+        products.append(Product(family, sizes, values, plans))
+    _check_size(products, place)
+    with at(place):
+        for product in products:
+            product.truths()
+    with at(f"{place}.censoring"):
+        for plan, n in itertools.product(plans, sizes):
+            plan.for_size(n)
+    return products
+
+
+def _check_size(products: list[Product], place: str) -> None:
+    if (cells := sum(math.prod(product.axes) for product in products)) > MAX_CELLS:
+        raise InputError(f"{place}: it has {cells:,} cells; the limit is {MAX_CELLS:,}.")
+
+
+def _numbers(keys: dict[str, Any], key: str, place: str, family: BaseFamily | None) -> list[Any]:
+    def checked(value: Any) -> Any:
+        if family is None:
+            return whole(value, "n", 1, MAX_UNITS)
+        is_positive = family.bounds.get(key, POSITIVE) == POSITIVE
+        return real(value, key, "positive") if is_positive else family.checked({key: value}, "the grid")[key]
+
     values: list[Any] = []
-    with at(f"grid.{key}"):
+    with at(f"{place}.{key}"):
         for item in listed(keys[key]):
             found = read_syntax(item) if isinstance(item, str) else [item]
             if not all(np.isscalar(value) for value in found):
                 raise InputError(f'expected numbers, or a range such as "linspace(1, 2, 5)", not {item!r}.')
             if key == "n" and len(found) > 1:
                 found = list(dict.fromkeys(round(value) for value in found))
-            values += [whole(v, "n", 1, MAX_UNITS) if key == "n" else real(v, key, "positive") for v in found]
+            values += map(checked, found)
             if len(values) > MAX_CELLS:
                 raise InputError(f"it has more than the limit of {MAX_CELLS:,} values.")
         distinct(values)

@@ -1,30 +1,32 @@
 """From a study's settings to its compiled programs: what each computes, and which cells share one."""
 
-import itertools
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
+from weibull_jax.families.base import BaseFamily
 from weibull_jax.inference.quadrature import Quadrature
-from weibull_jax.inference.status import Cause
 from weibull_jax.model.any_target import as_any
+from weibull_jax.model.point import Point
+from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.node import Real, stack
 from weibull_jax.numerics.user_function import frozen
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import stage
-from weibull_jax.simulation.design import Cell, Design
+from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.kernel import Job, grouped
 from weibull_jax.simulation.measures import feature_count
 from weibull_jax.simulation.tallies import Sums, Tally
-from weibull_jax.study.grid import Grid
 from weibull_jax.study.settings import Settings
+
+T = TypeVar("T")
 
 _BUCKETS = (32, 128, 512, 2048)  # rows that samples are padded to, so that other studies share their programs
 _SECONDS_TO_COMPILE = 2.0  # about what one more size of sample costs
@@ -45,8 +47,11 @@ class Program(NamedTuple):
 
     def ready(self) -> "Program":
         """Return it with users' functions as they are now, traced in the study's precision."""
+        return self._replace(job=self.frozen(self.job))
+
+    def frozen(self, tree: T) -> T:
         with jax.enable_x64(not self.job.single_precision):
-            return self._replace(job=frozen(self.job))
+            return frozen(tree)
 
     def parts(self) -> list["Program"]:
         """Return a program for each kind of posterior. Between them they hold this one's kinds of stage."""
@@ -83,6 +88,7 @@ class Plan:
             None if exact is None else tuple(exact),
             names,
             settings.precision == "float32",
+            settings.min_failures,
         )
         work = len(settings.grid) * settings.replications
         return cls(settings, Program(job, job.posteriors(), settings.seed, work, device).ready())
@@ -90,24 +96,54 @@ class Plan:
     @cached_property
     def truth(self) -> np.ndarray:
         """The true value of each target, with axes (cell, 1, target)."""
-        columns, count, size = self.settings.grid.columns, len(self.settings.grid), 1024
-        batches = [np.resize(columns[name], (-(-count // size), size)) for name in ("shape", "scale")]
-        with using(Lanes(size, size)):
-            found = [
-                np.concatenate(
-                    [_truth(*batch, target=as_any(target)) for batch in zip(*batches, strict=True)]
-                )
-                for target in as_float64(self.settings.targets)
-            ]
-        return np.array(found).T[:count, None, :]
+        grid, size = self.settings.grid, 1024
+        truth, targets = (
+            np.empty((len(grid), 1, len(self.settings.targets))),
+            as_float64(self.settings.targets),
+        )
+        for family in as_float64(grid.families):
+            places = np.flatnonzero(grid.columns["family"] == repr(family))
+            for some in np.split(places, range(size, len(places), size)):
+                parameters = {name: np.resize(grid.columns[name][some], size) for name in family.names}
+                with using(Lanes(size, len(some))):
+                    point = _point(parameters, family=family)
+                    found = [
+                        _truth(point, target=as_any(family.space().resolved(each), point)) for each in targets
+                    ]
+                truth[some, 0] = np.array(found).T[: len(some)]
+        return truth
 
     @cached_property
     def groups(self) -> list[Group]:
-        grid = self.settings.grid
-        rows = _padded_rows(
-            grid.n, self._seconds(1, 0) - self._seconds(0, 0), self.program.work // len(grid.n)
+        grid, series = self.settings.grid, self.settings.grid.series
+        sizes, family = (
+            sorted({each.design.n for each in series}),
+            max(grid.families, key=lambda each: each.row_cost),
         )
-        return [Group(cells, self.truth[places, 0], places) for cells, places in _alike(grid, rows)]
+        rows = _padded_rows(
+            sizes, self._seconds(1, 0, family) - self._seconds(0, 0, family), self.program.work // len(sizes)
+        )
+        if any("data" in rule.needs for rule in self.settings.estimators):  # users' functions see no padding
+            rows = dict.fromkeys(sizes)
+        families = dict(zip(grid.families, self.program.frozen(grid.families), strict=True))
+        cells = [
+            self.program.frozen(as_float64(design.cell(rows[design.n])._with(family=None)))._with(
+                family=families[design.family]
+            )
+            for design, _ in series
+        ]
+        groups = []
+        for same in grouped(
+            range(len(cells)), lambda i: (jax.tree.structure(cells[i]), cells[i].censoring.intervals)
+        ):
+            places = np.concatenate([series[i].places for i in same])
+            copies = np.repeat(np.arange(len(same)), [len(series[i].places) for i in same])
+            stacked = jax.tree.map(lambda leaf, copies=copies: leaf[copies], stack([cells[i] for i in same]))
+            stacked = stacked._with(
+                parameters={name: grid.columns[name][places] for name in stacked.parameters}
+            )
+            groups.append(Group(stacked, self.truth[places, 0], places))
+        return groups
 
     def no_sums(self) -> Sums:
         settings, job = self.settings, self.program.job
@@ -117,21 +153,28 @@ class Plan:
 
     def seconds_each(self, group: Group) -> float:
         """Guess one replication's time on one core. It sizes tasks, so it depends on the study alone."""
-        return self._seconds(group.cells.rows, group.cells.censoring.intervals)
+        return self._seconds(group.cells.rows, group.cells.censoring.intervals, group.cells.family)
 
-    def _seconds(self, rows: int, intervals: int) -> float:
+    def _seconds(self, rows: int, intervals: int, family: BaseFamily) -> float:
         job = self.program.job
-        microseconds = 0.04 * rows + 10 * intervals + 0.05 * self.program.answers
+        microseconds = 0.04 * rows * family.row_cost + 10 * intervals + 0.05 * self.program.answers
         for same in self.program.posteriors:
-            method = job.estimators[same[0]].method
+            rule = job.estimators[same[0]]
             answers = len(job.targets) * (len(same) * job.wants_estimates + 4 * job.wants_intervals)
-            microseconds += method.cost(rows + 50 * intervals, answers)
+            microseconds += rule.method.cost(
+                (rows + 50 * intervals) * (rule.family or family).row_cost, answers
+            )
         return 1e-6 * microseconds
 
 
 @stage
-def _truth(shape: Real, scale: Real, *, target: Target) -> Real:
-    return target(shape, scale)
+def _point(parameters: dict[str, Real], *, family: BaseFamily) -> Point:
+    return family.at(parameters)
+
+
+@stage
+def _truth(point: Point, *, target: Target) -> Real:
+    return target.at(point)
 
 
 def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]]:
@@ -144,25 +187,6 @@ def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]
         partners[repr(rule)] = repr(exact)
     place = {label: i for i, label in enumerate(everyone)}
     return list(everyone.values()), [place[partners.get(label, label)] for label in everyone]
-
-
-def _alike(grid: Grid, padded: dict[int, int | None]) -> list[tuple[Cell, np.ndarray]]:
-    """Return the cells of each structure, stacked, and their places in the grid."""
-    places = np.arange(len(grid)).reshape(grid.axes)
-    designs = [
-        (as_float64(Design(n, 1.0, 1.0, plan).cell(padded[n])), places[i, :, :, j].ravel())
-        for (i, n), (j, plan) in itertools.product(enumerate(grid.n), enumerate(grid.plans))
-    ]
-    groups = []
-    for same in grouped(
-        designs, lambda design: (jax.tree.structure(design[0]), design[0].censoring.intervals)
-    ):
-        where = np.concatenate([some for _, some in same])
-        copies = np.repeat(np.arange(len(same)), len(same[0][1]))
-        cells = jax.tree.map(lambda leaf, copies=copies: leaf[copies], stack([cell for cell, _ in same]))
-        cells = cells._with(shape=grid.columns["shape"][where], scale=grid.columns["scale"][where])
-        groups.append((cells, where))
-    return groups
 
 
 def _padded_rows(sizes: list[int], seconds_a_row: float, replications: int) -> dict[int, int | None]:

@@ -48,7 +48,10 @@ def _run(wanted: str, program: bytes, task: bytes) -> tuple[Sums, float]:
     """Return a task's sums and its seconds. Each task checks the version, as workers join at any time."""
     check_version("a worker", version.__version__, wanted)
     began = time.perf_counter()
-    return run_task(_unpack(program), pickle.loads(task)), time.perf_counter() - began
+    ready = _unpack(program)
+    with jax.enable_x64(True):
+        work = pickle.loads(task)
+    return run_task(ready, work._replace(cells=ready.frozen(work.cells))), time.perf_counter() - began
 
 
 @lru_cache(maxsize=8)

@@ -5,19 +5,40 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
+import numpy as np
+
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.errors import InputError, at, suggestion
-from weibull_jax.model.targets import Target
-from weibull_jax.numerics.checks import number, one_of, whole
+from weibull_jax.families.base import BaseFamily
+from weibull_jax.inference.questions import AskEstimate
+from weibull_jax.model.targets import Quantile, Target, parameter_target
+from weibull_jax.numerics.checks import as_float64, number, one_of, whole
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Design
 from weibull_jax.simulation.estimator import Estimator
+from weibull_jax.simulation.kernel import grouped
 from weibull_jax.simulation.measures import MEASURES, Measure
+from weibull_jax.simulation.plans.base import MAX_UNITS
+from weibull_jax.simulation.replication import Replication
 from weibull_jax.study.grid import Grid
 from weibull_jax.study.keys import distinct, listed, table
 from weibull_jax.vocabulary.parser import Plugins, parse_all
 from weibull_jax.vocabulary.probe import check_traceable, fingerprint
 
-KEYS = ("replications", "seed", "targets", "measures", "level", "precision", "stop", "grid", "estimators")
+KEYS = (
+    "replications",
+    "seed",
+    "targets",
+    "measures",
+    "level",
+    "precision",
+    "stop",
+    "min_failures",
+    "grid",
+    "estimators",
+)
 MAX_ESTIMATORS = 10_000
 MAX_TARGETS = 1_000
 MAX_ROWS = 5_000_000
@@ -43,15 +64,29 @@ class Settings:
     level: float
     precision: str
     stop: Stop | None
+    min_failures: int
 
     @classmethod
     def of(cls, keys: dict[str, Any], baseline: Any, plugins: Plugins) -> "Settings":
-        grid = Grid.of(keys["grid"], KEYS)
-        estimators, index = _estimators(keys["estimators"], baseline, grid, plugins)
+        grid = Grid.of(keys["grid"], KEYS, plugins)
+        entries, index = _estimators(keys["estimators"], baseline, plugins)
+        estimators = [rule for _, rule in entries]
         with at("targets"):
-            targets = parse_all(listed(keys["targets"]), "target", plugins)
+            families = list(
+                dict.fromkeys([*grid.families, *(rule.family for rule in estimators if rule.family)])
+            )
+            given = _default_targets(families) if keys["targets"] is None else listed(keys["targets"])
+            targets = parse_all(given, "target", plugins)
             whole(len(targets), "their number", 1, MAX_TARGETS)
             distinct(map(repr, targets))
+            for family, target in itertools.product(families, targets):
+                family.space().resolved(target)
+        designs = _each_kind(grid)
+        for (position, rule), design in itertools.product(entries, designs):
+            with at(f"estimators[{position}]"):
+                rule.check(design, [])
+                if rule.has_routine:
+                    _trace(rule, design, targets)
         with at("measures"):
             measures, losses = _measures(keys["measures"], plugins)
         rows = len(grid) * len(estimators) * len(targets) * len(measures)
@@ -74,6 +109,7 @@ class Settings:
             number(keys["level"], "level", "probability"),
             one_of(keys["precision"], "precision", ("float64", "float32")),
             stop,
+            whole(keys["min_failures"], "min_failures", 0, MAX_UNITS),
         )
 
     def describe(self) -> dict[str, Any]:
@@ -82,13 +118,15 @@ class Settings:
         for i, rule in enumerate(self.estimators):
             terms = {
                 key: repr(term)
-                for key in ("method", "prior", "loss")
+                for key in ("method", "prior", "loss", "family")
                 if (term := getattr(rule, key)) is not None
             }
-            flags = {"known_shape": rule.known_shape, "baseline": i == self.baseline}
+            known = {name: value for name, value in rule.known.items() if name != "shape"}
+            flags = {"known_shape": rule.known_shape, "known": known, "baseline": i == self.baseline}
             estimators.append(terms | {key: value for key, value in flags.items() if value})
         used = [
-            *(term for rule in self.estimators for term in (rule.prior, rule.loss)),
+            *(term for rule in self.estimators for term in (rule.prior, rule.loss, rule.family)),
+            *self.grid.families,
             *self.targets,
             *self.losses,
         ]
@@ -102,51 +140,84 @@ class Settings:
             "precision": self.precision,
             "stop": self.stop
             and {"measure": self.stop.measure.name, "relative_error": self.stop.relative_error},
+            **({"min_failures": self.min_failures} if self.min_failures else {}),
             "grid": self.grid.describe(),
             "estimators": estimators,
             "functions": {name: values for name, term in named.items() if (values := fingerprint(term))},
         }
 
 
+def _default_targets(families: list[BaseFamily]) -> list[Target]:
+    """Return the parameters or, where families differ, what they all have."""
+    if len(families) > 1:
+        return [Quantile(0.1), Quantile(0.5)]
+    return [parameter_target(name) for name in families[0].names]
+
+
+def _each_kind(grid: Grid) -> list[Design]:
+    """Return a design for each family and kind of sample."""
+    designs = [each.design for each in grid.series]
+    kinds = grouped(designs, lambda d: (repr(d.family), d.censoring.for_size(d.n).kind(d.n)))
+    return [first for first, *_ in kinds]
+
+
+def _trace(rule: Estimator, design: Design, targets: list[Target]) -> None:
+    """Trace a user's function of the sample, so that its faults show before anything compiles."""
+
+    def replicate(index: Real) -> None:
+        drawn = Replication(cell, Stream.from_seed(0), index, [rule])
+        analysis = drawn.analysis(rule)
+        if rule.method.is_bayesian:
+            analysis.made(rule.method, rule.prior)
+        else:
+            drawn.answers(analysis, rule, [AskEstimate(target, None, False) for target in targets])
+
+    with jax.enable_x64(True):
+        rule, cell, targets = as_float64((rule, design.cell(), targets))
+        jax.eval_shape(replicate, np.uint64(0))
+
+
 def _estimators(
-    given: Any, baseline: Any, grid: Grid, plugins: Plugins
-) -> tuple[list[Estimator], int | None]:
+    given: Any, baseline: Any, plugins: Plugins
+) -> tuple[list[tuple[int, Estimator]], int | None]:
+    """Return each estimator with the position of its entry, and the baseline's index."""
     estimators: list[Estimator] = []
+    positions: list[int] = []
     baselines = [] if baseline is None else [repr(baseline)]
-    plan = max(grid.plans, key=lambda plan: plan.intervals)
     with at("estimators"):
         entries = listed(given)
     for position, entry in enumerate(entries, start=1):
         with at(f"estimators[{position}]"):
             rules = [entry] if isinstance(entry, Estimator) else _multiply_out(entry, plugins)
-            for rule in rules:
-                rule.check(Design(grid.n[0], 1.0, 1.0, plan))
             if isinstance(entry, Estimator):
                 check_traceable(entry.prior)
                 check_traceable(entry.loss)
             elif entry.get("baseline"):
                 baselines += map(repr, rules)
             estimators += rules
+            positions += [position] * len(rules)
             whole(len(estimators), "the number of estimators", 1, MAX_ESTIMATORS)
     labels = [repr(rule) for rule in estimators]
     with at("estimators"):
         distinct(labels)
-        for key in ("prior", "loss"):  # two functions of one name would pass as the same
+        for key in ("method", "prior", "loss", "family"):  # two functions of one name would pass as the same
             terms = [getattr(rule, key) for rule in estimators]
             distinct(repr(term) for term in set(terms))
     if len(baselines) > 1:
         raise InputError(f"baseline: only one estimator can be the baseline, not {len(baselines)}.")
     if baselines and baselines[0] not in labels:
         raise InputError(f"baseline: {baselines[0]} is not among the estimators.")
-    return estimators, labels.index(baselines[0]) if baselines else None
+    return list(zip(positions, estimators, strict=True)), labels.index(baselines[0]) if baselines else None
 
 
 def _multiply_out(entry: Any, plugins: Plugins) -> list[Estimator]:
-    keys = table(entry, ("method", "prior", "loss", "known_shape", "baseline"), ("method",), KEYS)
+    keys = table(
+        entry, ("method", "prior", "loss", "family", "known", "known_shape", "baseline"), ("method",), KEYS
+    )
     if not isinstance(keys.get("baseline", False), bool):
         raise InputError(f"baseline must be true or false, not {keys['baseline']!r}.")
     choices: list[list[Any]] = []
-    for key in ("method", "prior", "loss"):
+    for key in ("method", "prior", "loss", "family"):
         with at(key):
             choices.append(parse_all(listed(keys[key]), key, plugins) if key in keys else [None])
     with at("known_shape"):
@@ -154,18 +225,25 @@ def _multiply_out(entry: Any, plugins: Plugins) -> list[Estimator]:
             s if s is None or isinstance(s, bool) else number(s, "it", "positive")
             for s in listed(keys.get("known_shape"))
         ]
-    methods, priors, losses = choices
-    whole(math.prod(map(len, choices)) * len(shapes), "the number of estimators", 1, MAX_ESTIMATORS)
+    with at("known"):
+        knowns = listed(keys.get("known"))
+    methods, priors, losses, families = choices
+    whole(
+        math.prod(map(len, choices)) * len(shapes) * len(knowns),
+        "the number of estimators",
+        1,
+        MAX_ESTIMATORS,
+    )
     mixed = any(
         method.is_bayesian for method in methods
     )  # then the priors and losses are not meant for the MLE
     return [
-        Estimator(method, prior, loss, known_shape=shape)
+        Estimator(method, prior, loss, family=family, known=known, known_shape=shape)
         for method in methods
         for prior, loss in (
             itertools.product(priors, losses) if method.is_bayesian or not mixed else [(None, None)]
         )
-        for shape in shapes
+        for family, known, shape in itertools.product(families, knowns, shapes)
     ]
 
 

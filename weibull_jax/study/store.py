@@ -13,8 +13,9 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from weibull_jax.errors import InputError
-from weibull_jax.inference.status import Cause
+from weibull_jax.model.status import Cause
 from weibull_jax.simulation.tallies import Tally
+from weibull_jax.study.fingerprints import OF_SAMPLES
 from weibull_jax.study.progress import Progress
 
 FORMAT_VERSION = 1
@@ -134,15 +135,15 @@ class Store:
         # Compared as text, since a known shape of True would equal one of 1.0.
         changed = [
             key
-            for key, value in self.study.items()
+            for key in dict.fromkeys([*self.study, *stored])
             if key not in ("replications", "functions")
-            and json.dumps(stored.get(key), sort_keys=True) != json.dumps(value, sort_keys=True)
+            and json.dumps(stored.get(key), sort_keys=True) != json.dumps(self.study.get(key), sort_keys=True)
         ]
         if not changed:
             changed = [
                 f"the {name}"
                 for name, values in self.study["functions"].items()
-                if not _close(values, stored["functions"].get(name))
+                if not _close(values, stored["functions"].get(name), name.startswith(OF_SAMPLES))
             ]
         if changed:
             raise InputError(
@@ -190,5 +191,7 @@ def _arrays(progress: Progress) -> dict[str, np.ndarray]:
     }
 
 
-def _close(values: list[float], others: list[float] | None) -> bool:
-    return others is not None and np.allclose(values, others, rtol=1e-10, atol=1e-13)
+def _close(values: list[float], others: list[float] | None, of_samples: bool) -> bool:
+    """A function of samples may call methods whose last digits differ between releases."""
+    tolerances = (0.0, 3e-6) if of_samples else (1e-10, 1e-13)
+    return others is not None and len(values) == len(others) and np.allclose(values, others, *tolerances)

@@ -3,7 +3,7 @@
 import json
 import platform
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -18,6 +18,7 @@ from weibull_jax.files.study_file import read_study_file
 from weibull_jax.numerics.checks import whole
 from weibull_jax.simulation.design import MAX_REPLICATIONS
 from weibull_jax.study.cluster import MAX_WORKERS
+from weibull_jax.study.fingerprints import sample_fingerprints
 from weibull_jax.study.forecast import forecast
 from weibull_jax.study.keys import table
 from weibull_jax.study.plan import Plan
@@ -41,15 +42,18 @@ class Study:
     Any term may be an object, a function or text, and one value may stand for a list.
 
     Args:
-        grid: Lists of `n`, `shape`, `scale` or `theta`, and `censoring`. Every combination is a cell.
-        estimators: `Estimator` objects, or tables of `method`, `prior`, `loss`, `known_shape` and `baseline`.
-        targets: What to estimate.
+        grid: Lists of `n`, `censoring`, `family` and each of its parameters. Every combination is a cell.
+            A list of such tables gives their union.
+        estimators: `Estimator` objects, or tables of `method`, `prior`, `loss`, `family`, `known`,
+            `known_shape` and `baseline`.
+        targets: What to estimate. By default the parameters or, if families differ, B10 and the median.
         measures: Names of measures, or losses to average against the truth.
         replications: The number in each cell; with `stop`, the most.
         seed: Replication i depends on the seed and i alone, so all cells share random numbers.
         level: The level of the intervals behind `coverage` and `width`.
         precision: "float64", or "float32" for a device that is slow in double precision.
         stop: A `measure` and a `relative_error` at which each cell stops.
+        min_failures: Samples with fewer failures are set aside for every estimator, and counted as failed.
         baseline: The estimator from which the others get paired differences.
         plugins: Python files, or a mapping of names to functions, that join the vocabulary.
     """
@@ -57,19 +61,31 @@ class Study:
     def __init__(
         self,
         *,
-        grid: Mapping[str, Any],
+        grid: Mapping[str, Any] | Sequence[Mapping[str, Any]],
         estimators: Any,
-        targets: Any = ("Shape()", "Scale()"),
+        targets: Any = None,
         measures: Any = ("mean", "bias", "mse", "mae"),
         replications: int = 10_000,
         seed: int = 0,
         level: float = 0.95,
         precision: str = "float64",
         stop: Mapping[str, Any] | None = None,
+        min_failures: int = 0,
         baseline: Any = None,
         plugins: Plugins = (),
     ) -> None:
-        given = (replications, seed, targets, measures, level, precision, stop, grid, estimators)
+        given = (
+            replications,
+            seed,
+            targets,
+            measures,
+            level,
+            precision,
+            stop,
+            min_failures,
+            grid,
+            estimators,
+        )
         self._settings = Settings.of(dict(zip(KEYS, given, strict=True)), baseline, _functions(plugins))
 
     @classmethod
@@ -105,9 +121,11 @@ class Study:
         hardware = _hardware(device) if client is None else {"platform": device or "the workers' default"}
         with _host_device(client):
             study = self._settings.describe()
+        with jax.enable_x64(True), _host_device(client):
+            plan = Plan.of(self._settings, device)
+            study["functions"] |= {} if out is None else sample_fingerprints(plan)
         store = None if out is None else Store(Path(out), study)
         with jax.enable_x64(True), _host_device(client), store.locked() if store else nullcontext():
-            plan = Plan.of(self._settings, device)
             state = Progress.at_start(plan)
             if store and overwrite:
                 store.clear()

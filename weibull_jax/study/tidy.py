@@ -5,15 +5,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weibull_jax.inference.infinite_moments import has_infinite_moment
-from weibull_jax.inference.status import FIRST_WITHOUT_VALUE, brief, status_word
+from weibull_jax.families.base import BaseFamily
+from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
+from weibull_jax.model.priors import MadePrior
+from weibull_jax.model.status import FIRST_WITHOUT_VALUE, Cause, brief, status_word
+from weibull_jax.model.targets import Target
 from weibull_jax.report.columns import (
     BASELINE_COLUMNS,
+    FAMILY_COLUMNS,
     FEW_CARRY,
     INFINITE_MOMENT,
     NOTE_SEPARATOR,
     RESULT_COLUMNS,
 )
+from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.measures import INTERVAL_TALLIES, PAIRED, Measure
 from weibull_jax.study.plan import Plan
 from weibull_jax.study.progress import Progress
@@ -34,23 +39,37 @@ def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
 
     columns = {name: along(0, values) for name, values in cells.items()}
     columns |= {key: labels(1, [getattr(rule, key) for rule in rules]) for key in ("method", "prior", "loss")}
-    assumed = along(1, np.array([rule.assumed_shape for rule in rules], float))
+    shapes = along(1, np.array([rule.assumed.get("shape") for rule in rules], float))
     columns["known_shape"] = np.where(
-        along(1, [rule.knows_true_shape for rule in rules]), columns["shape"], assumed
+        along(1, ["shape" in rule.told for rule in rules]), columns["shape"], shapes
     )
+    fitted = labels(1, [rule.family for rule in rules])
+    columns["fitted_family"] = np.where(fitted == "", columns["family"], fitted)
+    columns["assumes"] = labels(1, [_assumes(rule) for rule in rules])
     columns["target"] = labels(2, settings.targets)
     columns["measure"] = labels(3, [measure.name for measure in settings.measures])
     parts = [_measured(measure, plan, progress) for measure in settings.measures]
     columns |= {name: np.stack([part[name] for part in parts], -1) for name in parts[0]}
     names = RESULT_COLUMNS if settings.baseline is None else (*RESULT_COLUMNS, *BASELINE_COLUMNS)
+    parameters = [name for name in cells if name not in (*names, "family")]
+    names = (*names, FAMILY_COLUMNS[0], *parameters, *FAMILY_COLUMNS[1:])
     frame = pd.DataFrame({name: np.broadcast_to(columns[name], shape).ravel() for name in names})
     return frame if settings.baseline is None else frame.astype({"paired": "Int64"})
+
+
+def _assumes(rule: Estimator) -> str:
+    known = [
+        f"{name} known" if x is True else f"{name}={x}" for name, x in rule.known.items() if name != "shape"
+    ]
+    return ", ".join([*([] if rule.family is None else [repr(rule.family)]), *known])
 
 
 def _measured(measure: Measure, plan: Plan, progress: Progress) -> dict[str, np.ndarray]:
     settings, tallies = plan.settings, progress.sums.tallies
     tally = tallies[measure.tally]
     applies = np.array([measure.applies_to(rule.method) for rule in settings.estimators])[:, None]
+    if measure.tally in INTERVAL_TALLIES:  # only its results tell whether a user's function gives one
+        applies = applies & (progress.sums.causes[..., 1, Cause.NO_INTERVAL] == 0)
     value, mcse = measure.read(tally, plan.truth)
     used = np.where(applies, tally.used, 0).astype(np.int64)
     failed = np.where(applies, progress.done[:, None, None] - used, 0)
@@ -64,7 +83,11 @@ def _measured(measure: Measure, plan: Plan, progress: Progress) -> dict[str, np.
     }
     if settings.baseline is not None:
         paired = tallies[PAIRED + measure.tally]
-        shown = applies & applies[settings.baseline] & (np.arange(len(applies)) != settings.baseline)[:, None]
+        shown = (
+            applies
+            & applies[..., [settings.baseline], :]
+            & (np.arange(len(settings.estimators)) != settings.baseline)[:, None]
+        )
         shown = shown & ~tally.overflowed & ~tally.overflowed[:, [settings.baseline]]
         values = (*measure.read_difference(paired, plan.truth), paired.used)
         columns |= {
@@ -91,15 +114,25 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
     add(failed - explained, f"{{}} left out ({_NO_FINITE_VALUE.get(measure.tally, 'measure not finite')})")
     add(tally.overflowed, "the measure is infinite in some replications")
     add(measure.few_carry(tally) & ~tally.overflowed, FEW_CARRY)
-    if measure.tally not in INTERVAL_TALLIES:
-        infinite = [
-            [
-                has_infinite_moment(rule.prior, rule.loss, target, rule.known_shape is not None)
-                for target in plan.settings.targets
-            ]
+    for family in plan.settings.grid.families:
+        is_used = (plan.settings.grid.columns["family"] == repr(family))[:, None, None] & (tally.used > 0)
+        pairs = [
+            [(rule, rule.family or family, target) for target in plan.settings.targets]
             for rule in plan.settings.estimators
         ]
-        add(np.array(infinite) & (tally.used > 0), INFINITE_MOMENT)
+        if measure.tally not in INTERVAL_TALLIES:
+            add(np.array([[_is_infinite(*each) for each in row] for row in pairs]) & is_used, INFINITE_MOMENT)
+        borrowed = [
+            [fitted != family and target.reads is not None for _, fitted, target in row] for row in pairs
+        ]
+        add(np.array(borrowed) & is_used, "the parameters of two families are compared by name")
     if plan.settings.stop is not None and plan.settings.stop.measure == measure:
         add(~progress.precise(plan), "the precision asked for was not reached")
     return notes
+
+
+def _is_infinite(rule: Estimator, fitted: BaseFamily, target: Target) -> bool:
+    space = fitted.space(tuple(rule.known))
+    if not space.has_theta or isinstance(rule.prior, MadePrior):
+        return False
+    return has_infinite_moment(rule.prior, rule.loss, space.resolved(target), "shape" in space.known)

@@ -11,12 +11,13 @@ import numpy as np
 import optax
 
 from weibull_jax.errors import InputError
-from weibull_jax.inference.api import checked_shape
+from weibull_jax.estimation import checked_shape
+from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.model.priors import Independent
 from weibull_jax.model.targets import MeanLife, Quantile, Scale
 from weibull_jax.numerics.checks import real
 from weibull_jax.numerics.node import Real
-from weibull_jax.tuning.family import Family
+from weibull_jax.tuning.hyperparameters import HyperparameterSpace
 from weibull_jax.tuning.predictive import probabilities
 from weibull_jax.tuning.statements import Statement, checked_statements
 from weibull_jax.tuning.truths import as_proper
@@ -75,7 +76,7 @@ def elicit(
     known_shape: Real = None,
     tolerance: float = 0.01,
 ) -> Elicited:
-    """Find the hyperparameters under which the statements hold.
+    """Find the hyperparameters of a Weibull's prior under which the statements hold.
 
     Args:
         template: A prior with the distributions to use. Its numbers are a first guess.
@@ -87,18 +88,20 @@ def elicit(
     """
     template, statements = as_proper(template, "the template"), checked_statements(statements)
     known_shape, tolerance = checked_shape(known_shape), real(tolerance, "tolerance", "positive")
-    template.check(known_shape is not None)
+    Weibull().space(() if known_shape is None else ("shape",)).check_prior(template)
     if known_shape is not None and template.shape is not None:
         raise InputError("give a known shape or a distribution for the shape, not both.")
     with jax.enable_x64(True):
-        return _Problem(Family(template, fixed), known_shape, statements).solved(tolerance)
+        return _Problem(HyperparameterSpace(template, fixed), known_shape, statements).solved(tolerance)
 
 
 class _Problem:
-    def __init__(self, family: Family, known_shape: Real, statements: tuple[Statement, ...]) -> None:
-        self.family, self.statements = family, statements
+    def __init__(
+        self, space: HyperparameterSpace, known_shape: Real, statements: tuple[Statement, ...]
+    ) -> None:
+        self.space, self.statements = space, statements
         self.given = jax.jit(
-            lambda z, fine: probabilities(family.prior(z), known_shape, statements, fine), static_argnums=1
+            lambda z, fine: probabilities(space.prior(z), known_shape, statements, fine), static_argnums=1
         )
 
     def misfits(self, given: Real) -> Real:
@@ -107,16 +110,16 @@ class _Problem:
         return jax.scipy.special.logit(jnp.clip(given, 1e-300, 1 - 1e-15)) - np.log(said / (1 - said))
 
     def solved(self, tolerance: float) -> Elicited:
-        family = self.family
-        points = list(filter(family.holds, self._minima())) if family.origin.size else []
-        points = points or [family.origin]
+        space = self.space
+        points = list(filter(space.holds, self._minima())) if space.origin.size else []
+        points = points or [space.origin]
         errors = [np.abs(self.misfits(self.given(z, True))).max() for z in points]
         fitting = [z for z, error in zip(points, errors, strict=True) if error <= tolerance]
         distinct: list[np.ndarray] = []
         for z in fitting:
             if all(np.abs(z - other).max() > _APART for other in distinct):
                 distinct.append(z)
-        distinct.sort(key=lambda z: np.linalg.norm(z - family.origin))
+        distinct.sort(key=lambda z: np.linalg.norm(z - space.origin))
         best = distinct[0] if distinct else points[0]
         given = np.asarray(self.given(best, True))
         several = len(distinct) > 1 or len(self.statements) < best.size
@@ -124,7 +127,7 @@ class _Problem:
         if not np.abs(given - self.given(best, False)).max() <= tolerance * self._least_chance():
             status = "unreliable"
         return Elicited(
-            family.plain(best), self.statements, given, status, tuple(map(family.plain, distinct[1:]))
+            space.plain(best), self.statements, given, status, tuple(map(space.plain, distinct[1:]))
         )
 
     def _least_chance(self) -> float:
@@ -142,16 +145,16 @@ class _Problem:
             if s.target is None or isinstance(s.target, Scale | Quantile | MeanLife)
         ]
         log_times = [z for statement in timed for z in statement.links() if np.isfinite(z)]
-        candidates = self.family.scattered(log_times, _CANDIDATES)
+        candidates = self.space.scattered(log_times, _CANDIDATES)
         promising = candidates[np.argsort([float(cost(z)) for z in candidates])[:_STARTS]]
         minimise = jax.jit(partial(_minimise, cost))
 
         def ranked(found: list[Any]) -> list[Any]:
             return sorted(jax.device_get(found), key=lambda pair: np.nan_to_num(pair[1], nan=np.inf))
 
-        found = ranked([minimise(z) for z in [self.family.origin, *promising]])
+        found = ranked([minimise(z) for z in [self.space.origin, *promising]])
         # Along a valley of solutions, starts near the best one end at different places.
-        nudges = 0.4 * np.random.default_rng(1).normal(size=(_RESTARTS, self.family.origin.size))
+        nudges = 0.4 * np.random.default_rng(1).normal(size=(_RESTARTS, self.space.origin.size))
         return [z for z, _ in ranked(found + [minimise(found[0][0] + nudge) for nudge in nudges])]
 
 

@@ -46,7 +46,7 @@ class IntervalLoss(Node):
     level: Real
 
     def questions(self, target: Target, estimator: Estimator) -> list[Question]:
-        interval = AskInterval(target, self.level, estimator.method.interval)  # type: ignore[attr-defined]
+        interval = AskInterval(target, self.level, str(estimator.method.interval_kind))
         return [interval, AskEstimate(target, estimator.loss)] if "estimate" in self.names else [interval]
 
     def judge(self, answers: list[Any], truth: Real) -> Real:
@@ -79,6 +79,8 @@ def as_judging_loss(loss: Any, level: Real, method: Method) -> BaseLoss | Interv
         )
     if method.is_expansion:
         raise InputError(f"{method!r} gives moments, not intervals. Use Quadrature() or MLE().")
+    if method.interval_kind is None:
+        raise InputError(f"{method!r} gives no intervals. Use Quadrature() or MLE().")
     level = 0.95 if level is None else real(level, "level", "probability")
     names = tuple(name for name in arguments if name in _NAMES)
     return IntervalLoss(UserFunction.of(loss, names), names, level)

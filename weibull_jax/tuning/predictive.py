@@ -12,10 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from weibull_jax.families.weibull.priors import in_level
 from weibull_jax.model.distributions import Distribution
-from weibull_jax.model.parameters import Parameters
 from weibull_jax.model.priors import Independent
 from weibull_jax.model.targets import Target
+from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.panels import cover, gauss_factors, panel_nodes
 from weibull_jax.numerics.roots import Function, crossing
@@ -30,7 +31,7 @@ _BISECTIONS = 30
 
 def probabilities(prior: Independent, known_shape: Real, statements: Sequence[Statement], fine: bool) -> Real:
     """Return each statement's probability: by the Kronrod rule if `fine`, else by the Gauss rule."""
-    rule = _Rule(prior, known_shape, fine)
+    rule = _Rule(in_level(prior), known_shape, fine)
     found: dict[tuple[Any, float], Real] = {}
     for target in dict.fromkeys(statement.target for statement in statements):
         links = np.unique([statement.links() for statement in statements if statement.target == target])
@@ -42,10 +43,10 @@ def probabilities(prior: Independent, known_shape: Real, statements: Sequence[St
 
 
 class _Rule:
-    def __init__(self, prior: Independent, known_shape: Real, fine: bool) -> None:
+    def __init__(self, prior: Any, known_shape: Real, fine: bool) -> None:
         self.prior, self.known_shape, self.fine = prior, known_shape, fine
         self.shape_edges = None if prior.shape is None else _edges(prior.shape)
-        self.edges = _edges(prior._second)
+        self.edges = _edges(prior.second)
 
     def failed_by(self, log_time: Real) -> Real:
         """Return the prior predictive probability that a unit fails by this age."""
@@ -54,7 +55,7 @@ class _Rule:
             shape = _shape(log_shape)
             return (shape * log_time - _LOG_HAZARDS) / (1.0 if self.prior.is_in_theta else shape)
 
-        def failed(point: Parameters) -> Real:
+        def failed(point: WeibullPoint) -> Real:
             log_hazard = point.level + point.shape * (log_time - point.centre)
             return -jnp.expm1(-jnp.exp(jnp.clip(log_hazard, -700.0, 6.0)))
 
@@ -67,7 +68,7 @@ class _Rule:
             return target.link(self._point(*jnp.broadcast_arrays(log_shape, x))) - z
 
         def shape_cuts() -> Real:
-            middle, spread = jax.lax.stop_gradient(self.prior._second.bulk())
+            middle, spread = jax.lax.stop_gradient(self.prior.second.bulk())
             lines = jnp.clip(middle + spread * _DEVIATIONS, self.edges[0], self.edges[-1])
             return jax.vmap(lambda x: _crossings(lambda a: excess(a, x), self.shape_edges))(lines).ravel()
 
@@ -76,9 +77,11 @@ class _Rule:
 
         return self._mean(lambda point: target.link(point) < z, shape_cuts, cuts)
 
-    def _mean(self, f: Callable[[Parameters], Real], shape_cuts: Callable[[], Real], cuts: Function) -> Real:
+    def _mean(
+        self, f: Callable[[WeibullPoint], Real], shape_cuts: Callable[[], Real], cuts: Function
+    ) -> Real:
         def row(log_shape: Real) -> Real:
-            x, weights = self._nodes(self.prior._second, self.edges, cuts(log_shape))
+            x, weights = self._nodes(self.prior.second, self.edges, cuts(log_shape))
             return (weights * f(self._point(log_shape, x))).sum()
 
         if self.prior.shape is None:
@@ -94,9 +97,9 @@ class _Rule:
         weights *= jnp.exp(distribution.log_density(x))
         return x, weights / weights.sum()
 
-    def _point(self, log_shape: Real, x: Real) -> Parameters:
+    def _point(self, log_shape: Real, x: Real) -> WeibullPoint:
         level, centre = (-x, 0 * x) if self.prior.is_in_theta else (0 * x, x)
-        return Parameters(_shape(log_shape), log_shape, level, centre)
+        return WeibullPoint(_shape(log_shape), log_shape, level, centre)
 
 
 def _shape(log_shape: Real) -> Real:

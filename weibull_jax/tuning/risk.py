@@ -11,18 +11,19 @@ import jax.numpy as jnp
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.questions import AskEstimate, Question
-from weibull_jax.inference.status import has_value, worst
 from weibull_jax.model.priors import Independent
+from weibull_jax.model.status import has_value, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import single_numbers, whole
 from weibull_jax.numerics.node import Node, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
 from weibull_jax.simulation.estimator import Estimator, as_estimator
-from weibull_jax.tuning.expectation import Loop, Replication, mean_loss
+from weibull_jax.simulation.replication import Replication
+from weibull_jax.tuning.expectation import Loop, Outcome, mean_loss
 from weibull_jax.tuning.interval_loss import IntervalLoss, as_judging_loss
 from weibull_jax.tuning.smoothness import check_smoothness
-from weibull_jax.tuning.truths import as_proper, drawn_cell
+from weibull_jax.tuning.truths import as_truths, drawn_cell
 
 Judge = BaseLoss | IntervalLoss
 
@@ -65,7 +66,7 @@ def risk(
     or a function that asks by name for `lower` or `upper`, and for `estimate` and `truth` if it needs them.
     """
     result = _risk(
-        _cell(estimator, design), None, *_shared(estimator, target, loss, level, key, replications)
+        _cell(estimator, design, target), None, *_shared(estimator, target, loss, level, key, replications)
     )
     return result if has_aux else result[0]
 
@@ -84,9 +85,9 @@ def bayes_risk(
 ) -> Any:
     """Return the `risk` when each replication draws its own true parameters from the prior `truths`.
 
-    They replace the design's scale, and its shape too unless `truths` has none.
+    They replace the design's parameters of the same names.
     """
-    cell, truths = _cell(estimator, design), single_numbers(as_proper(truths, "truths"))
+    cell, truths = _cell(estimator, design, target), single_numbers(as_truths(truths, design.family))
     result = _risk(cell, truths, *_shared(estimator, target, loss, level, key, replications))
     return result if has_aux else result[0]
 
@@ -108,7 +109,7 @@ def worst_risk(
     """
     if not isinstance(designs, Sequence) or not designs:
         raise InputError(f"designs must be a list with at least one design, not {designs!r}.")
-    cells = [_cell(estimator, design) for design in designs]
+    cells = [_cell(estimator, design, target) for design in designs]
     shared = _shared(estimator, target, loss, level, key, replications)
     alike = defaultdict(list)  # cells of one structure share a program
     for place, cell in enumerate(cells):
@@ -122,8 +123,8 @@ def worst_risk(
     return (risks.max(), details) if has_aux else risks.max()
 
 
-def _cell(estimator: Estimator, design: Design) -> Cell:
-    as_estimator(estimator).check(as_design(design))
+def _cell(estimator: Estimator, design: Design, target: Any) -> Cell:
+    as_estimator(estimator).check(as_design(design), [as_target(target)])
     return single_numbers(design.cell())
 
 
@@ -156,20 +157,26 @@ def _risk(
     if isinstance(loss, IntervalLoss):
         questions = loss.questions(target, estimator)
 
-    def replicate(index: Real) -> Replication:
+    def replicate(index: Real) -> Outcome:
         own, log_density = drawn_cell(cell, truths, root.child(index))
-        answers, log_probability = estimator.replicate(own, questions, root.child(index), smooth=True)
-        truth, cause = target.at(own.truth), worst(*(answer.cause for answer in answers))
-        value = (
-            loss.judge(answers, truth) if isinstance(loss, IntervalLoss) else loss(answers[0].value, truth)
+        asks_mle = getattr(loss, "asks_mle", False)
+        drawn = Replication(own, root, index, [estimator], asks_mle=asks_mle, smooth=True)
+        answers = drawn.answers(analysis := drawn.analysis(estimator), estimator, questions)
+        truth, cause = (
+            own.family.space().resolved(target).at(own.truth),
+            worst(*(each.cause for each in answers)),
         )
+        if isinstance(loss, IntervalLoss):
+            value = loss.judge(answers, truth)
+        else:
+            value = loss.judge(answers[0].value, truth, analysis.mle(target) if asks_mle else None)
         value = jnp.asarray(value, float)
         if value.ndim:
             raise InputError(
                 "risk takes one number for each constant, not an array. Use jax.vmap for several."
             )
         succeeded = has_value(cause) & ~jnp.isnan(value)
-        return Replication(value, log_density + log_probability, succeeded, cause > 0)
+        return Outcome(value, log_density + drawn.log_probability, succeeded, cause > 0)
 
     def log_probability(index: Real) -> Real:
         own, log_density = drawn_cell(cell, truths, root.child(index))

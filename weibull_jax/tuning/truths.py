@@ -4,22 +4,32 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import ndtri
+from jax.scipy.special import ndtr, ndtri
 
 from weibull_jax.errors import InputError
-from weibull_jax.model.distributions import Distribution, Gamma, GumbelII, InverseGamma, LogNormal, Uniform
+from weibull_jax.families.base import BaseFamily
+from weibull_jax.model.distributions import (
+    Beta,
+    Distribution,
+    Gamma,
+    GumbelII,
+    InverseGamma,
+    LogNormal,
+    Normal,
+    Uniform,
+)
 from weibull_jax.model.priors import Independent
+from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.units import METHOD_STREAM
 
-_SHAPE_STREAM, _SCALE_STREAM = METHOD_STREAM + 1, METHOD_STREAM + 2
-_DRAWN = (Gamma, InverseGamma, GumbelII, LogNormal, Uniform)
+_DRAWN = (Gamma, InverseGamma, GumbelII, LogNormal, Uniform, Normal, Beta)
 
 
 def as_proper(prior: Any, name: str) -> Independent:
-    if not isinstance(prior, Independent):
+    if not isinstance(prior, Independent) or not prior.is_proper:
         raise InputError(
             f"{name} must be a proper prior such as Independent(shape=Gamma(4, 2), scale=LogNormal(0, 1)), "
             f"not {prior!r}."
@@ -27,36 +37,56 @@ def as_proper(prior: Any, name: str) -> Independent:
     return prior
 
 
+def as_truths(prior: Any, family: BaseFamily) -> Independent:
+    """Return a prior for some of the family's parameters. The others keep the design's values."""
+    truths, space = as_proper(prior, "truths"), family.space()
+    drawn = {"scale" if space.is_weibull and name != "shape" else name for name in truths.names}
+    family.space(tuple(set(space.names) - drawn)).check_prior(truths)
+    return truths
+
+
 def drawn_cell(cell: Cell, truths: Independent | None, stream: Stream) -> tuple[Cell, Real]:
     """Return the cell with a truth from the prior, and the log density of what does not move with it."""
     if truths is None:
         return cell, 0.0
-    shape, log_density = cell.shape, 0.0
-    if truths.shape is not None:
-        log_shape, log_density = _log_draw(truths.shape, stream.child(_SHAPE_STREAM))
-        shape = jnp.exp(log_shape)
-    log_value, more = _log_draw(truths._second, stream.child(_SCALE_STREAM))
-    scale = jnp.exp(log_value / shape if truths.is_in_theta else log_value)
-    return cell._with(shape=shape, scale=scale), log_density + more
+    space, values, log_density = cell.family.space(), dict(cell.parameters), 0.0
+    for name, distribution in truths.parts.items():
+        own = "scale" if name not in space.names else name
+        own_stream = stream.child(METHOD_STREAM + 1 + space.names.index(own))
+        values[own], more = _draw(distribution, space.constraint(own), own_stream)
+        if own != name:  # theta or the rate, which follows the shape
+            values[own] **= (1 if name == "theta" else -1) / values["shape"]
+        log_density += more
+    return cell._with(parameters=values), log_density
 
 
-def _log_draw(distribution: Distribution, stream: Stream) -> tuple[Real, Real]:
+def _draw(distribution: Distribution, bounds: Constraint, stream: Stream) -> tuple[Real, Real]:
     u = stream.uniform(1)[0]
     # A subclass with a density of its own must not be drawn as its parent.
     known = any(type(distribution).log_density is kind.log_density for kind in _DRAWN)
     match distribution if known else None:
         case LogNormal(mu, sigma):
-            return mu + sigma * ndtri(u), 0.0
+            return jnp.exp(mu + sigma * ndtri(u)), 0.0
+        case Normal(mu, sigma):
+            low = 0.0 if bounds.low is None else ndtr((bounds.low - mu) / sigma)
+            high = 1.0 if bounds.high is None else ndtr((bounds.high - mu) / sigma)
+            return mu + sigma * ndtri(low + (high - low) * u), 0.0
         case Uniform(low, high):
-            return jnp.log(low + (high - low) * u), 0.0
+            return low + (high - low) * u, 0.0
         case GumbelII(b):
-            return jnp.log(b / -jnp.log(u)), 0.0
+            return b / -jnp.log(u), 0.0
         case Gamma(a, rate):
             value, log_density = _log_gamma_draw(a, stream)
-            return value - jnp.log(rate), log_density
+            return jnp.exp(value) / rate, log_density
         case InverseGamma(a, b):
             value, log_density = _log_gamma_draw(a, stream)
-            return jnp.log(b) - value, log_density
+            return b * jnp.exp(-value), log_density
+        case Beta(a, b):
+            (first, own), (second, other) = (
+                _log_gamma_draw(a, stream.child(0)),
+                _log_gamma_draw(b, stream.child(1)),
+            )
+            return jax.nn.sigmoid(first - second), own + other
     raise InputError(
         f"truths cannot be drawn from {distribution!r}, only from {', '.join(k.__name__ for k in _DRAWN)}. "
         "Use one of those, or average risk over designs that you draw yourself."

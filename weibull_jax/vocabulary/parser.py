@@ -8,13 +8,14 @@ from typing import Any
 
 from weibull_jax.decision.user_loss import Loss, as_loss
 from weibull_jax.errors import InputError, suggestion
-from weibull_jax.inference.api import as_method
-from weibull_jax.model.priors import as_prior
+from weibull_jax.estimators.user import as_method
+from weibull_jax.families.user import Family, as_family
+from weibull_jax.model.priors import FIRST_NAMES, as_prior
 from weibull_jax.model.targets import as_target
-from weibull_jax.simulation.design import as_censoring
+from weibull_jax.simulation.plans.user import as_censoring
 from weibull_jax.vocabulary.probe import check_traceable
 from weibull_jax.vocabulary.syntax import TAKE_LISTS, Call, read_syntax
-from weibull_jax.vocabulary.words import WORDS
+from weibull_jax.vocabulary.words import RESERVED_WORDS, WORDS
 
 Plugins = Mapping[str, Any]
 _COERCIONS: dict[str, Callable[[Any], Any]] = {
@@ -23,6 +24,7 @@ _COERCIONS: dict[str, Callable[[Any], Any]] = {
     "target": as_target,
     "loss": as_loss,
     "censoring": as_censoring,
+    "family": as_family,
 }
 
 
@@ -70,10 +72,11 @@ def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> 
         raise InputError(f"give each {kind} apart: in its own quotes in a list, or with its own flag.")
     if not isinstance(tree, Call):
         raise InputError(f"{tree!r} is not a {kind}. {suggestion('', WORDS[kind])}")
-    if (name := _spelling(tree.name, WORDS[kind])) is not None:
-        return _construct(WORDS[kind][name], tree)
-    if kind in ("prior", "target", "loss") and (name := _spelling(tree.name, plugins)) is not None:
-        return _from_plugin(plugins[name], name, tree)
+    word, own = _spelling(tree.name, WORDS[kind]), _spelling(tree.name, plugins)
+    if word is not None and (own is None or word.lower() in RESERVED_WORDS or tree.name == word != own):
+        return _construct(WORDS[kind][word], tree)
+    if own is not None:
+        return _from_plugin(plugins[own], own, tree)
     for other, words in WORDS.items():
         if (name := _spelling(tree.name, words)) is not None:
             advice = (
@@ -89,6 +92,8 @@ def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> 
 def _construct(word: Callable[..., Any], call: Call) -> Any:
     signature = inspect.signature(word)
     names = list(signature.parameters)
+    if word.__name__ == "Independent":  # it takes any parameter's name
+        names = [*FIRST_NAMES, *(name for name, _ in call.keywords if name.lower() not in FIRST_NAMES)]
 
     def argument(value: Any) -> Any:
         if isinstance(value, list) and word.__name__.lower() not in TAKE_LISTS:
@@ -106,12 +111,13 @@ def _construct(word: Callable[..., Any], call: Call) -> Any:
         signature.bind(*call.arguments, **keywords)
     except TypeError as error:
         usage = ", ".join(n if p.default is p.empty else f"{n}=..." for n, p in signature.parameters.items())
+        usage = "shape=..., scale=..." if word.__name__ == "Independent" else usage
         raise InputError(f"wrong arguments for {word.__name__}({usage}): {error}.") from None
     return word(*map(argument, call.arguments), **keywords)
 
 
 def _from_plugin(given: Any, name: str, call: Call) -> Any:
-    function = given.function.code.source if isinstance(given, Loss) else given
+    function = given.function.code.source if isinstance(given, Loss | Family) else given
     is_term = type(function).__module__.startswith("weibull_jax.")
     if call.arguments or (is_term and call.keywords):
         raise InputError(
@@ -123,6 +129,8 @@ def _from_plugin(given: Any, name: str, call: Call) -> Any:
     if not all(isinstance(value, int | float) for _, value in keywords):
         raise InputError(f"the keywords of {name} must be numbers.")
     named = NamedFunction(function, name, keywords)
+    if isinstance(given, Family):
+        return Family(named, given.bounds)
     return Loss(named, kink=given.kink) if isinstance(given, Loss) else named
 
 

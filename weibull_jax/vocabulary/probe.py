@@ -3,12 +3,14 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.decision.user_loss import Loss
-from weibull_jax.model.parameters import Parameters
+from weibull_jax.families.user import Family
 from weibull_jax.model.priors import FunctionPrior
 from weibull_jax.model.targets import FunctionTarget
+from weibull_jax.model.weibull_point import NAMES, WeibullPoint
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.user_function import frozen
 from weibull_jax.runtime.stages import stage
@@ -26,8 +28,16 @@ def _points() -> tuple[np.ndarray, np.ndarray]:
 @stage
 def _values(first: Real, second: Real, *, term: Any) -> Real:
     if isinstance(term, Loss):
-        return term(first * second, second)
-    return Parameters.of(first, second).call(term.function, term.names)
+        return term.judge(first * second, second, second / jnp.sqrt(first))
+    if isinstance(term, Family):
+        p = {
+            name: term.space().constraint(name).value(jnp.sin((i + 2) * first))
+            for i, name in enumerate(term.names)
+        }
+        return jnp.exp(term.log_survival(jnp.log(second), p))
+    if set(term.names) <= {*NAMES, "rate"}:
+        return WeibullPoint.of(first, second).call(term.function, term.names)
+    return term.function(*(second ** (i % 2) * first ** (1 - i) for i in range(len(term.names))))
 
 
 def check_traceable(term: Any) -> None:
@@ -37,7 +47,7 @@ def check_traceable(term: Any) -> None:
 
 def fingerprint(term: Any) -> list[float] | None:
     """Return a few averages of a user's function, which any change to it moves but rounding does not."""
-    if not isinstance(term, Loss | FunctionPrior | FunctionTarget):
+    if not isinstance(term, Loss | FunctionPrior | FunctionTarget | Family):
         return None
     with jax.enable_x64(True):
         values = np.asarray(_values(*_points(), term=frozen(term)), float)

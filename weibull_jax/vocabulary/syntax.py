@@ -16,7 +16,15 @@ MAX_LENGTH = 100_000
 MAX_DEPTH = 16
 MAX_VALUES = 100_000  # that one expression's ranges may expand to
 
-TAKE_LISTS = ("progressivetypeii", "inspections")  # in these a range is the list, and does not multiply out
+# In these a range is the list, and does not multiply out.
+TAKE_LISTS = (
+    "progressivetypeii",
+    "progressivehybrid",
+    "adaptiveprogressive",
+    "progressivefirstfailure",
+    "inspections",
+    "progressiveinspections",
+)
 _RANGES: dict[str, Any] = {"linspace": np.linspace, "geomspace": np.geomspace}
 _TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--')
 
@@ -78,10 +86,36 @@ def _expand(node: ast.expr, text: str) -> list[Any]:
 
 
 def _whole_list(node: ast.expr, text: str) -> Any:
-    if isinstance(node, ast.List | ast.Tuple):
-        return [value for item in node.elts for value in _expand(item, text)]
+    match node:
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [value for item in items for value in _item(item, text)]
+        case ast.BinOp(op=ast.Add() | ast.Mult() as operation, left=left, right=right):
+            first, second = _whole_list(left, text), _whole_list(right, text)
+            if isinstance(operation, ast.Add) and isinstance(first, list) and isinstance(second, list):
+                return _short(first + second, 1)
+            items, copies = (first, second) if isinstance(first, list) else (second, first)
+            if isinstance(operation, ast.Mult) and isinstance(items, list):
+                return _short(items, whole(copies, "The number of repeats", 0, MAX_VALUES))
     values = _expand(node, text)
     return values if isinstance(node, ast.Call) else values[0]
+
+
+def _item(node: ast.expr, text: str) -> list[Any]:
+    match node:
+        case ast.BinOp(
+            op=ast.Mult() | ast.Pow(), left=ast.Constant(value=value), right=ast.Constant(value=copies)
+        ):
+            raise InputError(
+                f"cannot read {_shown(ast.get_source_segment(text, node) or text)}: Python would work it out as one "
+                f"number. Repeat a list instead, as in [10] + [{value!r}] * {copies!r}."
+            )
+    return _expand(node, text)
+
+
+def _short(items: list[Any], copies: int) -> list[Any]:
+    if len(items) * copies > MAX_VALUES:
+        raise InputError(f"the list has more than the limit of {MAX_VALUES:,} values.")
+    return items * copies
 
 
 def _combinations(nodes: list[ast.expr], text: str) -> list[tuple[Any, ...]]:

@@ -4,29 +4,51 @@ from collections.abc import Callable
 from typing import Any
 
 from weibull_jax.decision import losses
-from weibull_jax.inference.closed_form import ClosedForm
-from weibull_jax.inference.gibbs import Gibbs
-from weibull_jax.inference.laplace import Laplace
-from weibull_jax.inference.lindley import Lindley
+from weibull_jax.estimators import classical
+from weibull_jax.families import builtin
+from weibull_jax.families.weibull.closed_form import ClosedForm
+from weibull_jax.families.weibull.family import Weibull
+from weibull_jax.families.weibull.priors import ExtendedJeffreys, Jeffreys
+from weibull_jax.inference.asymptotic.laplace import Laplace
+from weibull_jax.inference.asymptotic.lindley import Lindley
+from weibull_jax.inference.mcmc.gibbs import Gibbs
 from weibull_jax.inference.mle import MLE
 from weibull_jax.inference.quadrature import Quadrature
 from weibull_jax.model import distributions, priors, targets
-from weibull_jax.simulation import censoring
+from weibull_jax.simulation.plans import inspections, progressive, single_stage
 
 _CLASSES: dict[str, list[Callable[..., Any]]] = {
-    "method": [MLE, ClosedForm, Lindley, Laplace, Quadrature, Gibbs],
-    "prior": [priors.Reference, priors.Jeffreys, priors.ExtendedJeffreys, priors.Independent],
+    "method": [
+        MLE,
+        ClosedForm,
+        Lindley,
+        Laplace,
+        Quadrature,
+        Gibbs,
+        classical.RankRegression,
+        classical.LeastSquares,
+        classical.MaximumSpacing,
+        classical.Moments,
+        classical.LMoments,
+        classical.CramerVonMises,
+        classical.AndersonDarling,
+    ],
+    "prior": [priors.Reference, Jeffreys, ExtendedJeffreys, priors.Independent],
     "distribution": [
         distributions.Gamma,
         distributions.InverseGamma,
         distributions.GumbelII,
         distributions.LogNormal,
         distributions.Uniform,
+        distributions.Normal,
+        distributions.Beta,
     ],
     "target": [
         targets.Shape,
         targets.Scale,
         targets.Theta,
+        targets.Rate,
+        targets.Parameter,
         targets.Survival,
         targets.Hazard,
         targets.Quantile,
@@ -43,14 +65,36 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         losses.RelativeSquaredError,
     ],
     "censoring": [
-        censoring.Complete,
-        censoring.TypeI,
-        censoring.TypeII,
-        censoring.ProgressiveTypeII,
-        censoring.HybridTypeI,
-        censoring.HybridTypeII,
-        censoring.RandomCensoring,
-        censoring.Inspections,
+        single_stage.Complete,
+        single_stage.TypeI,
+        single_stage.TypeII,
+        single_stage.HybridTypeI,
+        single_stage.HybridTypeII,
+        single_stage.RandomCensoring,
+        single_stage.Records,
+        progressive.ProgressiveTypeII,
+        progressive.ProgressiveHybrid,
+        progressive.AdaptiveProgressive,
+        progressive.ProgressiveFirstFailure,
+        inspections.Inspections,
+        inspections.ProgressiveInspections,
+    ],
+    "family": [
+        Weibull,
+        builtin.Exponential,
+        builtin.LogNormal,
+        builtin.LogLogistic,
+        builtin.Gamma,
+        builtin.InverseWeibull,
+        builtin.ExponentiatedWeibull,
+        builtin.ThreeParameterWeibull,
     ],
 }
 WORDS = {kind: {word.__name__: word for word in words} for kind, words in _CLASSES.items()}
+# A plug-in may not take the first release's words. Its own name outranks any later one, so that it goes on working.
+RESERVED_WORDS = frozenset(
+    """mle closedform lindley laplace quadrature gibbs reference jeffreys extendedjeffreys independent gamma
+    inversegamma gumbelii lognormal uniform shape scale theta survival hazard quantile meanlife squarederror
+    absoluteerror pinball linex relativelinex precautionary generalentropy relativesquarederror complete typei
+    typeii progressivetypeii hybridtypei hybridtypeii randomcensoring inspections""".split()  # noqa: SIM905
+)

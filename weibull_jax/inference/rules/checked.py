@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from weibull_jax.inference.status import Cause, has_value
+from weibull_jax.model.status import Cause, has_value, when, worst
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.stages import stage
@@ -37,6 +37,11 @@ def checked(answer: Any, posterior_cause: Real, error: Real, tolerance: Real, is
         return Checked(answer, jnp.asarray(True))
     no_posterior = posterior_cause >= Cause.IMPROPER.value
     return Checked(answer, no_posterior | (is_final & (error <= reachable(tolerance))))
+
+
+@stage
+def coarse_total(cause: Real, error: Real, *, tolerance: Real) -> Real:
+    return worst(cause, when(~(error <= reachable(tolerance)), Cause.COARSE_RULE))
 
 
 @stage

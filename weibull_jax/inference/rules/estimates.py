@@ -9,14 +9,14 @@ from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.decision.search import minimise_over_quantiles
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.inference.answers import Estimate
-from weibull_jax.inference.rules.beliefs import (
-    GradientBelief,
-    SubsetBelief,
+from weibull_jax.inference.rules.checked import Checked, checked, reachable
+from weibull_jax.inference.rules.expectations import (
+    GradientExpectation,
+    SubsetExpectation,
     Values,
 )
-from weibull_jax.inference.rules.checked import Checked, checked, reachable
 from weibull_jax.inference.rules.grid import Grid
-from weibull_jax.inference.status import Cause, when, worst
+from weibull_jax.model.status import Cause, when, worst
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of, without_gradient
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.stages import may_be_differentiated, stage
@@ -29,13 +29,15 @@ def smooth_estimate(
     error: Real, grid: Grid, target: Values, *, loss: BaseLoss, tolerance: Real, risk: bool
 ) -> Checked:
     tolerance = reachable(tolerance)
-    values, risks, converged = jax.lax.stop_gradient(loss).decide(SubsetBelief(grid, target, tolerance))
+    values, risks, converged = jax.lax.stop_gradient(loss).bayes_estimate(
+        SubsetExpectation(grid, target, tolerance)
+    )
     found = grid.settle(values, target.size, tolerance)
     of_risk = grid.settle(risks, 0.0, tolerance) if risk else found
     value, least = values[found.subset], risks[of_risk.subset] if risk else jnp.nan
     if may_be_differentiated():
         subset = jnp.where(found.is_steady & of_risk.is_steady, of_risk.subset, found.subset)
-        twin = loss.decide(GradientBelief(grid, target, subset, value))
+        twin = loss.bayes_estimate(GradientExpectation(grid, target, subset, value))
         value, least = (
             with_derivatives_of(value, twin.value),
             with_derivatives_of(least + 0 * value, twin.risk),
@@ -69,11 +71,14 @@ def rough_estimate(
     least = jnp.where(certain, loss(value, value), found.risk)
 
     # The quantiles end at a depth of about 15, so the nodes say what the tail beyond would do.
-    belief, (estimate, fixed) = SubsetBelief(grid, target, tolerance), jax.lax.stop_gradient((value, loss))
-    slopes = belief.expect(lambda g: derivative(lambda e: fixed(e, g))(estimate))
+    expectation, (estimate, fixed) = (
+        SubsetExpectation(grid, target, tolerance),
+        jax.lax.stop_gradient((value, loss)),
+    )
+    slopes = expectation.expect(lambda g: derivative(lambda e: fixed(e, g))(estimate))
     shifts = (slopes - slopes[1]) / jnp.where(found.curvature > 0, found.curvature, jnp.inf)
     tail = grid.settle(estimate - jnp.where(certain, 0.0, shifts), target.size, tolerance)
-    risks = belief.expect(lambda g: fixed(estimate, g))
+    risks = expectation.expect(lambda g: fixed(estimate, g))
     of_risk = grid.settle(risks, 0.0, tolerance)
     size = jnp.abs(estimate) + target.size
     own_error = found.error + jnp.abs(shifts[tail.subset]) + table_error * size + target.jump_error

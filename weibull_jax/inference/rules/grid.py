@@ -39,6 +39,7 @@ class Grid(Node):
         is_smooth: Whether the density is, so that the error falls fast with the step.
         error: The relative error of the total mass.
         bulk: The depths BULK_RIM and BULK, or a rule's own.
+        planes: With three parameters, the rows are this many runs, one for each value of the first.
     """
 
     weights: Real
@@ -49,6 +50,7 @@ class Grid(Node):
     error: Real
     is_trapezoid: bool = static()
     bulk: tuple[float, float] = static()
+    planes: int = static()
 
     @classmethod
     def of(
@@ -58,9 +60,12 @@ class Grid(Node):
         is_smooth: bool,
         is_trapezoid: bool,
         bulk: tuple[float, float] = (BULK_RIM, BULK),
+        planes: int = 1,
     ) -> "Grid":
         rows = jax.lax.stop_gradient(weights.sum(-1))
-        grid = cls(weights, depth, rows / rows.sum(), None, jnp.asarray(is_smooth), None, is_trapezoid, bulk)
+        grid = cls(
+            weights, depth, rows / rows.sum(), None, jnp.asarray(is_smooth), None, is_trapezoid, bulk, planes
+        )
         totals = grid.sums(jax.lax.stop_gradient(weights))
         error = grid.settle(totals, 0.0, 1e-9).error
         if is_trapezoid:
@@ -95,6 +100,12 @@ class Grid(Node):
             ]
         sums = jnp.concatenate(parts)
         return jnp.where(jnp.abs(sums) < 1e-6 * huge, sums, jnp.nan)
+
+    def thinned(self, array: Real, count: int) -> Real:
+        """Return about this many of the nodes along each axis: enough to start from."""
+        array = array.reshape(self.planes, -1, array.shape[-1])
+        kept = array[tuple(slice((step := max(size // count, 1)) // 2, None, step) for size in array.shape)]
+        return kept.reshape(-1, kept.shape[-1])
 
     def holds(self, subset: Real) -> Real:
         """Say which nodes a subset holds."""
@@ -142,7 +153,7 @@ class Grid(Node):
         # A row's sum may cancel, so its size is taken with that of a typical row of its weight.
         sizes = jnp.abs(sums) + self.row_shares * jnp.abs(sums).sum()
         within = error_from_coarse(jnp.abs(by_row[:, 1]) + jnp.abs(by_row[:, 2]), sizes, is_smooth).sum()
-        return sums.sum() + jnp.stack([0.0, within + sum_error(sums, sizes, is_smooth)])
+        return sums.sum() + jnp.stack([0.0, within + sum_error(sums, sizes, is_smooth, self.planes)])
 
 
 @cache

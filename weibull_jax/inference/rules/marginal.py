@@ -7,13 +7,13 @@ import numpy as np
 
 from weibull_jax.decision.losses import BaseLoss, QuantileLoss
 from weibull_jax.decision.user_loss import Loss
-from weibull_jax.inference.evidence import Evidence
+from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.questions import AskPrediction
-from weibull_jax.inference.rules.beliefs import (
+from weibull_jax.inference.rules.checked import Checked, coarse_total, coordinate_means, total_mass
+from weibull_jax.inference.rules.estimates import rough_estimate, smooth_estimate
+from weibull_jax.inference.rules.expectations import (
     Values,
 )
-from weibull_jax.inference.rules.checked import Checked, coordinate_means, total_mass
-from weibull_jax.inference.rules.estimates import rough_estimate, smooth_estimate
 from weibull_jax.inference.rules.grid import Grid
 from weibull_jax.inference.rules.probabilities import (
     interval_between,
@@ -25,10 +25,10 @@ from weibull_jax.inference.rules.probabilities import (
     quantile_table,
     shortest,
 )
-from weibull_jax.inference.rules.target_values import shape_values, target_values
+from weibull_jax.inference.rules.target_values import row_values, target_values
 from weibull_jax.model.any_target import as_any
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.targets import FunctionTarget, Shape, Target
+from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.stages import is_tracing
 
@@ -36,18 +36,29 @@ from weibull_jax.runtime.stages import is_tracing
 class RuleMarginals:
     """The posterior on one rule's nodes. Called with a target, it returns what answers questions about it."""
 
-    def __init__(self, rule: Any, evidence: Evidence, prior: Prior, tolerance: float) -> None:
-        self.rule, self.evidence, self.prior, self.tolerance = rule, evidence, prior, np.float64(tolerance)
-        self.nodes = rule.nodes(evidence, prior)
-        self._sources: dict[bool, tuple[Any, Any]] = {}
+    def __init__(
+        self, rule: Any, likelihood: Likelihood, prior: Prior, tolerance: float, is_last: bool
+    ) -> None:
+        self.rule, self.likelihood, self.prior, self.tolerance = (
+            rule,
+            likelihood,
+            prior,
+            np.float64(tolerance),
+        )
+        self.nodes = rule.nodes(likelihood, prior)
+        if is_last and self.nodes.error is not None:  # no larger rule will mend it, so it must show
+            cause = coarse_total(self.nodes.cause, self.nodes.error, tolerance=self.tolerance)
+            self.nodes = self.nodes._with(cause=cause, error=None)
+        self._sources: dict[Any, tuple[Any, Any]] = {}
 
     def __call__(self, target: Target | None) -> Any:
         return self if target is None else _Marginal(self, target)
 
-    def sources(self, across: bool) -> tuple[Any, Any]:
-        if across not in self._sources:
-            self._sources[across] = self.rule.sources(self.nodes, self.evidence, self.prior, across)
-        return self._sources[across]
+    def sources(self, target: Target) -> tuple[Any, Any]:
+        key = self.rule.source_key(self.likelihood, target)
+        if key not in self._sources:
+            self._sources[key] = self.rule.sources(self.nodes, self.likelihood, self.prior, target)
+        return self._sources[key]
 
     def total(self) -> Checked:
         return total_mass(self.nodes.cause, self.nodes.error, self.nodes.log_total, tolerance=self.tolerance)
@@ -62,7 +73,7 @@ class RuleMarginals:
 class _Marginal:
     def __init__(self, posterior: RuleMarginals, target: Target) -> None:
         self.posterior, self.nodes, self.tolerance = posterior, posterior.nodes, posterior.tolerance
-        self.target = target
+        self.target, self.shared_target = target, as_any(target, posterior.likelihood.maximum)
 
     def estimate(self, loss: BaseLoss, risk: bool) -> Checked:
         nodes = self.nodes
@@ -71,9 +82,9 @@ class _Marginal:
             found = self._along(quantile, probability=loss.probability)
             slopes = self._along(pinball_risk, found, loss=loss, tolerance=self.tolerance) if risk else None
             return quantile_estimate(nodes.error, self.nodes.cause, found, slopes, **shared)
-        if isinstance(loss, Loss) and (loss.roughness.is_rough or not loss.roughness.convex):
+        if isinstance(loss, Loss) and loss.roughness.needs_search:
             table = self._along(quantile_table)
-            link = None if isinstance(self.target, FunctionTarget) else as_any(self.target)
+            link = None if isinstance(self.target, FunctionTarget) else self.shared_target
             return rough_estimate(
                 nodes.error, nodes.grid, self._values, table, loss=loss, link=link, **shared
             )
@@ -91,16 +102,16 @@ class _Marginal:
 
     def _along(self, work: Any, *own: Any, **shared: Any) -> Any:
         """Run a stage that needs the target's distribution function."""
-        source, context = self.posterior.sources(self.target.is_of_shape_alone)
-        return work(self.nodes, source, *own, context=context, target=as_any(self.target), **shared)
+        source, context = self.posterior.sources(self.target)
+        return work(self.nodes, source, *own, context=context, target=self.shared_target, **shared)
 
     @cached_property
     def _values(self) -> Values:
-        return target_values(self.nodes, target=self.target if is_tracing() else as_any(self.target))
+        return target_values(self.nodes, target=self.target if is_tracing() else self.shared_target)
 
     @cached_property
     def _smooth_values(self) -> tuple[Grid, Values]:
         nodes = self.nodes
-        if nodes.grid.depth is None and isinstance(self.target, Shape):  # one node serves each row
-            return shape_values(nodes.grid.weights, nodes.shapes, nodes.cause)
+        if (points := nodes.by_row(self.target)) is not None:
+            return row_values(nodes.grid.weights, points, nodes.cause, target=self.target)
         return nodes.grid, self._values

@@ -12,13 +12,13 @@ from weibull_jax.decision.search import SCORES
 from weibull_jax.inference.answers import Estimate, Interval, Probability, overflow
 from weibull_jax.inference.prediction import predicted
 from weibull_jax.inference.questions import AskPrediction
-from weibull_jax.inference.rules.beliefs import (
-    GradientBelief,
-    SubsetBelief,
-)
 from weibull_jax.inference.rules.checked import Checked, checked, reachable
+from weibull_jax.inference.rules.expectations import (
+    GradientExpectation,
+    SubsetExpectation,
+)
 from weibull_jax.inference.rules.target_values import values_at
-from weibull_jax.inference.status import Cause, when, worst
+from weibull_jax.model.status import Cause, when, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_derivatives_of
@@ -78,16 +78,18 @@ def pinball_risk(
     grid, points, below = nodes.distribution(source, context, target).split(found.z)
     values, tolerance = values_at(lambda: points, grid, nodes.cause, target), reachable(tolerance)
     factor = loss(0.0, 1.0) * (1 - below) - loss(1.0, 0.0) * below
-    belief, estimate = SubsetBelief(grid, values, tolerance), jax.lax.stop_gradient(found.value)
-    risks = belief.expect(lambda g: (g - estimate) * jax.lax.stop_gradient(factor))
+    expectation, estimate = SubsetExpectation(grid, values, tolerance), jax.lax.stop_gradient(found.value)
+    risks = expectation.expect(lambda g: (g - estimate) * jax.lax.stop_gradient(factor))
     settled = grid.settle(risks, 0.0, tolerance)
     risk = risks[settled.subset]
     # The checks cannot follow a cut between nodes, so they judge the same integrand without it.
-    coarse = SubsetBelief(grid, values._with(is_smooth=False), tolerance)
+    coarse = SubsetExpectation(grid, values._with(is_smooth=False), tolerance)
     whole = grid.settle(coarse.expect(lambda g: g - estimate), risk, tolerance)
     is_fine = ~whole.is_steady | (whole.error * (0.1 if grid.is_trapezoid else 1.0) <= tolerance)
     if may_be_differentiated():
-        twin = GradientBelief(grid, values, settled.subset, None).expect(lambda g: (g - found.value) * factor)
+        twin = GradientExpectation(grid, values, settled.subset, None).expect(
+            lambda g: (g - found.value) * factor
+        )
         risk = with_derivatives_of(risk, twin)
     risk = jnp.where(values.spread == 0, 0.0, risk)
     return jnp.where(settled.is_steady & is_fine, risk, jnp.nan), is_fine | ~settled.is_steady

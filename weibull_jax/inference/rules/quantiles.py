@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.inference.rules.grid import Grid
-from weibull_jax.model.parameters import Parameters
-from weibull_jax.model.targets import FunctionTarget, Target
+from weibull_jax.model.point import Point
+from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.node import Real
@@ -33,7 +33,7 @@ class Distribution:
         """Return P(link < z), and an estimate of its error."""
         raise NotImplementedError
 
-    def split(self, z: Real) -> tuple[Grid, Parameters, Real]:
+    def split(self, z: Real) -> tuple[Grid, Point, Real]:
         """Return a grid, its points, and the share of each node's weight that has link < z."""
         raise NotImplementedError
 
@@ -57,7 +57,7 @@ class Distribution:
         """Estimate the relative error that the rule leaves in a quantile found at z."""
         probability, error = self.checked_probability(z)
         tail = jnp.maximum(jnp.minimum(probability, 1 - probability), 1e-4)
-        size = jnp.abs(z) + self.spread if isinstance(self.target, FunctionTarget) else 1.0
+        size = jnp.abs(z) + self.spread if self.target.may_be_zero else 1.0
         error *= jnp.maximum(self.spread, jnp.abs(z - self.centre)) / (2 * tail * size)
         return jax.lax.stop_gradient(jnp.where(self.certain | jnp.isinf(z), 0.0, error))
 

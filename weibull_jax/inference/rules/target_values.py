@@ -7,16 +7,15 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.inference.answers import overflow
-from weibull_jax.inference.rules.beliefs import (
+from weibull_jax.inference.rules.expectations import (
     Values,
     centre_and_spread,
-    thinned,
 )
 from weibull_jax.inference.rules.grid import Grid
-from weibull_jax.inference.status import worst
 from weibull_jax.model.any_target import AnyTarget
-from weibull_jax.model.parameters import Parameters
-from weibull_jax.model.targets import FunctionTarget, Shape, Target
+from weibull_jax.model.point import Point
+from weibull_jax.model.status import worst
+from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.switches import switches
 from weibull_jax.runtime.stages import stage
@@ -28,12 +27,12 @@ def target_values(nodes: Any, *, target: Target) -> Values:
 
 
 @stage
-def shape_values(weights: Real, shapes: Parameters, cause: Real) -> tuple[Grid, Values]:
+def row_values(weights: Real, points: Point, cause: Real, *, target: Target) -> tuple[Grid, Values]:
     grid = Grid.of(weights.sum(-1)[None], None, True, True)
-    return grid, values_at(lambda: shapes, grid, cause, Shape())
+    return grid, values_at(lambda: points, grid, cause, target)
 
 
-def values_at(points: Callable[[], Parameters], grid: Grid, cause: Real, target: Target) -> Values:
+def values_at(points: Callable[[], Point], grid: Grid, cause: Real, target: Target) -> Values:
     def at_nodes(target: Target) -> Real:
         return jnp.broadcast_to(target.at(points()), weights.shape)
 
@@ -41,14 +40,18 @@ def values_at(points: Callable[[], Parameters], grid: Grid, cause: Real, target:
     values = target.apply(at_nodes) if isinstance(target, AnyTarget) else at_nodes(target)
     is_own = isinstance(target, FunctionTarget)
     # A user's target may be flat at all but a few nodes, and adaptive nodes are too uneven to thin.
-    few = (values, weights) if is_own or not grid.is_trapezoid else (thinned(values, 7), thinned(weights, 7))
+    few = (
+        (values, weights)
+        if is_own or not grid.is_trapezoid
+        else (grid.thinned(values, 7), grid.thinned(weights, 7))
+    )
     centre, spread = centre_and_spread(*few)
     near = jnp.where(few[1] > 1e-4 * few[1].max(), jax.lax.stop_gradient(few[0]), centre)
     core = jnp.stack([near.min(), near.max()])
     jump_error = jnp.zeros_like(centre)
     if isinstance(target, FunctionTarget) and target.roughness.jump:
         jump_error = _jump_error(*jax.lax.stop_gradient((points(), values, weights, target)))
-    size = spread if is_own else jnp.zeros_like(spread)
+    size = spread if target.may_be_zero else jnp.zeros_like(spread)
     return Values(
         values,
         centre,
@@ -61,9 +64,9 @@ def values_at(points: Callable[[], Parameters], grid: Grid, cause: Real, target:
     )
 
 
-def _jump_error(points: Parameters, values: Real, weights: Real, target: FunctionTarget) -> Real:
+def _jump_error(points: Point, values: Real, weights: Real, target: FunctionTarget) -> Real:
     """Sum the weight times the change between neighbours on different branches of the target."""
-    arguments = [jnp.broadcast_to(getattr(points, name), values.shape) for name in target.names]
+    arguments = [jnp.broadcast_to(points.value(name), values.shape) for name in target.names]
     signs = jax.vmap(jax.vmap(lambda *point: switches(target.function, *point)))(*arguments) > 0
 
     def down_columns(signs: Real, values: Real, weights: Real) -> Real:

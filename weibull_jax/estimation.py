@@ -1,0 +1,204 @@
+"""From lifetimes to estimates: the one path that `mle`, `posterior`, `fit`, studies and risks all take."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.estimators.base import SampleMethod
+from weibull_jax.estimators.user import as_method
+from weibull_jax.families.base import BaseFamily, Values
+from weibull_jax.families.generic.rows import RowSummary
+from weibull_jax.families.user import as_family
+from weibull_jax.inference.likelihood import Likelihood
+from weibull_jax.inference.method import Case, DataKind, Method, Posterior
+from weibull_jax.inference.mle import MLE, MaximumLikelihood
+from weibull_jax.inference.own_data import OwnData, ordered
+from weibull_jax.inference.posing import posed, target_mle, with_cause
+from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.questions import Question
+from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.observed import Observed
+from weibull_jax.model.ordered import with_single_failures
+from weibull_jax.model.priors import MadePrior, Prior, as_prior
+from weibull_jax.model.status import worst
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import as_float64, real, single_numbers
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.batches import is_abstract
+from weibull_jax.runtime.lanes import current_lanes, per_sample
+from weibull_jax.runtime.stages import stage
+
+
+def mle(
+    data: Lifetimes, *, family: Any = None, known: Mapping[str, Real] | None = None, known_shape: Real = None
+) -> MaximumLikelihood:
+    """Return the maximum-likelihood fit. It works under `jit`, `vmap` and `grad`.
+
+    Args:
+        data: The lifetimes.
+        family: One of `wj.families`, or a JAX log survival. The Weibull by default.
+        known: The parameters that are known, by name.
+        known_shape: Short for `known={"shape": ...}`.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.shape:.3f}", fit.status)
+        2.327 ok
+    """
+    analysis = _analysis(data, family, known, known_shape)
+    return MLE().prepare(analysis.likelihood, analysis.case)
+
+
+def posterior(
+    data: Lifetimes,
+    prior: Any,
+    method: Method = Quadrature(),  # noqa: B008
+    *,
+    family: Any = None,
+    known: Mapping[str, Real] | None = None,
+    known_shape: Real = None,
+    key: Any = None,
+) -> Posterior:
+    """Return the posterior, from which `.estimate(target, loss)` and `.interval(target)` follow.
+
+    It works under `jit`, `vmap` and `grad`.
+
+    Args:
+        data: The lifetimes.
+        prior: A prior, a JAX log density of the parameters, or a function of `data` that returns a prior.
+        method: How to compute the posterior.
+        family: One of `wj.families`, or a JAX log survival. The Weibull by default.
+        known: The parameters that are known, by name.
+        known_shape: Short for `known={"shape": ...}`.
+        key: A JAX random key, for `Gibbs()`.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.Linex(0.6)).value:.3f}")
+        1.900
+    """
+    analysis, prior = _analysis(data, family, known, known_shape), single_numbers(as_prior(prior))
+    if not as_method(method).is_bayesian:
+        raise InputError(f"{method!r} gives no posterior. Call mle(data), or fit(data, method=...), instead.")
+    return analysis.posterior(method, prior, None if key is None else Stream.from_key(key))
+
+
+class Analysis:
+    """A sample, or the batch in use, under one family. It keeps what several estimators share.
+
+    `summary` is the sample as `family.summary` gives it. Each of the `known` has a value for each sample.
+    """
+
+    def __init__(self, family: BaseFamily, known: Values, summary: Any, case: Case, kind: DataKind) -> None:
+        self.family, self.known, self._summary, self.case, self._kind = family, known, summary, case, kind
+        self.space = family.space(tuple(known))
+        self._latest: tuple[Method | None, Any] = None, None
+
+    @classmethod
+    def of(cls, data: Lifetimes, family: BaseFamily, known: Values) -> "Analysis":
+        """Start from a user's own data, in float64."""
+        return cls(family, known, None, Case(data, repetition=OwnData(data)), DataKind.of(data))
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        summary = self._summary
+        if summary is None:
+            summary = _summarised(self.case.data, summary=self.family.summary(self.space.known))
+        return self.family.bind(summary, self.known)
+
+    def posterior(self, method: Method, prior: Prior, stream: Stream | None) -> Posterior:
+        prior, cause = self.made(method, prior)
+        method.check(self.space, prior, self._kind)
+        if cause is None:
+            return method.posterior(self._prepared(method), prior, stream)
+        found = method.posterior(self._prepared(method), prior, stream)
+        return found._with(cause=worst(found.cause, cause))
+
+    def answers(
+        self,
+        method: Method,
+        prior: Any,
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Real = True,
+    ) -> list[Any]:
+        """Answer questions by one method, under one prior. In a batch, only the `needed` answers count."""
+        if isinstance(method, SampleMethod):
+            if "ordered" in method.needs and self.case.ordered is None:
+                self.case = self.case._replace(ordered=ordered(with_single_failures(self.case.data)))
+            return method.estimates(self.family, self.known, self.case, stream, questions)
+        prior, cause = self.made(method, prior)
+        prepared = self._prepared(method)
+        found = posed(
+            self.likelihood, questions, lambda asked: method.answers(prepared, prior, stream, asked, needed)
+        )
+        return found if cause is None else [with_cause(each, cause) for each in found]
+
+    def mle(self, target: Target) -> Real:
+        return target_mle(self.likelihood, self.space.resolved(target))[1]
+
+    def _prepared(self, method: Method) -> Any:
+        latest = self._latest
+        if latest[0] != method:
+            latest = self._latest = method, method.prepare(self.likelihood, self.case)
+        return latest[1]
+
+    def made(self, method: Method, prior: Any) -> tuple[Any, Real]:
+        if not isinstance(prior, MadePrior):
+            return prior, None
+        made, cause = prior.made(self.case.data, self.case.truth)
+        method.check(self.space, jax.tree.map(_first, made) if current_lanes() else made, self._kind)
+        return made if is_abstract(made) else per_sample(made), cause
+
+
+def _first(values: Real) -> Real:
+    return np.asarray(values)[0]
+
+
+def known_values(family: BaseFamily, known: Any, known_shape: Real) -> dict[str, Real]:
+    """Return the known parameters, checked, from the two arguments that give them."""
+    given = family.checked(merged_known(known, checked_shape(known_shape)), "known")
+    check_some_free(family, tuple(given))
+    return given
+
+
+def merged_known(known: Any, known_shape: Any) -> dict[str, Any]:
+    if not isinstance(known, Mapping | None):
+        raise InputError(f'known must give values by name, such as {{"shape": 2.0}}, not {known!r}.')
+    if known_shape is not None and "shape" in (known or {}):
+        raise InputError("the shape is given twice, in known and in known_shape.")
+    return {**({} if known_shape is None else {"shape": known_shape}), **(known or {})}
+
+
+def check_some_free(family: BaseFamily, known: tuple[str, ...]) -> None:
+    if not family.space(known).free:
+        raise InputError(f"every parameter of {family!r} is known, so there is nothing to estimate.")
+
+
+def checked_shape(known_shape: Any) -> Real:
+    if isinstance(known_shape, bool | np.bool_):
+        raise InputError(
+            f"known_shape must be the shape itself, not {known_shape}. Only an Estimator takes True, "
+            "for its design's shape."
+        )
+    return None if known_shape is None else real(known_shape, "known_shape", "positive")
+
+
+def _analysis(data: Any, family: Any, known: Any, known_shape: Real) -> Analysis:
+    if not isinstance(data, Lifetimes):
+        raise InputError(f"data must be Lifetimes(time, event=...), not {type(data).__name__}.")
+    if np.ndim(data.time) != 1:
+        raise InputError("data holds a batch of samples. Fit them with jax.vmap.")
+    family = as_family(family)
+    known = single_numbers(known_values(family, known, known_shape))
+    return Analysis.of(as_float64(data), as_float64(family), known)
+
+
+@stage
+def _summarised(data: Lifetimes, *, summary: RowSummary) -> Any:
+    return summary(Observed.of(data))

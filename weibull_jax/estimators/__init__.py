@@ -1,0 +1,1 @@
+"""Estimators that need no likelihood: users' own functions, and the classical rivals of the MLE."""

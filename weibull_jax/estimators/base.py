@@ -1,0 +1,55 @@
+"""The seam for a rule that goes from the sample itself to parameters, or to a target's estimate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+
+from weibull_jax.families.base import BaseFamily, Values
+from weibull_jax.inference.answers import Estimate, Interval, PlainEstimate, overflow
+from weibull_jax.inference.method import Case, Method
+from weibull_jax.inference.questions import AskEstimate
+from weibull_jax.model.any_target import shared_form
+from weibull_jax.model.point import Point
+from weibull_jax.model.status import Cause, worst
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.stages import stage
+
+
+class SampleMethod(Method):
+    is_bayesian = False
+
+    def point(
+        self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
+    ) -> tuple[Real, Point]:
+        """Return the cause, and the fitted distribution."""
+        raise NotImplementedError
+
+    def estimates(
+        self, family: BaseFamily, known: Values, case: Case, stream: Stream | None, questions: Sequence[Any]
+    ) -> list[Any]:
+        return at_point(*self.point(family, known, case, stream), family, questions)
+
+
+def at_point(cause: Real, point: Point, family: BaseFamily, questions: Sequence[Any]) -> list[Any]:
+    return [
+        _estimate(
+            cause, point, target=shared_form(family.space().resolved(each.target), point), risk=each.risk
+        )
+        if isinstance(each, AskEstimate)
+        else no_interval(cause)
+        for each in questions
+    ]
+
+
+@stage
+def _estimate(cause: Real, point: Point, *, target: Target, risk: bool) -> Estimate:
+    value = target.at(point)
+    return PlainEstimate.of(worst(cause, overflow(target, value)), value).trimmed(risk)
+
+
+@stage
+def no_interval(like: Real) -> Interval:
+    return Interval.of(jnp.int32(Cause.NO_INTERVAL), jnp.nan, jnp.nan)

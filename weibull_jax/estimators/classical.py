@@ -1,0 +1,270 @@
+"""The classical rivals of the MLE: regression on ranks, minimum distances, spacings and moments."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.errors import InputError
+from weibull_jax.estimators.criterion import Classical, fitted_line, too_few
+from weibull_jax.families.base import BaseFamily, LogLocationScale, Values
+from weibull_jax.families.generic.point import FreeCoordinates
+from weibull_jax.inference.method import Case, DataKind
+from weibull_jax.model.ordered import Ordered
+from weibull_jax.model.point import Point
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.numerics.checks import by_precision, one_of
+from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, axes
+from weibull_jax.numerics.elementary import expm1, log, log1p
+from weibull_jax.numerics.maximise import Summit
+from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.stages import stage
+
+Criterion = Callable[[Values], Real]
+
+
+class RankRegression(Classical):
+    """The least-squares line on probability paper, for complete and right-censored samples.
+
+    Failure i is plotted at Bernard's median rank (r - 0.3) / (n + 0.4). Its rank r has Johnson's adjustment
+    for earlier withdrawals, and at a tie failures come before withdrawals.
+
+    Args:
+        on: "x" minimises the errors in log time, and serves every family. "y" minimises those in the
+            plotting position, and needs a family that is a line on its own paper.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.RankRegression(), target=wj.Shape())
+        >>> print(f"{fit.frame.estimate[0]:.3f}")
+        1.699
+    """
+
+    on: str = static(default="x")
+    serves_censored = True
+
+    def __post_init__(self) -> None:
+        self._set(on=one_of(self.on, "RankRegression's on", ("x", "y")))
+
+    def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
+        super().check(space, prior, kind)
+        if self.on == "y" and not space.has_paper:
+            raise InputError(
+                f'{space.family} is no line on any paper, so {self!r} cannot serve it. Use on="x".'
+            )
+
+    def point(
+        self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
+    ) -> tuple[Real, Point]:
+        if isinstance(family, LogLocationScale):
+            return _line(case.ordered, dict(known), family=family, on=self.on)
+        return super().point(family, known, case, stream)
+
+    def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
+        share = jnp.where(sample.failed > 0, (sample.ranks() - 0.3) / (sample.units + 0.4), 0.5)
+        spread = sample.log_t[-1] - sample.log_t[0]
+        weights = sample.failed * 10 / jax.lax.stop_gradient(jnp.where(spread > 0, spread, 1.0)) ** 2
+        return lambda p: -(weights * (family.log_time(log(-log1p(-share)), p) - sample.log_t) ** 2).sum()
+
+
+@stage
+def _line(
+    sample: Ordered, known: dict[str, Real], *, family: LogLocationScale, on: str
+) -> tuple[Real, Point]:
+    p = fitted_line(family, known, sample, on)
+    cause = worst(
+        too_few(sample, len(p) - len(known)), when(~(jnp.asarray(family.line(p)[1]) > 0), Cause.NO_SOLUTION)
+    )
+    return cause, family.at(p)
+
+
+class LeastSquares(Classical):
+    """Minimises the sum of (F(t) - r / (n + 1))^2 over the failures, where r is each one's rank.
+
+    In a right-censored sample the ranks have Johnson's adjustment.
+
+    Args:
+        weighted: Whether to weigh each term by 1 / (r (n - r + 1)), the inverse of its variance.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.LeastSquares(), target=wj.Shape())
+        >>> print(f"{fit.frame.estimate[0]:.3f}")
+        1.530
+    """
+
+    weighted: bool = static(default=False)
+    serves_censored = has_local_optima = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.weighted, bool):
+            raise InputError(f"LeastSquares's weighted must be True or False, not {self.weighted!r}.")
+
+    def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
+        share = jnp.where(sample.failed > 0, sample.ranks() / (sample.units + 1), 0.5)
+        weights = 1 / (share * (1 - share)) if self.weighted else 3 / (sample.failed * share).max() ** 2
+        return _distance(family, sample, share, sample.failed * weights)
+
+
+class CramerVonMises(Classical):
+    """Minimises the sum of (F(t) - (2 r - 1) / (2 n))^2 in a complete sample, where r is each failure's rank.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.CramerVonMises(), target=wj.Shape())
+        >>> print(f"{fit.frame.estimate[0]:.3f}")
+        1.950
+    """
+
+    has_local_optima = True
+
+    def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
+        return _distance(family, sample, 1 - (sample.at_risk - 0.5) / sample.units, 6 * sample.failed)
+
+
+def _distance(family: BaseFamily, sample: Ordered, share: Real, weights: Real) -> Criterion:
+    return lambda p: -(weights * (jnp.exp(family.log_survival(sample.log_t, p)) - (1 - share)) ** 2).sum()
+
+
+class AndersonDarling(Classical):
+    """Maximises the sum of (2 r - 1) log F(t) + (2 (n - r) + 1) log S(t) in a complete sample.
+
+    That minimises the Anderson-Darling statistic. r is each failure's rank.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.AndersonDarling(), target=wj.Shape())
+        >>> print(f"{fit.frame.estimate[0]:.3f}")
+        1.900
+    """
+
+    def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
+        later = (2 * sample.at_risk - 1) / sample.units
+
+        def criterion(p: Values) -> Real:
+            log_survival = family.log_survival(sample.log_t, p)
+            return (sample.failed * ((2 - later) * log(-expm1(log_survival)) + later * log_survival)).sum()
+
+        return criterion
+
+
+class MaximumSpacing(Classical):
+    """Maximises the product of the spacings F(t') - F(t) between successive failures, from 0 to infinity.
+
+    At a tie the density stands for the spacing. Each withdrawn unit adds its survival as a factor.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.MaximumSpacing(), target=wj.Shape())
+        >>> print(f"{fit.frame.estimate[0]:.3f}")
+        1.550
+    """
+
+    serves_censored = True
+
+    def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
+        log_t, failed = sample.log_t, sample.failed > 0
+        latest = jax.lax.cummax(jnp.where(failed, jnp.arange(log_t.size, dtype=jnp.int32), -1))
+        previous = jnp.append(jnp.int32(-1), latest[:-1])
+        is_first, before = previous < 0, log_t[jnp.maximum(previous, 0)]
+        # A spacing this narrow would be lost to rounding, and is the density times a constant.
+        is_tied = failed & ~is_first & (log_t - before <= by_precision(1e-8, 1e-3) * (log_t[-1] - log_t[0]))
+        is_spaced = failed & ~is_tied
+        survivors = sample.withdrawn + (jnp.arange(log_t.size) == latest[-1])
+
+        def criterion(p: Values) -> Real:
+            late, early = (
+                family.log_survival(log_t, p),
+                jnp.where(is_first, 0.0, family.log_survival(before, p)),
+            )
+            spacing = early + log(-expm1(jnp.where(is_spaced, late - early, -1.0)))
+            terms = jnp.where(is_spaced, spacing, jnp.where(is_tied, family.log_density(log_t, p), 0.0))
+            return (terms + survivors * late).sum()
+
+        return criterion
+
+
+class _Matching(Classical):
+    """It makes as many summaries of the distribution equal the sample's as there are free parameters."""
+
+    def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
+        raise NotImplementedError
+
+    def of_family(self, family: BaseFamily, p: Values, order: int) -> Real:
+        """Return the log of the same, in the units of time."""
+        raise NotImplementedError
+
+    def summaries(self, logs: list[Real]) -> list[Real]:
+        """Return measures of size, spread and shape that hardly depend on one another."""
+        raise NotImplementedError
+
+    def objective(self, family: BaseFamily, sample: Ordered, chart: FreeCoordinates) -> tuple[Field, Any]:
+        orders, unit = range(1, len(chart.names) + 1), sample.log_t[-1]
+        times = jnp.exp(sample.log_t - unit)
+        seen = self.summaries([log(self.of_sample(times, sample, order)) for order in orders])
+        seen[0] += unit
+
+        def gaps(x: Coordinates) -> Real:
+            own = self.summaries([self.of_family(family, chart.point(x).values, order) for order in orders])
+            return [10 * (a - b) for a, b in zip(own, seen, strict=True)]
+
+        def dot(a: list[Real], b: list[Real]) -> Real:
+            return sum(x * y for x, y in zip(a, b, strict=True))
+
+        def jet(x: Coordinates) -> Jet:
+            """Gauss and Newton's, which is Newton's method for the equations."""
+            values, linear = jax.linearize(gaps, x)
+            slopes = [linear(axis) for axis in axes(x)]
+            curvature = tuple(-dot(a, b) for i, a in enumerate(slopes) for b in slopes[i:])
+            return Jet(-0.5 * dot(values, values), tuple(-dot(values, each) for each in slopes), curvature)
+
+        return lambda x: -0.5 * sum(gap**2 for gap in gaps(x)), jet
+
+    def accepts(self, end: Summit) -> Real:
+        return end.jet.value > -by_precision(1e-7, 1e-4)
+
+
+class Moments(_Matching):
+    """Matches the mean and the variance (with divisor n) of a complete sample, and higher moments if need be.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.Moments(), target=wj.MeanLife())
+        >>> print(f"{fit.frame.estimate[0]:.3f}")
+        34.000
+    """
+
+    def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
+        return (sample.failed * times**order).sum() / sample.units
+
+    def of_family(self, family: BaseFamily, p: Values, order: int) -> Real:
+        return family.log_moment(p, order)
+
+    def summaries(self, logs: list[Real]) -> list[Real]:
+        excess = [expm1(each - order * logs[0]) for order, each in enumerate(logs[1:], 2)]
+        central = excess[:1] + [third - 3 * excess[0] for third in excess[1:2]]
+        central += [fourth - 4 * excess[1] + 6 * excess[0] for fourth in excess[2:]]
+        shapes = [jnp.arcsinh(each / central[0] ** (order / 2)) for order, each in enumerate(central[1:], 3)]
+        return [logs[0], *(0.5 * log(each) for each in central[:1]), *shapes]
+
+
+class LMoments(_Matching):
+    """Matches the unbiased L-moments of a complete sample: the mean, half the mean difference, and so on.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.LMoments(), target=wj.Shape())
+        >>> print(f"{fit.frame.estimate[0]:.3f}")
+        1.750
+    """
+
+    def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
+        """The first k L-moments are linear in the means of the least of 1 to k lifetimes."""
+        chance = sample.failed * order / sample.units
+        for j in range(1, order):
+            chance *= (sample.at_risk - j) / (sample.units - j)
+        return (chance * times).sum()
+
+    def of_family(self, family: BaseFamily, p: Values, order: int) -> Real:
+        return family.log_mean_of_least(p, order)
+
+    def summaries(self, logs: list[Real]) -> list[Real]:
+        falls = [-expm1(each - logs[0]) for each in logs[1:]]
+        return [logs[0], *(log(each) for each in falls[:1]), *(each / falls[0] for each in falls[1:])]

@@ -1,0 +1,129 @@
+"""A target's distribution function from its links at a nested rule's nodes: neither is computed again.
+
+Each row is cut where a polynomial through its nearest links takes the value, and the row's Fourier series
+gives its weight up to the cut.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.model.point import Point
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import by_precision, floats
+from weibull_jax.numerics.derivatives import with_slope
+from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.trapezoid import Series, shares_below, sum_error
+
+_STENCIL = 8
+_OFFSETS = np.arange(_STENCIL) - (_STENCIL - 1) / 2
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(_OFFSETS))
+
+
+class Links(Node):
+    """Weights and links in rows along one `axis`, with any axes within it summed."""
+
+    weights: Real
+    links: Real
+    series: Series
+    centre: Real
+    spread: Real
+    axis: int = static()
+
+    @classmethod
+    def of(cls, weights: Real, links: Real, counts: tuple[int, ...], axis: int) -> "Links":
+        shape = math.prod(counts[:axis]), counts[axis], -1
+        weights, links = weights.reshape(shape).sum(-1), links.reshape(shape)
+        huge = by_precision(1e100, 1e15)
+        links = jnp.clip(links[..., links.shape[-1] // 2], -huge, huge)
+        fixed, plain = jax.lax.stop_gradient((weights, links))
+        is_heavy = (fixed > 0.01 * fixed.max()) & (jnp.abs(plain) < huge)
+        centre = plain.ravel()[jnp.argmax(fixed * (0.01 + is_heavy))]
+        gaps = jnp.where(is_heavy, fixed * jnp.abs(plain - centre), 0.0)
+        spread = 1.25 * gaps.sum() / jnp.where(is_heavy, fixed, 0.0).sum()
+        varies = ((fixed > 1e-12 * fixed.max()) & (plain != centre)).any()
+        spread = jnp.where(varies & ~(spread > 0), jnp.nan, spread)
+        return cls(
+            weights,
+            links,
+            Series.of(weights),
+            jnp.where(varies, centre, links.ravel()[fixed.argmax()]),
+            spread,
+            axis,
+        )
+
+
+class NodeDistribution(Distribution):
+    def __init__(self, nodes: Any, source: Links, target: Target) -> None:
+        self.nodes, self.source, self.target = nodes, source, target
+        self.centre, self.spread, self.count = source.centre, source.spread, source.links.shape[-1]
+
+    def probability(self, z: Real) -> Real:
+        return self._below(*self._cut(z)[:2]).sum() / self.source.series.mass.sum()
+
+    def checked_probability(self, z: Real) -> tuple[Real, Real]:
+        position, rising, slip = self._cut(z)
+        source, grid = self.source, self.nodes.grid
+        below, mass = self._below(position, rising), source.series.mass
+        probability = below.sum() / mass.sum()
+        sizes = mass * jnp.minimum(probability, 1 - probability) + jnp.minimum(
+            jnp.abs(below), jnp.abs(mass - below)
+        )
+        error = sum_error(
+            below - probability * mass, sizes, grid.is_smooth, grid.planes if source.axis == 2 else 1
+        )
+        is_cut = (position > 0) & (position < self.count - 1)
+        gap = np.arange(self.count) - position[:, None]
+        at_cut = jnp.where(jnp.abs(gap) < 1, source.weights, 0.0).max(-1)
+        error += jnp.where(is_cut, source.series.ripple() + slip * at_cut, 0.0).sum()
+        # One cut cannot serve a row that meets the value twice, or a link that is NaN.
+        is_wrong = ((gap < 0) == rising[:, None]) != (source.links < z)
+        is_wrong = is_wrong & (jnp.abs(gap) > 1e-6) | jnp.isnan(source.links)
+        error += jnp.where(is_wrong, source.weights, 0.0).sum()
+        return probability, error / mass.sum() + (grid.error if grid.depth is None else 0.0)
+
+    def split(self, z: Real) -> tuple[Grid, Point, Real]:
+        position, rising, _ = self._cut(z)
+        shares = jnp.where((position < self.count - 1)[:, None], shares_below(position, self.count), 1.0)
+        shares = jnp.where(rising[:, None], shares, 1 - shares)
+        weights = self.nodes.grid.weights
+        shares = jnp.broadcast_to(shares[..., None], (*shares.shape, weights.size // shares.size))
+        return self.nodes.grid, self.nodes.points, shares.reshape(weights.shape)
+
+    def _below(self, position: Real, rising: Real) -> Real:
+        series = self.source.series
+        before = jnp.where(position < self.count - 1, series.below(position), series.mass)
+        return jnp.where(series.mass > 0, jnp.where(rising, before, series.mass - before), 0.0)
+
+    def _cut(self, z: Real) -> tuple[Real, Real, Real]:
+        """Return each row's position at which the link is z, whether it rises there, and that position's error."""
+        links, weights = self.source.links, jax.lax.stop_gradient(self.source.weights)
+
+        def at(array: Real, index: Real) -> Real:
+            return jnp.take_along_axis(array, index[:, None], 1, mode="clip")[:, 0]
+
+        below = links < z
+        heft = jnp.where(below[:, 1:] != below[:, :-1], weights[:, 1:] + weights[:, :-1], 0.0)
+        cell, is_cut = heft.argmax(-1), heft.max(-1) > 1e-18 * weights.max(-1)
+        first = jnp.clip(cell - (_STENCIL // 2 - 1), 0, self.count - _STENCIL)
+        near = jnp.take_along_axis(links, first[:, None] + np.arange(_STENCIL), 1, mode="clip") - z
+        is_usable = is_cut & jnp.isfinite(near).all(-1)
+        terms = floats(_TO_POLYNOMIAL) @ jnp.where(is_usable[:, None], near, floats(_OFFSETS)).T
+        low = (cell - first + _OFFSETS[0]).astype(links.dtype)
+        left, right = jax.lax.stop_gradient((at(links, cell) - z, at(links, cell + 1) - z))
+        x = low + jnp.nan_to_num(jnp.clip(left / (left - right), 0.0, 1.0), nan=0.5)
+        for _ in range(3):
+            value, slope = with_slope(lambda x: jnp.polyval(terms, x, unroll=_STENCIL), x)
+            slope = jnp.where(slope == 0, 1.0, slope)
+            x = jnp.clip(x - value / slope, low, low + 1)
+        # The polynomial's last term, on the nodes' own product, bounds what the next would add.
+        slip = jnp.where(
+            is_usable, jnp.minimum((12 * jnp.abs(terms[0]) + value**2) / jnp.abs(slope), 1.0), 1.0
+        )
+        position = jnp.where(is_cut, first - _OFFSETS[0] + x, 0.0).astype(links.dtype)
+        return position, jnp.where(is_cut, at(below, cell), ~at(below, weights.argmax(-1))), slip

@@ -1,0 +1,1 @@
+"""The Weibull family, and the algebra that makes it fast."""

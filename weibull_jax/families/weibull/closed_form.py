@@ -1,0 +1,262 @@
+"""The conjugate posterior with a known shape: theta is inverse gamma.
+
+With G the gamma variable, every built-in target but survival is a power of G, and survival is
+exp(-tau G). Where a loss has no formula, a one-dimensional rule gives it to 1e-8.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import digamma
+
+from weibull_jax.decision import losses
+from weibull_jax.decision.expectation import BayesEstimate, Expectation
+from weibull_jax.errors import InputError
+from weibull_jax.families.weibull.log_posterior import WeibullPosterior
+from weibull_jax.families.weibull.maximum import WeibullMaximum
+from weibull_jax.families.weibull.priors import in_level
+from weibull_jax.families.weibull.propriety import propriety
+from weibull_jax.inference.answers import Estimate, named_draws, overflow
+from weibull_jax.inference.method import CREDIBLE_KINDS, DataKind, Method, Posterior
+from weibull_jax.inference.quadrature import ExactPosterior, Quadrature
+from weibull_jax.inference.questions import AskEstimate, Question
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.status import Cause, if_valued, when, worst
+from weibull_jax.model.targets import FunctionTarget, Hazard, Rate, Survival, Target, Theta
+from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.numerics.checks import one_of
+from weibull_jax.numerics.derivatives import with_slope
+from weibull_jax.numerics.elementary import exp_remainder, log_gamma_ratio
+from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.panels import cover, panel_nodes
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.stages import stage
+
+_BY_POWERS = (losses.SquaredError, losses.Precautionary, losses.GeneralEntropy, losses.RelativeSquaredError)
+_RULE = Quadrature(1e-8)
+_BEYOND_THE_RULE = (Cause.HEAVY_TAIL, Cause.COARSE_RULE, Cause.NO_MINIMUM)
+
+
+class ClosedForm(Method):
+    """The exact posterior for a known shape and a conjugate prior. `interval` is "equal-tailed" or "hpd"."""
+
+    interval: str = static(default="equal-tailed")
+
+    def __post_init__(self) -> None:
+        self._set(interval=one_of(self.interval, "ClosedForm's interval", CREDIBLE_KINDS))
+
+    is_weibull_only = True
+
+    def check(self, space: ParameterSpace, prior: Any, kind: DataKind) -> None:
+        if not space.is_weibull:
+            raise InputError(
+                f"ClosedForm() is the Weibull's own, and cannot serve {space.family}. Use Quadrature()."
+            )
+        if space.known != ("shape",):
+            raise InputError("ClosedForm() needs a known shape: give known_shape, or use Quadrature().")
+        super().check(space, prior, kind)
+        if prior is not None and in_level(prior).conjugate() is None:
+            raise InputError(
+                f"ClosedForm() cannot serve {prior!r}: it needs Reference(), Jeffreys(), ExtendedJeffreys(c) "
+                "or Independent(theta=InverseGamma(a, b)). Use Quadrature()."
+            )
+        if kind.has_intervals:
+            raise InputError("ClosedForm() cannot serve interval- or left-censored times. Use Quadrature().")
+
+    def posterior(self, prepared: WeibullMaximum, prior: Prior, stream: Stream | None) -> Posterior:
+        cause, mode, size = _conjugate(prepared, prior=prior)
+        return GammaPosterior(cause, prepared, self, prior, mode, size)
+
+    def answers(
+        self,
+        prepared: Any,
+        prior: Any,
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Real = True,
+    ) -> list[Any]:
+        return self.posterior(prepared, prior, stream)._answers(questions, needed)  # type: ignore[call-arg]
+
+
+class GammaPosterior(Posterior):
+    """G has the shape parameter `size`, and equals its mean at the point `mode`."""
+
+    prior: Prior
+    mode: WeibullPoint
+    size: Real
+
+    @property
+    def log_marginal_likelihood(self) -> Real:
+        return self._by_rule.log_marginal_likelihood
+
+    def _answers(self, questions: Sequence[Question], needed: Real = True) -> list[Any]:
+        asked = [each for each in questions if not _has_formula(each)]
+        found = iter(_RULE.answers(self.likelihood, self.prior, None, asked, needed) if asked else [])
+        answers = []
+        for question in questions:
+            by_rule = None if _has_formula(question) else next(found)
+            if isinstance(question, AskEstimate) and not isinstance(question.target, FunctionTarget):
+                cause, expectation = _expectation(self.cause, self.mode, self.size, target=question.target)
+                by_rule = _decide(cause, expectation, by_rule, loss=question.loss, risk=question.risk)
+            answers.append(by_rule)
+        return answers
+
+    def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
+        change = jax.random.loggamma(stream.key(), self.size, (count,)) - jnp.log(self.size)
+        mode = self.mode
+        return named_draws(self.cause, mode._with(shape=mode.shape + 0 * change, level=mode.level + change))
+
+    @property
+    def _by_rule(self) -> ExactPosterior:
+        return ExactPosterior(self.cause, self.likelihood, _RULE, self.prior)
+
+
+def _has_formula(question: Question) -> bool:
+    if not isinstance(question, AskEstimate) or isinstance(question.target, FunctionTarget):
+        return False
+    pairs: tuple[Any, ...] = (
+        (losses.Linex, Hazard | Rate),
+        (losses.RelativeLinex, Theta),
+        (_BY_POWERS, Target),
+    )
+    return any(
+        isinstance(question.loss, loss) and isinstance(question.target, target) for loss, target in pairs
+    )
+
+
+@stage
+def _conjugate(likelihood: WeibullMaximum, *, prior: Prior) -> tuple[Real, WeibullPoint, Real]:
+    surface = WeibullPosterior(likelihood, prior)
+    section = surface.section(likelihood.maximum.log_shape)
+    return propriety(likelihood, prior)[0], section.at(surface.conjugate_mode(section)), surface.gamma_shape
+
+
+@stage
+def _expectation(
+    cause: Real, mode: WeibullPoint, size: Real, *, target: Target
+) -> tuple[Real, "PowerExpectation"]:
+    link, exponent = with_slope(lambda level: target.link(mode._with(level=level)), mode.level)
+    centre = target.at(mode)
+    if isinstance(target, Survival):
+        expectation: PowerExpectation = SurvivalExpectation(centre, size, exponent, jnp.exp(-link))
+    else:
+        expectation = (HazardExpectation if isinstance(target, Hazard | Rate) else PowerExpectation)(
+            centre, size, exponent
+        )
+    return worst(cause, overflow(target, centre)), expectation
+
+
+@stage
+def _decide(
+    cause: Real, expectation: "PowerExpectation", by_rule: Any, *, loss: losses.BaseLoss, risk: bool
+) -> Estimate:
+    """`by_rule` is the numerical estimate, where there is no formula."""
+    if by_rule is None:
+        if isinstance(loss, losses.RelativeLinex):
+            decision = _relative_linex_of_theta(loss.a, expectation.size, expectation.centre)
+        else:
+            decision = loss.bayes_estimate(expectation)
+        value = jnp.where(expectation.has_minimum(loss), decision.value, jnp.nan)
+        return Estimate.of(cause, value, decision.risk, error=0.0).trimmed(risk)
+    if isinstance(loss, losses.Linex):  # which can weigh a far tail, beyond the posterior's own rule
+        tilted = Estimate.of(cause, *loss.bayes_estimate(expectation)[:2], error=0.0).trimmed(risk)
+        beyond = sum(by_rule.cause == each for each in _BEYOND_THE_RULE) > 0
+        by_rule = jax.tree.map(lambda far, near: jnp.where(beyond, far, near), tilted, by_rule)
+    cause = worst(by_rule.cause, when(expectation.diverges(loss), Cause.NO_MINIMUM))
+    return jax.tree.map(partial(if_valued, cause), by_rule)._with(cause=cause)
+
+
+class PowerExpectation(Node, Expectation):
+    """g = centre (G / size)^exponent, for G gamma with shape `size`."""
+
+    centre: Real
+    size: Real
+    exponent: Real
+
+    def change(self, x: Real) -> Real:
+        """Return g - centre where log(G / size) is x."""
+        return self.centre * jnp.expm1(jnp.minimum(self.exponent * x, 600.0))
+
+    def log_power(self, power: Real) -> Real:
+        step = power * self.exponent
+        exists = self.size + step > 0
+        return jnp.where(exists, log_gamma_ratio(self.size, jnp.where(exists, step, 0.0)), jnp.inf)
+
+    def mean_log(self) -> Real:
+        return self.exponent * (digamma(self.size) - jnp.log(self.size))
+
+    def log_mgf(self, rate: Real) -> Real:
+        def log_integral(rate: Real) -> Real:
+            def height(x: Real) -> Real:
+                return self.size * (x - jnp.expm1(x)) + jnp.where(rate == 0, 0.0, rate * self.change(x))
+
+            step = jax.lax.stop_gradient(jax.lax.rsqrt(self.size))
+            found = cover(lambda x: jax.lax.stop_gradient(height(x)), 0 * step, step, (-500.0, 50.0), 4)
+            x, weights = panel_nodes(found.edges)
+            return jax.nn.logsumexp(height(x), b=weights)
+
+        return jnp.diff(jax.vmap(log_integral)(jnp.stack([0 * rate, rate])))[0]
+
+    def recentred(self, log_mgf: Real, rate: Real) -> Real:
+        return log_mgf - rate * self.offset()
+
+    def offset(self) -> Real:
+        return self.centre * jnp.expm1(self.log_power(1.0))
+
+    def variance(self) -> Real:
+        first, second = self.log_power(1.0), self.log_power(2.0)
+        finite = second < jnp.inf  # an infinite variance must not put NaN in the mean's gradient
+        first, second = jnp.where(finite, first, 0.0), jnp.where(finite, second, 0.0)
+        return jnp.where(finite, (self.centre * jnp.exp(first)) ** 2 * jnp.expm1(second - 2 * first), jnp.inf)
+
+    def has_minimum(self, loss: losses.BaseLoss) -> Real:
+        """An infinite moment would otherwise pass as an estimate of 0."""
+        return self.log_power(-loss.c) < jnp.inf if isinstance(loss, losses.GeneralEntropy) else True
+
+    def diverges(self, loss: losses.BaseLoss) -> Real:
+        """Say whether an exponential loss meets a tail too heavy for it."""
+        if isinstance(loss, losses.Linex):
+            return (loss.a < 0) & (self.exponent < 0)
+        if isinstance(loss, losses.RelativeLinex):
+            too_heavy = (loss.a > 0) & ((self.exponent > 0) | (self.exponent < -1))
+            return too_heavy | (self.log_power(-1.0) == jnp.inf)
+        return False
+
+
+class HazardExpectation(PowerExpectation):
+    """g is itself a gamma variable, and its centre is its mean."""
+
+    def log_mgf(self, rate: Real) -> Real:
+        return self.size * exp_remainder(jnp.log1p(-rate * self.centre / self.size))
+
+    def recentred(self, log_mgf: Real, rate: Real) -> Real:
+        return log_mgf
+
+
+class SurvivalExpectation(PowerExpectation):
+    """g = exp(-hazard G / size)."""
+
+    hazard: Real
+
+    def change(self, x: Real) -> Real:
+        return jnp.exp(-self.hazard * jnp.exp(x)) - self.centre
+
+    def log_power(self, power: Real) -> Real:
+        share = power * self.hazard / self.size
+        exists = share > -1
+        return jnp.where(exists, self.size * (share - jnp.log1p(jnp.where(exists, share, 0.0))), jnp.inf)
+
+    def mean_log(self) -> Real:
+        return 0 * self.hazard
+
+    def diverges(self, loss: losses.BaseLoss) -> Real:
+        return isinstance(loss, losses.RelativeLinex) and (loss.a > 0) | (self.log_power(-1.0) == jnp.inf)
+
+
+def _relative_linex_of_theta(a: Real, size: Real, centre: Real) -> BayesEstimate:
+    share = -jnp.expm1(-a / (size + 1))
+    return BayesEstimate(centre * size * share / a, a - (size + 1) * share)

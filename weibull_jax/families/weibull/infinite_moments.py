@@ -1,0 +1,59 @@
+"""Estimates that rest on a posterior moment which is infinite whatever the data.
+
+The infinity may lie so far out that no method meets it, so only theory can tell. The likelihood falls like
+a power of the shape as that nears 0, where a life grows faster than any power, and like a power of the scale.
+"""
+
+import math
+
+from weibull_jax.decision.losses import BaseLoss
+from weibull_jax.families.weibull.priors import IndependentInLevel, PowerPrior, in_level
+from weibull_jax.model.distributions import Gamma, GumbelII, InverseGamma, LogNormal, Uniform
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.targets import MeanLife, Quantile, Scale, Target, Theta
+
+
+def has_infinite_moment(
+    prior: Prior | None, loss: BaseLoss | None, target: Target, known_shape: bool
+) -> bool:
+    """Say whether that is so for built-in words. False means only that it is not known to be."""
+    prior = prior and in_level(prior)
+    if loss is None or not isinstance(prior, PowerPrior | IndependentInLevel):
+        return False
+    if not isinstance(target, Scale | Quantile | MeanLife | Theta):
+        return False
+    powers, rate = loss.moments()
+    if rate is not None:
+        return bool(rate > 0) and (_has_power_tail(prior) or _explodes(prior, target, 1.0, known_shape))
+    return any(_explodes(prior, target, power, known_shape) for power in powers)
+
+
+def _has_power_tail(prior: PowerPrior | IndependentInLevel) -> bool:
+    if isinstance(prior, PowerPrior):
+        return True
+    size = prior.second
+    return isinstance(size, LogNormal) or size.tail_power() < math.inf
+
+
+def _explodes(
+    prior: PowerPrior | IndependentInLevel, target: Target, power: float, known_shape: bool
+) -> bool:
+    """Say whether the target's power outgrows the posterior's fall as the shape nears 0."""
+    if known_shape or isinstance(target, Theta):
+        return False
+    if isinstance(prior, IndependentInLevel):
+        shape = prior.shape
+        if not (isinstance(shape, Gamma | LogNormal) or (isinstance(shape, Uniform) and shape.low == 0)):
+            # Gamma(1 + 1 / shape) outgrows even exp(b / shape).
+            return (
+                isinstance(target, MeanLife)
+                and bool(power > 0)
+                and isinstance(shape, InverseGamma | GumbelII)
+            )
+    if isinstance(target, MeanLife):
+        return bool(power > 0)
+    if isinstance(prior, PowerPrior) or (prior.is_in_theta and not prior.bounds_level):
+        return True  # the scale is theta^(1 / shape)
+    # A quantile is the scale times a constant to the power 1 / shape.
+    grows = isinstance(target, Quantile) and power * math.log(-math.log1p(-target.p)) > 0
+    return bool(grows) and not prior.is_in_theta

@@ -1,0 +1,1 @@
+"""The Weibull's own integration rules, in (log shape, intercept)."""

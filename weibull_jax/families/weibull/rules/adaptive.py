@@ -1,0 +1,89 @@
+"""The adaptive rule: Gauss-Kronrod panels fitted to the posterior, for what the fixed rule leaves.
+
+It follows a second mode, an edge in a user's prior and a posterior that no failure has narrowed, and it
+finds out whether a posterior is improper.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.families.weibull.log_posterior import WeibullPosterior
+from weibull_jax.families.weibull.maximum import WeibullMaximum
+from weibull_jax.families.weibull.propriety import propriety
+from weibull_jax.families.weibull.rules.cuts import CutDistribution
+from weibull_jax.families.weibull.rules.rows import IteratedRule
+from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.inference.rules.rule import Nodes, Rule
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.targets import Target
+from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.panels import PANEL_NODES, panel_nodes
+from weibull_jax.runtime.stages import stage
+
+
+class AdaptiveRule(Rule):
+    """`refinements` is the number of extra panels in a row and across rows."""
+
+    refinements: int = static()
+
+    @classmethod
+    def for_tolerance(cls, tolerance: float) -> "AdaptiveRule":
+        return cls(max(0, round(-2 * math.log10(tolerance)) - 6))
+
+    def size(self, likelihood: Any) -> int:
+        rows = 1 if likelihood.known_shape else PANEL_NODES * (4 + self.refinements)
+        return rows * PANEL_NODES * (4 + self.refinements // 2)
+
+    def nodes(self, likelihood: Any, prior: Prior) -> "AdaptiveNodes":
+        return _adaptive_nodes(likelihood, prior=prior, rule=self)
+
+    def sources(
+        self, nodes: "AdaptiveNodes", likelihood: Any, prior: Prior, target: Target
+    ) -> tuple[Any, Any]:
+        return likelihood, (prior, self)
+
+
+class AdaptiveNodes(Nodes):
+    """`shape_edges` is None when the shape is known. There is no rule beyond this one, so `error` is None."""
+
+    points: WeibullPoint
+    shape_edges: Real
+    gamma_edges: Real
+    peak: Real
+
+    def distribution(
+        self, likelihood: WeibullMaximum, shared: tuple[Prior, AdaptiveRule], target: Target
+    ) -> Distribution:
+        return CutDistribution(self, self.maker(likelihood, *shared), target)
+
+    def maker(self, likelihood: WeibullMaximum, prior: Prior, rule: AdaptiveRule) -> IteratedRule:
+        return IteratedRule(WeibullPosterior(likelihood, prior), self.gamma_edges, rule.refinements)
+
+
+@stage
+def _adaptive_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: AdaptiveRule) -> AdaptiveNodes:
+    cause, floor = propriety(likelihood, prior)
+    maker = IteratedRule.of(WeibullPosterior(likelihood, prior), rule.refinements)
+    if likelihood.known_shape:
+        edges, log_shapes, weights = None, likelihood.maximum.log_shape[None], jnp.ones(1)
+        rows = maker.rows(log_shapes)
+        peak = jax.lax.stop_gradient(rows.log_marginal()[0])
+    else:
+        edges, peak, unbounded = maker.shape_edges(floor)
+        log_shapes, weights = panel_nodes(edges)
+        rows, cause = maker.rows(log_shapes), worst(cause, unbounded)
+    grid, points = rows.grid(rows.edges, weights, peak)
+    total = grid.weights.sum()
+    cause = worst(
+        cause,
+        when(rows.open_ended.any(), Cause.IMPROPER),
+        when(~((total > 0) & (total < jnp.inf)), Cause.NOT_CONVERGED),
+    )
+    # Searches stop at once on NaN, so a posterior that does not exist holds up no batch.
+    peak = jnp.where(has_value(cause), peak, jnp.nan)
+    return AdaptiveNodes(cause, None, peak + jnp.log(total), grid, points, edges, maker.gamma_edges, peak)

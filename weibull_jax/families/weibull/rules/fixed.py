@@ -1,0 +1,178 @@
+"""The fixed rule: the trapezoid rule across the log shape, of trapezoid rules in the level.
+
+It comes in a few sizes, and checks itself against its own rim and its own alternate nodes.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.families.weibull.log_posterior import WeibullPosterior, each_row
+from weibull_jax.families.weibull.maximum import WeibullMaximum
+from weibull_jax.families.weibull.priors import FunctionInLevel
+from weibull_jax.families.weibull.propriety import propriety
+from weibull_jax.families.weibull.rules import placement
+from weibull_jax.families.weibull.rules.fixed_distribution import FixedDistribution
+from weibull_jax.families.weibull.rules.placement import Peak
+from weibull_jax.inference.rules.grid import BULK, BULK_RIM, DEEP_RIM, Grid, rim
+from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.inference.rules.rule import Nodes, Rule
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.status import has_value
+from weibull_jax.model.targets import Shape, Target
+from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.numerics.elementary import computed_once
+from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.trapezoid import Axis, Series
+from weibull_jax.runtime.stages import stage
+
+_GREATEST_CONFLICT = 14.0  # with the prior further below its peak than this, a second mode may exist
+
+
+class FixedRule(Rule):
+    """A size of the rule. It reaches to `depth` below the peak of the log density.
+
+    One that `searches` fits its nodes to the posterior, looks for a second mode, and reaches deep enough to
+    tell a heavy tail. One that does not trusts the posterior to be like the likelihood, and costs far less.
+    """
+
+    rows: int = static()
+    columns: int = static()
+    depth: float = static()
+    stretch: float = static()
+    searches: bool = static()
+    bulk: tuple[float, float] = static(default=(BULK_RIM, BULK))
+
+    def size(self, likelihood: Any) -> int:
+        return self.columns * (1 if likelihood.known_shape else self.rows)
+
+    def nodes(self, likelihood: Any, prior: Prior) -> "FixedNodes":
+        return _fixed_nodes(likelihood, prior=prior, rule=self)
+
+    def source_key(self, likelihood: Any, target: Target) -> bool:
+        return target.is_of_shape_alone and not likelihood.known_shape
+
+    def sources(self, nodes: "FixedNodes", likelihood: Any, prior: Prior, target: Target) -> tuple[Any, Any]:
+        return _series(nodes.grid.weights, across=self.source_key(likelihood, target)), None
+
+
+class FixedNodes(Nodes):
+    """`error` is that of the total mass, and infinite if the nodes may have missed some."""
+
+    outer: Axis | None
+    inner: Axis
+    shapes: WeibullPoint
+
+    @property
+    def points(self) -> WeibullPoint:
+        at = self.shapes
+        return WeibullPoint(at.shape[:, None], at.log_shape[:, None], self.inner.values(), at.centre)
+
+    def by_row(self, target: Target) -> WeibullPoint | None:
+        return self.shapes if self.grid.depth is None and isinstance(target, Shape) else None
+
+    def distribution(self, series: Series, shared: None, target: Target) -> Distribution:
+        return FixedDistribution(self, series, target)
+
+
+@stage
+def _series(weights: Real, *, across: bool) -> Series:
+    return Series.of(weights.sum(-1)[None] if across else weights)
+
+
+@stage
+def _fixed_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: FixedRule) -> FixedNodes:
+    surface, (cause, floor) = WeibullPosterior(likelihood, prior), propriety(likelihood, prior)
+    still: WeibullPosterior = jax.lax.stop_gradient(surface)
+    anchor = still.first_point().log_scale if isinstance(surface.prior, FunctionInLevel) else None
+    bounds = placement.shape_bounds(surface)
+
+    def peak_at(section: Any) -> Peak:
+        return placement.row_peak(still, jax.lax.stop_gradient(section), anchor, rule.searches)
+
+    def log_mass(t: Real) -> Real:
+        def of_rows(log_shapes: Real) -> Real:
+            return each_row(still, lambda a: peak_at(still.section(a, True)).log_mass, log_shapes)
+
+        return placement.unbounded(of_rows, jax.lax.stop_gradient(bounds))(t)
+
+    scan = None
+    outer, log_shapes, row_widths, log_slopes = None, likelihood.maximum.log_shape[None], jnp.ones(1), 0.0
+    if not likelihood.known_shape:
+        if rule.searches:
+            span, scan = placement.surveyed_shape_span(still, log_mass, floor, rule.depth)
+        else:
+            span = placement.guessed_shape_span(still, rule.depth)
+        outer = Axis.reaching(*jax.lax.stop_gradient(span), bounds, rule.rows, rule.stretch)
+        outer = computed_once(outer)
+        log_shapes, row_widths = outer.values(), outer.widths()
+        log_slopes = 0.0 if bounds is None else bounds.log_slope(outer.nodes())
+
+    def row(log_shape: Real) -> tuple[WeibullPoint, Axis, Peak, Real]:
+        section = surface.section(log_shape, True)
+        section = section._with(constant=computed_once(section.constant))
+        peak = peak_at(section)
+        span = placement.row_span(still, jax.lax.stop_gradient(section), peak, rule.depth, rule.searches)
+        if surface.is_conjugate:
+            span = span._replace(centre=surface.conjugate_mode(section))
+        axis = Axis.reaching(*span, placement.level_bounds(surface, section), rule.columns, rule.stretch)
+        axis = computed_once(axis)
+        return (
+            section.at(peak.mode),
+            axis,
+            peak,
+            placement.row_density(surface, section)(span.centre if surface.is_conjugate else axis.nodes()),
+        )
+
+    shapes, inner, peaks, heights = each_row(surface, row, log_shapes)
+    top = jax.lax.stop_gradient((peaks.log_mass + log_slopes).max())
+    shift, row_weights = computed_once(
+        (log_slopes + peaks.log_sd - top, row_widths * jnp.sqrt(peaks.curvature))
+    )
+    if surface.is_conjugate:  # every row is the same log gamma density, so the weights are a product
+        first = jax.tree.map(lambda leaf: leaf[0], inner)
+        within = surface.gamma_shape * (first.offsets() - jnp.expm1(first.offsets()))
+        across = _cleaned(heights + shift)
+        heights = across[:, None] + within
+        factors = computed_once((row_weights * jnp.exp(across), first.widths() * jnp.exp(within)))
+        weights = jnp.outer(*factors)
+    else:
+        heights = _cleaned(heights + shift[:, None])
+        weights = computed_once(row_weights[:, None] * inner.widths() * jnp.exp(heights))
+
+    if rule.searches:
+        depth, on_rim = -jax.lax.stop_gradient(heights), rim(*weights.shape)
+        is_whole = jnp.where(on_rim, depth, jnp.inf).min() > BULK - 2
+        is_whole &= ~_has_other_mode(still, outer, inner, scan, top)
+        depth = jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth)
+        grid = Grid.of(weights, depth, not prior.is_rough, True, rule.bulk)
+    else:
+        is_whole = has_value(likelihood.cause) & (surface.conflict() < _GREATEST_CONFLICT)
+        grid = Grid.of(weights, None, True, True)
+    error = jnp.where(is_whole, grid.error, jnp.inf)
+    shapes = shapes._with(centre=likelihood.sample.centre)
+    log_total = top + jnp.log(weights.sum())
+    return FixedNodes(cause, error, log_total, grid, outer, inner, shapes)
+
+
+def _cleaned(heights: Real) -> Real:
+    return jnp.where(jnp.isnan(heights), -jnp.inf, heights)
+
+
+def _has_other_mode(surface: WeibullPosterior, outer: Axis | None, inner: Axis, scan: Any, top: Real) -> Real:
+    """Look beyond the nodes, wherever the adaptive rule would, for mass that they have missed."""
+    found = jnp.asarray(False)
+    outer, inner = jax.lax.stop_gradient((outer, inner))
+    if outer is not None and scan is not None:
+        t, heights = scan
+        found = (((t < outer.nodes()[0]) | (t > outer.nodes()[-1])) & (heights > top - BULK)).any()
+    if isinstance(surface.prior, FunctionInLevel):
+        middle = len(inner.centre) // 2
+        section = surface.section(surface.first_log_shape() if outer is None else outer.values()[middle])
+        levels, ends = surface.scanned_levels(section), inner.nodes()[middle]
+        high = (
+            surface.log_density(section, levels) > surface.log_density(section, inner.centre[middle]) - BULK
+        )
+        found |= (high & ((levels < ends[0]) | (levels > ends[-1]))).any()
+    return found

@@ -1,0 +1,192 @@
+"""Where the fixed rule puts its nodes: rows across the log shape, each about its own mode in the level.
+
+Nothing here need be exact, or carries a derivative. The rule checks the result.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior
+from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
+from weibull_jax.numerics.checks import floats
+from weibull_jax.numerics.derivatives import Coordinates, Jet, covariance_columns, with_slope
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.trapezoid import Axis, Bounds
+
+_SURVEY_NODES, _SURVEY_STRETCH, _MOST_SURVEYS = 16, 2.6, 8
+_CLIMB_STEPS, _REACH_STEPS = 6, 3
+
+
+class Span(NamedTuple):
+    """A density's mode, and the distances from it at which the density has died away."""
+
+    centre: Real
+    left: Real
+    right: Real
+
+
+class Peak(NamedTuple):
+    """The mode of one row, the log density there, and minus its second derivative."""
+
+    mode: Real
+    top: Real
+    curvature: Real
+
+    @property
+    def log_sd(self) -> Real:
+        return -0.5 * jnp.log(self.curvature)
+
+    @property
+    def log_mass(self) -> Real:
+        return jnp.where(jnp.isnan(self.top), -jnp.inf, self.top + self.log_sd)
+
+
+def shape_bounds(surface: WeibullPosterior) -> Bounds | None:
+    return Bounds.of(*surface.prior.log_shape_bounds()) if surface.prior.bounds_shape else None
+
+
+def level_bounds(surface: WeibullPosterior, section: LikelihoodGivenShape) -> Bounds | None:
+    prior = surface.prior
+    return Bounds.of(*prior.level_bounds(section.shape, section.centre)) if prior.bounds_level else None
+
+
+def unbounded(f: Callable[[Real], Real], bounds: Bounds | None) -> Callable[[Real], Real]:
+    """Return a log density in the coordinate that `bounds` maps inward."""
+    return f if bounds is None else lambda t: f(bounds.inward(t)) + bounds.log_slope(t)
+
+
+def row_density(surface: WeibullPosterior, section: LikelihoodGivenShape) -> Callable[[Real], Real]:
+    return unbounded(lambda level: surface.log_density(section, level), level_bounds(surface, section))
+
+
+def log_gamma_span(centre: Real, curvature: Real, slope: Real, depth: float) -> Span:
+    """Return the span of a density like that of a log gamma variable, whose left tail has this `slope`."""
+    square, line = 2 * depth / curvature, depth / slope
+    right = jnp.log(1 + square / 2 + jnp.sqrt(square / (1 + 0.3 * jnp.sqrt(square))))
+    return Span(centre, line / 3 + jnp.sqrt(square + 4 / 9 * line**2), right)
+
+
+def row_peak(surface: WeibullPosterior, section: LikelihoodGivenShape, anchor: Real, searches: bool) -> Peak:
+    """Climb to the mode of one row by Newton's steps. `anchor` is a log scale that a user's prior favours."""
+    f = row_density(surface, section)
+    if surface.is_conjugate:
+        mode = surface.conjugate_mode(section)
+        return Peak(mode, f(mode), surface.gamma_shape + 0 * mode)
+    start = surface.first_level(section, anchor)[0] if searches else surface.level_of_data(section)
+    if (bounds := level_bounds(surface, section)) is not None:
+        start = bounds.outward(start, 0.5 * surface.unit)
+
+    def step(_: int, state: tuple[Peak, Real, Real]) -> tuple[Peak, Real, Real]:
+        best, move, longest = state
+        (value, slope), (_, bend) = with_slope(lambda t: with_slope(f, t), best.mode + move)
+        better = (value >= best.top) & jnp.isfinite(bend)
+        curvature = jnp.maximum(jnp.abs(bend), 1e-6)
+        onward = jnp.clip(slope / curvature, -longest, longest)
+        found = Peak(best.mode + move, value, curvature), onward, jnp.maximum(longest, 2 * jnp.abs(onward))
+        return jax.tree.map(lambda a, b: jnp.where(better, a, b), found, (best, 0.3 * move, longest))
+
+    state = Peak(start, jnp.full_like(start, -jnp.inf), jnp.ones_like(start)), 0 * start, 0 * start + 2
+    best, move, _ = jax.lax.fori_loop(0, _CLIMB_STEPS, step, state) if searches else step(0, state)
+    return best if searches else best._replace(mode=best.mode + move)
+
+
+def row_span(
+    surface: WeibullPosterior, section: LikelihoodGivenShape, peak: Peak, depth: float, searches: bool
+) -> Span:
+    span = log_gamma_span(peak.mode, peak.curvature, peak.curvature, depth)
+    if surface.is_conjugate or not searches:
+        return span
+    f, sides = row_density(surface, section), floats([-1.0, 1.0])
+
+    def step(_: int, distance: Real) -> Real:
+        """Newton's step for the log of the fall against the log of the distance."""
+        fall, slope = with_slope(lambda d: peak.top - f(peak.mode + sides * d), distance)
+        change = -jnp.log(fall / depth) * fall / (distance * slope)
+        change = jnp.where(
+            (fall > 0) & (slope > 0) & jnp.isfinite(change), change, jnp.where(fall < depth, 0.7, -0.7)
+        )
+        return distance * jnp.exp(jnp.clip(change, -1.5, 1.0))
+
+    return Span(peak.mode, *jax.lax.fori_loop(0, _REACH_STEPS, step, jnp.stack([span.left, span.right])))
+
+
+def guessed_shape_span(surface: WeibullPosterior, depth: float) -> Span:
+    """Take one of Newton's steps from the MLE, in coordinates in which the likelihood is a product."""
+
+    def straightened(x: Coordinates) -> Real:
+        section = surface.section(x[0])
+        return surface.log_density(section, x[1] - section.log_exposure)
+
+    failures, start = surface.unit**-2, surface.first_log_shape()
+    jet = Jet.of(straightened, (start, jnp.log(failures)))
+    step = covariance_columns(jet.curvature)[0]
+    centre = start + step[0] * (step[0] * jet.gradient[0] + step[1] * jet.gradient[1])
+    return log_gamma_span(centre, step[0] ** -2, jnp.maximum(failures, 0.6 * step[0] ** -2), depth)
+
+
+class _Survey(NamedTuple):
+    span: Span
+    scan: Real
+    turn: Real
+    is_near: Real
+
+
+def surveyed_shape_span(
+    surface: WeibullPosterior, log_mass: Callable[[Real], Real], floor: Real, depth: float
+) -> tuple[Span, tuple[Real, Real] | None]:
+    """Look at a few rows, move the span to what they show, and repeat until it hardly moves.
+
+    Where there may be a second mode, the first turns scan far and wide. Their rows and heights are returned.
+    """
+    bounds, failures, start = shape_bounds(surface), surface.unit**-2, surface.first_log_shape()
+    start = start if bounds is None else bounds.outward(start, 0.5 * surface.unit)
+
+    def limited(span: Span) -> Span:
+        left = jnp.minimum(span.left, jnp.minimum(span.centre - floor, 150.0))
+        return Span(span.centre, left, jnp.minimum(span.right, 150.0 if bounds is not None else 30.0))
+
+    bulk = surface.prior.log_shape_bulk()
+    scanned = jnp.append(start + floats(SCAN[2:]), start if bulk is None else bulk[0]).reshape(
+        -1, _SURVEY_NODES
+    )
+    scans = len(scanned) if surface.may_have_two_modes else 0
+
+    def survey(s: _Survey) -> _Survey:
+        span, is_scan = s.span, s.turn < scans
+        axis = Axis.reaching(*span, None, _SURVEY_NODES, _SURVEY_STRETCH)
+        is_turn = (s.turn == np.arange(len(scanned)))[:, None] & is_scan
+        t = jnp.where(is_scan, jnp.where(is_turn, scanned, 0.0).sum(0), axis.nodes())
+        heights = log_mass(t)
+        falls = heights.max() - heights
+        weights = jnp.exp(-2 * falls) * axis.widths()
+        centre = (weights * t).sum() / weights.sum()
+        left, right = _reach(centre - t[::-1], falls[::-1], depth), _reach(t - centre, falls, depth)
+        new = limited(Span(centre, left, right))
+        changes = jnp.stack([new.left / span.left, new.right / span.right])
+        is_near = (jnp.abs(centre - span.centre) < 0.15 * jnp.minimum(left, right)) & (
+            (changes > 0.6) & (changes < 1.25)
+        ).all()
+        new = jax.tree.map(lambda old, moved: jnp.where(is_scan, old, moved), span, new)
+        return _Survey(
+            new, jnp.where(is_turn, heights, s.scan), s.turn + 1, (is_near | jnp.isnan(centre)) & ~is_scan
+        )
+
+    first = limited(log_gamma_span(start, 1.2 * failures, jnp.maximum(failures - 0.5, 1.0), depth))
+    begin = _Survey(first, 0 * scanned, jnp.int32(0), jnp.asarray(False))
+    end = jax.lax.while_loop(lambda s: ~s.is_near & (s.turn < scans + _MOST_SURVEYS), survey, begin)
+    return end.span, (scanned, jnp.where(scanned > floor, end.scan, -jnp.inf)) if scans else None
+
+
+def _reach(distances: Real, falls: Real, depth: float) -> Real:
+    """Return the distance, past the last node above `depth`, at which the density falls to it."""
+    index = np.arange(len(falls))
+    last = jnp.where(falls < depth, index, 0).max()
+    near, far = (jnp.where(index == i, jnp.stack([distances, falls]), 0.0).sum(1) for i in (last, last + 1))
+    roots = jnp.sqrt(jnp.stack([near[1], jnp.minimum(far[1], 30 * depth)]))
+    between = near[0] + (far[0] - near[0]) * (np.sqrt(depth) - roots[0]) / (roots[1] - roots[0])
+    beyond = jnp.maximum(near[0], 0.3 * (distances[-1] - distances[0])) * jnp.minimum(depth / near[1], 3.0)
+    return jnp.where(last == index[-1], beyond, jnp.maximum(between, 1e-3 * (far[0] - near[0])))

@@ -1,0 +1,142 @@
+"""The posterior as an integral over the log shape of integrals over the level, one row for each shape."""
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior, each_row
+from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
+from weibull_jax.families.weibull.priors import FunctionInLevel
+from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.model.status import Cause, when
+from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.numerics.checks import by_precision, floats
+from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.panels import PANEL_NODES, cover, panel_nodes, subdivided
+
+
+class InnerRule(Node):
+    """Panels over level - shift at several shapes. Under a conjugate prior all rows share their edges."""
+
+    surface: WeibullPosterior
+    sections: LikelihoodGivenShape
+    shift: Real
+    edges: Real
+    open_ended: Real
+
+    def points(self, x: Real) -> WeibullPoint:
+        at = self.sections
+        return WeibullPoint(at.shape[:, None], at.log_shape[:, None], self.shift[:, None] + x, at.centre[0])
+
+    def log_density(self, x: Real) -> tuple[Real, Real]:
+        """Return the log density at shift + x in two parts: one for each row, and one for each x."""
+        surface = self.surface
+        if surface.is_conjugate:
+            return jax.vmap(surface.log_density)(self.sections, self.shift), _log_gamma(
+                surface.gamma_shape, x
+            )
+        values = each_row(
+            surface, lambda row: surface.log_density(*row), (self.sections, self.shift[:, None] + x)
+        )
+        return jnp.zeros_like(self.shift), jnp.where(jnp.isnan(values), -jnp.inf, values)
+
+    def masses(self, edges: Real, peak: Real) -> Real:
+        """Return the integral of exp(log density - peak) over each panel of each row."""
+        x, weights = panel_nodes(edges)
+        row, node = self.log_density(x)
+        if not self.surface.is_conjugate:
+            row, node = row + peak, node - peak
+        panels = (weights * jnp.exp(node)).reshape(len(x), -1, PANEL_NODES).sum(-1)
+        return jnp.exp(row - peak)[:, None] * panels
+
+    def log_marginal(self) -> Real:
+        x, weights = panel_nodes(self.edges)
+        row, node = self.log_density(x)
+        return row + jax.nn.logsumexp(node, axis=-1, b=weights)
+
+    def grid(self, edges: Real, shape_weights: Real, peak: Real) -> tuple[Grid, WeibullPoint]:
+        x, weights = panel_nodes(edges)
+        row, node = self.log_density(x)
+        top = jax.lax.stop_gradient(node.max(-1, keepdims=True))
+        top = jnp.where(top > -jnp.inf, top, 0.0)
+        mass = jnp.exp(row[:, None] + top - peak) * (weights * jnp.exp(node - top))
+        row_mass = jax.lax.stop_gradient(mass.sum(-1, keepdims=True))
+        depth = jnp.log(row_mass.max() / row_mass) + jax.lax.stop_gradient(top - node)
+        return Grid.of(shape_weights[:, None] * mass, depth, True, False), self.points(x)
+
+
+class IteratedRule(Node):
+    """Makes the row for any shape. `refinements` is the number of extra panels in a row and across rows."""
+
+    surface: WeibullPosterior
+    gamma_edges: Real
+    refinements: int = static()
+
+    @classmethod
+    def of(cls, surface: WeibullPosterior, refinements: int) -> "IteratedRule":
+        edges = None
+        if surface.is_conjugate:
+            size = jax.lax.stop_gradient(surface.gamma_shape)
+            step, anywhere = jax.lax.rsqrt(size), (-jnp.inf, jnp.inf)
+            edges = cover(lambda x: _log_gamma(size, x), 0 * size, step, anywhere, refinements // 3).edges[
+                None
+            ]
+        return cls(surface, edges, refinements)
+
+    def rows(self, log_shapes: Real, refine: bool = True) -> InnerRule:
+        surface, fixed = self.surface, jax.lax.stop_gradient(self.surface)
+        sections = each_row(surface, surface.section, log_shapes)
+        if surface.is_conjugate:
+            shift = jax.vmap(surface.conjugate_mode)(sections)
+            return InnerRule(surface, sections, shift, self.gamma_edges, jnp.zeros(shift.shape, bool))
+
+        def search(section: LikelihoodGivenShape) -> tuple[Real, Real]:
+            bounds = surface.prior.level_bounds(section.shape, section.centre)
+            section = jax.lax.stop_gradient(section)
+            extra = (self.refinements + 1) // 2 if refine else 0
+            scan = (
+                fixed.scanned_levels(section) if refine and isinstance(fixed.prior, FunctionInLevel) else None
+            )
+            found = cover(
+                lambda u: fixed.log_density(section, u), *fixed.first_level(section), bounds, extra, scan
+            )
+            return found.edges, (
+                found.open_ends & jnp.isinf(jnp.array(bounds)) & (found.peak > -jnp.inf)
+            ).any()
+
+        edges, open_ended = each_row(surface, search, sections)
+        # A user's prior ends in a cliff that the search finds; only an end that ran away is open.
+        open_ended &= edges[:, -1] - edges[:, 0] > by_precision(1e9, 1e6) * jnp.maximum(sections.shape, 1.0)
+        return InnerRule(surface, sections, jnp.zeros_like(log_shapes), edges, open_ended)
+
+    def shape_edges(self, floor: Real) -> tuple[Real, Real, Real]:
+        """Return panels over the log shape, the greatest log marginal, and a cause if it is improper."""
+        fixed: IteratedRule = jax.lax.stop_gradient(self)
+        surface, prior = fixed.surface, self.surface.prior
+        start = surface.first_log_shape()
+        low, high = prior.log_shape_bounds()
+        low = jnp.maximum(low, floor)
+        limits = start - by_precision(200.0, 40.0), start + by_precision(40.0, 20.0)
+        scan = None
+        if surface.may_have_two_modes:
+            bulk = surface.prior.log_shape_bulk()
+            scan = start + floats(SCAN) if bulk is None else jnp.append(start + floats(SCAN), bulk[0])
+        found = cover(
+            lambda log_shapes: fixed.rows(log_shapes, refine=False).log_marginal(),
+            start,
+            surface.unit,
+            (jnp.maximum(low, limits[0]), jnp.minimum(high, limits[1])),
+            0 if scan is None else self.refinements,
+            scan,
+        )
+        at_limit = jnp.stack([found.edges[0] <= limits[0], found.edges[-1] >= limits[1]])
+        edges = found.edges
+        if scan is None:
+            # The marginal is smooth. With few failures its left side is long, and targets bend along it.
+            extra = self.refinements
+            edges = subdivided(edges, (1 + extra // 6, 1 + extra // 3, 1 + extra // 6, 1 + extra // 6))
+        return edges, found.peak, when((found.open_ends & at_limit).any(), Cause.IMPROPER)
+
+
+def _log_gamma(size: Real, x: Real) -> Real:
+    """Return the log density of the log of a gamma variable, x from its mode, less its peak."""
+    return size * (x - jnp.expm1(x))

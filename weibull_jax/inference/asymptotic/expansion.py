@@ -1,0 +1,150 @@
+"""Second-order expansions of posterior expectations about one point.
+
+With sigma the inverse of minus the Hessian of L, and rho the gradient of a log weight,
+
+    E[u] = u + grad(u) . b + tr(sigma hess(u)) / 2,
+    b_i = sum_j sigma_ij (rho_j + sum_kl L_jkl sigma_kl / 2).
+
+Here sigma is held as steps d with sum(d d') = sigma, so each sum is a derivative along steps.
+"""
+
+from collections.abc import Callable
+from itertools import combinations_with_replacement
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.decision.expectation import BayesEstimate, Expectation
+from weibull_jax.decision.losses import BaseLoss
+from weibull_jax.decision.user_loss import Loss
+from weibull_jax.inference.answers import Estimate, overflow
+from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.model.point import Point
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.roughness import branches_between
+from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.targets import FunctionTarget, Target
+from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.derivatives import Coordinates, Cubic, Field, along, covariance_columns, with_slope
+from weibull_jax.numerics.node import Node, Real
+from weibull_jax.runtime.stages import stage
+
+_CLEAR_OF_BOUNDS = 3.0  # standard deviations
+
+
+class Expansion(Node):
+    """`drift` holds b, as the multiple of each step."""
+
+    chart: Parameterisation
+    steps: list[Coordinates]
+    drift: list[Real]
+
+    @classmethod
+    def of(cls, kernel: Cubic, chart: Parameterisation, diagonal: bool = False) -> "Expansion":
+        """Expand about the chart's origin, where the log kernel with these derivatives is greatest."""
+        curvature = kernel.second
+        if diagonal:
+            pairs = combinations_with_replacement(range(len(chart.origin)), 2)
+            curvature = tuple(
+                part if i == j else 0 * part for (i, j), part in zip(pairs, curvature, strict=True)
+            )
+        steps = covariance_columns(curvature)
+        drift = [0.5 * sum(kernel.along(d, e, e) for e in ([d] if diagonal else steps)) for d in steps]
+        return cls(chart, steps, drift)
+
+    def weighted(self, log_weight: Field) -> "Expansion":
+        """Take in a factor, such as a prior, that the kernel left out."""
+        rho = [along(log_weight, d)(self.chart.origin) for d in self.steps]
+        return self._with(drift=[skew + slope for skew, slope in zip(self.drift, rho, strict=True)])
+
+    def rim(self, deviations: float) -> list[Point]:
+        """Return the points that many standard deviations away, along each step."""
+        return [self.chart.nearby(d, distance) for d in self.steps for distance in (-deviations, deviations)]
+
+    def near_bound(self, prior: Prior) -> Real:
+        if not prior.is_bounded:
+            return when(False, Cause.NEAR_BOUND)
+        inside = [self.chart.allows(prior, point) for point in self.rim(_CLEAR_OF_BOUNDS)]
+        return when(~jnp.stack(inside).all(), Cause.NEAR_BOUND)
+
+
+@stage
+def likelihood_cubic(likelihood: Likelihood, chart: Parameterisation) -> Cubic:
+    """The one pass through the data that every prior, and both expansions, share a program for."""
+    return Cubic.of(lambda x: likelihood(chart.point(x)), chart.origin)
+
+
+class ExpandedExpectation(Expectation):
+    """E[f(g)] = f(g) + m f'(g) + v f''(g) / 2. It is no probability: a variance can be negative."""
+
+    def __init__(self, centre: Real, m: Real, v: Real) -> None:
+        self.centre, self.m, self.v = centre, m, v
+        self.spread = jnp.sqrt(jax.lax.stop_gradient(v + m * m))
+
+    def expect(self, f: Callable[[Real], Real]) -> Real:
+        (value, slope), (_, bend) = with_slope(lambda g: with_slope(f, g), self.centre)
+        return value + self.m * slope + 0.5 * self.v * bend
+
+    def variance(self) -> Real:
+        # Some priors cancel it exactly at some number of failures. Rounding must not then choose its sign.
+        variance = self.v - self.m**2
+        return jnp.where(jnp.abs(variance) < by_precision(1e-12, 1e-5) * self.v, 0.0, variance)
+
+
+class ExpandedTarget(Node):
+    """All that a loss needs of a target: its value at the base point, its m and v, and its range."""
+
+    cause: Real
+    centre: Real
+    shift: Real
+    variance: Real
+    one_sign: Real
+    low: Real
+    high: Real
+
+
+@stage
+def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> ExpandedTarget:
+    chart, shift, variance = expansion.chart, 0.0, 0.0
+
+    def g(x: Coordinates) -> Real:
+        return target.at(chart.point(x))
+
+    for d, drift in zip(expansion.steps, expansion.drift, strict=True):
+        slope, bend = jax.jvp(along(g, d), (chart.origin,), (d,))
+        shift, variance = shift + drift * slope + 0.5 * bend, variance + slope**2
+    centre, one_sign = target.at(chart.base), jnp.asarray(True)
+    cause = worst(cause, overflow(target, centre))
+    if target.may_be_zero:
+        rim = jax.tree.map(lambda *parts: jnp.stack(parts), *expansion.rim(5.0))
+        one_sign = (target.at(rim) * centre > 0).all()
+        if isinstance(target, FunctionTarget) and target.roughness.is_rough:
+            near = [jnp.append(rim.value(name), chart.base.value(name)) for name in target.names]
+            cause = worst(cause, when(branches_between(target.function, *near), Cause.JUMPING_TARGET))
+    return ExpandedTarget(
+        cause, centre, shift, variance, one_sign, *(jnp.asarray(x, float) for x in target.range)
+    )
+
+
+def judged(cause: Real, target: ExpandedTarget, loss: BaseLoss, decision: BayesEstimate) -> Estimate:
+    """Return an approximate estimate, marked where it cannot be right."""
+    cause = worst(
+        cause,
+        target.cause,
+        when(jnp.logical_not(decision.convex), Cause.NOT_CONVEX),
+        when(decision.risk < 0, Cause.NEGATIVE_RISK),
+        when((decision.value < target.low) | (decision.value > target.high), Cause.OUT_OF_RANGE),
+        when(loss.roughness.several_minima, Cause.UNSEEN_BREAK),
+    )
+    if isinstance(loss, Loss) and loss.roughness.is_rough:
+        # A jump can draw the estimate towards it from afar.
+        reach = (
+            jnp.sqrt(target.variance) * np.linspace(-1.0, 1.0, 21) * (50.0 if loss.roughness.jump else 5.0)
+        )
+        estimate = jnp.where(jnp.isnan(decision.value), target.centre, decision.value)
+        estimate, near = jax.lax.stop_gradient((estimate, target.centre + reach))
+        pairs = jnp.append(estimate + 0 * near, near), jnp.append(near, estimate + 0 * near)
+        unseen = branches_between(loss.function, *pairs)
+        cause = worst(cause, when(unseen, Cause.UNSEEN_BREAK))
+    return Estimate.of(cause, decision.value, decision.risk)

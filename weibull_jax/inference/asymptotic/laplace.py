@@ -1,0 +1,302 @@
+"""Laplace's method: Tierney and Kadane's ratio (JASA 81, 1986), each integral at its own mode.
+
+A general loss, or a target that changes sign, uses the expansion about the posterior mode of
+Tierney, Kass and Kadane (JASA 84, 1989). Each step towards a mode takes the derivatives of the posterior
+from one stage and those of the target from another, so no program holds both.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.decision.expectation import Expectation
+from weibull_jax.decision.losses import BaseLoss
+from weibull_jax.inference.answers import Estimate
+from weibull_jax.inference.asymptotic.expansion import (
+    ExpandedExpectation,
+    ExpandedTarget,
+    Expansion,
+    expand_target,
+    judged,
+    likelihood_cubic,
+)
+from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.inference.method import Method, Posterior
+from weibull_jax.inference.questions import Question, answered
+from weibull_jax.model.any_target import shared_form
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import by_precision, is_traced, one_of
+from weibull_jax.numerics.derivatives import Coordinates, Cubic, Jet, covariance_columns, log_width
+from weibull_jax.numerics.maximise import Climb, maximise
+from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.batches import is_abstract, repeat
+from weibull_jax.runtime.stages import stage
+
+_GREATEST_GAP = 0.08  # of LINEX's risk: the ratio formula's own error fades out as it nears this
+
+
+class Laplace(Method):
+    """Tierney and Kadane's approximation, in the `coordinates` (shape, "scale") or (shape, "theta")."""
+
+    coordinates: str = static(default="scale")
+    is_expansion = True
+
+    def __post_init__(self) -> None:
+        self._set(coordinates=one_of(self.coordinates, "Laplace's coordinates", ("scale", "theta", "rate")))
+
+    def posterior(self, prepared: Likelihood, prior: Prior, stream: Stream | None) -> Posterior:
+        cause, start = _first_point(prepared, prior=prior)
+        chart, log_integral, jet = _integrate(
+            self, prepared, prior, _Start(cause, start, None, None), None, None
+        )
+        cause, expansion = _expand(
+            likelihood_cubic(prepared, chart), cause, chart, log_integral, prior=prior, method=self
+        )
+        return LaplacePosterior(cause, prepared, self, prior, expansion, log_integral, jet)
+
+    def cost(self, rows: float, answers: int) -> float:
+        return (1 + answers) * (1.5 + 0.015 * rows)
+
+    def log_prior(self, prior: Prior, chart: Parameterisation, x: Coordinates) -> Real:
+        """Return the prior's log density in this method's coordinates."""
+        return chart.log_prior(prior, x) - chart.log_volume(x, self.coordinates)
+
+    def log_density(
+        self, likelihood: Likelihood, prior: Prior, chart: Parameterisation, x: Coordinates
+    ) -> Real:
+        return likelihood(chart.point(x)) + self.log_prior(prior, chart, x)
+
+
+class LaplacePosterior(Posterior):
+    method: Laplace = static()
+    prior: Prior
+    expansion: Expansion
+    log_integral: Real
+    jet: Jet  # of the log density, at its mode
+
+    def _answers(self, questions: Sequence[Question]) -> list[Any]:
+        return answered(questions, lambda target: _Marginal(self, target))
+
+
+class _Tilt(NamedTuple):
+    """The factor (g / centre)^power exp(rate (g - centre)) of a target g."""
+
+    power: Real
+    rate: Real
+
+    def log_factor(self, target: ExpandedTarget, g: Real) -> Real:
+        is_power = (self.power != 0) & target.one_sign
+        ratio = jnp.where(is_power, g, 1.0) / jnp.where(is_power, target.centre, 1.0)
+        return self.power * jnp.log(ratio) + self.rate * (g - target.centre)
+
+
+class _Start(NamedTuple):
+    cause: Real
+    chart: Parameterisation
+    target: ExpandedTarget | None
+    jet: Jet | None  # of the posterior at the chart's origin, if that is known
+
+
+class _Marginal:
+    def __init__(self, posterior: LaplacePosterior, target: Target) -> None:
+        self.posterior, self.target = posterior, target
+        self.expanded = expand_target(
+            posterior.cause, posterior.expansion, target=shared_form(target, posterior.likelihood.maximum)
+        )
+        self._found: dict[tuple[float, ...], Real] = {}
+
+    def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:
+        powers, rate = loss.moments()
+        tilted = [self._log_integral(_Tilt(power, 0.0)) for power in powers]
+        shifted = None if rate is None else self._log_integral(_Tilt(0.0, rate))
+        return _decide(self.expanded, self.posterior.log_integral, tilted, shifted, loss=loss, risk=risk)
+
+    def _log_integral(self, tilt: _Tilt) -> Real:
+        key = () if is_traced(tilt) else tuple(map(float, tilt))
+        if not key or key not in self._found:
+            method, likelihood, prior = self.posterior.method, self.posterior.likelihood, self.posterior.prior
+            start = _Start(
+                self.expanded.cause, self.posterior.expansion.chart, self.expanded, self.posterior.jet
+            )
+            tilt = _Tilt(*map(np.float64, key)) if key else tilt
+            found = _integrate(method, likelihood, prior, start, self.target, tilt)
+            self._found[key] = found[1]
+        return self._found[key]
+
+
+def _integrate(
+    method: Laplace, likelihood: Likelihood, prior: Prior, start: _Start, target: Any, tilt: Any
+) -> tuple[Parameterisation, Real, Jet]:
+    """Return the mode of posterior times tilt, Laplace's value for its log integral, and a jet there.
+
+    The search runs in unbounded coordinates. At a mode, the Jacobian alone converts the Hessian.
+    """
+    if is_abstract(likelihood, prior, start, target, tilt):
+        return _integrate_at_once(likelihood, start, prior=prior, method=method, target=target, tilt=tilt)
+
+    def jets(own: tuple[Likelihood, _Start], x: Coordinates, known: Jet | None = None) -> list[Jet]:
+        likelihood, (_, chart, expanded, _) = own
+        factor = (
+            []
+            if expanded is None or target is None
+            else [_tilt_jet(chart, expanded, x, target=target, tilt=tilt)]
+        )
+        return [known or _posterior_jet(likelihood, chart, x, prior=prior, method=method), *factor]
+
+    own, climb = (likelihood, start), _begin(start.cause, start.chart)
+    climb = _advance(climb, jets(own, climb.trial, start.jet))
+    end = repeat(lambda own, climb: _advance(climb, jets(own, climb.trial)), own, climb)
+    last = jets(own, end.trial)
+    mode, value = _log_integral(start.chart, end.trial, end.found, last, method=method)
+    return mode, value, last[0]
+
+
+@stage
+def _integrate_at_once(
+    likelihood: Likelihood, start: _Start, *, prior: Prior, method: Laplace, target: Any, tilt: Any
+) -> tuple[Parameterisation, Real, Jet]:
+    """The same search in one program, with the mode's implicit derivatives."""
+
+    def height(x: Coordinates) -> Real:
+        point = start.chart.point(x)
+        factor = 0.0 if target is None else tilt.log_factor(start.target, target.at(point))
+        return method.log_density(likelihood, prior, start.chart, x) + factor
+
+    x, found = maximise(height, start.chart.origin)
+    jet = Jet.of(height, x)
+    mode, value = _log_integral(start.chart, x, found, [jet], method=method)
+    return mode, value, jet
+
+
+@stage
+def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Real, Parameterisation]:
+    return likelihood.near_mode(prior)
+
+
+@stage
+def _begin(cause: Real, chart: Parameterisation) -> Climb:
+    return Climb.start(chart.origin, ~has_value(cause))
+
+
+@stage
+def _tilt_jet(
+    chart: Parameterisation, expanded: ExpandedTarget, x: Coordinates, *, target: Target, tilt: _Tilt
+) -> Jet:
+    return Jet.of(lambda x: target.at(chart.point(x)), x).through(partial(tilt.log_factor, expanded))
+
+
+@stage
+def _posterior_jet(
+    likelihood: Likelihood, chart: Parameterisation, x: Coordinates, *, prior: Prior, method: Laplace
+) -> Jet:
+    own = Jet.of(lambda x: method.log_prior(prior, chart, x), x)
+    return _summed([likelihood.jet(chart, x), own])
+
+
+@stage
+def _advance(climb: Climb, jets: list[Jet]) -> Climb:
+    return climb.advance(_summed(jets))
+
+
+def _summed(jets: list[Jet]) -> Jet:
+    return jax.tree.map(lambda *parts: sum(parts), *jets)
+
+
+@stage
+def _log_integral(
+    chart: Parameterisation, x: Coordinates, found: Real, jets: list[Jet], *, method: Laplace
+) -> tuple[Parameterisation, Real]:
+    jet = _summed(jets)
+    value = jet.value + chart.log_volume(x, method.coordinates) + log_width(covariance_columns(jet.curvature))
+    return chart.moved_to(x), jnp.where(found, value, jnp.nan)
+
+
+@stage
+def _expand(
+    likelihood: Cubic,
+    cause: Real,
+    chart: Parameterisation,
+    log_integral: Real,
+    *,
+    prior: Prior,
+    method: Laplace,
+) -> tuple[Real, Expansion]:
+    own = Cubic.of(lambda x: method.log_prior(prior, chart, x), chart.origin)
+    expansion = Expansion.of(jax.tree.map(jnp.add, likelihood, own), chart)
+    expansion = expansion.weighted(lambda x: chart.log_volume(x, method.coordinates))
+    lost = when(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)
+    return worst(cause, lost, expansion.near_bound(prior)), expansion
+
+
+@stage
+def _decide(
+    target: ExpandedTarget,
+    log_integral: Real,
+    tilted: list[Real],
+    shifted: Real,
+    *,
+    loss: BaseLoss,
+    risk: bool,
+) -> Estimate:
+    powers = zip(loss.moments().powers, tilted, strict=True)
+    expectation = RatioExpectation(target, log_integral, list(powers), shifted)
+    return judged(0, target, loss, loss.bayes_estimate(expectation)).trimmed(risk)
+
+
+class RatioExpectation(Expectation):
+    """Each moment of a positive function is its own ratio of integrals.
+
+    `tilted` pairs powers with their log integrals, and `shifted` is that of the exponential tilt.
+    """
+
+    def __init__(
+        self, target: ExpandedTarget, log_integral: Real, tilted: list[tuple[Real, Real]], shifted: Real
+    ) -> None:
+        self.expanded = ExpandedExpectation(target.centre, target.shift, target.variance)
+        self.centre, self.spread, self.one_sign = target.centre, self.expanded.spread, target.one_sign
+        self.log_integral, self.tilted, self.shifted = log_integral, tilted, shifted
+
+    def expect(self, f: Callable[[Real], Real]) -> Real:
+        return self.expanded.expect(f)
+
+    def offset(self) -> Real:
+        return jnp.where(self.one_sign, self.centre * jnp.expm1(self.log_power(1.0)), self.expanded.offset())
+
+    def variance(self) -> Real:
+        first = self.log_power(1.0)
+        ratio = self.centre**2 * jnp.exp(2 * first) * jnp.expm1(self.log_power(2.0) - 2 * first)
+        return jnp.where(self.one_sign & self._resolves(1 / self.centre), ratio, self.expanded.variance())
+
+    def log_power(self, power: Real) -> Real:
+        value = self.expanded.log_power(power)
+        for known, log_integral in self.tilted:
+            value = jnp.where(self.one_sign & (known == power), log_integral - self.log_integral, value)
+        return value
+
+    def log_mgf(self, rate: Real) -> Real:
+        series = rate * self.offset() + 0.5 * rate**2 * self.expanded.v
+        if self.shifted is None:
+            return self.expanded.log_mgf(rate)
+        return jnp.where(self._resolves(rate), self.shifted - self.log_integral, series)
+
+    def recentred(self, log_mgf: Real, rate: Real) -> Real:
+        # The mean as a ratio is not quite the slope of `log_mgf` at 0; the expanded mean is. Their gap is
+        # of first order in the rate and the risk of second, so at a small rate the gap must be left out.
+        own = jnp.where(
+            self._resolves(rate), log_mgf - rate * self.expanded.offset(), 0.5 * rate**2 * self.expanded.v
+        )
+        gap = rate * (self.expanded.offset() - self.offset())
+        share = jnp.abs(gap) / jnp.where(own > 0, own, 1e-30)
+        return own + gap * jnp.clip((_GREATEST_GAP - share) / 0.03, 0.0, 1.0)
+
+    def _resolves(self, rate: Real) -> Real:
+        """Say whether a tilt is large enough to show above the rounding of two log integrals."""
+        noise = by_precision(1e-12, 1e-5) * (1 + jnp.abs(self.log_integral))
+        return (rate * self.spread) ** 2 > noise

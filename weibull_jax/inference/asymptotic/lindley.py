@@ -1,0 +1,93 @@
+"""Lindley's approximation (Trabajos de Estadistica 31, 1980): an expansion about the MLE."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from weibull_jax.decision.losses import BaseLoss
+from weibull_jax.errors import InputError
+from weibull_jax.inference.answers import Estimate
+from weibull_jax.inference.asymptotic.expansion import (
+    ExpandedExpectation,
+    ExpandedTarget,
+    Expansion,
+    expand_target,
+    judged,
+    likelihood_cubic,
+)
+from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.inference.method import Case, Method, Posterior
+from weibull_jax.inference.questions import Question, answered
+from weibull_jax.model.any_target import shared_form
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import one_of
+from weibull_jax.numerics.derivatives import Cubic
+from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.stages import stage
+
+
+class Lindley(Method):
+    """Lindley's approximation.
+
+    `diagonal=True` is the papers' shortcut, which drops every mixed derivative. Only then do the
+    `coordinates` matter: "scale" for (shape, scale), "theta" for (shape, theta).
+    """
+
+    diagonal: bool = static(default=False)
+    coordinates: str = static(default="scale")
+    is_expansion = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.diagonal, bool):
+            raise InputError(f"Lindley's diagonal must be True or False, not {self.diagonal!r}.")
+        self._set(coordinates=one_of(self.coordinates, "Lindley's coordinates", ("scale", "theta", "rate")))
+
+    def prepare(self, likelihood: Likelihood, case: Case) -> tuple[Likelihood, Expansion]:
+        # The full form is the same in any coordinates, so it shares Laplace's, and their programs.
+        kind = self.coordinates if self.diagonal else "log"
+        chart = likelihood.parameterisation(kind)
+        return likelihood, _expand(likelihood_cubic(likelihood, chart), chart, diagonal=self.diagonal)
+
+    def posterior(self, prepared: Any, prior: Prior, stream: Stream | None) -> Posterior:
+        likelihood, expansion = prepared
+        cause, drift = _weigh_by_prior(likelihood, expansion, prior=prior)
+        return LindleyPosterior(cause, likelihood, self, expansion._with(drift=drift))
+
+
+class LindleyPosterior(Posterior):
+    expansion: Expansion
+
+    def _answers(self, questions: Sequence[Question]) -> list[Any]:
+        return answered(questions, lambda target: _Marginal(self, target))
+
+
+class _Marginal:
+    def __init__(self, posterior: LindleyPosterior, target: Target) -> None:
+        self.expanded = expand_target(
+            posterior.cause, posterior.expansion, target=shared_form(target, posterior.likelihood.maximum)
+        )
+
+    def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:
+        return _decide(self.expanded, loss=loss, risk=risk)
+
+
+@stage
+def _expand(likelihood: Cubic, chart: Parameterisation, *, diagonal: bool) -> Expansion:
+    return Expansion.of(likelihood, chart, diagonal)
+
+
+@stage
+def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prior) -> tuple[Real, list[Real]]:
+    expansion = expansion.weighted(partial(expansion.chart.log_prior, prior))
+    return worst(likelihood.cause, likelihood.propriety(prior), expansion.near_bound(prior)), expansion.drift
+
+
+@stage
+def _decide(target: ExpandedTarget, *, loss: BaseLoss, risk: bool) -> Estimate:
+    expectation = ExpandedExpectation(target.centre, target.shift, target.variance)
+    decision = loss.bayes_estimate(expectation)
+    vanished = (decision.risk == 0) & (expectation.variance() == 0) & (expectation.v > 0)
+    return judged(when(vanished, Cause.NEGATIVE_RISK), target, loss, decision).trimmed(risk)

@@ -1,0 +1,89 @@
+"""Bootstrap intervals about the MLE: percentile, and bootstrap-t on the scale of the target's link."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.inference.answers import Interval, overflow
+from weibull_jax.inference.delta_method import covariance_steps, link_se
+from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.model.observed import Observed
+from weibull_jax.model.point import Point
+from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.derivatives import Coordinates, without_gradient
+from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.stages import may_be_differentiated, stage
+
+_NUMBERS_AT_ONCE = 2**11  # for each sample of a batch: few enough to stay in the processor's cache
+_NO_GRADIENT = 'a bootstrap interval cannot be differentiated. Use interval="likelihood-ratio" or "wald".'
+
+
+class Repetition(Node):
+    """A way to draw another sample like the one seen."""
+
+    @property
+    def rows(self) -> int:
+        raise NotImplementedError
+
+    def ready(self) -> "Repetition":
+        """Do the work that all resamples share."""
+        return self
+
+    def observe(self, fitted: Point, stream: Stream) -> Observed:
+        raise NotImplementedError
+
+
+class Resamples(NamedTuple):
+    """The fit to each resample."""
+
+    cause: Real
+    chart: Parameterisation
+    steps: list[Coordinates]
+
+
+@stage
+def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, *, count: int) -> Resamples:
+    if may_be_differentiated():
+        likelihood, repetition = without_gradient((likelihood, repetition), _NO_GRADIENT)
+
+    def one(index: Real) -> Resamples:
+        again = likelihood.of_other(repetition.observe(likelihood.maximum, stream.child(index)))
+        return Resamples(again.cause, again.parameterisation("level"), covariance_steps(again))
+
+    size = min(max(_NUMBERS_AT_ONCE // repetition.rows, 1), count)
+    found = jax.lax.map(jax.vmap(one), jnp.arange(-(-count // size) * size).reshape(-1, size))
+    return jax.tree.map(lambda part: part.ravel()[:count], found)
+
+
+@stage
+def bootstrap_interval(
+    cause: Real,
+    chart: Parameterisation,
+    steps: list[Coordinates],
+    resamples: Resamples,
+    *,
+    target: Target,
+    level: Real,
+    kind: str,
+) -> Interval:
+    link, links = target.link(chart.base), jax.vmap(target.link)(resamples.chart.base)
+    se = link_se(chart, steps, target)
+    if kind == "bootstrap-t":
+        errors = jax.vmap(lambda *own: link_se(*own, target))(resamples.chart, resamples.steps)
+        links = jnp.where(se == 0, link, link - se * (links - link) / errors)
+    usable = has_value(resamples.cause) & ~jnp.isnan(links)
+    ordered, used, tail = jnp.sort(jnp.where(usable, links, jnp.inf)), usable.sum(), 0.5 - 0.5 * level
+
+    def end(share: Real) -> Real:
+        """The (used + 1) share-th in order, at which a pivot's interval covers exactly."""
+        place = jnp.clip((used + 1) * share - 1, 0, used - 1)
+        low, high = ordered[jnp.floor(place).astype(int)], ordered[jnp.ceil(place).astype(int)]
+        return target.from_link(jnp.where(low == high, low, low + (place % 1) * (high - low)))
+
+    # Resamples with no MLE are left out. They matter once they are as many as one tail holds.
+    is_thin = (used < (1 - tail) * usable.size) | ((used + 1) * tail < 1 - 1e-9)
+    cause = worst(cause, overflow(target, target.at(chart.base)), when(is_thin, Cause.FEW_RESAMPLES))
+    return Interval.of(cause, *(jnp.where(used > 1, end(share), jnp.nan) for share in (tail, 1 - tail)))

@@ -1,0 +1,65 @@
+"""What a bootstrap resamples when the data are a user's own, whose plan is unknown."""
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.inference.bootstrap import Repetition
+from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.observed import Observed
+from weibull_jax.model.ordered import Ordered, with_single_failures
+from weibull_jax.model.point import Point
+from weibull_jax.numerics.elementary import fast_log
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.stages import stage
+
+
+class OwnData(Repetition):
+    data: Lifetimes
+
+    def ready(self) -> Repetition:
+        if self.data.upper is None and self.data.entry is None:
+            return _SamePattern(ordered(with_single_failures(self.data)))
+        return _SameUnits(self.data)
+
+
+@stage
+def ordered(data: Lifetimes) -> Ordered:
+    return Ordered.of(Observed.of(data))
+
+
+class _SamePattern(Repetition):
+    """New lifetimes from the fit, with as many failures, and as many units withdrawn after each.
+
+    That is the plan itself for complete, Type II and progressive samples.
+    """
+
+    sample: Ordered
+
+    @property
+    def rows(self) -> int:
+        return self.sample.log_t.size
+
+    def observe(self, fitted: Point, stream: Stream) -> Observed:
+        sample = self.sample
+        failed = sample.failed > 0
+        hazards = jnp.cumsum(jnp.where(failed, stream.exponential(self.rows) / sample.at_risk, 0.0))
+        log_t = fitted.log_time(fast_log(jnp.where(hazards > 0, hazards, hazards[-1])))
+        seen = sample.observed()
+        return seen._replace(
+            time=log_t, count=jnp.where(hazards > 0, seen.count, 0.0), is_bad=sample.cause > 0
+        )
+
+
+class _SameUnits(Repetition):
+    """Units drawn with replacement, each with its own entry and inspections."""
+
+    data: Lifetimes
+
+    @property
+    def rows(self) -> int:
+        return self.data.time.size
+
+    def observe(self, fitted: Point, stream: Stream) -> Observed:
+        seen = Observed.of(self.data)
+        units = seen.count.sum()
+        return seen._replace(count=jax.random.multinomial(stream.key(), jnp.round(units), seen.count / units))

@@ -1,0 +1,57 @@
+"""From a user's questions to a method's, and back: what every method's answers pass through."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.inference.likelihood import Likelihood
+from weibull_jax.inference.questions import Question
+from weibull_jax.model.any_target import shared_form
+from weibull_jax.model.point import Point
+from weibull_jax.model.status import if_valued, worst
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.node import Real
+from weibull_jax.runtime.lanes import per_sample
+from weibull_jax.runtime.stages import is_tracing, stage
+
+
+def posed(
+    likelihood: Likelihood, questions: Sequence[Question], answer: Callable[[list[Question]], list[Any]]
+) -> list[Any]:
+    """Fit each target to the family, give a balanced loss its MLE, and strike out what rests on noise."""
+    space, targets, asked, causes = likelihood.space, {}, [], []
+    for question in questions:
+        cause = None
+        if (given := getattr(question, "target", None)) is not None:
+            if id(given) not in targets:  # neighbours keep one target, whose work they share
+                target = space.resolved(given)
+                targets[id(given)] = target, likelihood.lost_digits(target)
+            target, cause = targets[id(given)]
+            question = question._with(target=target)
+            if getattr(loss := getattr(question, "loss", None), "asks_mle", False):
+                own, mle = target_mle(likelihood, target)
+                question = question._with(loss=loss.given(mle if is_tracing() else per_sample(mle)))  # type: ignore[union-attr]
+                cause = own if cause is None else worst(own, cause)
+        asked.append(question)
+        causes.append(cause)
+    return [
+        found if c is None else with_cause(found, c) for found, c in zip(answer(asked), causes, strict=True)
+    ]
+
+
+def target_mle(likelihood: Likelihood, target: Target) -> tuple[Real, Real]:
+    return _at_maximum(likelihood.cause, likelihood.maximum, target=shared_form(target, likelihood.maximum))
+
+
+@stage
+def _at_maximum(cause: Real, point: Point, *, target: Target) -> tuple[Real, Real]:
+    return cause, if_valued(cause, target.at(point))
+
+
+@stage
+def with_cause(answer: Any, cause: Real) -> Any:
+    """Return an answer with one more cause, and with no numbers if that leaves none."""
+    cause = worst(answer.cause, cause)
+    return jax.tree.map(lambda part: if_valued(cause, jnp.asarray(part, float)), answer)._with(cause=cause)

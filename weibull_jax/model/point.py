@@ -1,0 +1,72 @@
+"""One member of a family: all that targets, priors and plans may ask of a distribution of lifetimes."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+
+from weibull_jax.errors import InputError
+from weibull_jax.numerics.node import Node, Real, function_name
+
+
+class Point(Node):
+    """Its numbers may be arrays, such as the nodes of a rule. Ages come and go as logs."""
+
+    @property
+    def zeros(self) -> Real:
+        """Zeros, one for each distribution held here."""
+        raise NotImplementedError
+
+    def value(self, name: str) -> Real:
+        raise NotImplementedError
+
+    def log_value(self, name: str) -> Real:
+        return jnp.log(self.value(name))
+
+    def named(self) -> dict[str, Real]:
+        """Return the parameters, as users are handed them."""
+        raise NotImplementedError
+
+    def log_cumulative_hazard(self, log_t: Real) -> Real:
+        raise NotImplementedError
+
+    def log_rise(self, t: Real, given: Real) -> Real:
+        """Return log(H(t) - H(given)), for ages that are not logs, since `given` may be 0."""
+        is_new = given == 0
+        late, early = (
+            self.log_cumulative_hazard(jnp.log(age)) for age in (t, jnp.where(is_new, t / 2, given))
+        )
+        return late + jnp.where(is_new, 0.0, jnp.log(-jnp.expm1(early - late)))
+
+    def log_hazard(self, log_t: Real) -> Real:
+        raise NotImplementedError
+
+    def log_time(self, log_cumulative_hazard: Real) -> Real:
+        """Undo `log_cumulative_hazard`. This gives quantiles and draws."""
+        raise NotImplementedError
+
+    def log_mean(self) -> Real:
+        raise NotImplementedError
+
+    def call(self, function: Callable[..., Real], names: tuple[str, ...]) -> Real:
+        """Call a user's function of the parameters that it names, at every distribution held here."""
+        return jnp.broadcast_arrays(self.zeros, function(*map(self.value, names)))[1]
+
+
+def argument_names(
+    function: Any, role: str, always: tuple[str, ...] = ("shape", "scale", "theta")
+) -> tuple[str, ...]:
+    """Return what a user's function asks for: its arguments with no default, and any of `always`."""
+    if isinstance(function, type):
+        raise InputError(f"{function.__name__} needs its brackets: write {function.__name__}(...).")
+    if not callable(function) or isinstance(function, Node):
+        raise InputError(f"{function!r} is not {'an' if role[0] in 'aeiou' else 'a'} {role}.")
+    arguments = inspect.signature(function).parameters.values()
+    asked = [each for each in arguments if each.default is each.empty or each.name in always]
+    if not asked or any(each.kind not in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY) for each in asked):
+        raise InputError(
+            f"the {role} {function_name(function)} takes ({', '.join(map(str, arguments))}). Its arguments are "
+            "passed by name, so name each one that it needs, with no default and no * or /."
+        )
+    return tuple(each.name for each in asked)

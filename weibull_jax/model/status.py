@@ -1,0 +1,287 @@
+"""Why an estimate is missing or doubtful. Compiled code never raises: it returns a cause."""
+
+from enum import IntEnum
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.numerics.checks import is_traced
+from weibull_jax.numerics.node import Node, Real
+
+STATUSES = ("ok", "tail-sensitive", "unreliable", "no-maximum", "improper", "undefined", "not-converged")
+
+
+class Cause(IntEnum):
+    """In order of precedence: of two causes, the later one is reported."""
+
+    NONE = 0
+    COARSE_RULE = 1
+    POOR_MIXING = 2
+    NOT_CONVEX = 3
+    NEGATIVE_RISK = 4
+    OUT_OF_RANGE = 5
+    NEAR_BOUND = 6
+    UNSEEN_BREAK = 7
+    JUMPING_TARGET = 8
+    FEW_RESAMPLES = 9
+    HEAVY_TAIL = 10
+    NO_MINIMUM = 11
+    OVERFLOW = 12
+    LOST_DIGITS = 13
+    NO_ESTIMATE = 14
+    NOT_CONVERGED = 15
+    IMPROPER = 16
+    IMPROPER_AT_LARGE_SHAPE = 17
+    IMPROPER_AT_SMALL_SHAPE = 18
+    TOO_FEW_FAILURES = 19
+    NO_SOLUTION = 20
+    RISES_TO_AN_EDGE = 21
+    NOT_IDENTIFIED = 22
+    RISES_AT_SMALL_SHAPE = 23
+    RISES_AT_LARGE_SHAPE = 24
+    NO_SURVIVAL = 25
+    NO_FAILURES = 26
+    BAD_PRIOR = 27
+    UNSERVED_DATA = 28
+    BAD_DATA = 29
+    SET_ASIDE = 30
+    NO_INTERVAL = 31
+
+
+FIRST_WITHOUT_VALUE = Cause.NO_MINIMUM
+
+_USE_EXACT = "Use Quadrature()."
+_GIVE_SHAPE = "Give a known shape, or a proper prior such as Independent(shape=Gamma(2, 1), scale=...)."
+
+# For each cause: its status, a few words for a table's note, and what to tell the user.
+_MEANINGS: dict[Cause, tuple[str, str, str]] = {
+    Cause.NONE: ("ok", "", ""),
+    Cause.COARSE_RULE: (
+        "unreliable",
+        "integration error above the tolerance",
+        "The integration error is above the tolerance. Ask for a smaller tolerance, which adds nodes, "
+        "or compare with Gibbs().",
+    ),
+    Cause.POOR_MIXING: (
+        "unreliable",
+        "chains mixed poorly",
+        "The chains mixed poorly (R-hat above 1.05, under 100 effective draws, or a missed mode). "
+        "Ask for more draws and warm-up, or use Quadrature().",
+    ),
+    Cause.NOT_CONVEX: (
+        "unreliable",
+        "approximate expected loss not convex",
+        f"The approximate expected loss is not convex, so its minimum may be false. {_USE_EXACT}",
+    ),
+    Cause.NEGATIVE_RISK: (
+        "unreliable",
+        "negative risk",
+        f"The approximation gave no positive risk: the sample is too small for this prior. {_USE_EXACT}",
+    ),
+    Cause.OUT_OF_RANGE: (
+        "unreliable",
+        "estimate outside the target's range",
+        f"The approximation gave a value that the target cannot take. {_USE_EXACT}",
+    ),
+    Cause.NEAR_BOUND: (
+        "unreliable",
+        "near a bound of the prior",
+        f"A bound of the prior cuts into the posterior, and the approximation cannot see it. {_USE_EXACT}",
+    ),
+    Cause.UNSEEN_BREAK: (
+        "unreliable",
+        "loss not smooth",
+        "The loss jumps, has a corner within the posterior's reach, or has several minima. An expansion "
+        f"about one point cannot see that. {_USE_EXACT}",
+    ),
+    Cause.JUMPING_TARGET: (
+        "unreliable",
+        "target not smooth",
+        "The target jumps or has a corner within the posterior's reach, and the method cannot follow that. "
+        "For the probability that a quantity exceeds a value, use 1 - posterior.cdf(target, value).value "
+        "under Quadrature(). Gibbs() serves any target.",
+    ),
+    Cause.FEW_RESAMPLES: (
+        "unreliable",
+        "too few usable resamples",
+        "Too many resamples had no MLE, or there are too few for this level, so the bootstrap cannot place the "
+        "ends. Ask for more resamples, or use the likelihood-ratio interval.",
+    ),
+    Cause.HEAVY_TAIL: (
+        "tail-sensitive",
+        "the posterior's tail moves the estimate",
+        "The far tail of the posterior moves this estimate, so the value, which comes from the bulk, may be "
+        "far off, or no estimate may exist. Use the median (AbsoluteError()), a gentler loss, or a prior "
+        "with lighter tails.",
+    ),
+    Cause.NO_MINIMUM: (
+        "undefined",
+        "expected loss has no minimum",
+        "The expected loss is infinite or, as this method computes it, has no minimum. "
+        "Use Quadrature() with the median (AbsoluteError()), which always exists.",
+    ),
+    Cause.OVERFLOW: (
+        "undefined",
+        "target not finite",
+        "The target is not a finite floating-point number here. Theta overflows long before the scale: "
+        "estimate the scale, or change the time unit.",
+    ),
+    Cause.LOST_DIGITS: (
+        "undefined",
+        "the family's function loses its digits here",
+        "This needs the family's log survival so far into a tail that its function gives only rounding noise, "
+        "as log(1 - F) does. Write it with jnp.log1p and jnp.expm1, so that nothing near 1 is subtracted from 1.",
+    ),
+    Cause.NO_ESTIMATE: (
+        "undefined",
+        "the estimator gave no valid number",
+        "The estimator's function gave NaN, an infinite number or a parameter outside the family's bounds.",
+    ),
+    Cause.NO_SOLUTION: (
+        "no-maximum",
+        "the method's criterion has no optimum",
+        "No parameters of this family optimise the method's criterion, or solve its equations, for these "
+        "data. It needs at least as many distinct failure times as there are free parameters.",
+    ),
+    Cause.RISES_TO_AN_EDGE: (
+        "no-maximum",
+        "likelihood highest at an edge",
+        "The likelihood keeps rising along a ridge, onto a plateau or up to a boundary of the parameters, so "
+        "no point is its maximum. Fit a family with fewer parameters, give one as known, or use a proper prior.",
+    ),
+    Cause.NOT_IDENTIFIED: (
+        "no-maximum",
+        "a parameter is not identified",
+        "Different parameters fit these data equally well, so the data cannot tell them apart. Fit a family "
+        "with fewer parameters, give one as known, or use a proper prior.",
+    ),
+    Cause.BAD_PRIOR: (
+        "undefined",
+        "the prior's function gave no valid prior",
+        "The function that makes the prior gave NaN or an impossible hyperparameter for this sample.",
+    ),
+    Cause.UNSERVED_DATA: (
+        "undefined",
+        "the method does not serve such data",
+        "The method does not serve this sample's censoring, late entry or counts. MLE() serves all of them.",
+    ),
+    Cause.SET_ASIDE: ("undefined", "set aside: fewer than min_failures", "The sample has too few failures."),
+    Cause.NO_INTERVAL: ("undefined", "the method gives no interval", "The method gives no interval."),
+    Cause.NOT_CONVERGED: (
+        "not-converged",
+        "search did not converge",
+        f"The search for a mode or a root did not converge. {_USE_EXACT}",
+    ),
+    Cause.IMPROPER: (
+        "improper",
+        "posterior does not die away",
+        "The posterior does not die away, so it is no probability distribution. Give a parameter as known, "
+        "or a proper prior such as Independent(shape=Gamma(2, 1), scale=...).",
+    ),
+    Cause.IMPROPER_AT_LARGE_SHAPE: (
+        "improper",
+        "improper at large shapes",
+        "The posterior does not die away as the shape grows: no failure surely precedes the greatest age, "
+        f"or ExtendedJeffreys(c) is used with times too far from 1. {_GIVE_SHAPE}",
+    ),
+    Cause.IMPROPER_AT_SMALL_SHAPE: (
+        "improper",
+        "improper at small shapes",
+        "The posterior does not die away as the shape goes to 0. That happens when every unit enters late "
+        f"or is inspected only once. Use a prior for the shape. {_GIVE_SHAPE}",
+    ),
+    Cause.TOO_FEW_FAILURES: (
+        "improper",
+        "too few failures for this prior",
+        "There are too few failures for this improper prior (Reference() needs two, or one with a known "
+        "shape). Use a proper prior, such as Independent(shape=Gamma(2, 1), scale=LogNormal(mu, sigma)).",
+    ),
+    Cause.RISES_AT_SMALL_SHAPE: (
+        "no-maximum",
+        "likelihood highest at shape 0",
+        "The likelihood is highest as the shape goes to 0: the data do not show more failures with age. "
+        + _GIVE_SHAPE,
+    ),
+    Cause.RISES_AT_LARGE_SHAPE: (
+        "no-maximum",
+        "no failure before the greatest age",
+        "No failure surely precedes the greatest age that a unit reached, so the likelihood never falls as "
+        f"the shape grows. {_GIVE_SHAPE}",
+    ),
+    Cause.NO_SURVIVAL: (
+        "no-maximum",
+        "no unit seen working",
+        "Every unit had failed when first seen, so the likelihood rises as the scale goes to 0. "
+        "Use a proper prior.",
+    ),
+    Cause.NO_FAILURES: (
+        "no-maximum",
+        "no failures",
+        "No unit has failed, so the likelihood rises without end as the scale grows. Use a proper prior.",
+    ),
+    Cause.BAD_DATA: (
+        "undefined",
+        "invalid data",
+        "The data hold a negative, missing or infinite time, a failure at time 0, or a bad event or count.",
+    ),
+}
+_STATUS_CODES = np.array([STATUSES.index(_MEANINGS[cause][0]) for cause in Cause])
+
+
+def status_word(cause: int) -> str:
+    return _MEANINGS[Cause(cause)][0]
+
+
+def brief(cause: int) -> str:
+    return _MEANINGS[Cause(cause)][1]
+
+
+def when(condition: Real, cause: Cause) -> Real:
+    return jnp.where(condition, np.int32(cause), np.int32(0))
+
+
+def worst(*causes: Real) -> Real:
+    result = jnp.asarray(causes[0], jnp.int32)
+    for cause in causes[1:]:
+        result = jnp.maximum(result, cause)
+    return result
+
+
+def has_value(cause: Real) -> Real:
+    return cause < int(FIRST_WITHOUT_VALUE)
+
+
+def if_valued(cause: Real, value: Real) -> Real:
+    """Return the value, or NaN where the cause leaves none."""
+    return jnp.where(has_value(cause), value, jnp.nan)
+
+
+class Outcome(Node):
+    """Something that can fail."""
+
+    cause: Real
+
+    @property
+    def status(self) -> Any:
+        """The status: a word, or an array of words. Inside `jit` it is an integer, and 0 is "ok"."""
+        if is_traced(self.cause):
+            return jnp.asarray(_STATUS_CODES)[self.cause]
+        return self._text(0)
+
+    @property
+    def message(self) -> Any:
+        """Why the status is not "ok", and what to do. Not available inside `jit`."""
+        return self._text(2)
+
+    def _text(self, part: int) -> Any:
+        texts = np.array([_MEANINGS[cause][part] for cause in Cause], dtype=object)
+        return texts[np.asarray(self.cause)]
+
+    def _describe(self, *names: str, **first: Any) -> str:
+        values = first | {name: getattr(self, name) for name in (*names, "status")}
+        shown = (
+            f"{name}={value!r}" if isinstance(value, str) else f"{name}={value}"
+            for name, value in values.items()
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"

@@ -1,0 +1,82 @@
+"""A Weibull distribution, in coordinates that stay ordinary at any time unit and any shape.
+
+It stands here, and not with its family, because `target(shape, scale)` is a Weibull's value.
+"""
+
+import jax.numpy as jnp
+from jax.scipy.special import gammaln
+
+from weibull_jax.model.point import Point
+from weibull_jax.numerics.elementary import guarded_exp
+from weibull_jax.numerics.node import Real
+
+NAMES = ("shape", "scale", "theta")
+
+
+class WeibullPoint(Point):
+    """log H(t) = level + shape (log t - centre), where S(t) = exp(-H(t)).
+
+    `level` is the log cumulative hazard at a reference time exp(centre) that the data set.
+    """
+
+    shape: Real
+    log_shape: Real
+    level: Real
+    centre: Real
+
+    @classmethod
+    def of(cls, shape: Real, scale: Real) -> "WeibullPoint":
+        return cls(shape, jnp.log(shape), 0.0, jnp.log(scale))
+
+    @property
+    def log_scale(self) -> Real:
+        return self.centre - self.level / self.shape
+
+    @property
+    def log_theta(self) -> Real:
+        return self.shape * self.centre - self.level
+
+    @property
+    def scale(self) -> Real:
+        return guarded_exp(self.log_scale)
+
+    @property
+    def theta(self) -> Real:
+        return guarded_exp(self.log_theta)
+
+    @property
+    def rate(self) -> Real:
+        return guarded_exp(-self.log_theta)
+
+    @property
+    def zeros(self) -> Real:
+        return jnp.zeros_like(self.level)
+
+    def value(self, name: str) -> Real:
+        return getattr(self, name)
+
+    def log_value(self, name: str) -> Real:
+        return -self.log_theta if name == "rate" else getattr(self, f"log_{name}")
+
+    def named(self) -> dict[str, Real]:
+        centre = jnp.asarray(self.centre)
+        whole = self._with(centre=centre.reshape(centre.shape + (1,) * (jnp.ndim(self.level) - centre.ndim)))
+        return {name: whole.value(name) for name in NAMES}
+
+    def log_cumulative_hazard(self, log_t: Real) -> Real:
+        return self.level + self.shape * (log_t - self.centre)
+
+    def log_rise(self, t: Real, given: Real) -> Real:
+        is_new = given == 0  # kept out of the logarithm, whose slope would be NaN
+        log_ratio = jnp.log(jnp.where(is_new, 0.5, given / t))
+        share = jnp.where(is_new, 0.0, jnp.log(-jnp.expm1(self.shape * log_ratio)))
+        return self.log_cumulative_hazard(jnp.log(t)) + share
+
+    def log_hazard(self, log_t: Real) -> Real:
+        return self.log_shape + self.log_cumulative_hazard(log_t) - log_t
+
+    def log_time(self, log_cumulative_hazard: Real) -> Real:
+        return self.log_scale + log_cumulative_hazard / self.shape
+
+    def log_mean(self) -> Real:
+        return self.log_scale + gammaln(1 + 1 / self.shape)

@@ -1,0 +1,46 @@
+"""A user's function of arrays, such as a plan or an estimator, as it was traced for inputs of one shape."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.user_function import Code, UserFunction, traced_afresh
+
+
+class ArrayCode(Code):
+    """`shapes` holds each input's shape and type, where `float` is the precision in use."""
+
+    def __init__(self, source: Callable[..., Any], shapes: tuple[Any, ...]) -> None:
+        super().__init__(source, len(shapes))
+        self.shapes = shapes
+        self.result: Any = None  # with the shape of each array in its place
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ArrayCode, (self.source, self.shapes)
+
+
+class ArrayFunction(UserFunction):
+    code: ArrayCode = static()
+
+    @classmethod
+    def traced(cls, source: Callable[..., Any], shapes: tuple[Any, ...]) -> "ArrayFunction":
+        code = ArrayCode(source, shapes)
+        example = (jax.ShapeDtypeStruct(shape, jnp.result_type(kind)) for shape, kind in shapes)
+        program, code.result = traced_afresh(source, *example)
+        return cls(code, code.record([program], jax.tree.structure(code.result)))
+
+    def frozen(self) -> "ArrayFunction":
+        return self.traced(self.code.source, self.code.shapes)
+
+    def __call__(self, *arrays: Real) -> Any:
+        return self.result_of(self.leaves(*arrays))
+
+    def leaves(self, *arrays: Real) -> list[Real]:
+        inputs = (jnp.asarray(x, v.aval.dtype) for x, v in zip(arrays, self.code.program.invars, strict=True))
+        return jax.core.eval_jaxpr(self.code.program, self.constants, *inputs)
+
+    def result_of(self, leaves: list[Real]) -> Any:
+        return jax.tree.unflatten(jax.tree.structure(self.code.result), leaves)

@@ -1,0 +1,80 @@
+"""Routines: users' functions of a whole sample, such as an estimator, run as stages."""
+
+import uuid
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.numerics.array_function import ArrayFunction
+from weibull_jax.numerics.explained import explained
+from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.user_function import Code, UserFunction
+from weibull_jax.runtime.batches import is_abstract
+from weibull_jax.runtime.lanes import current_lanes, using
+from weibull_jax.runtime.stages import stage
+
+
+class _Traces(Code):
+    """Its traces are made when the shapes are known, so no two copies can be taken for the same."""
+
+    def __init__(self, source: Callable[..., Any], arguments: tuple[str, ...]) -> None:
+        super().__init__(source, arguments)
+        self.traces: dict[Any, ArrayFunction] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Traces, (self.source, self.arguments)
+
+
+class Routine(UserFunction):
+    code: _Traces = static()
+
+    @classmethod
+    def asking(cls, source: Callable[..., Any], names: tuple[str, ...]) -> "Routine":
+        return cls(_Traces(source, names))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.code.arguments  # type: ignore[return-value]
+
+    def frozen(self) -> "Routine":
+        fresh = self.asking(self.code.source, self.names)
+        fresh.code.digest = uuid.uuid4().hex
+        return fresh
+
+    def run(
+        self, role: str, finish: Callable[[Any], Any], own: Mapping[str, Any], shared: Mapping[str, Any]
+    ) -> Any:
+        """Return `finish` of the function's result, for one sample or for the batch in use.
+
+        It gets what it asks for among the samples' `own` and what they share. A `key` comes as a stream.
+        It always runs in double precision, which the public functions that it may call insist on.
+        """
+        own, shared = ({name: part[name] for name in self.names if name in part} for part in (own, shared))
+        leaves, structure = jax.tree.flatten(own)
+
+        def call(*leaves: Real) -> Any:
+            given = jax.tree.unflatten(structure, leaves)
+            given |= {"key": given["key"].key()} if "key" in given else {}
+            with using(None), explained(self.code.source, role):
+                return finish(self.code.source(**given, **shared))
+
+        if is_abstract(own, shared):
+            return call(*leaves)
+        lanes = current_lanes()
+        shapes = tuple(
+            (jnp.shape(x)[lanes is not None :], float if jnp.result_type(x).kind == "f" else x.dtype)
+            for x in leaves
+        )
+        key, traces = (structure, shapes, repr(shared)), self.code.traces
+        function = traces[key] = traces.get(key) or ArrayFunction.traced(call, shapes)
+        if function.captured:
+            return function(*leaves)
+        with using(lanes and lanes._replace(single_precision=False)):
+            return function.result_of(_run(leaves, function=function))
+
+
+@stage
+def _run(leaves: list[Real], *, function: ArrayFunction) -> list[Real]:
+    return function.leaves(*leaves)

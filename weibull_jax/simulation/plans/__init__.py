@@ -1,0 +1,1 @@
+"""Sampling plans: what a life test lets us see of its units."""

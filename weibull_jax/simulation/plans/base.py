@@ -1,0 +1,59 @@
+"""What every plan offers."""
+
+from typing import Any
+
+import numpy as np
+
+from weibull_jax.errors import InputError
+from weibull_jax.inference.method import DataKind
+from weibull_jax.model.observed import Observed
+from weibull_jax.model.point import Point
+from weibull_jax.numerics.node import Real, Term
+from weibull_jax.simulation.units import Units
+
+MAX_UNITS = 10_000_000
+
+
+class Censoring(Term):
+    _labelled_by_keyword = True
+
+    def observe(self, units: Units) -> Observed:
+        raise NotImplementedError
+
+    def for_size(self, n: int) -> "Censoring":
+        """Return the plan as it applies to n units, or refuse."""
+        return self
+
+    def at_truth(self, truth: Point) -> "Censoring":
+        """Return the plan as the test was run, for a bootstrap that repeats it under other parameters."""
+        return self
+
+    def kind(self, n: int) -> DataKind:
+        """Say what its samples may hold. It is asked of what `for_size` returned."""
+        return DataKind(is_censored=True)
+
+    @property
+    def allows_padding(self) -> bool:
+        return True
+
+    @property
+    def has_row_for_each_unit(self) -> bool:
+        return not self.intervals
+
+    @property
+    def fixed_times(self) -> Real:
+        """The times set by the plan, at which observations may end."""
+        return None
+
+    @property
+    def intervals(self) -> int:
+        """The number of rows that give a failure time only as an interval."""
+        return 0
+
+
+def listed_numbers(values: Any, name: str) -> list[Any]:
+    if not (isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) == 1) or len(values) == 0:
+        raise InputError(f"{name} must be a list with at least one number, not {values!r}.")
+    if any(isinstance(value, list | tuple) or np.ndim(value) for value in values):
+        raise InputError(f"{name} must be one list of numbers, not a list of lists.")
+    return list(values)

@@ -1,0 +1,112 @@
+"""Draw a replication, or the batch in use, in the forms that its estimators need."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.estimation import Analysis
+from weibull_jax.families.generic.rows import RowSummary
+from weibull_jax.inference.method import Case, DataKind
+from weibull_jax.inference.posing import with_cause
+from weibull_jax.inference.questions import Question
+from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.observed import as_lifetimes
+from weibull_jax.model.ordered import Ordered
+from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.lanes import current_lanes
+from weibull_jax.runtime.stages import stage
+from weibull_jax.simulation.design import Cell, SamePlan
+from weibull_jax.simulation.estimator import Estimator
+from weibull_jax.simulation.units import METHOD_STREAM
+
+
+class _Drawn(NamedTuple):
+    summaries: list[Any]
+    case: Case
+    stream: Stream
+    cause: Real
+    log_probability: Real
+
+
+class Replication:
+    """Number `index` of a cell. `smooth` is as for `Units`, and `asks_mle` says that a loss will.
+
+    `log_probability` is that of the sample's discrete part, if `smooth`.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        root: Stream,
+        index: Real,
+        estimators: Sequence[Estimator],
+        *,
+        asks_mle: bool = False,
+        min_failures: int = 0,
+        smooth: bool = False,
+    ) -> None:
+        self._cell, needs = cell, frozenset().union(*(rule.needs for rule in estimators))
+        kinds = [self._summary(rule) for rule in estimators if asks_mle or "likelihood" in rule.needs]
+        self._kinds = sorted(set(kinds), key=repr)
+        wanted = " ".join(sorted(needs & {"data", "ordered", "truth"}))
+        drawn = _draw(
+            cell, index, root=root, kinds=self._kinds, wanted=wanted, min_failures=min_failures, smooth=smooth
+        )
+        self._summaries, self._case = drawn.summaries, drawn.case
+        if "repetition" in needs:
+            self._case = self._case._replace(repetition=SamePlan(cell))
+        self._stream, self._cause, self.log_probability = drawn.stream, drawn.cause, drawn.log_probability
+
+    def analysis(self, rule: Estimator) -> Analysis:
+        known, lanes, kind = rule.known_values(self._cell), current_lanes(), self._summary(rule)
+        if lanes is not None:
+            known = {name: np.broadcast_to(value, lanes.size) for name, value in known.items()}
+        summary = self._summaries[self._kinds.index(kind)] if kind in self._kinds else None
+        data_kind = DataKind(has_intervals=self._cell.censoring.intervals > 0)
+        return Analysis(rule.fitted(self._cell), known, summary, self._case, data_kind)
+
+    def answers(
+        self, analysis: Analysis, rule: Estimator, questions: Sequence[Question], needed: Real = True
+    ) -> list[Any]:
+        found = analysis.answers(rule.method, rule.prior, self._stream, questions, needed)
+        return found if self._cause is None else [with_cause(each, self._cause) for each in found]
+
+    def _summary(self, rule: Estimator) -> RowSummary:
+        return rule.fitted(self._cell).summary(tuple(rule.known))
+
+
+@stage
+def _draw(
+    cell: Cell,
+    index: Real,
+    *,
+    root: Stream,
+    kinds: list[RowSummary],
+    wanted: str,
+    min_failures: int,
+    smooth: bool,
+) -> _Drawn:
+    stream, plan = root.child(index), cell.censoring
+    seen = cell.observe(stream, smooth)
+    seen = seen._replace(rows_used=cell.n if plan.has_row_for_each_unit else None)
+    case = Case(
+        as_lifetimes(seen, plan.fixed_times) if "data" in wanted else None,
+        Ordered.of(seen) if "ordered" in wanted else None,
+        cell.family.truth(cell.parameters) if "truth" in wanted else None,
+    )
+    causes = [when(seen.failures < min_failures, Cause.SET_ASIDE)] if min_failures else []
+    causes += [] if seen.is_bad is None else [when(seen.is_bad, Cause.BAD_DATA)]
+    log_probability = jnp.asarray(seen.log_probability, float) if smooth else None
+    summaries = [kind(seen) for kind in kinds]
+    return _Drawn(
+        summaries, case, stream.child(METHOD_STREAM), worst(*causes) if causes else None, log_probability
+    )
+
+
+@stage
+def lifetimes(cell: Cell, index: Real, *, root: Stream) -> Lifetimes:
+    return as_lifetimes(cell.observe(root.child(index)), cell.censoring.fixed_times)

@@ -1,0 +1,57 @@
+"""Recognise users' functions of whole samples again, by what they make of a few replications."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.lanes import Lanes, using
+from weibull_jax.simulation.kernel import answer_batch
+from weibull_jax.simulation.plans.user import TracedPlan
+from weibull_jax.simulation.replication import lifetimes
+from weibull_jax.study.plan import Plan
+from weibull_jax.study.tasks import layout_for
+
+OF_SAMPLES = "results of"  # starts their names
+_REPLICATIONS = 64
+
+
+def sample_fingerprints(plan: Plan) -> dict[str, list[float]]:
+    """Return a few averages for each such estimator and plan. The study's own programs compute them."""
+    job, root = plan.program.job, Stream.from_seed(0)
+    job = job._with(estimators=[rule for rule in job.estimators if rule.has_routine])
+    found: dict[str, list[float]] = {}
+    for group in plan.groups:
+        is_own = isinstance(group.cells.censoring, TracedPlan)
+        if not is_own and not job.estimators:
+            continue
+        layout = layout_for(plan.program, group.cells)
+        used, turn = min(_REPLICATIONS, layout.size), np.arange(layout.size)
+        chosen = np.linspace(0, len(group.places) - 1, used).astype(int)[turn % used]
+        cells, index = (
+            jax.tree.map(lambda leaf, chosen=chosen: leaf[chosen], group.cells),
+            (turn % used).astype(np.uint64),
+        )
+        with using(Lanes(layout.size, used, job.single_precision, layout.is_long_run)):
+            results: dict[Any, Any] = (
+                {repr(cells.censoring): lifetimes(cells, index, root=root)} if is_own else {}
+            )
+            for i, answers in (
+                answer_batch(job, job.posteriors(), cells, root, index, turn < used) if job.estimators else ()
+            ):
+                results[repr(job.estimators[i])] = [
+                    [getattr(part, name, None) for part in each[:2] for name in ("value", "lower", "upper")]
+                    for each in answers
+                ]
+        for name, result in results.items():
+            found.setdefault(f"{OF_SAMPLES} {name}", []).append(
+                sum(_average(leaf, used) for leaf in jax.tree.leaves(result))
+            )
+    return found
+
+
+def _average(values: Any, used: int) -> float:
+    """Return a mean that any change of the values moves, whatever their unit of time."""
+    values = np.nan_to_num(np.asarray(values, float)[:used], nan=-1.0)
+    return float((np.where(values < 0, -2.0, 1.0) * np.log(np.abs(values) + 1e-300) * (values != 0)).mean())
