@@ -5,8 +5,9 @@ from pathlib import Path
 
 SUMMARY = "make tables, plots and an HTML page from a stored study"
 EPILOG = """\
-Keys are n, shape, scale, theta, censoring, method, prior, loss, known_shape,
-target, measure, or estimator. For example:
+Keys are n, family, a parameter (shape, scale, theta, rate, mu, ...), censoring,
+method, prior, loss, known_shape, assumes, target, measure, or estimator.
+For example:
   weibull-jax report results --rows estimator --columns n
 """
 

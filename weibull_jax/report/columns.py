@@ -7,7 +7,9 @@ VALUE_COLUMNS = ("value", "mcse", "used", "failed", "warned", "note")
 RESULT_COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS)
 # Present only in a study with a baseline, and empty on the baseline's own rows.
 BASELINE_COLUMNS = ("difference", "difference_mcse", "paired")
-TEXT_COLUMNS = ("censoring", "method", "prior", "loss", "target", "measure", "note")
+# These come last, and older results lack them. Between the first two lies a column for each new parameter.
+FAMILY_COLUMNS = ("family", "fitted_family", "assumes")
+TEXT_COLUMNS = ("censoring", "method", "prior", "loss", "target", "measure", "note", *FAMILY_COLUMNS)
 
 NOTE_SEPARATOR = "; "
 # A row whose note holds this phrase is flagged, and never marked as best or tied.

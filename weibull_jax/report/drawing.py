@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from weibull_jax.report.labelled import is_number
 from weibull_jax.report.panels import Panel
 from weibull_jax.report.ranking import ERROR_BAR
 from weibull_jax.report.text import fold, plot_label
@@ -37,18 +38,19 @@ def doubtful(points: pd.DataFrame) -> np.ndarray:
     return (points[["failed", "warned", "few_carry"]].astype(float) > 0).any(axis=1).to_numpy()
 
 
-def draw_panel(ax: "Axes", panel: Panel, x: str, line_names: list[str], reference: float | None) -> None:
+def draw_panel(ax: "Axes", panel: Panel, line_names: list[str], reference: float | None) -> None:
     """Draw the panel's lines, and a horizontal line at the reference value if there is one."""
     ax.set_title(folded_label(panel.title, 44), fontsize=9)
     if not panel.lines:
         return
+    x = panel.x
     everything = pd.concat(panel.lines.values())
     labels = list(everything[x].cat.remove_unused_categories().cat.categories)
-    numeric = x not in ("censoring", "estimator")
+    numeric = is_number(x)
     positions = {label: float(label) if numeric else place for place, label in enumerate(labels)}
     for name, points in panel.lines.items():
         style = line_style(line_names.index(name))
-        if x == "estimator":
+        if x in ("estimator", "family"):
             style["linestyle"] = "none"
         at = np.array([positions[label] for label in points[x]])
         value, error = (points[key].where(np.isfinite(points[key])).to_numpy() for key in ("value", "mcse"))
@@ -72,13 +74,13 @@ def draw_panel(ax: "Axes", panel: Panel, x: str, line_names: list[str], referenc
 
 
 def _horizontal_axis(ax: "Axes", x: str, positions: dict[str, float], numeric: bool) -> None:
-    ax.set_xlabel(x, fontsize=9)
+    ax.set_xlabel(plot_label(x), fontsize=9)
     if numeric and _spans(np.array(list(positions.values())), 8):
         ax.set_xscale("log")
         ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     if not numeric:
         ax.set_xlim(-0.5, len(positions) - 0.5)
-    labels = list(positions) if x == "estimator" else _spaced(ax, positions)
+    labels = list(positions) if x in ("estimator", "family") else _spaced(ax, positions)
     slanted: dict[str, Any] = {} if numeric else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks([positions[label] for label in labels], list(map(plot_label, labels)), **slanted)
 

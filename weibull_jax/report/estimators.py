@@ -8,9 +8,12 @@ from weibull_jax.report.columns import ESTIMATOR_COLUMNS
 
 SHAPE_ESTIMATED = "shape estimated"
 SHAPE_KNOWN = "shape known"
+OWN_FAMILY = "own family"
+ASSUMING = "assuming "
+UNSAID = ("", SHAPE_ESTIMATED, OWN_FAMILY)
 # "repeat" numbers the estimators that share every label, such as two functions of one name.
-ESTIMATOR_PARTS = (*ESTIMATOR_COLUMNS, "repeat")
-_FAMILY = ["method", "prior", "loss"]
+ESTIMATOR_PARTS = (*ESTIMATOR_COLUMNS, "assumes", "repeat")
+_RULE = ["method", "prior", "loss", "assumes"]
 
 
 def shape_knowledge(rows: pd.DataFrame, shape: np.ndarray, known_shape: np.ndarray) -> pd.Categorical:
@@ -28,12 +31,12 @@ def shape_knowledge(rows: pd.DataFrame, shape: np.ndarray, known_shape: np.ndarr
 def _fixed_at_the_true_shape(rows: pd.DataFrame, matches: np.ndarray) -> np.ndarray:
     """Find the rows where a shape that is fixed in other cells happens to be the cell's own."""
     rows["fixed_baseline"] = rows["fixed"] & rows["is_baseline"]
-    family = rows.groupby([*_FAMILY, "fixed_at"], observed=True)
-    rows["other_role"] = rows["is_baseline"] != family["fixed_baseline"].transform("any")
-    candidates = rows[matches & family["fixed"].transform("any")]
+    rule = rows.groupby([*_RULE, "fixed_at"], observed=True)
+    rows["other_role"] = rows["is_baseline"] != rule["fixed_baseline"].transform("any")
+    candidates = rows[matches & rule["fixed"].transform("any")]
     # A study with both kinds has two such rows, equal but for which of them is the baseline.
     chosen = candidates.sort_values("other_role", kind="stable").drop_duplicates(
-        ["cell", *_FAMILY, "target", "measure"]
+        ["cell", *_RULE, "target", "measure"]
     )
     return rows.index.isin(chosen.index)
 
@@ -44,6 +47,8 @@ def telling_parts(estimators: pd.DataFrame) -> list[str]:
     for part in reversed(ESTIMATOR_PARTS):
         others = [other for other in parts if other != part]
         shared = len(set(estimators[part]) - {""}) <= 1
+        if part == "method" and "assumes" in parts:
+            continue  # an assumption alone does not read as a name
         if others and shared and not estimators.duplicated(others).any():
             parts = others
     return parts
@@ -52,6 +57,6 @@ def telling_parts(estimators: pd.DataFrame) -> list[str]:
 def joined_names(table: pd.DataFrame, parts: list[str]) -> list[str]:
     """Name each row by the given parts, leaving out what goes without saying."""
     return [
-        ", ".join(label for label in labels if label not in ("", SHAPE_ESTIMATED)) or labels[-1] or "none"
+        ", ".join(label for label in labels if label not in UNSAID) or labels[-1] or "none"
         for labels in table[parts].itertuples(index=False)
     ]

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from weibull_jax.report.drawing import folded_label, line_style
+from weibull_jax.report.labelled import is_number
 from weibull_jax.report.panels import Arrangement
 from weibull_jax.report.text import plot_label
 
@@ -24,14 +25,12 @@ def empty_figure(arrangement: Arrangement, title: str, notes: list[str]) -> tupl
     count = len(arrangement.panels)
     across = count if count <= 3 else 2 if count == 4 else 3 if count % 3 == 0 or count == 5 else 4
     down = math.ceil(count / across)
-    lines = [points for panel in arrangement.panels for points in panel.lines.values()]
-    ticks = {label for points in lines for label in points[arrangement.x]}
-    slant = 0.0
-    if arrangement.x in ("censoring", "estimator"):
-        slant = 0.65 * _LETTER_WIDTH * max(map(len, ticks))
-    axes_width = max(
-        _AXES_WIDTH * (1.8 if count == 1 else 1), 0.25 * len(ticks) * (arrangement.x == "estimator")
-    )
+    worded = [panel for panel in arrangement.panels if not is_number(panel.x)]
+    ticks = {
+        (panel.x, label) for panel in worded for points in panel.lines.values() for label in points[panel.x]
+    }
+    slant = 0.65 * _LETTER_WIDTH * max((len(label) for _, label in ticks), default=0)
+    axes_width = max(_AXES_WIDTH * (1.8 if count == 1 else 1), 0.25 * sum(x == "estimator" for x, _ in ticks))
     axes_height, left = _AXES_HEIGHT * (1.5 if count == 1 else 1), max(_LEFT, slant)
     width = across * (left + axes_width) + _RIGHT
     letters = int(width / _LETTER_WIDTH) - 4

@@ -1,14 +1,16 @@
 """Ranked results set out in rows and columns, before any format is chosen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from weibull_jax.report.footnotes import CARRIED, FAILED, WARNED
+from weibull_jax.report.labelled import describe, describe_all, is_number
 
 Heading = tuple[str, ...]
+_PARAMETERS = "parameters"
 
 
 class Entry(NamedTuple):
@@ -65,12 +67,17 @@ class Grid:
         return spans
 
 
-def grid(rows: pd.DataFrame, row_keys: Sequence[str], column_keys: Sequence[str]) -> Grid:
-    """Set out ranked rows. Together the keys must tell every row from the others."""
+def grid(
+    rows: pd.DataFrame, row_keys: Sequence[str], column_keys: Sequence[str], named: Sequence[str] = ()
+) -> Grid:
+    """Set out ranked rows. Together the keys must tell every row from the others.
+
+    Parameters that only some families have share one heading, unless the user has `named` them.
+    """
     row_numbers, row_headings = _headings(rows, row_keys)
     column_numbers, column_headings = _headings(rows, column_keys)
-    row_headings = [tuple(label or "none" for label in heading) for heading in row_headings]
-    column_headings = [tuple(map(_column_label, column_keys, heading)) for heading in column_headings]
+    row_keys, row_headings = _gathered(row_keys, row_headings, named, lambda _, label: label or "none")
+    column_keys, column_headings = _gathered(column_keys, column_headings, named, _column_label)
     flags = [
         FAILED * (failed > 0) + WARNED * (warned > 0) + CARRIED * few_carry
         for failed, warned, few_carry in rows[["failed", "warned", "few_carry"]].itertuples(index=False)
@@ -92,5 +99,22 @@ def _headings(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[list[int], list[
     return [numbers[place] for place in places], [headings[place] for place in numbers]
 
 
+def _gathered(
+    keys: Sequence[str], headings: list[Heading], named: Sequence[str], write: Callable[[str, str], str]
+) -> tuple[list[str], list[Heading]]:
+    """Write out the headings, with one label for all the parameters that some of them lack."""
+    labels = dict(zip(keys, zip(*headings, strict=True), strict=True))
+    partial = [key for key in keys if is_number(key) and key not in named and not all(labels[key])]
+    shared = [key for key in partial if any(labels[key])]
+    written = []
+    for key in keys:
+        if key not in partial:
+            written.append((key, [write(key, label) for label in labels[key]]))
+        elif [key] == shared[:1]:
+            places = zip(*(labels[each] for each in shared), strict=True)
+            written.append((_PARAMETERS, [describe_all(shared, place) for place in places]))
+    return [key for key, _ in written], [tuple(side[i] for _, side in written) for i in range(len(headings))]
+
+
 def _column_label(key: str, label: str) -> str:
-    return f"{key} = {label}" if key in ("n", "shape", "scale", "theta") else label or f"no {key}"
+    return describe(key, label) if is_number(key) else label or f"no {key}"

@@ -35,7 +35,7 @@ def _header(grid: Grid) -> list[str]:
         "".join(f'<th scope="col" colspan="{count}">{html(label)}</th>' for label, count in grid.spans(depth))
         for depth in range(depths)
     ] or ['<th scope="col">value</th>']
-    keys = "".join(f'<th class="key" rowspan="{len(lines)}">{key}</th>' for key in grid.row_keys)
+    keys = "".join(f'<th class="key" rowspan="{len(lines)}">{html(key)}</th>' for key in grid.row_keys)
     return [f"<tr>{line}</tr>" for line in (keys + lines[0], *lines[1:])]
 
 

@@ -7,19 +7,23 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError, suggestion
-from weibull_jax.numerics.digits import distinct
-from weibull_jax.report.columns import BASELINE_COLUMNS, CELL_COLUMNS, KEY_COLUMNS, RESULT_COLUMNS
+from weibull_jax.report.columns import BASELINE_COLUMNS, ESTIMATOR_COLUMNS, RESULT_COLUMNS
 from weibull_jax.report.estimators import (
+    ASSUMING,
     ESTIMATOR_PARTS,
-    SHAPE_ESTIMATED,
+    OWN_FAMILY,
+    UNSAID,
     joined_names,
     shape_knowledge,
     telling_parts,
 )
-from weibull_jax.report.labels import LONGEST_LABEL, abbreviations, short_names
+from weibull_jax.report.labels import LONGEST_LABEL, short_names
+from weibull_jax.report.occupancy import crossed
+from weibull_jax.report.parameters import SIZES, WEIBULL, add_parameters, number_labels, numbers, with_sizes
+from weibull_jax.report.schemes import scheme_key
 from weibull_jax.report.text import printable
 
-KEYS = (*KEY_COLUMNS, "estimator")
+_OTHER_KEYS = (*ESTIMATOR_COLUMNS, "assumes", "target", "measure", "estimator")
 Names = str | Sequence[str] | None
 
 
@@ -28,10 +32,23 @@ class Labelled:
     """Rows whose keys are categoricals, with the added columns `cell`, `estimator` and `is_baseline`."""
 
     rows: pd.DataFrame
-    axes: list[str]  # the grid's axes, outermost first: scale or theta, not both
+    axes: list[str]  # the grid's axes, outermost first
+    parameters: list[str]  # the keys of all parameters, whether or not they are axes
     name_parts: list[str]  # the keys that make up an estimator's name
     long_labels: dict[str, dict[str, str]]  # key -> short name -> label
     baseline: str | None
+
+    @property
+    def cell_keys(self) -> list[str]:
+        return ["n", *self.parameters, "censoring", "family"]
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.cell_keys, *_OTHER_KEYS]
+
+    def cells(self) -> pd.DataFrame:
+        """Return one row for each cell."""
+        return self.rows.drop_duplicates("cell")[["cell", *self.cell_keys]]
 
     def where(self, keep: pd.Series | np.ndarray) -> "Labelled":
         return replace(self, rows=self.rows[keep])
@@ -54,11 +71,12 @@ class Labelled:
         return self.where(self.rows[key].isin(chosen))
 
     def with_axes(self, chosen: Sequence[str]) -> "Labelled":
-        """Let scale stand in for theta, or theta for scale, where the user asks for it."""
-        asked = [key for key in ("scale", "theta") if key in chosen]
-        if len(asked) != 1:
+        """Let a Weibull's scale, theta or rate stand in for the others, where the user asks for it."""
+        asked = [key for key in SIZES if key in chosen]
+        if not asked:
             return self
-        return replace(self, axes=[asked[0] if key in ("scale", "theta") else key for key in self.axes])
+        rows = with_sizes(self.rows, asked)
+        return replace(self, rows=rows, axes=_axes(rows, self.parameters))
 
     def first_cells(self, count: int) -> "Labelled":
         """Keep at most this many cells, stopping after a whole run of sample sizes if one fits."""
@@ -73,26 +91,40 @@ class Labelled:
     def constants(self, shown: Sequence[str] = ()) -> str:
         """Describe the axes that have one value here and are not shown."""
         single = {key: labels[0] for key in self.axes if len(labels := self.labels(key)) == 1}
-        return ", ".join(describe(key, label) for key, label in single.items() if key not in shown)
+        keys = [key for key in single if key not in shown]
+        return describe_all(keys, [single[key] for key in keys])
 
     def legend(self) -> list[str]:
         """Return sentences that give what the short names leave out."""
         sentences = []
         for key in (*LONGEST_LABEL, "known_shape"):
             long_labels = self.long_labels.get(key, {})
-            labels = [label for label in self.labels(key) if label not in ("", SHAPE_ESTIMATED)]
-            if key not in (*self.name_parts, "censoring"):
-                opening = "All have the" if key == "known_shape" else f"The {key} is"
-                sentences += [f"{opening} {label}." for label in labels]
-            sentences += [f"{label} is {long_labels[label]}." for label in labels if label in long_labels]
-        return sentences
+            labels = [label for label in self.labels(key) if label not in UNSAID]
+            if key not in (*self.name_parts, "censoring", "family"):
+                opening = {"known_shape": "All have the", "assumes": "All assume"}.get(key, f"The {key} is")
+                sentences += [f"{opening} {label.removeprefix(ASSUMING)}." for label in labels]
+            names = [label.removeprefix(ASSUMING) if key == "assumes" else label for label in labels]
+            sentences += [f"{name} is {long_labels[name]}." for name in names if name in long_labels]
+        plans = self.long_labels["censoring"]
+        return sentences + scheme_key(plans.get(label, label) for label in self.labels("censoring"))
+
+
+def is_number(key: str) -> bool:
+    """Say whether the key is n or a parameter."""
+    return key not in ("censoring", "family", "repeat", *_OTHER_KEYS)
 
 
 def describe(key: str, label: str) -> str:
     """Return a key's label in a form that can stand alone."""
-    if key in ("n", "shape", "scale", "theta"):
-        return f"{key} = {label}"
-    return f"{key} {label or 'none'}" if key in LONGEST_LABEL else label
+    if is_number(key):
+        return f"{key} = {label}" if label else f"no {key}"
+    return f"{key} {label or 'none'}" if key in LONGEST_LABEL and key != "assumes" else label
+
+
+def describe_all(keys: Sequence[str], labels: Sequence[str]) -> str:
+    """Describe a place in the results, passing over the parameters that its family lacks."""
+    pairs = zip(keys, labels, strict=True)
+    return ", ".join(describe(key, label) for key, label in pairs if label or not is_number(key))
 
 
 def spelled(names: Names, choices: Sequence[str], kind: str) -> list[str]:
@@ -120,41 +152,39 @@ def labelled(frame: pd.DataFrame) -> Labelled:
     if frame.empty:
         raise InputError("The results have no rows to show.")
     frame = frame.reset_index(drop=True)
-    rows = pd.DataFrame({key: _numbers(frame, key) for key in ("value", "mcse", *BASELINE_COLUMNS)})
+    rows = pd.DataFrame({key: numbers(frame, key) for key in ("value", "mcse", *BASELINE_COLUMNS)})
     for key in ("used", "failed", "warned"):
         rows[key] = frame[key].to_numpy(dtype=int)
     rows["is_baseline"] = rows["paired"].isna() & rows["paired"].notna().any()
 
-    for key in CELL_COLUMNS[:-1]:
-        codes, numbers = pd.factorize(_numbers(frame, key), sort=True, use_na_sentinel=False)
-        rows[key] = pd.Categorical.from_codes(codes, distinct(numbers))
     long_labels = {}
     for key in (*LONGEST_LABEL, "target", "measure", "note"):
-        codes, labels = _texts(frame[key])
+        codes, labels = _texts(frame, key)
         if key in LONGEST_LABEL:
-            long_labels[key] = abbreviations(labels, LONGEST_LABEL[key])
-            labels = short_names(labels, LONGEST_LABEL[key])
+            labels, long_labels[key] = short_names(key, labels)
+        if key == "family":
+            labels = [label or WEIBULL for label in labels]
+        elif key == "assumes":
+            labels = [ASSUMING + label if label else OWN_FAMILY for label in labels]
         rows[key] = _categorical(codes, map(printable, labels))
+    rows["n"] = number_labels(numbers(frame, "n"))
+    parameters = add_parameters(rows, frame)
 
-    axes = ["censoring", "shape", _scale_or_theta(rows), "n"]
+    axes = _axes(rows, parameters)
     rows["cell"] = rows.groupby(axes, observed=True).ngroup()
-    rows["known_shape"] = shape_knowledge(rows, _numbers(frame, "shape"), _numbers(frame, "known_shape"))
+    rows["known_shape"] = shape_knowledge(rows, numbers(frame, "shape"), numbers(frame, "known_shape"))
     name_parts = _add_estimators(rows)
     # Other estimators lack a difference too, for a measure that the baseline does not have.
     never_paired = rows.groupby("estimator", observed=True)["is_baseline"].all()
     baseline = never_paired.idxmax() if never_paired.sum() == 1 else None
     rows["is_baseline"] = rows["estimator"].isin([baseline])
-    return Labelled(rows, axes, name_parts, long_labels, baseline)
+    return Labelled(rows, axes, parameters, name_parts, long_labels, baseline)
 
 
-def _numbers(frame: pd.DataFrame, key: str) -> np.ndarray:
+def _texts(frame: pd.DataFrame, key: str) -> tuple[np.ndarray, list[str]]:
     if key not in frame:
-        return np.full(len(frame), np.nan)
-    return pd.to_numeric(frame[key], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-
-
-def _texts(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    codes, labels = pd.factorize(column, use_na_sentinel=False)
+        return np.zeros(len(frame), int), [""]
+    codes, labels = pd.factorize(frame[key], use_na_sentinel=False)
     return codes, ["" if pd.isna(label) else str(label) for label in labels]
 
 
@@ -163,14 +193,12 @@ def _categorical(codes: np.ndarray, labels: Iterable[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(merged_codes[codes], merged)
 
 
-def _scale_or_theta(rows: pd.DataFrame) -> str:
-    """Pick the one that the grid was given in: it has fewer values, or else rounder ones."""
-
-    def clutter(key: str) -> tuple[bool, int, int]:
-        labels = rows[key].cat.categories
-        return bool({"inf", "0", "nan"} & set(labels)), len(labels), sum(map(len, labels))
-
-    return min(("scale", "theta"), key=clutter)
+def _axes(rows: pd.DataFrame, parameters: list[str]) -> list[str]:
+    family = ["family"] if (rows["family"] != WEIBULL).any() else []
+    present = [key for key in parameters if (rows[key] != "").any()]
+    if crossed(rows, ["censoring"], ["n"]):
+        return [*family, "censoring", *present, "n"]
+    return [*family, *present, "n", "censoring"]  # each n has its own plans
 
 
 def _add_estimators(rows: pd.DataFrame) -> list[str]:

@@ -3,26 +3,24 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from weibull_jax.report.schemes import scheme_label
 from weibull_jax.report.text import printable
 
-LONGEST_LABEL = {"method": 24, "prior": 24, "loss": 24, "censoring": 36}
+LONGEST_LABEL = {"method": 24, "prior": 24, "loss": 24, "assumes": 36, "censoring": 36, "family": 36}
 
 
-def short_names(labels: Sequence[str], longest: int) -> list[str]:
-    """Drop empty brackets, and replace each long label by its first word and a number."""
-    names = []
+def short_names(key: str, labels: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """Return a name for each label, and what those that were cut to a word and a number stand for."""
+    names, meanings, longest = [], {}, LONGEST_LABEL[key]
     seen: Counter[str] = Counter()
     for label in labels:
-        name = printable(label if label.removesuffix("()") in labels else label.removesuffix("()"))
+        full = scheme_label(label) if key == "censoring" else label
+        bare = full.replace("(),", ",") if key == "assumes" else full
+        name = printable(full if bare.removesuffix("()") in labels else bare.removesuffix("()"))
         if len(name) > longest:
-            head = name.partition("(")[0][: longest - 4]
+            head = name.partition("(")[0].removesuffix(" = ")[: longest - 4]
             seen[head] += 1
             name = f"{head} #{seen[head]}"
+            meanings[name] = printable(full)
         names.append(name)
-    return names
-
-
-def abbreviations(labels: Sequence[str], longest: int) -> dict[str, str]:
-    """Map each short name that needs a legend to its label."""
-    pairs = zip(short_names(labels, longest), map(printable, labels), strict=True)
-    return {name: label for name, label in pairs if not label.startswith(name)}
+    return names, meanings

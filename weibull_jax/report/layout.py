@@ -7,10 +7,12 @@ from weibull_jax.errors import InputError
 from weibull_jax.report.estimators import ESTIMATOR_PARTS
 from weibull_jax.report.footnotes import footnotes
 from weibull_jax.report.grid import Grid, grid
-from weibull_jax.report.labelled import KEYS, Labelled, Names, spelled
+from weibull_jax.report.labelled import Labelled, Names, spelled
+from weibull_jax.report.occupancy import combinations, crossed
 from weibull_jax.report.ranking import ERROR_BAR, ranked
 
 MOST_COLUMNS = 6
+_MOST_NESTED_COLUMNS = 24
 
 
 @dataclass(frozen=True)
@@ -26,19 +28,23 @@ def lay_out(
     results: Labelled, rows: Names, columns: Names, level: float, most_entries: int | None = None
 ) -> list[Table]:
     """Return a table for each target and measure, unless those are among the rows or columns."""
-    row_keys, column_keys = spelled(rows, KEYS, "key"), spelled(columns, KEYS, "key")
+    row_keys, column_keys = spelled(rows, results.keys, "key"), spelled(columns, results.keys, "key")
     if both := [key for key in row_keys if key in column_keys]:
         raise InputError(f"'{both[0]}' cannot be in both the rows and the columns.")
-    results = results.with_axes([*row_keys, *column_keys])
+    named = [*row_keys, *column_keys]
+    results = results.with_axes(named)
     if columns is None:
         column_keys = _default_columns(results, row_keys)
+    else:
+        column_keys = _with_tied_axes(results, row_keys, column_keys)
     row_keys, column_keys = _completed(results, row_keys, column_keys)
     separate = [key for key in ("target", "measure") if key not in (*row_keys, *column_keys)]
     groups = (
         [rows for _, rows in results.rows.groupby(separate, observed=True)] if separate else [results.rows]
     )
     return [
-        _table(replace(results, rows=rows), row_keys, column_keys, level, most_entries) for rows in groups
+        _table(replace(results, rows=rows), row_keys, column_keys, named, level, most_entries)
+        for rows in groups
     ]
 
 
@@ -49,8 +55,29 @@ def _default_columns(results: Labelled, row_keys: Sequence[str]) -> list[str]:
         and len(results.labels("estimator")) <= MOST_COLUMNS
     ):
         return ["estimator"]
-    free = [key for key in results.varying(results.axes) if key not in row_keys]
-    return [key for key in free if len(results.labels(key)) <= 2 * MOST_COLUMNS][-1:]
+    cells, axes = results.cells(), results.varying(results.axes)
+    free = [key for key in axes if key not in row_keys]
+    single = [[key] for key in reversed(free) if len(results.labels(key)) <= 2 * MOST_COLUMNS]
+    # In a union of grids no one axis may cross the rest, but several together do: n, and its schemes.
+    nested = [free[start:end] for end in range(len(free), 0, -1) for start in range(end - 2, -1, -1)]
+    for keys in single + [keys for keys in nested if combinations(cells, keys) <= _MOST_NESTED_COLUMNS]:
+        if crossed(cells, [key for key in axes if key not in keys], keys):
+            return keys
+    return []
+
+
+def _with_tied_axes(results: Labelled, row_keys: list[str], column_keys: list[str]) -> list[str]:
+    """Add to the columns the unnamed axes that go with them, which as rows would leave the table sparse."""
+    cells, axes = results.cells(), results.varying(results.axes)
+    across = [key for key in column_keys if key in axes]
+    free = [key for key in axes if key not in (*row_keys, *column_keys)]
+    tied = [key for key in free if not crossed(cells, [key], across)]
+    if not tied or combinations(cells, across + tied) > _MOST_NESTED_COLUMNS:
+        return column_keys
+    outer = [key for key in tied if axes.index(key) < axes.index(across[0])]
+    first, last = column_keys.index(across[0]), column_keys.index(across[-1]) + 1
+    inner = [key for key in tied if key not in outer]
+    return column_keys[:first] + outer + column_keys[first:last] + inner + column_keys[last:]
 
 
 def _completed(results: Labelled, row_keys: list[str], column_keys: list[str]) -> tuple[list[str], list[str]]:
@@ -68,7 +95,12 @@ def _completed(results: Labelled, row_keys: list[str], column_keys: list[str]) -
 
 
 def _table(
-    whole: Labelled, row_keys: list[str], column_keys: list[str], level: float, most_entries: int | None
+    whole: Labelled,
+    row_keys: list[str],
+    column_keys: list[str],
+    named: list[str],
+    level: float,
+    most_entries: int | None,
 ) -> Table:
     cells = whole.rows["cell"].nunique()
     most_cells = cells if most_entries is None else max(1, most_entries * cells // len(whole.rows))
@@ -89,7 +121,7 @@ def _table(
     return Table(
         results.subject(),
         title,
-        grid(results.rows, row_keys, column_keys),
+        grid(results.rows, row_keys, column_keys, named),
         notes + results.legend() + footnotes(results.rows),
         list(pairs.itertuples(index=False, name=None)),
     )

@@ -120,7 +120,9 @@ def _facts(results: Labelled, run: Mapping[str, Any]) -> Iterator[tuple[str, str
         yield "replications", f"{study['replications']:,}"
     yield from ((key, str(study[key])) for key in ("seed", "level") if key in study)
     for key in (*reversed(results.axes), "estimator"):
-        labels = [results.long_labels.get(key, {}).get(label, label) for label in results.labels(key)]
+        labels = [
+            results.long_labels.get(key, {}).get(label, label) for label in results.labels(key) if label
+        ]
         more = f"; and {len(labels) - _MOST_LISTED:,} more" * (len(labels) > _MOST_LISTED)
         yield key, "; ".join(labels[:_MOST_LISTED]) + more
     if results.baseline is not None:

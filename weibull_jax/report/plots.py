@@ -59,7 +59,7 @@ def plot_labelled(
     # An estimator without this measure, as the MLE has no posterior risk, gets no empty line.
     results = results.where(finite.groupby(results.rows["estimator"], observed=True).transform("any"))
     arrangement = arrange(results, x, panels, one_panel=ax is not None)
-    if constants := results.constants([arrangement.x]):
+    if constants := results.constants([panel.x for panel in arrangement.panels]):
         title += f": {constants}"
 
     if ax is None:
@@ -69,7 +69,7 @@ def plot_labelled(
     for axis, panel in zip(axes, arrangement.panels, strict=True):
         measures = _measures(panel)
         ideal = {"bias": 0.0, "coverage": level}.get(measures)
-        draw_panel(axis, panel, arrangement.x, arrangement.line_names, 1.0 if ratio else ideal)
+        draw_panel(axis, panel, arrangement.line_names, 1.0 if ratio else ideal)
         axis.set_ylabel(folded_label(measures + " ratio" * ratio, 36), fontsize=9)
     if ax is not None:
         ax.set_title(folded_label(" ".join([title, *arrangement.omissions]), 60), fontsize=9)

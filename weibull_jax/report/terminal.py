@@ -14,7 +14,7 @@ from rich.text import Text
 from weibull_jax.numerics.digits import CONCISE_KEY, concise
 from weibull_jax.report.footnotes import footnotes
 from weibull_jax.report.grid import Entry, Grid, grid
-from weibull_jax.report.labelled import Labelled, describe, labelled
+from weibull_jax.report.labelled import Labelled, describe_all, is_number, labelled
 from weibull_jax.report.layout import meaning_of_best
 from weibull_jax.report.ranking import ERROR_BAR, ranked
 from weibull_jax.report.text import fold
@@ -57,7 +57,7 @@ def _print_lines(console: Console, text: Text) -> None:
 
 def _fitted(results: Labelled, axes: list[str], width: int) -> Iterator[tuple[str, Grid]]:
     """Yield grids with their place in the study: estimators side by side if they fit, or else turned."""
-    numeric = [key for key in axes if key != "censoring"]
+    numeric = [key for key in axes if is_number(key)]
     for row_keys in (axes, numeric, axes[-1:]):
         sections = []
         for place, part in _sections(results, axes, row_keys, ["estimator"]):
@@ -77,7 +77,7 @@ def _sections(
 ) -> Iterator[tuple[str, Grid]]:
     outer = [key for key in axes if key not in (*row_keys, *column_keys)]
     groups = results.rows.groupby(outer, observed=True) if outer else [((), results.rows)]
-    return ((", ".join(map(describe, outer, at)), grid(rows, row_keys, column_keys)) for at, rows in groups)
+    return ((describe_all(outer, at), grid(rows, row_keys, column_keys)) for at, rows in groups)
 
 
 def _stub_widths(part: Grid, width: int) -> list[int]:

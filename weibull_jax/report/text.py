@@ -77,7 +77,7 @@ def plot_label(text: str) -> str:
 def fold(label: str, width: int) -> list[str]:
     """Break a label into lines: between words, then before a bracket or a capital, never inside a number."""
     lines = [""]
-    for word in re.split(r"(?<!=) (?![=#]\s?[-\d])", label):
+    for word in re.split(r"(?<!=) (?![=#]\s?[-\d(])", label):
         if len(lines[-1]) + 1 + len(word) <= width and lines[-1]:
             lines[-1] += f" {word}"
             continue
