@@ -8,6 +8,7 @@ from studies import STUDY, assert_same, write_study
 
 import weibull_jax as wj
 from weibull_jax.cli.main import main
+from weibull_jax.report import terminal
 from weibull_jax.study import runner
 
 
@@ -19,13 +20,40 @@ def test_a_study_runs_and_reports(tmp_path, capsys):
         .read_text()
         .startswith(
             "n,shape,scale,theta,censoring,method,prior,loss,known_shape,target,measure,value,mcse,used,failed,"
-            "warned,note,difference,difference_mcse,paired\n"
+            "warned,note,difference,difference_mcse,paired"
         )
     )
     run = json.loads((tmp_path / "out/run.json").read_text())
     assert (run["format_version"], run["study"]["seed"], run["study"]["replications"]) == (1, 2, 1000)
     assert main(["report", str(tmp_path / "out"), "--rows", "estimator"]) == 0
     assert "cost(weight=2)" in (tmp_path / "out/report.html").read_text()
+
+
+def test_long_tables_go_to_a_file(tmp_path, capsys, monkeypatch):
+    arguments, tables = write_study(tmp_path), tmp_path / "out/tables.md"
+    monkeypatch.setattr(terminal, "MOST_LINES", 10)
+    assert main(arguments) == 0
+    printed = capsys.readouterr().out
+    assert "Overall, by rmse" in printed and str(tables) in printed and "bias of" not in printed
+    assert "no failures" in " ".join(printed.split())
+    assert tables.read_text(encoding="utf-8").endswith(wj.Results.load(tables.parent).table())
+    assert not (tmp_path / "out/plots").exists()
+
+    tables.unlink()
+    tables.mkdir()
+    assert main(arguments) == 0
+    printed = capsys.readouterr()
+    assert f"cannot write {tables}" in printed.err and "full tables are in" not in printed.out
+    assert len(wj.Results.load(tables.parent).frame) == 24
+
+
+def test_tables_of_an_earlier_run_do_not_outlive_it(tmp_path):
+    arguments, tables = write_study(tmp_path), tmp_path / "out/tables.md"
+    assert main(arguments) == 0
+    assert not tables.exists()
+    tables.write_text("stale")
+    assert main(arguments) == 0
+    assert "bias of" in tables.read_text(encoding="utf-8")
 
 
 @pytest.fixture

@@ -23,7 +23,15 @@ def test_a_report_is_one_page_with_its_tables_and_plots(tmp_path):
     ]
     page, markdown, latex = (path.read_text(encoding="utf-8") for path in paths[:3])
     assert re.findall(r'(?:src|href)="(?!#)(.{10})', page) == ["data:image"] * 3
-    assert page.count("<table>") == latex.count(r"\caption") == markdown.count("| estimator |") == 3
+    assert (
+        page.count("<caption>") == latex.count(r"\caption") == markdown.count("| estimator | n = 10 |") == 3
+    )
+    for text, first_table in (
+        (page, "<caption>"),
+        (latex, r"\caption"),
+        (markdown, "| estimator | n = 10 |"),
+    ):
+        assert text.index("Lindley, SquaredError wins") < text.index(first_table)
     assert "coverage nearest 0.9)" in page
     assert "<b>" not in page
     assert "kind &lt;cpu&gt;" in page

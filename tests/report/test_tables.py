@@ -3,9 +3,12 @@ import subprocess
 
 import numpy as np
 import pytest
-from report.frames import AWKWARD, EXACT, LINDLEY, LINEX, MANY, MLE, contest, study
+from report.frames import AWKWARD, EXACT, LINDLEY, LINEX, MANY, MLE, by_n, contest, study
 
 from weibull_jax.errors import InputError
+from weibull_jax.report.labelled import labelled
+from weibull_jax.report.overview import overview
+from weibull_jax.report.overview_formats import latex_overview
 from weibull_jax.report.tables import table
 
 
@@ -83,6 +86,8 @@ def test_bad_choices(choice, message):
 def test_latex_compiles_and_fits_the_page(tmp_path):
     awkward = study([MLE, ("[a]", "*b", AWKWARD), ("Lindley()", AWKWARD[:20], "}")], targets=[AWKWARD])
     tables = [
+        latex_overview(overview(labelled(awkward.assign(failed=500)), 0.95)),
+        table(by_n(estimators=MANY[:8]), format="latex"),
         table(awkward, format="latex"),
         table(awkward, rows="method", columns=["shape", "n"], format="latex"),
         table(study(MANY), format="latex"),

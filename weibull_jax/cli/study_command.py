@@ -3,9 +3,13 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from weibull_jax.cli.help_text import VOCABULARY
 from weibull_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from weibull_jax.study.results import Results
 
 SUMMARY = "run a simulation study from a TOML file"
 EPILOG = f"""\
@@ -91,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
             overwrite=arguments.overwrite,
             progress=True,
         )
-    results.show()
+    _show(results, arguments.out)
     counts, seconds = results.run["replications"], results.run["seconds"]
     resumed = f" ({counts['resumed']:,} more were stored)" if counts["resumed"] else ""
     print(
@@ -100,3 +104,28 @@ def run(arguments: argparse.Namespace) -> int:
         file=sys.stderr,
     )
     return 0 if results.frame["value"].notna().any() else 1
+
+
+def _show(results: "Results", folder: Path) -> None:
+    """Print the answer first. Tables too long for the terminal then go to a file."""
+    from rich.console import Console
+
+    from weibull_jax.report.labelled import labelled
+    from weibull_jax.report.page import MARKDOWN, markdown_report
+    from weibull_jax.report.terminal import print_results
+
+    shown, level, path = labelled(results.frame), results.run["study"]["level"], folder / MARKDOWN
+    printed = print_results(shown, Console(), level=level)
+    if printed and not path.exists():  # one left by an earlier run would hold that run's numbers
+        return
+    try:
+        path.write_text(markdown_report(shown, level), encoding="utf-8")
+    except OSError as error:
+        print(
+            f"weibull-jax: cannot write {path}: {error.strerror}. The results are saved; for the tables, run "
+            f"weibull-jax report {folder} --out ANOTHER_FOLDER",
+            file=sys.stderr,
+        )
+    else:
+        if not printed:
+            print(f"The full tables are in {path}. For plots and LaTeX too, run: weibull-jax report {folder}")

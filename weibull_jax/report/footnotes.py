@@ -25,6 +25,16 @@ def footnotes(rows: pd.DataFrame) -> list[str]:
     return notes + _infinite_moments(rows) + _remarks(rows) + _ranking_warning(rows)
 
 
+def warnings(rows: pd.DataFrame) -> list[str]:
+    """Return what a reader who sees no table must still be told, of all its measures."""
+    notes = []
+    if counts := _counts(rows, "failed"):
+        notes.append(f"Failed replications, left out. {counts}")
+    if counts := _counts(rows, "warned"):
+        notes.append(f"Replications kept with a warning. {counts}")
+    return notes + _infinite_moments(rows) + _remarks(rows)
+
+
 def _counts(rows: pd.DataFrame, column: str) -> str:
     names_by_account = defaultdict(list)
     for name, flagged in rows[rows[column] > 0].groupby("estimator", observed=True):
@@ -39,7 +49,7 @@ def _counts(rows: pd.DataFrame, column: str) -> str:
     everyone = rows["estimator"].nunique()
     return _bounded(
         [
-            f"{'Every estimator' if len(names) == everyone > 1 else _listed(names)}: {account}."
+            f"{'Every estimator' if len(names) == everyone > 1 else listed(names)}: {account}."
             for (_, account), names in worst_first
         ]
     )
@@ -49,7 +59,7 @@ def _infinite_moments(rows: pd.DataFrame) -> list[str]:
     noted = rows[rows["note"].str.contains(INFINITE_MOMENT, regex=False)]
     if noted.empty:
         return []
-    targets, names = (_listed(list(noted[key].unique())) for key in ("target", "estimator"))
+    targets, names = (listed(list(noted[key].unique())) for key in ("target", "estimator"))
     return [f"For {targets} under {names}: {INFINITE_MOMENT}. A median always exists."]
 
 
@@ -59,7 +69,7 @@ def _remarks(rows: pd.DataFrame) -> list[str]:
     for name, note in noted[["estimator", "note"]].drop_duplicates().itertuples(index=False):
         for phrase in _phrases(note):
             names_by_phrase[phrase].append(name)
-    remarks = [f"{_listed(names)}: {phrase}." for phrase, names in names_by_phrase.items()]
+    remarks = [f"{listed(names)}: {phrase}." for phrase, names in names_by_phrase.items()]
     return [f"Notes. {_bounded(remarks)}"] if remarks else []
 
 
@@ -80,7 +90,7 @@ def _phrases(note: str) -> list[str]:
     return [each for each in phrases if each and FEW_CARRY not in each and each != INFINITE_MOMENT]
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     names = list(dict.fromkeys(names))
     if len(names) > _MOST_NAMES:
         return f"{'; '.join(names[: _MOST_NAMES - 1])} and {len(names) - _MOST_NAMES + 1} others"

@@ -94,10 +94,12 @@ class Labelled:
         keys = [key for key in single if key not in shown]
         return describe_all(keys, [single[key] for key in keys])
 
-    def legend(self) -> list[str]:
-        """Return sentences that give what the short names leave out."""
+    def legend(self, cells: bool = True) -> list[str]:
+        """Return sentences that give what the short names leave out: the estimators', and the cells' too."""
         sentences = []
-        for key in (*LONGEST_LABEL, "known_shape"):
+        unseen = [] if cells else self.varying(["family", "censoring"])
+        keys = [key for key in (*LONGEST_LABEL, "known_shape") if key not in unseen]
+        for key in keys:
             long_labels = self.long_labels.get(key, {})
             labels = [label for label in self.labels(key) if label not in UNSAID]
             if key not in (*self.name_parts, "censoring", "family"):
@@ -105,6 +107,8 @@ class Labelled:
                 sentences += [f"{opening} {label.removeprefix(ASSUMING)}." for label in labels]
             names = [label.removeprefix(ASSUMING) if key == "assumes" else label for label in labels]
             sentences += [f"{name} is {long_labels[name]}." for name in names if name in long_labels]
+        if "censoring" not in keys:
+            return sentences
         plans = self.long_labels["censoring"]
         return sentences + scheme_key(plans.get(label, label) for label in self.labels("censoring"))
 

@@ -15,9 +15,9 @@ _MOST_WAITING_FLOATS = 12
 _SIZE = r"\footnotesize\setlength{\tabcolsep}{4pt}"
 
 
-def latex_document(tables: list[Table]) -> str:
+def latex_document(tables: list[Table], opening: str = "") -> str:
     preamble = "\\documentclass{article}\n\\usepackage{booktabs}\n\\usepackage{longtable}\n"
-    return f"{preamble}\\begin{{document}}\n\n{latex_tables(tables)}\n\\end{{document}}\n"
+    return f"{preamble}\\begin{{document}}\n\n{opening}{latex_tables(tables)}\n\\end{{document}}\n"
 
 
 def latex_tables(tables: list[Table]) -> str:

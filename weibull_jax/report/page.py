@@ -16,11 +16,14 @@ from weibull_jax.report.labelled import Labelled, Names, labelled
 from weibull_jax.report.latex_table import latex_document
 from weibull_jax.report.layout import Table, lay_out
 from weibull_jax.report.markdown_table import markdown_tables
+from weibull_jax.report.overview import Overview, overview
+from weibull_jax.report.overview_formats import html_overview, latex_overview, markdown_overview
 from weibull_jax.report.plots import NothingToPlot, plot_labelled
 from weibull_jax.report.ranking import UNRANKED
 from weibull_jax.report.text import html
 
 MOST_ENTRIES = 5_000
+MARKDOWN = "tables.md"
 _WITHOUT_RATIO = (*UNRANKED, "bias", "coverage", "approximation_error")
 _MOST_LISTED = 12
 
@@ -42,13 +45,14 @@ def write_report(
     results, folder = labelled(frame), Path(folder)
     level = run.get("study", {}).get("level") or 0.95
     tables = lay_out(results, rows, columns, level, MOST_ENTRIES)
+    summary = _overview(results, level)
     try:
         (folder / "plots").mkdir(parents=True, exist_ok=True)
         pictures = _write_plots(results, level, folder / "plots")
         texts = {
-            folder / "report.html": _page(results, run, tables, pictures),
-            folder / "tables.md": markdown_tables(tables),
-            folder / "tables.tex": latex_document(tables),
+            folder / "report.html": _page(results, run, summary, tables, pictures),
+            folder / MARKDOWN: markdown_overview(summary) + markdown_tables(tables),
+            folder / "tables.tex": latex_document(tables, latex_overview(summary)),
         }
         for path, text in texts.items():
             path.write_text(text, encoding="utf-8")
@@ -57,6 +61,18 @@ def write_report(
             f"Cannot write the report to {error.filename or folder}: {error.strerror}."
         ) from error
     return [*texts, *(picture.path for found in pictures.values() for picture in found)]
+
+
+def markdown_report(results: Labelled, level: float) -> str:
+    """Return what tables.md holds by default."""
+    tables = lay_out(results, None, None, level, MOST_ENTRIES)
+    return markdown_overview(_overview(results, level)) + markdown_tables(tables)
+
+
+def _overview(results: Labelled, level: float) -> Overview:
+    """In a file the overview may be copied out alone, so it explains its own short names."""
+    summary = overview(results, level)
+    return replace(summary, notes=summary.notes + results.legend(cells=False)) if summary.notes else summary
 
 
 def _write_plots(results: Labelled, level: float, folder: Path) -> dict[tuple[str, str], list[Picture]]:
@@ -91,6 +107,7 @@ def _file_stem(text: str, taken: set[str]) -> str:
 def _page(
     results: Labelled,
     run: Mapping[str, Any],
+    summary: Overview,
     tables: list[Table],
     pictures: Mapping[tuple[str, str], list[Picture]],
 ) -> str:
@@ -99,7 +116,9 @@ def _page(
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>Simulation study</title>\n<style>\n{style}</style>\n</head>\n<body>",
-        "<h1>Simulation study</h1>\n<dl>",
+        "<h1>Simulation study</h1>",
+        html_overview(summary),
+        "<h2>The study</h2>\n<dl>",
         *(f"<dt>{html(name)}</dt><dd>{html(text)}</dd>" for name, text in _facts(results, run)),
         "</dl>\n<nav><ul>",
         *(f'<li><a href="#table-{i}">{html(table.subject)}</a></li>' for i, table in enumerate(tables)),

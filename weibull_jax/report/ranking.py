@@ -38,7 +38,19 @@ def ranked(results: Labelled, level: float) -> Labelled:
     return replace(results, rows=rows)
 
 
+def clearly_worse(rows: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
+    """Say of each ranked row whether it is worse than its counterpart, by more than Monte Carlo error."""
+    gap, error = _gap(rows, others)
+    return (gap > ERROR_BAR * error) & ~np.isclose(rows["score"], others["score"], rtol=1e-9, atol=0)
+
+
 def _within_error(rows: pd.DataFrame, winner: pd.DataFrame) -> pd.Series:
+    gap, error = _gap(rows, winner)
+    return gap <= ERROR_BAR * error
+
+
+def _gap(rows: pd.DataFrame, winner: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Return how far each row is behind, and the standard error of that."""
     same_side = rows["side"] == winner["side"]
     # On opposite sides of the ideal, shared samples widen the gap's error, up to the sum of the two.
     error = np.hypot(rows["mcse"], winner["mcse"]).where(same_side, rows["mcse"] + winner["mcse"])
@@ -46,4 +58,4 @@ def _within_error(rows: pd.DataFrame, winner: pd.DataFrame) -> pd.Series:
     paired_error = rows["difference_mcse"].where(winner["is_baseline"], winner["difference_mcse"])
     paired = (rows["is_baseline"] != winner["is_baseline"]) & same_side & (difference + paired_error).notna()
     gap = (difference * rows["side"]).where(paired, rows["score"] - winner["score"])
-    return gap <= ERROR_BAR * paired_error.where(paired, error)
+    return gap, paired_error.where(paired, error)

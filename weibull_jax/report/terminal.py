@@ -1,164 +1,88 @@
-"""A study's results as tables that fit the terminal."""
+"""What a study prints: who wins, and then the tables if they are short."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import lru_cache
-from itertools import zip_longest
 
-import pandas as pd
-from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from weibull_jax.numerics.digits import CONCISE_KEY, concise
-from weibull_jax.report.footnotes import footnotes
-from weibull_jax.report.grid import Entry, Grid, grid
-from weibull_jax.report.labelled import Labelled, describe_all, is_number, labelled
-from weibull_jax.report.layout import meaning_of_best
-from weibull_jax.report.ranking import ERROR_BAR, ranked
-from weibull_jax.report.text import fold
+from weibull_jax.report.footnotes import warnings
+from weibull_jax.report.labelled import Labelled
+from weibull_jax.report.overview import Overview, overview
+from weibull_jax.report.schemes import TIMES
+from weibull_jax.report.terminal_tables import RULE, Block, plain_table, table_blocks
 
-BEST, TIED = "*", "="
-_GAP = 2
-Line = list[tuple[str, str]]  # pieces of text, and their styles
-_concise = lru_cache(maxsize=4096)(concise)  # each entry is measured before it is written
-# For each target and measure: about this many entries, in this range of cells.
-_MOST_ENTRIES, _FEWEST_CELLS, _MOST_CELLS = 240, 4, 48
+MOST_LINES = 150
+# No terminal is wide enough to hold this many results in that many lines.
+_SURELY_TOO_MANY = 30 * MOST_LINES
+_MOST_TARGETS, _MOST_ESTIMATORS = 12, 40
 
 
-def print_results(frame: pd.DataFrame, console: Console, *, level: float = 0.95) -> None:
-    """Print a table for each target and measure. Of a large grid it prints the first cells, and says so."""
-    whole = labelled(frame)
-    cells = min(max(_MOST_ENTRIES // len(whole.labels("estimator")), _FEWEST_CELLS), _MOST_CELLS)
-    results = ranked(whole.first_cells(cells), level)
-    if constants := whole.constants():
-        console.print(Text(f"In every cell: {constants}\n"))
-    axes = whole.varying(whole.axes)
-    for target, of_target in results.rows.groupby("target", observed=True):
-        for measure, rows in of_target.groupby("measure", observed=True):
-            for place, part in _fitted(replace(results, rows=rows), axes, console.width):
-                console.print(Text(f"{measure} of {target}{': ' * bool(place)}{place}", style="bold"))
-                _print_lines(console, _table_text(part, console.width))
-        for note in footnotes(of_target):
-            console.print(Text(note, style="yellow"), end="\n\n")
-    for sentence in (*_key(results, level), *results.legend(), *_left_out(whole, results)):
-        console.print(Text(sentence))
+def print_results(
+    results: Labelled, console: Console, *, level: float = 0.95, tables: bool | None = None
+) -> bool:
+    """Print the overview, and say whether the tables followed. By default they do if they are short."""
+    if constants := results.constants():
+        _print(console, Block(Text(f"In every cell: {constants}\n")))
+    summary = overview(results, level)
+    for block in _overview_blocks(summary, console.width, whole=bool(tables)):
+        _print(console, block)
+    if tables is None:
+        blocks = _short_tables(results, level, console.width)
+    else:
+        blocks = list(table_blocks(results, level, console.width)) if tables else []
+    for block in blocks or _in_place_of_tables(results, summary):
+        _print(console, block)
+    return bool(blocks)
 
 
-def _print_lines(console: Console, text: Text) -> None:
-    if console.is_terminal or console.is_jupyter or console.record:
-        console.print(text, soft_wrap=True)
-    else:  # no styles, so nothing is left to render
-        console.out(
-            text.plain.replace("─", "-") if console.options.ascii_only else text.plain, highlight=False
+def _short_tables(results: Labelled, level: float, width: int) -> list[Block]:
+    """Lay out the tables, and give up as soon as they are too long."""
+    if len(results.rows) > _SURELY_TOO_MANY:
+        return []
+    blocks, lines = [], 0
+    for block in table_blocks(results, level, width):
+        blocks.append(block)
+        lines += sum(len(line) // (width + 1) + 1 for line in block.text.plain.split("\n"))
+        if lines > MOST_LINES:
+            return []
+    return blocks
+
+
+def _overview_blocks(summary: Overview, width: int, whole: bool) -> Iterator[Block]:
+    contests = summary.contests if whole else summary.contests[:_MOST_TARGETS]
+    for contest in contests:
+        yield Block(Text(contest.title, style="bold"))
+        yield Block(Text(f"{contest.verdict}\n"))
+        lines = contest.lines if whole else contest.lines[:_MOST_ESTIMATORS]
+        if lines:
+            yield Block(plain_table(contest.header, lines, width), laid_out=True)
+        if len(lines) < len(contest.lines):
+            yield Block(
+                Text(f"And {len(contest.lines) - len(lines):,} more estimators, with the full tables.\n")
+            )
+    if len(contests) < len(summary.contests):
+        yield Block(
+            Text(f"And {len(summary.contests) - len(contests):,} more targets, with the full tables.\n")
         )
+    if summary.notes:
+        yield Block(Text("\n".join(summary.notes) + "\n"))
 
 
-def _fitted(results: Labelled, axes: list[str], width: int) -> Iterator[tuple[str, Grid]]:
-    """Yield grids with their place in the study: estimators side by side if they fit, or else turned."""
-    numeric = [key for key in axes if is_number(key)]
-    for row_keys in (axes, numeric, axes[-1:]):
-        sections = []
-        for place, part in _sections(results, axes, row_keys, ["estimator"]):
-            if sum(_stub_widths(part, width) + _column_widths(part)) - _GAP > width:
-                break
-            sections.append((place, part))
-        else:
-            yield from sections
-            return
-    for place, turned in _sections(results, axes, ["estimator"], axes[-1:]):
-        room = width + _GAP - sum(_stub_widths(turned, width))
-        yield from ((place, part) for part in turned.split(_column_widths(turned), room))
+def _in_place_of_tables(results: Labelled, summary: Overview) -> Iterator[Block]:
+    if not summary.contests:
+        cells = results.rows["cell"].nunique()
+        yield Block(
+            Text(f"One estimator, so no contest: {results.subject()} in {cells:,} cell{'s' * (cells > 1)}.\n")
+        )
+    yield from (Block(Text(f"{warning}\n", style="yellow")) for warning in warnings(results.rows))
+    yield from (Block(Text(sentence)) for sentence in results.legend(cells=False))
 
 
-def _sections(
-    results: Labelled, axes: list[str], row_keys: list[str], column_keys: list[str]
-) -> Iterator[tuple[str, Grid]]:
-    outer = [key for key in axes if key not in (*row_keys, *column_keys)]
-    groups = results.rows.groupby(outer, observed=True) if outer else [((), results.rows)]
-    return ((describe_all(outer, at), grid(rows, row_keys, column_keys)) for at, rows in groups)
-
-
-def _stub_widths(part: Grid, width: int) -> list[int]:
-    return [
-        max(cell_len(line) for label in labels for line in fold(label, width // 2 - _GAP)) + _GAP
-        for labels in zip(part.row_keys, *part.row_headings, strict=True)
-    ]
-
-
-def _column_widths(part: Grid) -> list[int]:
-    """Return the least width of each column: its numbers whole, under a heading folded to suit them."""
-    widths = []
-    for heading, column in zip(part.column_headings, zip(*part.entries, strict=True), strict=True):
-        numbers = max(sum(len(piece) for piece, _ in line) for entry in column for line in _entry(entry))
-        widths.append(max(numbers, *map(cell_len, fold(" ".join(heading) or "value", numbers))) + _GAP)
-    return widths
-
-
-def _table_text(part: Grid, width: int) -> Text:
-    """Lay the table out as plain lines: rich's own tables take seconds over a large study."""
-    stubs, columns = _stub_widths(part, width), _column_widths(part)
-    spare = max(width + _GAP - sum(stubs + columns), 0) // len(columns)
-    headings = [
-        fold(" ".join(heading) or "value", least - _GAP + spare)
-        for heading, least in zip(part.column_headings, columns, strict=True)
-    ]
-    widths = stubs + [
-        max(least, max(map(cell_len, lines)) + _GAP) for least, lines in zip(columns, headings, strict=True)
-    ]
-    text = Text()
-
-    def add_row(cells: list[list[Line]]) -> None:
-        for lines in zip_longest(*cells, fillvalue=[]):
-            owed = 0  # spaces, written only if something follows them
-            for line, room in zip(lines, widths, strict=True):
-                for piece, style in line:
-                    if piece:
-                        text.append(" " * owed + piece, style)
-                        owed, room = 0, room - cell_len(piece)
-                owed += room
-            text.append("\n")
-
-    titles = [[key] for key in part.row_keys] + headings
-    height = max(map(len, titles))
-    add_row([[[(line, "bold")] for line in [""] * (height - len(lines)) + lines] for lines in titles])
-    text.append("─" * (sum(widths) - _GAP) + "\n")
-    for stub_labels, entries in zip(part.stubs(), part.entries, strict=True):
-        labels = [[[(line, "")] for line in fold(label, width // 2 - _GAP)] for label in stub_labels]
-        add_row([*labels, *map(_entry, entries)])
-    return text
-
-
-def _entry(entry: Entry | None) -> list[Line]:
-    if entry is None:
-        return [[]]
-    mark, style = (BEST, "bold green") if entry.best else (TIED, "green") if entry.tied else ("", "")
-    lines = [[(_signed(_concise(entry.value, entry.mcse), " ") + mark, style), (entry.flags, "yellow")]]
-    if not math.isnan(entry.difference):
-        lines.append([(_signed(_concise(entry.difference, entry.difference_mcse), "+"), "dim")])
-    return lines
-
-
-def _signed(number: str, plus: str) -> str:
-    return number if number.startswith("-") else plus + number
-
-
-def _key(results: Labelled, level: float) -> Iterator[str]:
-    yield CONCISE_KEY
-    if results.rows["best"].any():
-        yield f"{BEST} the best in its cell ({meaning_of_best(results, level)})."
-        yield f"{TIED} tied with the best, within {ERROR_BAR} standard errors."
-    if results.rows["difference"].notna().any():
-        name = f" ({results.baseline})" if results.baseline else ""
-        yield f"Under each value: its paired difference from the baseline{name}."
-
-
-def _left_out(whole: Labelled, shown: Labelled) -> Iterator[str]:
-    hidden = whole.rows[whole.rows["cell"] > shown.rows["cell"].max()]
-    if hidden.empty:
-        return
-    cells, total = shown.rows["cell"].nunique(), whole.rows["cell"].nunique()
-    yield f"Only the first {cells:,} of {total:,} cells are shown; results.csv has all."
-    if troubled := hidden.loc[(hidden["failed"] > 0) | (hidden["warned"] > 0), "cell"].nunique():
-        yield f"Replications failed or were warned about in {troubled:,} of the cells not shown."
+def _print(console: Console, block: Block) -> None:
+    text = block.text
+    if console.options.ascii_only:
+        text.plain = text.plain.replace(RULE, "-").replace(TIMES, "x")
+    if block.laid_out and not (console.is_terminal or console.is_jupyter or console.record):
+        console.out(text.plain, highlight=False)  # no styles, so nothing is left to render
+    else:
+        console.print(text, soft_wrap=block.laid_out)

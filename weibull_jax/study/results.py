@@ -12,6 +12,7 @@ from rich.console import Console
 from weibull_jax.errors import InputError
 from weibull_jax.files.csv_output import restore_text
 from weibull_jax.report.columns import RESULT_COLUMNS, TEXT_COLUMNS
+from weibull_jax.report.labelled import labelled
 from weibull_jax.report.page import write_report
 from weibull_jax.report.plots import plot
 from weibull_jax.report.renaming import renamed
@@ -53,9 +54,13 @@ class Results:
             ) from None
         return cls(restore_text(frame), run)
 
-    def show(self) -> None:
-        """Print the estimators side by side."""
-        print_results(self.frame, Console(), level=self._level)
+    def show(self, *, tables: bool | None = None) -> None:
+        """Print who wins overall, and the tables if they are short. `tables` prints all of them, or none."""
+        console = Console()
+        if not print_results(labelled(self.frame), console, level=self._level, tables=tables):
+            console.out(
+                "For the full tables: .show(tables=True), .table() or .report(folder).", highlight=False
+            )
 
     def table(
         self,
