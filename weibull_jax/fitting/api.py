@@ -13,6 +13,7 @@ from weibull_jax.files.plugin import load_plugins
 from weibull_jax.files.reader import Reading, read_groups
 from weibull_jax.fitting.request import Request
 from weibull_jax.fitting.result import Fit
+from weibull_jax.inference.method import DataKind
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.numerics.checks import is_traced
 
@@ -70,7 +71,7 @@ def fit(
             source = _as_reading(data, [*reading, *([] if by is None else ["by"])])
         else:
             source = read_groups(data, by=by, **reading)
-        request.check(has_intervals=source.data.upper is not None)
+        request.check(DataKind.of(source.data))
         return Fit(source, request, grouped=by is not None)
 
 

@@ -8,11 +8,12 @@ import jax
 import numpy as np
 import pandas as pd
 
-from weibull_jax.estimation import likelihood_of
-from weibull_jax.families.weibull.maximum import WeibullLikelihood
+from weibull_jax.estimation import Analysis
+from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.fitting.groups import MANY_GROUPS, Groups
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
 from weibull_jax.inference.answers import Estimate, Interval
+from weibull_jax.inference.method import Case
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
 from weibull_jax.model.any_target import as_any
 from weibull_jax.model.status import Cause, has_value, status_word
@@ -33,7 +34,7 @@ class Estimation:
     def __init__(self, groups: Groups, known_shape: float | None) -> None:
         self.groups, self._known_shape = groups, as_float64(known_shape)
         self._many = len(groups) >= MANY_GROUPS
-        self._batches: list[tuple[Any, WeibullLikelihood]]
+        self._batches: list[tuple[Any, Any]]
         if self._many:
             self._batches = [
                 (members, self._evidence(data, len(members))) for members, data in groups.batches()
@@ -74,30 +75,28 @@ class Estimation:
             return [partial(self._fill_mle, part, group, self._alone(group)) for group in part.groups]
         return [partial(self._fill_mle, part, *batch) for batch in self._batches]
 
-    def _evidence(self, data: Any, lanes: int | None = None) -> WeibullLikelihood:
-        if lanes is None:
-            return likelihood_of(data, self._known_shape)
-        with using(Lanes(lanes, lanes)):
-            return likelihood_of(
-                data, None if self._known_shape is None else np.full(lanes, self._known_shape)
-            )
+    def _evidence(self, data: Any, lanes: int | None = None) -> Any:
+        shape = self._known_shape
+        known = {} if shape is None else {"shape": shape if lanes is None else np.full(lanes, shape)}
+        with using(None if lanes is None else Lanes(lanes, lanes)):
+            return Analysis.of(data, Weibull(), known).likelihood
 
-    def _alone(self, group: int) -> WeibullLikelihood:
+    def _alone(self, group: int) -> Any:
         return self._evidence(self.groups.padded(group)) if self._many else self._batches[group][1]
 
-    def _fill_mle(self, part: "_Part", members: Any, found: WeibullLikelihood) -> None:
+    def _fill_mle(self, part: "_Part", members: Any, found: Any) -> None:
         method, batched = part.rule.method, np.ndim(members) > 0
 
         def answers(target: Target) -> list[Any]:
             kind = method.interval  # type: ignore[attr-defined]
             questions = as_float64([AskEstimate(target, None), AskInterval(target, part.request.level, kind)])
             with using(Lanes(len(members), len(members)) if batched else None):
-                return jax.device_get(method.answers(found, None, None, questions))
+                return jax.device_get(method.answers(method.prepare(found, Case()), None, None, questions))
 
         for position, target in enumerate(part.request.targets):
             # The shape's own program runs faster and knows an open end, but is seldom worth compiling.
             is_shape = isinstance(target, Shape)
-            estimate, interval = answers(target if is_shape and batched else as_any(target))
+            estimate, interval = answers(target if is_shape and batched else as_any(target, found.maximum))
             if (
                 is_shape
                 and not batched
@@ -113,7 +112,7 @@ class Estimation:
             part.request,
         )
         stream = Stream.from_seed(request.seed)
-        posterior = method.posterior(method.prepare(self._alone(group)), prior, stream)
+        posterior = method.posterior(method.prepare(self._alone(group), Case()), prior, stream)
         mixing = {name: getattr(posterior, name) for name in ("r_hat", "ess") if hasattr(posterior, name)}
         kinds = [] if method.is_expansion else [method.interval]  # type: ignore[attr-defined]
         questions: list[Question] = []
@@ -121,7 +120,7 @@ class Estimation:
             questions += [AskEstimate(target, loss) for loss in losses]
             questions += [AskInterval(target, request.level, kind) for kind in kinds]
         exists = has_value(cause := int(posterior.cause))
-        found = iter(jax.device_get(posterior._answers(questions)) if exists else [])
+        found = iter(jax.device_get(posterior.answers(questions)) if exists else [])
         for position in range(len(request.targets)):
             estimates = [next(found, Estimate(cause, np.nan, np.nan, np.nan, np.nan)) for _ in losses]
             interval = next(found) if kinds and exists else Interval(Cause.NONE, np.nan, np.nan)

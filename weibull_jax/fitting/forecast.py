@@ -5,6 +5,7 @@ import pandas as pd
 
 from weibull_jax.decision.losses import Pinball
 from weibull_jax.families.weibull.condensing import condensed
+from weibull_jax.families.weibull.priors import in_level
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.parameter_draws import Region, draw_parameters, log_hazard_between
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
@@ -108,10 +109,10 @@ def _region_under(
         table["estimate"].fillna(pd.Series([0, 0, 1e4, np.inf])).clip(1e-300, 1e300)
     )  # a far end may overflow
     low_shape, low_scale, high_shape, high_scale = np.log(ends)
-    known = request.known_shape is not None
+    known, density = request.known_shape is not None, in_level(prior)
 
     def log_prior(point: WeibullPoint) -> np.ndarray:
-        return np.where(prior.allows(point, known), prior.log_density(point, known), -np.inf)
+        return np.where(density.allows(point, known), density.log_density(point, known), -np.inf)
 
     return Region(log_prior, (low_shape, low_shape if known else high_shape), (low_scale, high_scale)), "ok"
 

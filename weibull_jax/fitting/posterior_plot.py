@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from weibull_jax.decision.losses import Pinball
+from weibull_jax.families.weibull.priors import PowerPrior, in_level
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.request import Request, Rule
 from weibull_jax.inference.quadrature import Quadrature
-from weibull_jax.model.priors import PowerPrior, Prior, Reference
+from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.targets import Scale, Shape, Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.report.drawing import line_style
@@ -73,11 +74,8 @@ def _draw_densities(
     along = np.exp(logs[shown][0] + np.ptp(logs[shown]) * np.linspace(-0.2, 1.2, 200))
     shape, scale = quantiles[len(quantiles) // 2]
     point = WeibullPoint.of(along, scale) if column == 0 else WeibullPoint.of(shape, along)
-    if (
-        column == 0
-        and (prior.is_in_theta or isinstance(prior, PowerPrior))
-        and not isinstance(prior, Reference)
-    ):
+    own = in_level(prior)
+    if column == 0 and (own.is_in_theta or isinstance(prior, PowerPrior)):
         point, jacobian = (
             WeibullPoint(along, np.log(along), -shape * np.log(scale), 0.0),
             0.0,
@@ -85,9 +83,7 @@ def _draw_densities(
     else:
         jacobian = point.log_shape
     known = request.known_shape is not None
-    height = (
-        np.where(prior.allows(point, known), prior.log_density(point, known) + jacobian, -np.inf) + 0 * along
-    )
+    height = np.where(own.allows(point, known), own.log_density(point, known) + jacobian, -np.inf) + 0 * along
     if np.isfinite(top := np.nanmax(height)):
         ax.plot(along, 0.5 * density.max() * np.exp(height - top), color=style["color"], **_PRIOR_LINE)
 

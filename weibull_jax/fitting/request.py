@@ -9,10 +9,12 @@ import numpy as np
 from weibull_jax.decision.losses import AbsoluteError, BaseLoss, SquaredError
 from weibull_jax.errors import InputError
 from weibull_jax.estimation import checked_shape
-from weibull_jax.inference.method import Method
+from weibull_jax.families.weibull.family import Weibull
+from weibull_jax.families.weibull.priors import ExtendedJeffreys
+from weibull_jax.inference.method import DataKind, Method
 from weibull_jax.inference.mle import MLE
 from weibull_jax.inference.quadrature import Quadrature
-from weibull_jax.model.priors import ExtendedJeffreys, Prior, Reference
+from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.targets import MeanLife, Quantile, Scale, Shape, Target
 from weibull_jax.numerics.checks import number, whole
 from weibull_jax.vocabulary.parser import Plugins, parse_all
@@ -83,13 +85,13 @@ class Request:
             if forecast is None
             else tuple(number(x, "forecast", "positive") for x in np.ravel(forecast).tolist()),
         )
-        request.check(has_intervals=False)
+        request.check(DataKind())
         return request
 
-    def check(self, has_intervals: bool) -> None:
+    def check(self, kind: DataKind) -> None:
+        space = Weibull().space(() if self.known_shape is None else ("shape",))
         for rule in self.rules:
-            if rule.prior is not None:
-                rule.method.check_prior(rule.prior, self.known_shape is not None, has_intervals)
+            rule.method.check(space, rule.prior, kind)
             for loss in filter(None, rule.losses):
                 rule.method.check_loss(loss)
 
