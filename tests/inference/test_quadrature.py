@@ -112,7 +112,7 @@ def test_a_heavy_tail_is_marked_and_an_ordinary_one_is_not(ten):
 
 def test_a_looser_tolerance_uses_fewer_nodes_and_keeps_its_word(ten):
     loose = wj.posterior(plain(TEN), wj.Reference(), wj.Quadrature(tolerance=1e-3))
-    sizes = [AdaptiveRule.for_tolerance(each).size(loose.surface.likelihood) for each in (1e-3, 1e-6)]
+    sizes = [AdaptiveRule.for_tolerance(each).size(loose.likelihood) for each in (1e-3, 1e-6)]
     assert sizes[0] < 0.6 * sizes[1]
     assert loose.estimate(wj.Shape()).value == approx(ten[1].mean(ten[1].shape), rel=1e-3)
 

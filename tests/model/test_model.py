@@ -11,13 +11,14 @@ from samples import TEN, general, plain
 from scipy import stats
 
 import weibull_jax as wj
+from weibull_jax.model.observed import Observed
 from weibull_jax.families.weibull.power_sums import log_likelihood
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.families.weibull.sample import Sample
 
 
 def at(data, shape, scale):
-    sample = Sample.of(data)
+    sample = Sample.of(Observed.of(data))
     return log_likelihood(
         sample, WeibullPoint(shape, jnp.log(shape), shape * (sample.centre - jnp.log(scale)), sample.centre)
     )
@@ -93,7 +94,7 @@ def test_distributions_match_scipy(ours, law):
         (lambda: wj.Lifetimes([]), "empty"),
         (lambda: wj.Survival(0), "positive"),
         (lambda: wj.Uniform(2, 1), "below"),
-        (lambda: wj.Independent(shape=wj.Gamma(1, 1)), "exactly one"),
+        (lambda: wj.posterior(plain(TEN), wj.Independent(shape=wj.Gamma(1, 1))), "exactly one"),
         (lambda: wj.mle(plain(TEN)).interval(wj.Shape(), [0.9, 0.95]), "one number"),
         (lambda: wj.draw(wj.Design(2, [1.0, 2.0], 1.0), jax.random.key(0)), "shape must be one number"),
         (lambda: wj.mle(plain(TEN), known_shape=True), "shape itself"),

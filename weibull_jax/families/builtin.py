@@ -2,13 +2,14 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erfc, gammaln, ndtri
 
 from weibull_jax.errors import InputError
 from weibull_jax.families.base import BaseFamily, LogLocationScale, Values
-from weibull_jax.numerics.checks import is_traced
+from weibull_jax.numerics.checks import by_precision, is_traced
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.elementary import expm1, log, log1p, power
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
@@ -246,15 +247,29 @@ class ThreeParameterWeibull(BaseFamily):
             )
 
 
+# These have their own derivatives, which compile far faster than those of their branches.
+@jax.custom_jvp
 def _other_tail(u: Real) -> Real:
     """Turn log(-log S) into log(-log F), or back, with all digits at both extremes."""
-    hazard = jnp.exp(jnp.clip(u, -38.0, 3.8))
-    log_rest = jnp.where(hazard < 0.7, log(-expm1(-hazard)), log1p(-jnp.exp(-jnp.maximum(hazard, 0.6))))
-    return jnp.where(u > 3.7, -jnp.exp(jnp.minimum(u, 700.0)), log(-jnp.where(u < -37, u, log_rest)))
+    hazard = jnp.exp(jnp.minimum(u, by_precision(700.0, 80.0)))
+    survival = jnp.exp(-hazard)
+    log_rest = jnp.where(hazard < 0.7, jnp.log(-jnp.expm1(-hazard)), jnp.log1p(-survival))
+    return jnp.where(u > 3.7, -hazard, jnp.log(-jnp.where(u < -37, u, log_rest)))
 
 
+@_other_tail.defjvp
+def _other_tail_slope(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Real]:
+    u, other = jnp.minimum(primals[0], by_precision(700.0, 80.0)), _other_tail(*primals)
+    log_slope = jnp.where(u > 3.7, u, jnp.where(u < -37, -other, u - jnp.exp(u) - other + jnp.exp(other)))
+    return other, -jnp.exp(log_slope) * tangents[0]
+
+
+@jax.custom_jvp
 def _softplus(z: Real) -> Real:
-    return jnp.where(z > 0, z, 0.0) + log1p(jnp.exp(jnp.where(z > 0, -z, z)))
+    return jnp.maximum(z, 0.0) + log1p(jnp.exp(-jnp.abs(z)))
+
+
+_softplus.defjvps(lambda change, _, z: change * jax.nn.sigmoid(z))
 
 
 def _log_normal_tail(z: Real) -> Real:

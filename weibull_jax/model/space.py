@@ -46,9 +46,11 @@ class ParameterSpace(NamedTuple):
         allowed = (*self.names, *_SIZES[1:]) if self.is_weibull else self.names
         for name in names:
             if name not in allowed:
+                listed = f"{', '.join(self.names)}{' or theta (or rate)' * self.is_weibull}"
+                advice = suggestion(name, allowed)
                 raise InputError(
-                    f"{owner} names {name}, but the parameters of {self.family} are {', '.join(allowed)}. "
-                    f"{suggestion(name, allowed)}"
+                    f"{owner} names {name}, which is no parameter of {self.family}: call them {listed}. "
+                    f"{'' if advice.startswith('Choose') else advice}".rstrip()
                 )
 
     def resolved(self, target: Target) -> Target:

@@ -71,11 +71,11 @@ class Target(Term):
 
 
 class _Positive(Target):
-    """A positive parameter whose name is its class's."""
+    _name: ClassVar[str]
 
     @property
     def reads(self) -> tuple[str, ...]:
-        return (type(self).__name__.lower(),)
+        return (self._name,)
 
     def link(self, point: Point) -> Real:
         return point.log_value(*self.reads)
@@ -84,6 +84,8 @@ class _Positive(Target):
 class Shape(_Positive):
     """The shape. Below 1 a Weibull's hazard falls with age, and above 1 it rises."""
 
+    _name = "shape"
+
     def at(self, point: Point) -> Real:
         return point.value("shape")
 
@@ -91,9 +93,13 @@ class Shape(_Positive):
 class Scale(_Positive):
     """The scale. For a Weibull it is the age by which 63.2% of units have failed."""
 
+    _name = "scale"
+
 
 class Theta(_Positive):
     """A Weibull's scale^shape."""
+
+    _name = "theta"
 
     def overflows(self, value: Real) -> Real:
         return ~jnp.isfinite(value) | (value == 0)
@@ -101,6 +107,8 @@ class Theta(_Positive):
 
 class Rate(_Positive):
     """A Weibull's 1 / theta, with which S(t) = exp(-rate t^shape)."""
+
+    _name = "rate"
 
     def overflows(self, value: Real) -> Real:
         return ~jnp.isfinite(value) | (value == 0)
