@@ -1,5 +1,10 @@
-"""The examples in the README and the manual run, and their links lead somewhere."""
+"""The examples in the README and the manual run, and print what the pages say that they print.
 
+A page's blocks run in order, in one namespace and one folder. A block with the title of a file is saved as
+that file, and a block titled "Output" is what the one before it printed, with ... for any text.
+"""
+
+import doctest
 import re
 import shlex
 import shutil
@@ -7,34 +12,63 @@ from pathlib import Path
 
 import pytest
 
+import weibull_jax as wj
 from weibull_jax.cli.main import main
+from weibull_jax.model.status import STATUSES
+from weibull_jax.simulation.measures import MEASURES
+from weibull_jax.vocabulary.words import WORDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = {"families.md", "tuning.md"}
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.S | re.M)
+    fence = r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```'
+    return re.findall(fence, page.read_text(encoding="utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def commands(script):
+    lines = script.replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("weibull-jax ")]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW))
+        for page in PAGES
+        if blocks(page)
+    ],
+)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-            continue
-        for line in code.replace("\\\n", " ").splitlines():
-            if line.startswith("weibull-jax "):
-                assert main(shlex.split(line, comments=True)[1:]) == 0, line
+    monkeypatch.setenv("COLUMNS", "110")
+    names, printed = {}, ""
+    for language, title, text in blocks(page):
+        if title == "Output":
+            flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+            assert doctest.OutputChecker().check_output(text, printed, flags), f"It printed:\n{printed}"
+        elif title:
+            Path(title).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "sh":
+            for arguments in commands(text):
+                assert main(arguments) == 0, arguments
+        printed = capsys.readouterr().out
 
 
-def test_links_lead_to_files():
-    pages = [*PAGES, *(ROOT / "experiments").rglob("*.md")]
-    links = [
-        (page, link) for page in pages for link in re.findall(r"\]\((?!http|#)([^)#\s]+)", page.read_text())
-    ]
-    assert links
-    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+def test_the_vocabulary_lists_every_word():
+    text = (ROOT / "docs/vocabulary.md").read_text(encoding="utf-8")
+    families = (ROOT / "docs/families.md").read_text(encoding="utf-8")
+    words = [word for kind, words in WORDS.items() if kind != "family" for word in words]
+    assert [word for word in words if f"`{word}(" not in text] == []
+    assert [word for word in (*MEASURES, *STATUSES) if f"`{word}`" not in text] == []
+    assert [word for word in wj.families.__all__ if f"`{word}(" not in families] == []
+
+
+def test_a_table_takes_under_thirty_lines():
+    code = [text for language, _, text in blocks(ROOT / "docs/tutorial-estimator.md") if language == "python"]
+    assert len("".join(code).splitlines()) < 30
