@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint bench papers
+.PHONY: demo test test-slow lint docs bench papers
 
 demo: .venv/test
 	$(BIN)/weibull-jax study examples/study.toml --out build/demo --overwrite
@@ -20,6 +20,9 @@ lint: .venv/lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/docs
+	$(BIN)/python -m docs.site.build
+
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.run $(ONLY)
 
@@ -31,6 +34,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # Each file records that the extra of its name is installed.
-.venv/test .venv/lint .venv/bench: pyproject.toml | $(BIN)/python
+.venv/test .venv/lint .venv/docs .venv/bench: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$(@F)]"
 	@touch $@
