@@ -8,8 +8,8 @@ import pytest
 from samples import gammas
 
 import weibull_jax as wj
-from weibull_jax.inference.quadrature import Quadrature
 from weibull_jax.families.weibull.rules.adaptive import AdaptiveRule
+from weibull_jax.inference.quadrature import Quadrature
 
 COUNT, N = 24, 48
 PLANS = [wj.TypeII(failures=count) for count in (2, 3, 5, 12, 40)] + [wj.TypeI(fraction=0.8)]

@@ -11,10 +11,10 @@ from samples import TEN, general, plain
 from scipy import stats
 
 import weibull_jax as wj
-from weibull_jax.model.observed import Observed
 from weibull_jax.families.weibull.power_sums import log_likelihood
-from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.families.weibull.sample import Sample
+from weibull_jax.model.observed import Observed
+from weibull_jax.model.weibull_point import WeibullPoint
 
 
 def at(data, shape, scale):

@@ -101,7 +101,7 @@ def _survey(coordinates: Real, *, function: UserFunction, limits: list[Constrain
             return list(map(Constraint.value, limits, x))
 
         def log_survival(log_t: Real, x: Real) -> Real:
-            return call_vectorised(function, jnp.exp(log_t), *values(x))
+            return call_vectorised(function, log_t, *values(x))
 
         ages = jnp.asarray(_LOG_AGES)
         log_s, slope = jax.jvp(lambda y: log_survival(y, x), (ages,), (jnp.ones_like(ages),))

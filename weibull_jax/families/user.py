@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
 from weibull_jax.families.base import BaseFamily, Values
@@ -94,7 +93,7 @@ class Family(BaseFamily):
         return character(self.function, self.ends).trusted_hazards
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
-        return call_vectorised(self.function, jnp.exp(log_t), *(p[name] for name in self.names))
+        return call_vectorised(self.function, log_t, *(p[name] for name in self.names))
 
 
 def as_family(family: Any) -> BaseFamily:

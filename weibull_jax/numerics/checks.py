@@ -54,7 +54,9 @@ def number(value: Any, name: str, domain: str = "finite") -> float:
 def single_numbers(tree: T) -> T:
     """Return `tree` in float64, once it is known to hold no array where one number is meant."""
     for path, leaf in jax.tree.leaves_with_path(tree):
-        name = getattr(path[-1], "name", getattr(path[-1], "key", "each argument")) if path else "each argument"
+        name = (
+            getattr(path[-1], "name", getattr(path[-1], "key", "each argument")) if path else "each argument"
+        )
         if np.ndim(leaf) > (name == "times"):
             raise InputError(f"{name} must be one number here, not a list of them. Use jax.vmap for several.")
     return as_float64(tree)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.node import Real
@@ -116,6 +117,23 @@ class Jet(NamedTuple):
         ]
         gradient = tuple(slope for is_diagonal, ((_, slope), _) in parts if is_diagonal)
         return cls(parts[0][1][0][0], gradient, tuple(bend for _, (_, (_, bend)) in parts))
+
+    @classmethod
+    def stacked(cls, f: Field, x: Coordinates) -> "Jet":
+        """The same, from one copy of f and not one for each pair of axes. A large f compiles far sooner."""
+        if len(x) == 1:
+            return cls.of(f, x)
+        first, second = np.triu_indices(len(x))
+
+        def along_pair(a: Coordinates, b: Coordinates) -> Any:
+            return jax.jvp(lambda x: jax.jvp(f, (x,), (a,)), (x,), (b,))
+
+        a, b = (
+            tuple(jnp.asarray(index == i, part.dtype) for i, part in enumerate(x))
+            for index in (first, second)
+        )
+        (value, slopes), (_, bends) = jax.vmap(along_pair, out_axes=((None, 0), (0, 0)))(a, b)
+        return cls(value, tuple(slopes[i] for i in np.flatnonzero(first == second)), tuple(bends))
 
     def through(self, f: Callable[[Real], Real]) -> "Jet":
         """Return the jet of f of this function, by the chain rule."""

@@ -22,11 +22,17 @@ def fast_log(x: Real) -> Real:
     """
     if x.dtype != jnp.float64:
         return jnp.log(x)
+    return _log_near(x, None)
+
+
+def _log_near(x: Real, excess: Real) -> Real:
+    """`excess`, if given, is x - 1 with all its digits."""
     bits = jax.lax.bitcast_convert_type(x, jnp.int64)
     biased = jax.lax.shift_right_logical(bits - _ROOT_HALF_BITS + (1023 << 52), jnp.int64(52))
     mantissa = jax.lax.bitcast_convert_type(bits - ((biased - 1023) << 52), jnp.float64)
     exponent = jax.lax.bitcast_convert_type(biased | _TWO_TO_52_BITS, jnp.float64) - (2.0**52 + 1023)
-    s = (mantissa - 1) / (mantissa + 1)  # log(mantissa) = 2 atanh(s), with |s| < 0.172
+    excess = mantissa - 1 if excess is None else jnp.where(exponent == 0, excess, mantissa - 1)
+    s = excess / (mantissa + 1)  # log(mantissa) = 2 atanh(s), with |s| < 0.172
     square = s * s
     series: Real = 2 / 19
     for order in range(17, 0, -2):
@@ -38,8 +44,14 @@ def fast_log(x: Real) -> Real:
 def log(x: Real) -> Real:
     """Return log(x) for any x, by `fast_log`."""
     x = jnp.asarray(x)
-    edge = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
-    return jnp.where((x > 0) & (x < jnp.inf), fast_log(x), edge)
+    return _with_edges(x, fast_log(x)) if x.dtype == jnp.float64 else jnp.log(x)
+
+
+def _with_edges(x: Real, value: Real) -> Real:
+    # Added, not selected: the compiler would turn a choice into a branch, which does not vectorise.
+    return value + jnp.where(
+        x > 0, jnp.where(x < jnp.inf, 0.0, jnp.inf), jnp.where(x == 0, -jnp.inf, jnp.nan)
+    )
 
 
 log.defjvps(lambda change, _, x: change / x)
@@ -49,12 +61,7 @@ log.defjvps(lambda change, _, x: change / x)
 def log1p(x: Real) -> Real:
     """Return log(1 + x), by `fast_log`."""
     x = jnp.asarray(x)
-    small = jnp.abs(x) < 0.25
-    s = jnp.where(small, x, 0.0) / (2 + jnp.where(small, x, 0.0))
-    series: Real = 2 / 19
-    for order in range(17, 0, -2):
-        series = series * s * s + 2 / order
-    return jnp.where(small, s * series, log(1 + x))
+    return _with_edges(1 + x, _log_near(1 + x, x)) if x.dtype == jnp.float64 else jnp.log1p(x)
 
 
 log1p.defjvps(lambda change, _, x: change / (1 + x))

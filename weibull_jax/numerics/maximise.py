@@ -91,7 +91,7 @@ def climb(
 
     def step(state: tuple[Climb, Jet]) -> tuple[Climb, Jet]:
         search = state[0]
-        here = Jet.of(f, search.trial) if jet is None else jet(search.trial)
+        here = Jet.stacked(f, search.trial) if jet is None else jet(search.trial)
         return search.advance(here, most_steps, roughly), choose(search.improves(here), here, state[1])
 
     zero, size = jnp.zeros_like(start[0]), len(start)

@@ -12,6 +12,7 @@ from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.node import Real
 
 Function = Callable[[Real], Real]
+_PLAIN_STEPS = 9
 _MAX_STEPS = 200
 
 
@@ -136,6 +137,7 @@ def rising_roots(f: Function, start: Real, reach: float) -> Real:
 
     Newton's steps serve while they close in, and bisection otherwise. NaN counts as beyond the zero.
     """
+    close = by_precision(1e-8, 1e-4)  # the last step then squares it
 
     def solve(g: Function, x: Real) -> Real:
         def step(s: _Bracket) -> _Bracket:
@@ -153,13 +155,26 @@ def rising_roots(f: Function, start: Real, reach: float) -> Real:
             )
             move = jnp.where(is_safe, newton, fallback)
             x = jnp.clip(s.x + move, -reach, reach)
-            is_close = is_safe & (jnp.abs(value) < by_precision(1e-8, 1e-4))  # the step then squares it
+            is_close = is_safe & (jnp.abs(value) < close)
             done = is_close | (jnp.abs(x - s.x) <= by_precision(1e-15, 1e-7) * jnp.abs(x))
-            new = jax.tree.map(partial(jnp.where, s.done), s[:5], (x, low, high, move, done))
-            return _Bracket(*new, s.steps + 1)
+            new = jax.tree.map(partial(jnp.where, s.done), s, _Bracket(x, low, high, move, done, s.steps))
+            return new._replace(steps=s.steps + 1)
 
+        def plain_step(state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
+            value, slope = with_slope(g, state[0])
+            return state[0] - jnp.clip(value / slope, -8.0, 8.0), value, state[2] + 1
+
+        # Most roots need no bracket, whose upkeep costs several times the function.
         far = jnp.full_like(x, jnp.inf)
-        begin = _Bracket(x, -far, far, jnp.zeros_like(x), jnp.isnan(x), jnp.int32(0))
+        near, value, _ = jax.lax.while_loop(
+            lambda s: (jnp.abs(s[1]) >= close).any() & (s[2] < _PLAIN_STEPS),
+            plain_step,
+            (x, far, jnp.int32(0)),
+        )
+        is_found = (jnp.abs(value) < close) & (jnp.abs(near) < reach)
+        begin = _Bracket(
+            jnp.where(is_found, near, x), -far, far, jnp.zeros_like(x), is_found | jnp.isnan(x), jnp.int32(0)
+        )
         return jax.lax.while_loop(lambda s: ~s.done.all() & (s.steps < _MAX_STEPS), step, begin).x
 
     def divide(linear: Function, y: Real) -> Real:

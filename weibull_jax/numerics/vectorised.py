@@ -4,6 +4,7 @@ On a CPU, XLA calls the C library for each float64 logarithm and power, and a li
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -24,21 +25,32 @@ _REPLACEMENTS: dict[str, Callable[..., Real]] = {
 }
 
 
-def call_vectorised(function: UserFunction, *values: Real) -> Real:
+def call_vectorised(function: UserFunction, log_first: Real, *others: Real) -> Real:
+    """Call it on exp(log_first) and the others. The log of its first argument then costs nothing."""
     if function.code.program is None:
-        return function(*values)
+        return function(jnp.exp(log_first), *others)
 
-    def scalar(*numbers: Real) -> Real:
-        return evaluated(function.code.program, function.constants, numbers, _replaced)[0]
+    def scalar(log_first: Real, *others: Real) -> Real:
+        first = jnp.exp(log_first)
+        return evaluated(
+            function.code.program, function.constants, (first, *others), partial(_replaced, first, log_first)
+        )[0]
 
-    return jnp.vectorize(scalar)(*(jnp.asarray(value, float) for value in values))
+    return jnp.vectorize(scalar)(*(jnp.asarray(value, float) for value in (log_first, *others)))
 
 
-def _replaced(equation: Any, inputs: list[Any]) -> list[Any]:
+def _replaced(first: Real, log_first: Real, equation: Any, inputs: list[Any]) -> list[Any]:
     name = equation.primitive.name
     if name in ("jit", "pjit"):
         inner = equation.params["jaxpr"]
-        return evaluated(getattr(inner, "jaxpr", inner), getattr(inner, "consts", []), inputs, _replaced)
+        return evaluated(
+            getattr(inner, "jaxpr", inner),
+            getattr(inner, "consts", []),
+            inputs,
+            partial(_replaced, first, log_first),
+        )
+    if name in ("log", "pow") and inputs[0] is first:
+        return [log_first if name == "log" else jnp.exp(inputs[1] * log_first)]
     # A constant exponent may be a whole number, under which the base may be negative.
     exponent = getattr(equation.invars[-1], "val", 0.5) if name == "pow" else 0.5
     if name in _REPLACEMENTS and exponent % 1 and all(v.aval.dtype.kind == "f" for v in equation.invars):

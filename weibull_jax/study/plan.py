@@ -33,7 +33,7 @@ _SECONDS_TO_COMPILE = 2.0  # about what one more size of sample costs
 
 
 class Program(NamedTuple):
-    """What a worker needs. `work` is the most replications that the study may run."""
+    """What a worker needs. `work` is the most replications that it may run, weighed by their families' cost."""
 
     job: Job
     posteriors: list[list[int]]
@@ -90,7 +90,7 @@ class Plan:
             settings.precision == "float32",
             settings.min_failures,
         )
-        work = len(settings.grid) * settings.replications
+        work = int(len(settings.grid) * settings.replications * _weight(settings))
         return cls(settings, Program(job, job.posteriors(), settings.seed, work, device).ready())
 
     @cached_property
@@ -121,7 +121,9 @@ class Plan:
             max(grid.families, key=lambda each: each.row_cost),
         )
         rows = _padded_rows(
-            sizes, self._seconds(1, 0, family) - self._seconds(0, 0, family), self.program.work // len(sizes)
+            sizes,
+            self._seconds(1, 0, family) - self._seconds(0, 0, family),
+            len(grid) * self.settings.replications // len(sizes),
         )
         if any("data" in rule.needs for rule in self.settings.estimators):  # users' functions see no padding
             rows = dict.fromkeys(sizes)
@@ -175,6 +177,17 @@ def _point(parameters: dict[str, Real], *, family: BaseFamily) -> Point:
 @stage
 def _truth(point: Point, *, target: Target) -> Real:
     return target.at(point)
+
+
+def _weight(settings: Settings) -> float:
+    """Without the Weibull's algebra a replication costs so much more that fewer repay faster code."""
+    fitted = [
+        (rule, rule.family or truth) for rule in settings.estimators for truth in settings.grid.families
+    ]
+    return max(
+        1 if each.row_cost == 1 else each.row_cost * (1 + 9 * rule.method.is_bayesian)
+        for rule, each in fitted
+    )
 
 
 def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]]:

@@ -1,6 +1,7 @@
 """The MLE of any family: a start from the data alone, Newton's method, and a verdict on where it stopped."""
 
 import itertools
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +14,7 @@ from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, has_value, when, worst
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.derivatives import Coordinates, as_rows, covariance_columns
+from weibull_jax.numerics.derivatives import Coordinates, Jet, as_rows, covariance_columns
 from weibull_jax.numerics.maximise import Summit, choose, climb, stationary
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.batches import where_needed
@@ -86,12 +87,13 @@ def _search(rows: Rows, known: dict[str, Real], *, family: Any, thorough: bool) 
     candidates, misfits = _candidates(rows, chart)
 
     def from_start(x: Coordinates) -> tuple[Summit, Real]:
-        end = climb(
-            lambda x: rows.log_likelihood(family, chart.point(x).values),
-            x,
-            _MOST_THOROUGH_STEPS if thorough else _MOST_STEPS,
-            hopeless=rows.cause > 0,
-        )
+        def height(x: Coordinates) -> Real:
+            return rows.log_likelihood(family, chart.point(x).values)
+
+        if thorough:
+            end = climb(height, x, _MOST_THOROUGH_STEPS, hopeless=rows.cause > 0)
+        else:  # every sample comes this way, so its speed is worth more code
+            end = climb(height, x, _MOST_STEPS, hopeless=rows.cause > 0, jet=partial(Jet.of, height))
         return end, verdict(end, x, chart)
 
     start = tuple(part[jnp.argmin(misfits)] for part in candidates)
@@ -159,8 +161,8 @@ def _candidates(rows: Rows, chart: FreeCoordinates) -> tuple[Coordinates, Real]:
         [jnp.minimum(first, centre - 0.5 * spread), centre, jnp.maximum(last, centre + 0.5 * spread)]
     )
     line, log_scale = level + (ages - centre) / spread, centre - level * spread
-    roles = [0 * spread, jnp.log(spread), -jnp.log(spread), log_scale, -log_scale]
-    roles = jnp.stack([*roles, *(side * jnp.clip(log_scale / spread, -60, 60) for side in (1, -1))])
+    plain = [0 * spread, jnp.log(spread), -jnp.log(spread), log_scale, -log_scale]
+    roles = jnp.stack([*plain, *(side * jnp.clip(log_scale / spread, -60, 60) for side in (1, -1))])
     choices = np.array(list(itertools.product(range(len(roles)), repeat=len(chart.names))))
     candidates = tuple(roles[column] for column in choices.T)
     point = chart.point(candidates)
