@@ -63,11 +63,18 @@ def typeset(text: str) -> str:
     """Turn GitHub's two notations for formulas into MathML, which browsers draw with no script."""
     text = re.sub(
         r"^```math\n(.*?)^```",
-        lambda found: f'<div class="formula">{convert(found[1], display="block")}</div>',
+        lambda found: f'<div class="formula">{mathml(found[1], "block")}</div>',
         text,
         flags=re.S | re.M,
     )
-    return re.sub(r"(?<!`` )\$`([^`]+)`\$", lambda found: f"<span>{convert(found[1])}</span>", text)
+    return re.sub(r"\$`([^`]+)`\$", lambda found: f"<span>{mathml(found[1])}</span>", text)
+
+
+def mathml(latex: str, display: str = "inline") -> str:
+    """Return the formula, with slashes, functions and signs spaced as TeX would."""
+    text = convert(latex, display=display).replace("<mo>&#x0002F;</mo>", "<mi>/</mi>")
+    text = re.sub(r"<mi>(log|exp)</mi>", r'<mo lspace="0.1em" rspace="0.1em">\1</mo>', text)
+    return re.sub(r"(&#x0002[8C];</mo>)<mo>(&#x02212;)", r'\1<mo form="prefix">\2', text)
 
 
 def experiments() -> list[Any]:

@@ -59,7 +59,6 @@ plugins:
             docstring_section_style: list
             force_inspection: true  # most constructors are made at import time
             inherited_members: true
-            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_labels: false

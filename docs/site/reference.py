@@ -18,6 +18,8 @@ PAGES = {
     "Risk and tuning": ("tuning", "report.tuning"),
     "Errors": ("errors",),
 }
+# Users are handed these and never construct them.
+RETURNED = {"Estimate", "Interval", "MaximumLikelihood", "Posterior", "Fit", "Results"}
 # The other methods of these classes, and all those of any other class, serve the package itself.
 OUTCOME = ["status", "message"]
 MEMBERS = {
@@ -36,7 +38,7 @@ def pages() -> dict[str, str]:
     """Return the text of each page, by its file's name."""
     entries = defaultdict(list)
     for prefix, module in (("wj", wj), ("wj.families", wj.families)):
-        for name in module.__all__:
+        for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name in RETURNED, name)):
             if callable(public := getattr(module, name)):
                 entries[_title(public)].append(_entry(f"{prefix}.{name}", public))
     return {
@@ -55,4 +57,5 @@ def _title(public: Any) -> str:
 
 def _entry(label: str, public: Any) -> str:
     options = {"heading": label, "toc_label": public.__name__, "members": MEMBERS.get(public.__name__, False)}
+    options["merge_init_into_class"] = public.__name__ not in RETURNED
     return f"::: {public.__module__}.{public.__name__}\n    options: {options}\n"
