@@ -35,7 +35,7 @@ def default():
 
 def test_default_rows_and_empty_cells(default):
     frame = default.frame
-    assert ",".join(frame) == "group,method,prior,loss,target,estimate,se,risk,lower,upper,status"
+    assert ",".join(frame) == "group,method,prior,loss,target,estimate,se,risk,lower,upper,status,family"
     assert list(frame["target"]) == ["Shape()", "Scale()", "Quantile(0.1)", "MeanLife()"] * 2
     assert list(frame["loss"]) == [""] * 4 + ["AbsoluteError()"] * 4
     assert list(frame["se"].notna()) == [True] * 4 + [False] * 4
@@ -98,6 +98,8 @@ def test_a_group_without_an_estimate_keeps_its_rows_and_stops_no_other(default):
         "failures": 0,
         "log_likelihood": None,
         "aicc": None,
+        "bic": None,
+        "family": "Weibull()",
     }
 
 

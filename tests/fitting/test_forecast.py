@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import jax
 import numpy as np
@@ -10,9 +11,9 @@ from truth import DensePosterior
 
 import weibull_jax as wj
 from benchmarks.forecast_coverage import fleet
-from weibull_jax.fitting.forecast import neutral_region, predict
+from weibull_jax.fitting.forecast import predict
 from weibull_jax.fitting.groups import Groups
-from weibull_jax.fitting.parameter_draws import draw_parameters
+from weibull_jax.fitting.weibull_draws import draw_parameters, neutral_region
 
 
 def forecasts(result):
@@ -70,7 +71,8 @@ def test_the_interval_covers_as_stated():
     for kind in ("exact", "intervals", "one inspection", "late entry") * 40:
         seen, future = fleet(kind, 300, 1.8, 4.0, random)
         data = filled(seen)
-        ((_, lower, upper),) = predict(data, neutral_region(data, 1.0, False), None, (4.0,), 0.8, 0)
+        draw = partial(draw_parameters, data, neutral_region(data, 1.0, False))
+        ((_, lower, upper),) = predict(data, draw, None, (4.0,), 0.8, 0)
         covered.append(lower <= future <= upper)
     assert np.mean(covered) == pytest.approx(0.8, abs=2.5 * np.sqrt(0.8 * 0.2 / len(covered)))
 

@@ -3,15 +3,20 @@ import pytest
 from scipy import stats
 
 import weibull_jax as wj
+from weibull_jax.families.weibull.parameterisation import WeibullParameterisation
 from weibull_jax.fitting import goodness
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.groups import Groups
+from weibull_jax.model.weibull_point import WeibullPoint
 
 
-def check(data, seed=0):
+def check(data, seed=0, family=wj.families.Weibull()):  # noqa: B008
     groups = Groups(data, [""], np.zeros(len(data.time), int))
-    shape, log_scale, _ = Estimation(groups, None).maxima.iloc[0]
-    return goodness.check_fit(groups.rows(0), shape, log_scale, False, seed)
+    return goodness.check_fit(groups.rows(0), Estimation(groups, family, {}).about_maximum(0), seed)
+
+
+def about(shape, scale):
+    return WeibullParameterisation(WeibullPoint.of(shape, scale), "level", False)
 
 
 def censored(life, watched):
@@ -65,7 +70,7 @@ def test_the_gaps_between_whole_number_bins_are_no_misfit():
     counts = np.round(300 * np.diff(stats.weibull_min.cdf([0, 10, 20, 30, 40, np.inf], 1.5, scale=20)))
     data = wj.Lifetimes.from_intervals([0, 11, 21, 31, 41], [10, 20, 30, 40, np.inf], count=counts)
     rows = Groups(data, [""], np.zeros(5, int)).rows(0)
-    assert goodness.check_fit(rows, 1.5, np.log(20), False, 0).p_value > 0.5
+    assert goodness.check_fit(rows, about(1.5, 20.0), 0).p_value > 0.5
 
 
 @pytest.mark.parametrize(
@@ -79,6 +84,6 @@ def test_the_gaps_between_whole_number_bins_are_no_misfit():
 )
 def test_what_cannot_be_checked_says_why(data, obstacle):
     rows = Groups(data, [""], np.zeros(len(data.time), int)).rows(0)
-    outcome = goodness.check_fit(rows, 2.0, 0.5, False, 0)
+    outcome = goodness.check_fit(rows, about(2.0, np.exp(0.5)), 0)
     assert np.isnan(outcome.p_value)
     assert obstacle in outcome.obstacle

@@ -14,6 +14,7 @@ EPILOG = f"""\
 examples:
   weibull-jax fit failures.xlsx --forecast 500 --report fit.html
   weibull-jax fit failures.csv --by supplier --target "Survival(1000)" --format csv
+  weibull-jax fit failures.csv --family Weibull --family LogNormal --plot fit.png
   weibull-jax fit no_failures_yet.csv --known-shape 2
 
 The plain layout is time,event (1 failed, 0 still running) or lower,upper, with
@@ -23,10 +24,11 @@ exists, and 2 for bad input.
 {VOCABULARY}"""
 
 _TERMS = {
+    "family": "default: Weibull(); several are ranked by AICc",
     "method": "default: MLE() and Quadrature()",
     "prior": "default: Reference()",
     "loss": "default: AbsoluteError(), the median; SquaredError() for Lindley and Laplace",
-    "target": "default: Shape(), Scale(), Quantile(0.1) and MeanLife()",
+    "target": "default: the family's parameters, Quantile(0.1) and MeanLife()",
 }
 
 
@@ -35,7 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a CSV, TSV, .xlsx, .xls or .ods file, or - for standard input")
     for kind, default in _TERMS.items():
         add(f"--{kind}", metavar=kind[0].upper(), action="append", help=f"may repeat ({default})")
-    add("--known-shape", metavar="K", type=float, help="take the shape as known")
+    add(
+        "--known",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="take a parameter as known; may repeat",
+    )
+    add("--known-shape", metavar="K", type=float, help="short for --known shape=K")
     add("--level", type=float, default=0.95, help="the level of the intervals (default: 0.95)")
     add(
         "--forecast",
@@ -48,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", metavar="S", type=int, default=0, help="for all random draws (default: 0)")
     add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
     add("--plot", metavar="FILE", type=Path, help="write a plot to a .png, .svg or .pdf file")
-    add("--plot-kind", choices=KINDS, help="default: probability, which is Weibull paper")
+    add("--plot-kind", choices=KINDS, help="default: probability, on the family's paper")
     add("--report", metavar="FILE.html", type=Path, help="write one page with the results and the plots")
     add(
         "--plugin",
@@ -67,6 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_plot(plot_kind, arguments.plot)
     if arguments.report:
         check_path(arguments.report, "the report", (".html", ".htm"))
+    known = _known(arguments.known)
 
     from weibull_jax.fitting.api import fit
     from weibull_jax.report.text import printable
@@ -74,7 +84,9 @@ def run(arguments: argparse.Namespace) -> int:
     options = {
         name: getattr(arguments, name) for name in (*_TERMS, "known_shape", "level", "forecast", "by", "seed")
     }
-    result = fit(arguments.file, plugins=arguments.plugin, **options, **reading_options(arguments))
+    result = fit(
+        arguments.file, known=known, plugins=arguments.plugin, **options, **reading_options(arguments)
+    )
     if arguments.format == "table":
         print(result.summary())
     else:
@@ -88,3 +100,18 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.report.write_text(result.to_html(), encoding="utf-8")
         print(printable(f"Wrote {arguments.report}."), file=sys.stderr)
     return 0 if result.frame["estimate"].notna().any() else 1
+
+
+def _known(pairs: list[str]) -> dict[str, float]:
+    known: dict[str, float] = {}
+    for pair in pairs:
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if name in known:
+            raise InputError(f"--known gives the {name} twice.")
+        try:
+            known[name] = float(value)
+        except ValueError:
+            raise InputError(
+                f"--known takes a name and a number, such as --known power=2, not {pair!r}."
+            ) from None
+    return known

@@ -1,6 +1,6 @@
 """`fit`: from a user's data to estimates, with no set-up."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,8 @@ from weibull_jax.errors import InputError
 from weibull_jax.files.account import summary_line
 from weibull_jax.files.plugin import load_plugins
 from weibull_jax.files.reader import Reading, read_groups
-from weibull_jax.fitting.request import Request
+from weibull_jax.fitting.choices import Choices
 from weibull_jax.fitting.result import Fit
-from weibull_jax.inference.method import DataKind
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.numerics.checks import is_traced
 
@@ -21,10 +20,12 @@ from weibull_jax.numerics.checks import is_traced
 def fit(
     data: Any,
     *,
+    family: Any = None,
     method: Any = None,
     prior: Any = None,
     loss: Any = None,
     target: Any = None,
+    known: Mapping[str, float] | None = None,
     known_shape: float | None = None,
     level: float = 0.95,
     forecast: float | Sequence[float] | None = None,
@@ -33,46 +34,51 @@ def fit(
     plugins: str | Path | Iterable[str | Path] = (),
     **reading: Any,
 ) -> Fit:
-    """Fit a Weibull distribution, as the `weibull-jax fit` command does.
+    """Fit a Weibull distribution, or other families, as the `weibull-jax fit` command does.
 
-    A method, prior, loss or target is an object, a function, text such as "Linex(0.6)", or a list of those.
+    A family, method, prior, loss or target is an object, a function, text such as "Linex(0.6)", or a list
+    of those. Several families are ranked by AICc, and each gets the other choices that apply to it.
 
     Args:
         data: A path, a frame, an array of times, or `Lifetimes`.
-        method: By default `MLE()` and `Quadrature()`.
+        family: One of `wj.families`, or a JAX log survival. The Weibull by default.
+        method: By default `MLE()` and `Quadrature()`; with four free parameters, `MLE()` and `Gibbs()`.
         prior: For the Bayesian methods. By default `Reference()`.
         loss: By default `AbsoluteError()`, the median; `SquaredError()` for Lindley and Laplace.
-        target: By default the shape, the scale, B10 life and the mean life.
-        known_shape: The shape, if it is known.
+        target: By default the family's parameters, B10 life and the mean life.
+        known: The parameters that are known, by name.
+        known_shape: Short for `known={"shape": ...}`.
         level: The level of the intervals.
         forecast: An amount of further use, or a list of them. Each adds a row with the expected number of
             failures among the units still running, and its prediction interval.
         by: The column that puts rows into groups, each fitted apart.
-        seed: For `Gibbs()`, the check of fit and the forecast.
+        seed: For `Gibbs()`, a bootstrap, the check of fit and the forecast.
         plugins: Python files whose functions may be named in text.
         reading: The options of `read`, such as `time="Hours"`.
 
     Raises:
         InputError: If the data are bad or ambiguous, or a method cannot serve a prior or a loss.
+
+    Example:
+        >>> result = wj.fit([2.0, 3.0, 7.0], family="Exponential", method="MLE", target="MeanLife")
+        >>> print(f"{result.frame.estimate[0]:.3f}")
+        4.000
     """
     with jax.enable_x64(True):
-        request = Request.of(
-            method=method,
-            prior=prior,
-            loss=loss,
-            target=target,
+        choices = Choices.of(
+            {"family": family, "method": method, "prior": prior, "loss": loss, "target": target},
+            load_plugins([plugins] if isinstance(plugins, str | Path) else plugins),
+            known=known,
             known_shape=known_shape,
             level=level,
             seed=seed,
             forecast=forecast,
-            plugins=load_plugins([plugins] if isinstance(plugins, str | Path) else plugins),
         )
         if isinstance(data, Lifetimes):
             source = _as_reading(data, [*reading, *([] if by is None else ["by"])])
         else:
             source = read_groups(data, by=by, **reading)
-        request.check(DataKind.of(source.data))
-        return Fit(source, request, grouped=by is not None)
+        return Fit(source, choices, grouped=by is not None)
 
 
 def _as_reading(data: Lifetimes, options: list[str]) -> Reading:

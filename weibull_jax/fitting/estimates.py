@@ -1,6 +1,6 @@
 """Every estimate that a request asks for, as one table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,13 +9,18 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.estimation import Analysis
-from weibull_jax.families.weibull.family import Weibull
+from weibull_jax.families.base import BaseFamily
 from weibull_jax.fitting.groups import MANY_GROUPS, Groups
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
 from weibull_jax.inference.answers import Estimate, Interval
-from weibull_jax.inference.method import Case
+from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.inference.method import Case, Posterior
+from weibull_jax.inference.mle import MLE
+from weibull_jax.inference.posing import posed
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
 from weibull_jax.model.any_target import as_any
+from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.priors import MadePrior, Prior
 from weibull_jax.model.status import Cause, has_value, status_word
 from weibull_jax.model.targets import Shape, Target
 from weibull_jax.numerics.checks import as_float64
@@ -23,109 +28,132 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.threads import side_by_side
 
-COLUMNS = "group method prior loss target estimate se risk lower upper status".split()  # noqa: SIM905
+COLUMNS = "group method prior loss target estimate se risk lower upper status family".split()  # noqa: SIM905
 _NUMBERS = "estimate se risk error lower upper cause interval_cause r_hat ess".split()  # noqa: SIM905
+_NO_INTERVAL = Interval(Cause.NO_INTERVAL, np.nan, np.nan)
 _STATUSES = np.array([status_word(cause) for cause in Cause], dtype=object)
 
 
 class Estimation:
-    """The work on some groups. `maxima` holds each one's MLE, whatever methods are asked for."""
+    """The work on some groups under one family.
 
-    def __init__(self, groups: Groups, known_shape: float | None) -> None:
-        self.groups, self._known_shape = groups, as_float64(known_shape)
+    `log_likelihood` and `causes` describe each group's maximum, whatever methods are asked for.
+    """
+
+    def __init__(self, groups: Groups, family: BaseFamily, known: Mapping[str, float]) -> None:
+        self.groups, self._family, self._known = groups, as_float64(family), as_float64(dict(known))
+        self._is_weibull = family.space(tuple(known)).is_weibull
         self._many = len(groups) >= MANY_GROUPS
-        self._batches: list[tuple[Any, Any]]
+        self._batches: list[tuple[Any, Likelihood]]
         if self._many:
-            self._batches = [
-                (members, self._evidence(data, len(members))) for members, data in groups.batches()
-            ]
+            self._batches = [(members, self._bound(data, len(members))) for members, data in groups.batches()]
         else:
-            self._batches = [(group, self._evidence(groups.padded(group))) for group in range(len(groups))]
-        maxima = np.empty((4, len(groups)))
+            self._batches = [(group, self._alone(group)) for group in range(len(groups))]
+        self.causes, heights = np.empty(len(groups), int), np.empty(len(groups))
         for members, found in self._batches:
-            best = found.maximum
-            numbers = np.array([best.shape, best.level, best.centre, found.log_likelihood])
-            maxima[:, members] = np.where(has_value(np.asarray(found.cause)), numbers, np.nan)
-        shape, level, centre, log_likelihood = maxima
-        self.maxima = pd.DataFrame(
-            {"shape": shape, "log_scale": centre - level / shape, "log_likelihood": log_likelihood}
-        )
+            self.causes[members], heights[members] = found.cause, found.log_likelihood
+        self.log_likelihood = np.where(has_value(self.causes), heights, np.nan)
+
+    def likelihood(self, group: int) -> Likelihood:
+        return self._alone(group) if self._many else self._batches[group][1]
+
+    def about_maximum(self, group: int) -> Parameterisation | None:
+        """Return coordinates whose `base` is a group's MLE, or None if it has none."""
+        exists = has_value(self.causes[group])
+        return jax.device_get(self.likelihood(group).parameterisation("level")) if exists else None
+
+    def analysis(self, group: int, rule: Rule) -> Analysis:
+        """Return a group's analysis. Only a user's function sees its rows without padding."""
+        is_users = "data" in rule.method.needs or isinstance(rule.prior, MadePrior)
+        ranks = rule.method.needs != {"likelihood"} and not is_users
+        data = self.groups.for_ranks(group) if ranks else self.groups.as_read(group)
+        analysis = Analysis.of(data, self._family, self._known)
+        analysis.likelihood = self.likelihood(group)
+        return analysis
+
+    def posterior(self, group: int, rule: Rule, seed: int) -> Posterior:
+        method, prior = as_float64((rule.method, rule.prior))
+        assert prior is not None
+        return self.analysis(group, rule).posterior(method, prior, Stream.from_seed(seed))
+
+    def made(self, group: int, prior: Prior) -> Prior:
+        """Return the prior, or the one that it makes from a group's data."""
+        if not isinstance(prior, MadePrior):
+            return prior
+        return jax.device_get(prior.made(self.groups.as_read(group), None)[0])
 
     def table(self, request: Request, only: int | None = None) -> pd.DataFrame:
-        """Return `COLUMNS`, the numbers behind each status, and the group's position as `index`.
+        """Return `COLUMNS` but the family, the numbers behind each status, and the group's place as `index`.
 
         `only` picks one group.
         """
         chosen = np.arange(len(self.groups)) if only is None else np.array([only])
-        parts = [_Part(rule, request, chosen) for rule in request.rules]
-        if request.bounds_zero_failures:
+        parts = [_Part(rule, request, chosen) for rule in request.rules if request.targets]
+        if parts and request.bounds_zero_failures:
             parts.append(_Part(ZERO_FAILURE_RULE, request, chosen[self.groups.failures[chosen] == 0]))
         tasks = [self._tasks(part) for part in sorted(parts, key=lambda part: part.rule.prior is None)]
         # The first task of each rule compiles its programs, so those start together.
         side_by_side([*(t for each in tasks for t in each[:1]), *(t for each in tasks for t in each[1:])])
-        table = pd.concat([part.frame() for part in parts if len(part.groups)], ignore_index=True)
+        frames = [part.frame() for part in parts if len(part.groups)]
+        table = pd.concat(frames or [_Part(Rule(MLE()), request, chosen[:0]).frame()], ignore_index=True)
         if len(parts) > 1:
             table = table.sort_values("index", kind="stable", ignore_index=True)
         return table.assign(group=np.array(self.groups.names, dtype=object)[table["index"]])
 
     def _tasks(self, part: "_Part") -> list[Callable[[], Any]]:
-        if part.rule.prior is not None:
+        method = part.rule.method
+        if method.is_bayesian:
             return [partial(self._fill_posterior, part, group) for group in part.groups]
-        if len(part.groups) < len(self.groups):
-            return [partial(self._fill_mle, part, group, self._alone(group)) for group in part.groups]
-        return [partial(self._fill_mle, part, *batch) for batch in self._batches]
+        if self._many and len(part.groups) == len(self.groups) and method.needs == {"likelihood"}:
+            return [partial(self._fill_batch, part, *batch) for batch in self._batches]
+        return [partial(self._fill_alone, part, group) for group in part.groups]
 
-    def _evidence(self, data: Any, lanes: int | None = None) -> Any:
-        shape = self._known_shape
-        known = {} if shape is None else {"shape": shape if lanes is None else np.full(lanes, shape)}
-        with using(None if lanes is None else Lanes(lanes, lanes)):
-            return Analysis.of(data, Weibull(), known).likelihood
+    def _alone(self, group: int) -> Likelihood:
+        data = self.groups.for_likelihood(group, self._is_weibull)
+        return Analysis.of(data, self._family, self._known).likelihood
 
-    def _alone(self, group: int) -> Any:
-        return self._evidence(self.groups.padded(group)) if self._many else self._batches[group][1]
+    def _bound(self, data: Lifetimes, lanes: int) -> Likelihood:
+        known = {name: np.full(lanes, value) for name, value in self._known.items()}
+        with using(Lanes(lanes, lanes)):
+            return Analysis.of(data, self._family, known).likelihood
 
-    def _fill_mle(self, part: "_Part", members: Any, found: Any) -> None:
-        method, batched = part.rule.method, np.ndim(members) > 0
+    def _fill_batch(self, part: "_Part", members: np.ndarray, found: Likelihood) -> None:
+        method = part.rule.method
+        # The shape's own program runs faster.
+        targets = [t if isinstance(t, Shape) else as_any(t, found.maximum) for t in part.request.targets]
+        with using(Lanes(len(members), len(members))):
+            answer = partial(method.answers, method.prepare(found, Case()), None, None)
+            part.record(members, posed(found, part.questions(targets), answer))
 
-        def answers(target: Target) -> list[Any]:
-            kind = method.interval  # type: ignore[attr-defined]
-            questions = as_float64([AskEstimate(target, None), AskInterval(target, part.request.level, kind)])
-            with using(Lanes(len(members), len(members)) if batched else None):
-                return jax.device_get(method.answers(method.prepare(found, Case()), None, None, questions))
+    def _fill_alone(self, part: "_Part", group: int) -> None:
+        analysis, method = self.analysis(group, part.rule), as_float64(part.rule.method)
 
-        for position, target in enumerate(part.request.targets):
-            # The shape's own program runs faster and knows an open end, but is seldom worth compiling.
-            is_shape = isinstance(target, Shape)
-            estimate, interval = answers(target if is_shape and batched else as_any(target, found.maximum))
-            if (
-                is_shape
-                and not batched
-                and has_value(estimate.cause)
-                and not interval.upper < 1e6 * interval.lower
-            ):
-                estimate, interval = answers(target)
-            part.record(members, 0, position, estimate, interval)
+        def answers(targets: Sequence[Target]) -> list[Any]:
+            stream = Stream.from_seed(part.request.seed)
+            return jax.device_get(analysis.answers(method, None, stream, part.questions(targets)))
+
+        targets = part.request.targets
+        if not isinstance(method, MLE):
+            part.record(group, answers(targets))
+            return
+        found = answers([as_any(target, analysis.likelihood.maximum) for target in targets])
+        for place in (2 * i for i, target in enumerate(targets) if isinstance(target, Shape)):
+            estimate, interval = found[place : place + 2]
+            # A Weibull shape's own program knows an open end, but is seldom worth compiling.
+            if self._is_weibull and has_value(estimate.cause) and not interval.upper < 1e6 * interval.lower:
+                found[place : place + 2] = answers([Shape()])
+        part.record(group, found)
 
     def _fill_posterior(self, part: "_Part", group: int) -> None:
-        (method, prior, losses), request = (
-            as_float64((part.rule.method, part.rule.prior, part.rule.losses)),
-            part.request,
-        )
-        stream = Stream.from_seed(request.seed)
-        posterior = method.posterior(method.prepare(self._alone(group), Case()), prior, stream)
+        posterior = self.posterior(group, part.rule, part.request.seed)
         mixing = {name: getattr(posterior, name) for name in ("r_hat", "ess") if hasattr(posterior, name)}
-        kinds = [] if method.is_expansion else [method.interval]  # type: ignore[attr-defined]
-        questions: list[Question] = []
-        for target in as_float64(request.targets):
-            questions += [AskEstimate(target, loss) for loss in losses]
-            questions += [AskInterval(target, request.level, kind) for kind in kinds]
-        exists = has_value(cause := int(posterior.cause))
-        found = iter(jax.device_get(posterior.answers(questions)) if exists else [])
-        for position in range(len(request.targets)):
-            estimates = [next(found, Estimate(cause, np.nan, np.nan, np.nan, np.nan)) for _ in losses]
-            interval = next(found) if kinds and exists else Interval(Cause.NONE, np.nan, np.nan)
-            for number, estimate in enumerate(estimates):
-                part.record(group, number, position, estimate, interval, **mixing)
+        questions = part.questions(part.request.targets)
+        if has_value(cause := int(posterior.cause)):
+            found = posterior.answers(questions)
+        else:
+            nothing = Estimate(cause, np.nan, np.nan, np.nan, np.nan)
+            found = [nothing if isinstance(each, AskEstimate) else _NO_INTERVAL for each in questions]
+        part.record(group, found, **mixing)
 
 
 class _Part:
@@ -135,20 +163,34 @@ class _Part:
         self.rule, self.request, self.groups = rule, request, groups
         size = len(groups), len(rule.losses), len(request.targets)
         self._numbers = {name: np.full(size, np.nan) for name in _NUMBERS}
+        self._interval_kind = None if rule.method.is_expansion else rule.method.interval_kind
 
-    def record(
-        self, members: Any, loss: int, target: int, estimate: Estimate, interval: Interval, **mixing: Any
-    ) -> None:
-        values = estimate.value, estimate.se, estimate.risk, estimate.error, interval.lower, interval.upper
-        named = dict(zip(_NUMBERS, (*values, estimate.cause, interval.cause), strict=False))
-        place = np.searchsorted(self.groups, members), loss, target
-        for name, value in {**named, **mixing}.items():
-            self._numbers[name][place] = value
+    def questions(self, targets: Sequence[Target]) -> list[Question]:
+        """Ask for each target's estimate under every loss, and then for its interval."""
+        losses, level = as_float64((self.rule.losses, self.request.level))
+        questions: list[Question] = []
+        for target in as_float64(targets):
+            questions += [AskEstimate(target, loss) for loss in losses]
+            questions += [AskInterval(target, level, self._interval_kind)] if self._interval_kind else []
+        return questions
+
+    def record(self, members: Any, answers: list[Any], **mixing: Any) -> None:
+        """Take in the answers to `questions`."""
+        found, rows = iter(jax.device_get(answers)), np.searchsorted(self.groups, members)
+        for target in range(len(self.request.targets)):
+            estimates = [next(found) for _ in self.rule.losses]
+            interval = next(found) if self._interval_kind else _NO_INTERVAL
+            for loss, each in enumerate(estimates):
+                values = each.value, each.se, each.risk, each.error, interval.lower, interval.upper
+                named = dict(zip(_NUMBERS, (*values, each.cause, interval.cause), strict=False))
+                for name, value in {**named, **mixing}.items():
+                    self._numbers[name][rows, loss, target] = value
 
     def frame(self) -> pd.DataFrame:
         numbers = {name: values.ravel() for name, values in self._numbers.items()}
         group, loss, target = (axis.ravel() for axis in np.indices(self._numbers["cause"].shape))
         own, of_interval = numbers.pop("cause").astype(int), numbers.pop("interval_cause").astype(int)
+        of_interval[of_interval == Cause.NO_INTERVAL] = Cause.NONE
         lost_interval = has_value(own) & ~has_value(of_interval)
         cause = np.where(has_value(own) & has_value(of_interval), np.maximum(own, of_interval), own)
         for end in ("lower", "upper"):

@@ -6,21 +6,32 @@ import pandas as pd
 from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
 from weibull_jax.files.cells import listed
 from weibull_jax.fitting.goodness import FALSE_ALARM_RATE, Check
-from weibull_jax.fitting.groups import Groups
+from weibull_jax.fitting.groups import Groups, is_plain
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
-from weibull_jax.model.status import Outcome
+from weibull_jax.model.priors import MadePrior
+from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.status import Cause, Outcome
 
 _LOST_INTERVAL = "The estimate stands, but its interval could not be computed."
+_NO_MEAN = (
+    "The fitted distribution has so heavy a tail that its mean is infinite, or too large to compute. "
+    "Use the median, Quantile(0.5)."
+)
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
+def known_parameters(request: Request) -> list[str]:
+    values = " and the ".join(f"{name} is taken as {value:g}" for name, value in request.known.items())
+    return [f"The {values}. Every estimate depends on that being right."] if values else []
+
+
 def shape_meaning(rows: pd.DataFrame, request: Request, is_age: bool) -> list[str]:
-    """Say what one group's first interval for the shape shows."""
-    if request.known_shape is not None:
-        return [f"The shape is taken as {request.known_shape:g}. Every estimate depends on that being right."]
+    """Say what one group's first interval for a Weibull's shape shows."""
+    if not request.space.is_weibull or "shape" in request.known:
+        return []
     shapes = rows[(rows["target"] == "Shape()") & rows["lower"].notna()]
     if shapes.empty:
         return []
@@ -39,6 +50,19 @@ def shape_meaning(rows: pd.DataFrame, request: Request, is_age: bool) -> list[st
     return [f"Cannot tell early failures, random failures and wear-out apart: {interval} includes 1."]
 
 
+def resampling(groups: Groups, request: Request) -> list[str]:
+    """Say what a bootstrap resamples, since the data do not tell how the test was planned."""
+    if not any("repetition" in rule.method.needs for rule in request.rules):
+        return []
+    if not is_plain(groups.data):
+        return ["The bootstrap draws units with replacement, each with its own entry and inspections."]
+    return [
+        "The bootstrap draws new samples from the fitted distribution, with as many failures as the data and "
+        "as many units withdrawn after each. That repeats a complete, Type II or progressive test exactly, "
+        "and any other approximately."
+    ]
+
+
 def likelihood_line(log_likelihood: float, aicc: float) -> list[str]:
     if np.isnan(log_likelihood):
         return []
@@ -48,41 +72,51 @@ def likelihood_line(log_likelihood: float, aicc: float) -> list[str]:
 
 def is_alarm(check: Check, checks: int) -> bool:
     """Say whether one of several checks fails, with `FALSE_ALARM_RATE` for all of them together."""
-    return check.p_value < FALSE_ALARM_RATE / checks
+    return not check.obstacle and check.p_value < FALSE_ALARM_RATE / checks
 
 
-def check_verdict(check: Check, checks: int, is_age: bool) -> str:
+def check_verdict(check: Check, checks: int, space: ParameterSpace, is_age: bool) -> str:
     if check.obstacle:
         obstacle = check.obstacle if is_age else check.obstacle.replace(" ages", " values")
         return f"The check of fit was not done: {obstacle}."
     p = f"p = {check.p_value:.2g}" if check.p_value > 0.0011 else "p is 0.001 or less"
+    model = "a Weibull distribution" if space.is_weibull else f"the family {space.family}"
     if is_alarm(check, checks):
+        sign = "a bend: a sign of" if space.has_paper else "points that leave the curve: a sign of"
+        other = "" if space.is_weibull else "another family, or of "
         return (
-            f"A Weibull distribution fits these data poorly ({p}), so the estimates and their intervals may "
-            "mislead. Look at the probability plot (--plot FILE) for a bend: a sign of mixed "
-            f"{'failure modes' if is_age else 'populations'}."
+            f"{model[0].upper()}{model[1:]} fits these data poorly ({p}), so the estimates and their intervals may "
+            f"mislead. Look at the probability plot (--plot FILE) for {sign} "
+            f"{other}mixed {'failure modes' if is_age else 'populations'}."
         )
     allowance = f", allowing for {checks} checks" if check.p_value < FALSE_ALARM_RATE else ""
-    return f"The check of fit found no clear departure from a Weibull distribution ({p}{allowance})."
+    return f"The check of fit found no clear departure from {model} ({p}{allowance})."
 
 
-def status_warnings(table: pd.DataFrame, name_groups: bool) -> list[str]:
+def status_warnings(table: pd.DataFrame, request: Request, name_groups: bool) -> list[str]:
     """Return one warning for each cause of a status other than "ok"."""
     warnings = []
-    for (cause, lost, status), rows in table[table["status"] != "ok"].groupby(
-        ["cause", "lost_interval", "status"], sort=False
+    doubtful = table[table["status"] != "ok"]
+    # A Weibull's mean is always finite. Any other's overflows because it is not.
+    is_mean = (doubtful["target"] == "MeanLife()") & (doubtful["cause"] == Cause.OVERFLOW)
+    doubtful = doubtful.assign(lacks_mean=is_mean & (not request.space.is_weibull))
+    for (cause, lost, status, lacks_mean), rows in doubtful.groupby(
+        ["cause", "lost_interval", "status", "lacks_mean"], sort=False
     ):
+        message = _LOST_INTERVAL if lost else _NO_MEAN if lacks_mean else Outcome(cause).message
         subject = listed(rows["method"].unique())
         if rows["target"].nunique() < table["target"].nunique():
             subject += f" for {listed(rows['target'].unique())}"
         if name_groups:
             subject += f" in {listed(rows['group'].unique())}"
-        warnings.append(f"{subject}: {status}. {_LOST_INTERVAL if lost else Outcome(cause).message}")
+        warnings.append(f"{subject}: {status}. {message}")
     return warnings
 
 
 def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
-    """Say once which estimates rest on a moment that theory shows to be infinite."""
+    """Say once which of a Weibull's estimates rest on a moment that theory shows to be infinite."""
+    if not request.space.has_theta:
+        return []
     shown = set(table.loc[table["estimate"].notna(), ["prior", "loss", "target"]].itertuples(False, None))
     found = [
         words
@@ -90,7 +124,8 @@ def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
         for loss in rule.losses
         for target in request.targets
         if (words := (repr(rule.prior), repr(loss), repr(target))) in shown
-        and has_infinite_moment(rule.prior, loss, target, request.known_shape is not None)
+        and not isinstance(rule.prior, MadePrior)
+        and has_infinite_moment(rule.prior, loss, request.space.resolved(target), "shape" in request.known)
     ]
     cases = [f"{target} under {loss} and {prior}" for prior, loss, target in dict.fromkeys(found)]
     note = (
@@ -101,7 +136,9 @@ def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
 
 
 def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, name_groups: bool) -> list[str]:
-    """Say what can still be done with no failure or only one."""
+    """Say what can still be done for a Weibull with no failure or only one."""
+    if not request.space.has_theta:
+        return []
 
     def opening(chosen: np.ndarray, state: str) -> str:
         names = listed(groups.names[group] for group in np.flatnonzero(chosen))
@@ -110,7 +147,7 @@ def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, na
     advice = []
     none, one = groups.failures == 0, groups.failures == 1
     lacking = np.bincount(table["index"], table["estimate"].isna(), len(groups)) > 0
-    if request.known_shape is None and (few := (none | one) & lacking).any():
+    if not request.known and (few := (none | one) & lacking).any():
         state = (
             "only one failure"
             if not none[few].any()
@@ -132,7 +169,7 @@ def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, na
             f"near {np.exp(round(np.log(oldest) + 1, 1)):.2g}; the answer then rests on that belief. "
             "(In Python: known_shape=..., prior=...)"
         )
-    elif request.known_shape is not None and none.any():
+    elif request.known and none.any():
         bounded = table[(table["prior"] == repr(ZERO_FAILURE_RULE.prior)) & table["lower"].notna()]
         if none[bounded["index"]].any():
             advice.append(

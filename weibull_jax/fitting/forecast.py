@@ -3,21 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from weibull_jax.decision.losses import Pinball
-from weibull_jax.families.weibull.condensing import condensed
-from weibull_jax.families.weibull.priors import in_level
+from weibull_jax.fitting.distribution import chance_to_fail
 from weibull_jax.fitting.estimates import Estimation
-from weibull_jax.fitting.parameter_draws import Region, draw_parameters, log_hazard_between
-from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.fitting.parameter_draws import Draw, posterior_draws
+from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
 from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior, Reference
-from weibull_jax.model.targets import Scale, Shape
-from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.model.status import status_word
 
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_BEYOND_THE_INTERVAL = 20_000, 1_000_000, 200
 _MOST_AGES = 200
-_FAR_TAIL = 1e-6
 
 
 def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
@@ -25,19 +21,10 @@ def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
     records = []
     for group, name in enumerate(estimation.groups.names):
         data = estimation.groups.rows(group)
-        shape, log_scale = estimation.maxima.loc[group, ["shape", "log_scale"]]
-        best = None if np.isnan(shape) else WeibullPoint(shape, np.log(shape), 0.0, log_scale)
         prior = next((r.prior for r in request.rules if r.prior and not isinstance(r.prior, Reference)), None)
-        if prior is None and request.known_shape is not None and not data.failures:
+        if prior is None and request.is_weibull_of_known_shape and not data.failures:
             prior = ZERO_FAILURE_RULE.prior
-        if prior is None:
-            region = None if best is None else neutral_region(data, shape, request.known_shape is not None)
-            status = "no-maximum"
-        else:
-            best, (region, status) = None, _region_under(prior, estimation, request, group)
-        numbers = np.full((len(request.horizons), 3), np.nan)
-        if region is not None:
-            numbers, status = predict(data, region, best, request.horizons, request.level, request.seed), "ok"
+        numbers, status = _forecast(estimation, request, group, prior)
         labels = {"index": group, "group": name, "method": "Forecast", "prior": repr(prior) if prior else ""}
         records += [
             labels
@@ -49,13 +36,28 @@ def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
     return pd.DataFrame(records)
 
 
+def _forecast(
+    estimation: Estimation, request: Request, group: int, prior: Prior | None
+) -> tuple[np.ndarray, str]:
+    data, numbers = estimation.groups.rows(group), np.full((len(request.horizons), 3), np.nan)
+    fit = None if prior else estimation.about_maximum(group)
+    if not prior and not fit:
+        return numbers, status_word(estimation.causes[group])
+    if fit and data.event.all():
+        return np.zeros_like(numbers), "ok"
+    draw, status = posterior_draws(estimation, request, group, prior)
+    if draw:
+        numbers = predict(
+            data, draw, fit.base if fit else None, request.horizons, request.level, request.seed
+        )
+        return numbers, "unreliable" if np.isnan(numbers).any() else status
+    if fit:
+        numbers[:, 0] = [_expected(data, fit.base, horizon) for horizon in request.horizons]
+    return numbers, "unreliable" if fit else status
+
+
 def predict(
-    data: Lifetimes,
-    region: Region,
-    best: WeibullPoint | None,
-    horizons: tuple[float, ...],
-    level: float,
-    seed: int,
+    data: Lifetimes, draw: Draw, best: Point | None, horizons: tuple[float, ...], level: float, seed: int
 ) -> np.ndarray:
     """Return the expected failures and their prediction interval, for each horizon.
 
@@ -68,60 +70,26 @@ def predict(
         return np.zeros((len(horizons), 3))
     random = np.random.default_rng(seed)
     size = int(np.clip(_DRAWS_BEYOND_THE_INTERVAL / (1 - level), _FEWEST_DRAWS, _MOST_DRAWS))
-    draws = draw_parameters(
-        condensed(data) if len(data.time) > 2000 or data.upper is not None else data, region, size, random
-    )
+    draws = draw(size, random)
     rows = []
     for horizon in horizons:
         failures, mean = np.zeros(size), 0.0
         for age, count in zip(*_cohorts(ages, counts, horizon), strict=True):
-            chance = _chance(draws, age, horizon)
+            chance = chance_to_fail(draws, age, horizon)
             units = int(min(count, 2**62)) + (random.random(size) < count % 1 if count % 1 else 0)
-            failures += random.binomial(units, chance)
+            failures += random.binomial(units, np.nan_to_num(chance))
             mean += count * chance.mean()
         ends = np.quantile(failures, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
-        rows.append([mean if best is None else counts @ _chance(best, ages, horizon), *ends])
+        expected = mean if best is None else _expected(data, best, horizon)
+        rows.append(
+            [expected, *np.where(np.isnan(mean), np.nan, ends)]
+        )  # a draw may defeat a user's function
     return np.array(rows)
 
 
-def neutral_region(data: Lifetimes, shape: float, known_shape: bool) -> Region:
-    """Return `Jeffreys()`, or where its posterior is improper, a prior flat in the shape itself.
-
-    A fleet is censored by age, with few units failed. `Jeffreys()` then covers as stated, while `Reference()`
-    puts the shape too low. It needs a failure with a lower bound, and a unit seen working from new.
-    """
-    entry = np.zeros_like(data.time) if data.entry is None else data.entry
-    has_bounded_failure = (data.event * np.maximum(data.time, entry)).any()
-    power = 0 if has_bounded_failure and ((entry == 0) & (data.time > 0)).any() else 1
-    reach = (0.0, 0.0) if known_shape else (-20.0, 6.0)
-    return Region(lambda point: power * point.log_shape, (np.log(shape) + reach[0], np.log(shape) + reach[1]))
-
-
-def _region_under(
-    prior: Prior, estimation: Estimation, request: Request, group: int
-) -> tuple[Region | None, str]:
-    """Return the region within far quantiles of the exact posterior, or None and the reason."""
-    rule = Rule(Quadrature(), prior, (Pinball(_FAR_TAIL), Pinball(1 - _FAR_TAIL)))
-    table = estimation.table(request.asking([rule], [Shape(), Scale()]), only=group)
-    if np.isnan(table["estimate"][0]):
-        return None, table["status"][0]
-    ends = (
-        table["estimate"].fillna(pd.Series([0, 0, 1e4, np.inf])).clip(1e-300, 1e300)
-    )  # a far end may overflow
-    low_shape, low_scale, high_shape, high_scale = np.log(ends)
-    known, density = request.known_shape is not None, in_level(prior)
-
-    def log_prior(point: WeibullPoint) -> np.ndarray:
-        return np.where(density.allows(point, known), density.log_density(point, known), -np.inf)
-
-    return Region(log_prior, (low_shape, low_shape if known else high_shape), (low_scale, high_scale)), "ok"
-
-
-def _chance(point: WeibullPoint, age: np.ndarray, horizon: float) -> np.ndarray:
-    """Return the chance to fail within the horizon, for a unit working at this age."""
-    with np.errstate(divide="ignore", over="ignore"):
-        start, end = np.log(age) - point.centre, np.log(age + horizon) - point.centre
-        return -np.expm1(-np.exp(point.level + log_hazard_between(point.shape, start, end)))
+def _expected(data: Lifetimes, point: Point, horizon: float) -> float:
+    running = data.event == 0
+    return data.count[running] @ chance_to_fail(point, data.time[running], horizon)
 
 
 def _cohorts(ages: np.ndarray, counts: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:

@@ -2,17 +2,16 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.families.weibull.parameterisation import WeibullParameterisation
-from weibull_jax.families.weibull.power_sums import log_likelihood
-from weibull_jax.families.weibull.sample import Sample, Spans
 from weibull_jax.fitting.life_table import MOST_STRETCHES, LifeTable, life_tables
+from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import as_float64
-from weibull_jax.numerics.maximise import maximise
+from weibull_jax.numerics.derivatives import Coordinates
+from weibull_jax.numerics.maximise import climb, remaining_gain
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import stage
@@ -32,35 +31,39 @@ class Check(NamedTuple):
     obstacle: str = ""
 
 
-def check_fit(data: Lifetimes, shape: float, log_scale: float, known_shape: bool, seed: int) -> Check:
-    """Test whether lifetimes came from a Weibull, given their MLE. It is NaN if there is none."""
+def check_fit(data: Lifetimes, fit: Parameterisation | None, seed: int) -> Check:
+    """Test whether lifetimes came from a family, given coordinates about their MLE, if there is one."""
     if data.failures < FEWEST_FAILURES:
         return Check(np.nan, f"it needs at least {FEWEST_FAILURES} failures")
-    if np.isnan(shape):
+    if fit is None:
         return Check(np.nan, "the likelihood has no maximum")
     if np.any(data.count % 1) or data.units > _MOST_UNITS:
         return Check(np.nan, "the counts are not whole numbers of units that can be resampled")
-    tables = life_tables(data, shape, log_scale)
+    tables = life_tables(data, fit.base)
     if not tables:
         return Check(np.nan, "the intervals overlap, so the schedule of inspections cannot be resampled")
     p_value = 0.0
     for table in tables:  # an alarm must stand however the times were rounded
-        p_value = np.maximum(p_value, _p_value(table, known_shape, np.random.default_rng(seed)))
+        p_value = np.maximum(p_value, _p_value(table, fit, np.random.default_rng(seed)))
         if not p_value < FALSE_ALARM_RATE:
             break
-    return Check(float(p_value), "the failures fall at too few distinct ages" if np.isnan(p_value) else "")
+    if not np.isnan(p_value):
+        return Check(float(p_value))
+    if np.count_nonzero(table.failed) <= len(fit.origin):
+        return Check(np.nan, "the failures fall at too few distinct ages")
+    return Check(np.nan, "the likelihood of the life table has no maximum")
 
 
-def _p_value(table: LifeTable, known_shape: bool, random: np.random.Generator) -> float:
-    if np.count_nonzero(table.at_risk) <= (1 if known_shape else 2):
+def _p_value(table: LifeTable, fit: Parameterisation, random: np.random.Generator) -> float:
+    if np.count_nonzero(table.at_risk) <= len(fit.origin):
         return np.nan
     at_risk, failed = (np.tile(column, (_LANES, 1)) for column in (table.at_risk, table.failed))
-    observed, chance = (part[0] for part in _misfits(table.edges, at_risk, failed, known_shape))
+    observed, chance = (part[0] for part in _misfits(table.edges, at_risk, failed, fit))
     if np.isnan(observed):
         return np.nan
     exceeding = used = 0
     for _ in range(_MOST_RESAMPLES // _LANES):
-        misfits, _ = _misfits(table.edges, *_resample(table, chance, random), known_shape)
+        misfits, _ = _misfits(table.edges, *_resample(table, chance, random), fit)
         exceeding += int(np.sum(misfits >= observed * (1 - 1e-6)))
         used += int(np.sum(~np.isnan(misfits)))
         if exceeding >= _ENOUGH_EXCEEDANCES:
@@ -82,16 +85,15 @@ def _resample(table: LifeTable, chance: np.ndarray, random: np.random.Generator)
     return at_risk, failed
 
 
-def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: bool) -> tuple[Real, Real]:
+def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, fit: Parameterisation) -> tuple[Real, Real]:
     """Refit each table. Return how far it strays from its fit, and each stretch's fitted chance to fail."""
     size = len(edges) - 1
     padding = MOST_STRETCHES - size
     widths = (0, 0), (0, padding)
     counts = np.pad(at_risk, widths), np.pad(failed, widths)
     starts, ends = (np.pad(part, (0, padding), "edge") for part in (edges[:-1], edges[1:]))
-    start = WeibullParameterisation(WeibullPoint(1.0, 0.0, edges[-1], edges[-1]), "level", known_shape)
     with using(Lanes(_LANES, _LANES)):
-        chances = _fitted_chances(counts, starts=starts, ends=ends, start=as_float64(start))
+        chances = _fitted_chances(counts, starts=starts, ends=ends, start=as_float64(fit))
     chance = np.asarray(chances)[:, :size]
 
     # Anderson and Darling's distance, on the running sum of failures less those expected.
@@ -104,15 +106,26 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, known_shape: bool) 
 
 
 @stage
-def _fitted_chances(
-    counts: tuple[Real, Real], *, starts: Real, ends: Real, start: WeibullParameterisation
-) -> Real:
+def _fitted_chances(counts: tuple[Real, Real], *, starts: Real, ends: Real, start: Parameterisation) -> Real:
     """Maximise a table's likelihood by Newton's method from the data's own MLE, which is close."""
     at_risk, failed = counts
-    ends, lengths = ends - start.base.centre, ends - starts
-    survived, within = Spans(ends, lengths, at_risk - failed), Spans(ends, lengths, failed)
-    sample = Sample(start.base.centre, survived, 0.0, 0.0, within, True)
-    x, found = maximise(lambda x: log_likelihood(sample, start.point(x)) / failed.sum(), start.origin)
-    best = start.point(x)
-    rise = jnp.exp(best.level + best.shape * ends) * -jnp.expm1(-best.shape * lengths)
-    return jnp.where(found, -jnp.expm1(-rise), jnp.nan)
+    # Where no unit can have failed yet, the log hazard's slope would be NaN, so a later age stands in.
+    ages = jnp.stack([starts, ends])
+
+    def rises(x: Coordinates) -> Real:
+        point = start.point(x)
+        is_zero = (ages == -jnp.inf) | (jax.lax.stop_gradient(point).log_cumulative_hazard(ages) == -jnp.inf)
+        early, late = point.log_cumulative_hazard(jnp.where(is_zero, ends[-1], ages))
+        share = jnp.where(is_zero[0], 1.0, -jnp.expm1(early - late))
+        return jnp.where(is_zero[1], 0.0, jnp.exp(late) * share)
+
+    def height(x: Coordinates) -> Real:
+        rise = rises(x)
+        log_chance = jnp.log(-jnp.expm1(-jnp.where(failed > 0, rise, 1.0)))
+        return (failed * log_chance - (at_risk - failed) * rise).sum() / failed.sum()
+
+    end = climb(height, start.origin)
+    # A third parameter often runs off along a ridge, where the chances have settled all the same.
+    has_settled = (len(end.x) > 2) & (remaining_gain(end.jet) * failed.sum() < 0.01)
+    is_fitted = end.found | (has_settled & jnp.isfinite(end.jet.value))
+    return jnp.where(is_fitted, -jnp.expm1(-rises(end.x)), jnp.nan)

@@ -5,9 +5,11 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from weibull_jax.families.weibull.condensing import condensed
 from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.ordered import with_single_failures
 from weibull_jax.numerics.checks import as_float64
 
 MANY_GROUPS = 200  # from here on, running costs more than compiling
@@ -20,7 +22,7 @@ class Groups:
     """Lifetimes that always have `event` and `count`, with each group's rows side by side."""
 
     def __init__(self, data: Lifetimes, names: list[str], index: np.ndarray) -> None:
-        data = jax.tree.map(np.asarray, as_float64(data))
+        data = self._as_read = jax.tree.map(np.asarray, as_float64(data))
         ones = np.ones_like(data.time)
         data = data._with(
             event=ones if data.event is None else data.event,
@@ -32,7 +34,7 @@ class Groups:
         self.failures = np.bincount(index, data.count * data.event, len(names))
         self.sizes = np.bincount(index, minlength=len(names))
         self._starts = np.cumsum(self.sizes) - self.sizes
-        order = np.argsort(index, kind="stable")
+        order = self._order = np.argsort(index, kind="stable")
         self.data: Lifetimes = jax.tree.map(lambda column: column[order], data)
 
     def __len__(self) -> int:
@@ -44,29 +46,56 @@ class Groups:
         rows = rows[self.data.count[rows] > 0]
         return jax.tree.map(lambda column: column[rows], self.data)
 
-    def padded(self, group: int) -> Lifetimes:
+    def as_read(self, group: int) -> Lifetimes:
+        """Return the rows of one group with only the columns that were given, for a user's function."""
+        rows = self._order[np.arange(self.sizes[group]) + self._starts[group]]
+        return jax.tree.map(lambda column: column[rows], self._as_read)
+
+    def for_likelihood(self, group: int, is_weibull: bool) -> Lifetimes:
         rows = self.rows(group)
-        if len(rows.time) > (_MOST_PLAIN_ROWS if rows.upper is None else 0):
-            rows = condensed(rows)
-        if not len(rows.time):
-            return _gather(self.data, 0, 0, self._width(1))
-        return _gather(rows, 0, len(rows.time), self._width(len(rows.time)))
+        if len(rows.time) > (_MOST_PLAIN_ROWS if rows.upper is None and is_weibull else 0):
+            rows = fewer_rows(rows, is_weibull)
+        return self._padded(rows, is_weibull)
+
+    def for_ranks(self, group: int) -> Lifetimes:
+        """Return the rows of one group, with a row for each failure where failures can be put in order."""
+        rows = self.rows(group)
+        return self._padded(with_single_failures(rows) if is_plain(rows) else rows, False)
 
     def batches(self) -> Iterator[tuple[np.ndarray, Lifetimes]]:
         """Yield groups of similar size, and their stacked rows. A short batch repeats its groups."""
         sizes, position = np.unique(self.sizes, return_inverse=True)
-        widths = np.array([self._width(int(size)) for size in sizes])[position]
+        widths = np.array([self._width(int(size), False) for size in sizes])[position]
         for width in np.unique(widths):
             members, lanes = np.flatnonzero(widths == width), max(1, _ROWS_IN_A_BATCH // width)
             for start in range(0, len(members), lanes):
                 batch = np.resize(members[start : start + lanes], lanes)
                 yield batch, _gather(self.data, self._starts[batch], self.sizes[batch], width)
 
-    def _width(self, size: int) -> int:
-        # Padding is nearly free, except that each interval costs a sum at every node of a posterior.
+    def _padded(self, rows: Lifetimes, is_cheap: bool) -> Lifetimes:
+        size = len(rows.time)
+        return _gather(rows if size else self.data, 0, size, self._width(max(size, 1), is_cheap))
+
+    def _width(self, size: int, is_cheap: bool) -> int:
+        # A Weibull's padding is nearly free. An interval, or a row of another family, costs at every node.
         if len(self) < MANY_GROUPS and self.data.upper is None and size <= 2000:
-            return next(width for width in (128, 512, 2000) if size <= width)
+            return next(width for width in (32, 128, 512, 2000)[is_cheap:] if size <= width)
         return max(16, 1 << (size - 1).bit_length())
+
+
+def is_plain(rows: Lifetimes) -> bool:
+    """Say whether every unit was watched from new, and every failure time is known."""
+    return rows.entry is None and rows.upper is None
+
+
+def fewer_rows(rows: Lifetimes, is_weibull: bool) -> Lifetimes:
+    """Return rows with the same likelihood. Equal ones merge in any family, and close ones in a Weibull."""
+    if is_weibull and is_plain(rows):
+        return condensed(rows)
+    names = [name for name in ("time", "event", "entry", "upper") if getattr(rows, name) is not None]
+    frame = pd.DataFrame({name: getattr(rows, name) for name in (*names, "count")})
+    merged = frame.groupby(names, sort=False, as_index=False).sum()
+    return rows._with(**{name: merged[name].to_numpy() for name in frame})
 
 
 def _gather(data: Lifetimes, starts: Any, sizes: Any, width: int) -> Lifetimes:

@@ -7,25 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from weibull_jax.fitting.distribution import age_at, log_cumulative_hazard
 from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.point import Point
 
 MOST_STRETCHES = 24
 
 
 class LifeTable(NamedTuple):
-    """Stretch j runs from `edges[j]` to `edges[j + 1]`, in the log of the fitted cumulative hazard."""
+    """Stretch j runs from `edges[j]` to `edges[j + 1]`, in log age."""
 
     edges: np.ndarray
     at_risk: np.ndarray
     failed: np.ndarray
 
 
-def life_tables(data: Lifetimes, shape: float, log_scale: float) -> list[LifeTable]:
+def life_tables(data: Lifetimes, fitted: Point) -> list[LifeTable]:
     """Return a table for each way in which the times may have been rounded; none if intervals overlap.
 
-    The edges give each stretch the same expected number of failures under the fitted Weibull.
+    The edges give each stretch the same expected number of failures under the fitted distribution.
     """
-    rows = _Rows(data, shape, log_scale)
+    rows = _Rows(data, fitted)
     wanted = rows.even_edges(int(min(data.failures, MOST_STRETCHES)))
     if data.upper is None:
         return [rows.table(edges) for edges in _between_ties(wanted, data)]
@@ -34,15 +36,16 @@ def life_tables(data: Lifetimes, shape: float, log_scale: float) -> list[LifeTab
 
 
 class _Rows:
-    def __init__(self, data: Lifetimes, shape: float, log_scale: float) -> None:
-        self.shape, self.log_scale, self.count, self.failed = shape, log_scale, data.count, data.event == 1
+    def __init__(self, data: Lifetimes, fitted: Point) -> None:
+        self.fitted, self.count, self.failed = fitted, data.count, data.event == 1
         self.entry = np.zeros_like(data.time) if data.entry is None else data.entry
         self.lower = np.maximum(data.time, self.entry)
         self.exit = self.lower if data.upper is None else np.where(self.failed, data.upper, self.lower)
 
     def hazard(self, time: np.ndarray) -> np.ndarray:
         """Return the fitted cumulative hazard."""
-        return np.exp(np.minimum(self.shape * (_log(time) - self.log_scale), 600.0))
+        logs = np.where(time < np.inf, log_cumulative_hazard(self.fitted, time), np.inf)
+        return np.exp(np.minimum(logs, 600.0))
 
     def even_edges(self, stretches: int) -> np.ndarray:
         times, position = np.unique(np.concatenate([self.entry, self.exit]), return_inverse=True)
@@ -50,7 +53,7 @@ class _Rows:
         hazard = self.hazard(times)
         expected = np.append(0.0, np.cumsum(at_risk * np.diff(hazard)))
         inner = np.interp(np.arange(1, stretches) / stretches * expected[-1], expected, hazard)
-        return np.exp(self.log_scale + _log(inner) / self.shape)
+        return age_at(self.fitted, inner)
 
     def table(self, inner: np.ndarray) -> LifeTable:
         # After the last failure of a complete sample nothing is left to chance, so that stretch stays open.
@@ -75,9 +78,7 @@ class _Rows:
         at_risk = joining(self.entry, self.count) - joining(self.exit[running], self.count[running])
         at_risk = np.maximum(np.round(at_risk - _before(failed)), failed)
         closed = size - int(end == np.inf)
-        return LifeTable(
-            self.shape * (_log(edges[: closed + 1]) - self.log_scale), at_risk[:closed], failed[:closed]
-        )
+        return LifeTable(_log(edges[: closed + 1]), at_risk[:closed], failed[:closed])
 
 
 def _between_ties(edges: np.ndarray, data: Lifetimes) -> list[np.ndarray]:

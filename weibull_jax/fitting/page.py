@@ -14,6 +14,7 @@ _STYLE = """\
 body { max-width: 56rem; }
 h1, p { overflow-wrap: anywhere; }
 h4 { font-size: 1.1rem; margin-bottom: 0; }
+h5 { font-size: 1rem; margin-bottom: 0; }
 table { display: block; width: fit-content; max-width: 100%; overflow-x: auto; }
 tr:first-child { border-bottom: 1px solid; }
 tr > :first-child { text-align: left; }
@@ -24,9 +25,9 @@ img, table { break-inside: avoid; }
 """
 
 
-def fit_page(name: str, sections: Mapping[str, list[Block]], figures: Mapping[str, Any]) -> str:
+def fit_page(title: str, sections: Mapping[str, list[Block]], figures: Mapping[str, Any]) -> str:
     """Return the page. `figures` maps a description to a matplotlib figure."""
-    title = html(f"Weibull fit of {name}" if name else "Weibull fit")
+    title = html(title)
     style = files("weibull_jax.report").joinpath("page.css").read_text(encoding="utf-8") + _STYLE
     bodies = {heading: as_html(blocks) for heading, blocks in sections.items() if any(blocks)}
     if figures:

@@ -1,106 +1,75 @@
-"""Draws of the parameters from their posterior, on a grid in NumPy, so that nothing need be compiled."""
+"""What the data leave unknown about the parameters, as draws from a posterior, for a forecast."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from scipy.special import logsumexp, softmax
+import pandas as pd
 
-from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.decision.losses import Pinball
+from weibull_jax.families.base import LogLocationScale
+from weibull_jax.families.generic.point import FamilyPoint
+from weibull_jax.families.weibull.priors import in_level
+from weibull_jax.fitting.estimates import Estimation
+from weibull_jax.fitting.request import Request
+from weibull_jax.fitting.weibull_draws import Region, draw_parameters, neutral_region
+from weibull_jax.model.point import Point
+from weibull_jax.model.priors import Prior, Reference
+from weibull_jax.model.status import has_value
+from weibull_jax.model.targets import Scale, Shape
 from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.numerics.constraints import Constraint
+from weibull_jax.numerics.node import Real
 
-_SCAN, _NODES = 33, 160
-_DEPTH = 18.0  # how far below its peak a log density is left out
-_MOST_ZOOMS = 12
-_NUMBERS_AT_ONCE = 4e6
-Function = Callable[[np.ndarray], np.ndarray]
-
-
-class Region(NamedTuple):
-    """A log prior density in (log shape, level), and limits within which the posterior lies."""
-
-    log_prior: Callable[[WeibullPoint], np.ndarray]
-    log_shapes: tuple[float, float]  # equal if the shape is known
-    log_scales: tuple[float, float] | None = None
+Draw = Callable[[int, np.random.Generator], Point]  # takes the number of draws
+_FAR_TAIL = 1e-6
 
 
-def log_hazard_between(shape: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Return log(exp(shape end) - exp(shape start)), for log ages `start` and `end`."""
-    return shape * end + np.log(-np.expm1(shape * (start - end)))
+class _FlatOnPaper(Reference):
+    """Flat in the height and log slope of the line on a family's paper, like a Weibull's `Jeffreys()`."""
+
+    def log_pdf(self, point: Any, free: Mapping[str, Constraint]) -> Real:
+        return super().log_pdf(point, free) + jnp.log(point.family.line(point.values)[1])
 
 
-def draw_parameters(data: Lifetimes, region: Region, size: int, random: np.random.Generator) -> WeibullPoint:
-    """Return `size` draws. The data have `event` and `count`."""
-    with np.errstate(all="ignore"):
-        posterior = _Posterior(data, region)
-        low, high = (np.array([end]) for end in region.log_shapes)
-        log_shapes = low
-        if low < high:
-            log_shapes = _nodes(
-                lambda a: logsumexp(posterior.sections(a[0], _SCAN)[1], axis=1)[None], low, high, _NODES
-            )[0]
-        levels, log_weights = posterior.sections(log_shapes, _NODES)
-    chosen = random.choice(levels.size, size, p=softmax(log_weights.ravel()))
-    log_shape = log_shapes[chosen // _NODES]
-    return WeibullPoint(np.exp(log_shape), log_shape, levels.ravel()[chosen], posterior.centre)
+def posterior_draws(
+    estimation: Estimation, request: Request, group: int, prior: Prior | None
+) -> tuple[Draw | None, str]:
+    """Return a way to draw, or None, and the posterior's status. With no prior, the MLE must exist."""
+    if request.space.has_theta:  # a Weibull's grid needs no compiling, which is most of the wait
+        region, status = _region(estimation, request, group, prior)
+        return region and partial(draw_parameters, estimation.groups.rows(group), region), status
+    is_line = isinstance(request.family, LogLocationScale) and len(request.space.free) == 2
+    rule = request.exact(prior or (_FlatOnPaper() if is_line else Reference()))
+    posterior = estimation.posterior(group, rule, request.seed)
+
+    def draw(size: int, random: np.random.Generator) -> Point:
+        values = posterior.sample(jax.random.key(random.integers(2**31)), size)
+        return FamilyPoint(posterior.likelihood.maximum.family, jax.device_get(values))  # type: ignore[attr-defined]
+
+    return draw if has_value(int(posterior.cause)) else None, posterior.status
 
 
-class _Posterior:
-    """The likelihood as three sums: over exact failures, over stretches survived, and over intervals."""
+def _region(
+    estimation: Estimation, request: Request, group: int, prior: Prior | None
+) -> tuple[Region | None, str]:
+    """Return where a Weibull's posterior lies, or None and the reason."""
+    known = request.is_weibull_of_known_shape
+    if prior is None:
+        shape = float(estimation.likelihood(group).maximum.value("shape"))
+        return neutral_region(estimation.groups.rows(group), shape, known), "ok"
+    rule = request.exact(prior, Pinball(_FAR_TAIL), Pinball(1 - _FAR_TAIL))
+    table = estimation.table(request.asking([rule], [Shape(), Scale()]), only=group)
+    if np.isnan(table["estimate"][0]):
+        return None, table["status"][0]
+    ends = table["estimate"].fillna(pd.Series([0, 0, 1e4, np.inf]))  # a far end may overflow
+    low_shape, low_scale, high_shape, high_scale = np.log(ends.clip(1e-300, 1e300))
+    density = in_level(estimation.made(group, prior))
 
-    def __init__(self, data: Lifetimes, region: Region) -> None:
-        entry = np.zeros_like(data.time) if data.entry is None else data.entry
-        lower, failed = np.maximum(data.time, entry), data.event == 1
-        upper = lower if data.upper is None else np.where(failed, data.upper, lower)
-        self.region, self.centre = region, np.log(upper.max())
-        entry, lower, upper = (np.log(ages) - self.centre for ages in (entry, lower, upper))
-        exact, survived, within = failed & (lower == upper), lower > entry, upper > lower
-        self.exact, self.sum_of_logs = data.count[exact].sum(), data.count[exact] @ lower[exact]
-        self.survived = entry[survived], lower[survived], data.count[survived]
-        self.within = lower[within], upper[within], data.count[within]
+    def log_prior(point: WeibullPoint) -> np.ndarray:
+        return np.where(density.allows(point, known), density.log_density(point, known), -np.inf)
 
-    def sections(self, log_shapes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return levels for each shape, and the log of the posterior mass about each."""
-        work = len(log_shapes) * (len(self.survived[0]) + size * len(self.within[0]))
-        chunks = np.array_split(log_shapes, min(len(log_shapes), 1 + int(work / _NUMBERS_AT_ONCE)))
-        levels, log_weights = zip(*(self._sections(chunk[:, None], size) for chunk in chunks), strict=True)
-        return np.concatenate(levels), np.concatenate(log_weights)
-
-    def _sections(self, log_shape: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        shape = np.exp(log_shape)
-        survived, within = (log_hazard_between(shape, *spans[:2]) for spans in (self.survived, self.within))
-        log_exposure = np.logaddexp.reduce(
-            survived + np.log(self.survived[2]), axis=1, keepdims=True, initial=-np.inf
-        )
-
-        def log_density(level: np.ndarray) -> np.ndarray:
-            rise = level[..., None] + within[:, None, :]
-            total = np.where(rise < -30, rise, np.log(-np.expm1(-np.exp(rise)))) @ self.within[2]
-            total += (
-                self.exact * (level + log_shape) + shape * self.sum_of_logs - np.exp(level + log_exposure)
-            )
-            total += self.region.log_prior(WeibullPoint(shape, log_shape, level, self.centre))
-            return np.where(np.isnan(total), -np.inf, total)
-
-        if self.region.log_scales is None:
-            middle = -np.logaddexp.reduce(np.hstack([log_exposure, within]), axis=1)
-            low, high = middle - 60, middle + 60 + shape[:, 0] * -self.within[1].min(initial=0)
-        else:
-            high, low = (shape[:, 0] * (self.centre - end) for end in self.region.log_scales)
-        levels = _nodes(log_density, low, high, size)
-        return levels, log_density(levels) + np.log(levels[:, 1:2] - levels[:, :1])
-
-
-def _nodes(log_density: Function, low: np.ndarray, high: np.ndarray, size: int) -> np.ndarray:
-    """Narrow each pair of limits to where its density matters, and return evenly spaced points within."""
-    rows = np.arange(len(low))
-    for _ in range(_MOST_ZOOMS):
-        points = np.linspace(low, high, _SCAN, axis=1)
-        heights = log_density(points)
-        matters = heights >= heights.max(axis=1, keepdims=True) - _DEPTH
-        first = np.maximum(matters.argmax(axis=1) - 1, 0)
-        last = np.minimum(_SCAN - matters[:, ::-1].argmax(axis=1), _SCAN - 1)
-        low, high = points[rows, first], points[rows, last]
-        if (last - first > _SCAN // 3).all():
-            break
-    return low[:, None] + (high - low)[:, None] * (np.arange(size) + 0.5) / size
+    return Region(log_prior, (low_shape, low_shape if known else high_shape), (low_scale, high_scale)), "ok"

@@ -1,4 +1,4 @@
-"""The plots of a fit: their figure, labels and legend. All groups share one plot."""
+"""The plots of a fit: their figure, labels and legend. All groups and families share one plot."""
 
 from typing import Any
 
@@ -9,73 +9,67 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from weibull_jax.errors import InputError
+from weibull_jax.families.base import BaseFamily
 from weibull_jax.files.cells import counted
 from weibull_jax.files.reader import Reading
 from weibull_jax.files.units import singular
-from weibull_jax.fitting.curve_plots import Curve, draw_curves, fitted_curve
-from weibull_jax.fitting.estimates import Estimation
+from weibull_jax.fitting.curve_plots import draw_curves
+from weibull_jax.fitting.curves import Curve, fitted_curves
+from weibull_jax.fitting.family_fit import FamilyFit
 from weibull_jax.fitting.findings import percent
+from weibull_jax.fitting.paper import Paper
 from weibull_jax.fitting.plot_choices import MOST_GROUPS, check_plot
-from weibull_jax.fitting.posterior_plot import draw_posteriors
-from weibull_jax.fitting.request import Request
-from weibull_jax.fitting.summary import rounded
-from weibull_jax.model.targets import Scale, Shape
-from weibull_jax.report.drawing import folded_label, line_style
+from weibull_jax.fitting.posterior_plot import draw_posteriors, panel_targets
+from weibull_jax.fitting.summary import is_in_time, rounded
+from weibull_jax.model.targets import Quantile, Target, parameter_target
+from weibull_jax.report.drawing import folded_label
 from weibull_jax.report.text import plot_label
 
 _LEGEND: dict[str, Any] = {"fontsize": 8, "frameon": False}
 _INCHES_A_LINE = 0.17
 # The title and the vertical axis, for ages and for other values.
 _WORDS = {
-    "probability": [
-        ("Weibull probability plot", "Failed (%)"),
-        ("Weibull probability plot", "At or below (%)"),
-    ],
+    "probability": [("{} probability plot", "Failed (%)"), ("{} probability plot", "At or below (%)")],
     "survival": [("Survival", "Share surviving"), ("Exceedance", "Share above")],
     "hazard": [("Failure rate", "Failure rate"), ("Hazard", "Hazard")],
     "posterior": [("Posterior", "")] * 2,
 }
 
 
-def plot(estimation: Estimation, request: Request, reading: Reading, kind: str, path: Any, ax: Any) -> Any:
+def plot(fits: list[FamilyFit], reading: Reading, kind: str, path: Any, ax: Any) -> Any:
     check_plot(kind, path)
-    groups = range(len(estimation.groups))
+    groups = fits[0].groups
     if len(groups) > MOST_GROUPS:
         raise InputError(
             f"a plot holds at most {MOST_GROUPS} groups, not {len(groups):,}. Fit fewer at a time."
         )
     unit = f" ({reading.time_unit})" if reading.time_unit else ""
-    targets = [Shape(), Scale()] if request.known_shape is None else [Scale()]
+    request, targets = fits[0].request, panel_targets(fits)
     count = len(targets) if kind == "posterior" else 1
     if ax is None:
-        figure = Figure(figsize=(7.5 if count == 1 else 10, 5.2), dpi=120, layout="constrained")
+        figure = Figure(
+            figsize=(7.5 if count == 1 else max(10, 3.5 * count), 5.2), dpi=120, layout="constrained"
+        )
         axes = list(figure.subplots(1, count, squeeze=False)[0])
     else:
         axes = list(np.ravel(ax))[:count]
-    fits = [fitted_curve(estimation, request, group) for group in groups]
-    plain: dict[str, Any] = {"marker": ""} if kind != "probability" else {}
-    plain |= {"linestyle": "-"} if kind == "posterior" else {}
-    handles = [
-        Line2D(
-            [], [], label=_group_label(estimation, request, reading, fit), **(line_style(fit.group) | plain)
-        )
-        for fit in fits
-    ]
+    curves, paper = fitted_curves(fits), Paper(request.family)
     title, height = _WORDS[kind][not reading.is_age]
-    basis = _basis(fits, None if kind == "posterior" else request.level)
-    lines = f"{title}: {reading.name}" if reading.name else title, basis
-    heading = "\n".join(folded_label(line, 80) for line in lines)
+    title = title.format(paper.name)
     if kind == "posterior":
         panels = list(zip(axes, targets, strict=False))
-        handles += draw_posteriors(panels, estimation, request)
+        marks, has_band = draw_posteriors(panels, curves), False
         for panel, target in panels:
-            panel.set_xlabel("Shape" if isinstance(target, Shape) else plot_label(f"Scale{unit}"))
-        (axes[0].set_title if ax is not None else figure.suptitle)(heading, fontsize=10)
+            panel.set_xlabel(plot_label(_axis_label(target, request.family, reading)))
     else:
-        handles += draw_curves(axes[0], kind, estimation, request, fits, reading.is_age)
+        marks, has_band = draw_curves(axes[0], kind, curves, paper, reading.is_age)
         per = f" (per {singular(reading.time_unit)})" if kind == "hazard" and unit else ""
         axes[0].set(xlabel=plot_label(reading.quantity + unit), ylabel=plot_label(height + per))
-        axes[0].set_title(heading, fontsize=10)
+    basis = _basis(curves, kind, request.level if has_band else None)
+    lines = f"{title}: {reading.name}" if reading.name else title, basis
+    heading = "\n".join(folded_label(line, 80) for line in lines)
+    (figure.suptitle if kind == "posterior" and ax is None else axes[0].set_title)(heading, fontsize=10)
+    handles = [*_entries(fits, curves, kind, reading), *marks]
     for panel in axes:
         _plain_ticks(panel)
     if ax is None:  # below the axes, where it hides nothing
@@ -90,31 +84,89 @@ def plot(estimation: Estimation, request: Request, reading: Reading, kind: str, 
     return whole
 
 
-def _group_label(estimation: Estimation, request: Request, reading: Reading, fit: Curve) -> str:
-    """Return the group's name, counts and fitted parameters."""
-    groups, unit = estimation.groups, f" {reading.time_unit}".rstrip()
-    units, failures = groups.units[fit.group], groups.failures[fit.group]
+def _entries(fits: list[FamilyFit], curves: list[list[Curve]], kind: str, reading: Reading) -> list[Line2D]:
+    """Return the legend's entries for the groups and the families."""
+
+    def entry(label: str, style: dict[str, Any]) -> Line2D:
+        return Line2D([], [], label=folded_label(label, 110), **style)
+
+    no_marker: dict[str, Any] = {"marker": ""}
+    if len(fits) == 1:
+        plain = (no_marker if kind != "probability" else {}) | (
+            {"linestyle": "-"} if kind == "posterior" else {}
+        )
+        name = "" if fits[0].request.space.is_weibull else f"{fits[0].name}: "
+        return [
+            entry(
+                _counts(curve, reading) + (f"; {name}{_numbers(curve, reading)}" if curve.rule else ""),
+                curve.style | plain,
+            )
+            for (curve,) in curves
+        ]
+    if len(curves) == 1:
+        families = [
+            entry(f"{curve.fit.name}: {_numbers(curve, reading)}{_aicc(curve)}", curve.style | no_marker)
+            for curve in curves[0]
+        ]
+        return [entry(_counts(curves[0][0], reading), {"linestyle": "none"}), *families]
+    groups = [
+        entry(
+            _counts(best, reading) + (f"; lowest AICc: {best.fit.name}" if _aicc(best) else ""),
+            best.style | {"linestyle": "-"} | (no_marker if kind != "probability" else {}),
+        )
+        for best, *_ in curves
+    ]
+    dashes = {curve.fit.name: curve.style["linestyle"] for curve in curves[0]}
+    return [*groups, *(entry(fit.name, {"color": "0.3", "linestyle": dashes[fit.name]}) for fit in fits)]
+
+
+def _counts(curve: Curve, reading: Reading) -> str:
+    groups = curve.fit.groups
+    units, failures = groups.units[curve.group], groups.failures[curve.group]
     label = f"{counted(units, 'unit')}, {counted(failures, 'failure')}"
     if not reading.is_age:
         label = counted(units, "value") + (f", {units - failures:,.12g} censored" if failures < units else "")
-    if name := groups.names[fit.group]:
+    if name := groups.names[curve.group]:
         label = f"{reading.group_column or 'group'} = {name}: {label}"
-    if fit.rule is not None:
-        label += f"; shape {rounded(fit.shape, 3)}{'' if request.known_shape is None else ' (given)'}"
-        label += f", scale {rounded(fit.scale, 4)}{unit}"
-        label += f", B10 {rounded(fit.b10, 4)}{unit}" if reading.is_age else ""
-    return folded_label(label, 110)
+    return label
 
 
-def _basis(fits: list[Curve], level: float | None) -> str:
+def _numbers(curve: Curve, reading: Reading) -> str:
+    if curve.rule is None:
+        return "no estimate"
+    request, unit, parts = curve.fit.request, f" {reading.time_unit}".rstrip(), []
+    for name, value in curve.parameters.items():
+        is_time = is_in_time(parameter_target(name), request.family)
+        parts.append(
+            f"{name} {rounded(value, 3 + is_time)}{unit * is_time}{' (given)' * (name in request.known)}"
+        )
+    return ", ".join(parts + [f"B10 {rounded(curve.b10, 4)}{unit}"] * reading.is_age)
+
+
+def _aicc(curve: Curve) -> str:
+    aicc = curve.fit.scores["aicc"][curve.group]
+    return "" if np.isnan(aicc) else f"; AICc {aicc:.1f}"
+
+
+def _axis_label(target: Target, family: BaseFamily, reading: Reading) -> str:
+    (name,) = target.reads or (repr(target),)
+    name = name.capitalize() if name in ("shape", "scale") else name
+    has_unit = reading.time_unit and (isinstance(target, Quantile) or is_in_time(target, family))
+    return f"{name} ({reading.time_unit})" if has_unit else name
+
+
+def _basis(curves: list[list[Curve]], kind: str, level: float | None) -> str:
     used = dict.fromkeys(
         repr(rule.method) if rule.prior is None else f"posterior median under {rule.prior!r}"
-        for rule in filter(None, (fit.rule for fit in fits))
+        for rule in filter(None, (curve.rule for own in curves for curve in own))
     )
     if not used:
         return "no estimate exists"
     rules = " or ".join(used)
-    return f"{rules}, with {percent(level)} pointwise bands" if level else f"numbers in the legend: {rules}"
+    if kind == "posterior":
+        return f"numbers in the legend: {rules}" if 1 in (len(curves), len(curves[0])) else ""
+    about = " for the family of lowest AICc" * (len(curves[0]) > 1)
+    return f"{rules}, with {percent(level)} pointwise bands{about}" if level else rules
 
 
 def _plain_ticks(ax: Axes) -> None:

@@ -1,5 +1,6 @@
-"""Prior and exact posterior of the shape or the scale, over each method's estimate and interval."""
+"""Prior and exact posterior of each parameter, over each method's estimate and interval."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from weibull_jax.decision.losses import Pinball
+from weibull_jax.estimators.user import FunctionMethod
+from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.families.weibull.priors import PowerPrior, in_level
-from weibull_jax.fitting.estimates import Estimation
-from weibull_jax.fitting.request import Request, Rule
+from weibull_jax.fitting.curves import Curve, gives_parameters
+from weibull_jax.fitting.family_fit import FamilyFit
+from weibull_jax.fitting.request import Request
+from weibull_jax.inference.mcmc.gibbs import Gibbs
 from weibull_jax.inference.quadrature import Quadrature
 from weibull_jax.model.priors import Prior, Reference
-from weibull_jax.model.targets import Scale, Shape, Target
+from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.targets import Quantile, Target, parameter_target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.report.drawing import line_style
 from weibull_jax.report.text import plot_label
@@ -21,80 +27,137 @@ from weibull_jax.report.text import plot_label
 _PROBABILITIES = 1 / (1 + np.exp(-np.linspace(-6.0, 6.0, 49)))
 _PRIOR_LINE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.0}
 _DASHES: tuple[Any, ...] = ("-", "--", "-.")
+Panels = list[tuple[Axes, Target]]
 
 
-def draw_posteriors(
-    panels: list[tuple[Axes, Target]], estimation: Estimation, request: Request
-) -> list[Line2D]:
-    """Draw densities for each unit of the logarithm, on logarithmic axes. Return the legend's entries."""
-    targets = [Shape(), Scale()]
-    estimates = estimation.table(request.about(targets))
-    estimates = estimates[estimates["estimate"].notna()]
-    priors = list(dict.fromkeys(rule.prior for rule in request.all_rules if rule.prior is not None))
-    priors = [prior for prior in priors if (estimates["prior"] == repr(prior)).any()] or [Reference()]
-    handles = []
-    for number, prior in enumerate(priors):
-        rule = Rule(Quadrature(), prior, tuple(map(Pinball, _PROBABILITIES)))
-        values = estimation.table(request.asking([rule], targets))["estimate"].to_numpy()
-        dashes = _DASHES[number % len(_DASHES)]
-        for group, quantiles in enumerate(values.reshape(len(estimation.groups), -1, 2)):
-            for ax, target in panels:
-                style = {"color": line_style(group)["color"], "linestyle": dashes}
-                _draw_densities(ax, quantiles, targets.index(target), prior, request, style)
-        handles.append(
-            Line2D([], [], color="0.3", linestyle=dashes, label=plot_label(f"posterior: {prior!r}"))
-        )
-    handles.append(Line2D([], [], color="0.3", label="prior, not to scale", **_PRIOR_LINE))
+def panel_targets(fits: list[FamilyFit]) -> list[Target]:
+    """Return one family's free parameters. Several share only what describes the lifetimes themselves."""
+    if len(fits) > 1:
+        return [Quantile(0.1), Quantile(0.5)]
+    return [parameter_target(name) for name in fits[0].request.space.free]
 
+
+def draw_posteriors(panels: Panels, curves: list[list[Curve]]) -> list[Line2D]:
+    """Draw the densities, of the logarithm for what is positive. Return the legend's entries."""
+    is_alone = len(curves[0]) == 1
+    targets, handles, tables = [target for _, target in panels], [], []
+    for fit in (curve.fit for curve in curves[0]):
+        own = [curve for group in curves for curve in group if curve.fit is fit]
+        table = _estimates(fit, targets)
+        tables.append(table.assign(colour=[own[group].style["color"] for group in table["index"]]))
+        priors = list(dict.fromkeys(rule.prior for rule in fit.request.all_rules if rule.prior is not None))
+        priors = [prior for prior in priors if (table["prior"] == repr(prior)).any()] or [Reference()]
+        # Dashes tell either priors or families apart, so each of several families shows its first prior.
+        for number, prior in enumerate(priors if is_alone else priors[:1]):
+            dashes = _DASHES[number % len(_DASHES)]
+            _draw_densities(panels, own, prior, dashes if is_alone else None)
+            label = plot_label(f"posterior{'' if is_alone else f' of {fit.name}'}: {prior!r}")
+            handles.append(Line2D([], [], color="0.3", linestyle=dashes if is_alone else "none", label=label))
+    if is_alone:
+        handles.append(Line2D([], [], color="0.3", label="prior, not to scale", **_PRIOR_LINE))
+
+    estimates = pd.concat(tables).sort_values("index", kind="stable")
     names = estimates[["method", "prior", "loss"]].agg(" ".join, axis=1).str.strip() if len(estimates) else []
     markers = {name: line_style(number)["marker"] for number, name in enumerate(dict.fromkeys(names))}
     estimates = estimates.assign(marker=[markers[name] for name in names])
     for ax, target in panels:
-        _draw_estimates(ax, estimates[estimates["target"] == repr(target)])
+        is_log = _is_positive(target, curves[0][0].fit.request.space)
+        _draw_estimates(ax, estimates[estimates["target"] == repr(target)], is_log)
     marks = [
         Line2D([], [], color="0.3", marker=m, linewidth=0.8, label=plot_label(n)) for n, m in markers.items()
     ]
     return handles + marks
 
 
-def _draw_densities(
-    ax: Axes, quantiles: np.ndarray, column: int, prior: Prior, request: Request, style: dict[str, Any]
-) -> None:
-    """`quantiles` has a column for the shape and one for the scale. A density is the slope between them."""
-    usable = quantiles[:, column] > 0
-    logs, probabilities = np.log(quantiles[usable, column]), _PROBABILITIES[usable]
-    if len(logs) < 3 or not np.all(np.diff(logs) > 0):
-        return
+def _estimates(fit: FamilyFit, targets: list[Target]) -> pd.DataFrame:
+    """Return every method's estimates, but for a user's function that knows only the targets it was given."""
+    rules = [
+        rule
+        for rule in fit.request.rules
+        if not isinstance(rule.method, FunctionMethod) or gives_parameters(fit, rule)
+    ]
+    table = fit.estimation.table(replace(fit.request, rules=tuple(rules), targets=tuple(targets)))
+    return table[table["estimate"].notna()]
+
+
+def _is_positive(target: Target, space: ParameterSpace) -> bool:
+    return space.resolved(target).range == (0.0, np.inf)
+
+
+def _draw_densities(panels: Panels, curves: list[Curve], prior: Prior, dashes: Any) -> None:
+    """Draw one family's posterior in every group. Given its own `dashes`, draw the prior too."""
+    fit = curves[0].fit
+    request, names = fit.request, fit.request.family.names
+    targets = [parameter_target(name) for name in names] if dashes else [target for _, target in panels]
+    rule = request.exact(prior, *map(Pinball, _PROBABILITIES))
+    if not isinstance(rule.method, Quadrature):  # draws are too noisy for close quantiles
+        rule = replace(rule, method=Gibbs(draws=40_000, warmup=1000))
+    table = fit.estimation.table(request.asking([rule], targets))
+    for curve, quantiles in zip(
+        curves, table["estimate"].to_numpy().reshape(len(curves), -1, len(targets)), strict=True
+    ):
+        for ax, target in panels:
+            is_log, colour = _is_positive(target, request.space), curve.style["color"]
+            places, density = _density(quantiles[:, targets.index(target)], is_log)
+            if not len(places):
+                continue
+            back = np.exp if is_log else np.asarray
+            ax.plot(
+                back(places),
+                density,
+                linewidth=1.5,
+                color=colour,
+                linestyle=dashes or curve.style["linestyle"],
+            )
+            if dashes:
+                along = back(places[0] + np.ptp(places) * np.linspace(-0.2, 1.2, 200))
+                medians = dict(zip(names, quantiles[len(quantiles) // 2], strict=True))
+                made = fit.estimation.made(curve.group, prior)
+                height = _log_prior(made, request, medians, names[targets.index(target)], along) + 0 * along
+                if np.isfinite(top := np.nanmax(height)):
+                    ax.plot(along, 0.5 * density.max() * np.exp(height - top), color=colour, **_PRIOR_LINE)
+
+
+def _density(quantiles: np.ndarray, is_log: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return places, as logs if `is_log`, and the density at each: the slope between the quantiles."""
+    usable = quantiles > (0 if is_log else -np.inf)
+    places, probabilities = np.log(quantiles[usable]) if is_log else quantiles[usable], _PROBABILITIES[usable]
+    if len(places) < 3 or not np.all(np.diff(places) > 0):
+        return np.empty(0), np.empty(0)
     # Against the log odds the quantiles lie on a gentle curve, so differences give its slope well.
     odds = np.log(probabilities / (1 - probabilities))
-    density = probabilities * (1 - probabilities) / np.gradient(logs, odds, edge_order=2)
+    density = probabilities * (1 - probabilities) / np.gradient(places, odds, edge_order=2)
     shown = density > 0.01 * density.max()
-    ax.plot(np.exp(logs[shown]), density[shown], linewidth=1.5, **style)
-
-    along = np.exp(logs[shown][0] + np.ptp(logs[shown]) * np.linspace(-0.2, 1.2, 200))
-    shape, scale = quantiles[len(quantiles) // 2]
-    point = WeibullPoint.of(along, scale) if column == 0 else WeibullPoint.of(shape, along)
-    own = in_level(prior)
-    if column == 0 and (own.is_in_theta or isinstance(prior, PowerPrior)):
-        point, jacobian = (
-            WeibullPoint(along, np.log(along), -shape * np.log(scale), 0.0),
-            0.0,
-        )  # theta is held
-    else:
-        jacobian = point.log_shape
-    known = request.known_shape is not None
-    height = np.where(own.allows(point, known), own.log_density(point, known) + jacobian, -np.inf) + 0 * along
-    if np.isfinite(top := np.nanmax(height)):
-        ax.plot(along, 0.5 * density.max() * np.exp(height - top), color=style["color"], **_PRIOR_LINE)
+    return places[shown], density[shown]
 
 
-def _draw_estimates(ax: Axes, rows: pd.DataFrame) -> None:
+def _log_prior(
+    prior: Prior, request: Request, medians: dict[str, float], name: str, along: np.ndarray
+) -> Any:
+    """Return the log density along one parameter's axis, with the others held at their medians."""
+    space, values = request.space, {**medians, name: along}
+    if not space.has_theta:
+        free = {each: space.constraint(each) for each in space.free}
+        height = prior.log_pdf(FamilyPoint(request.family, values), free)
+        height += np.log(along) if _is_positive(parameter_target(name), space) else 0.0
+        return np.where(prior.support(name).holds(along) & free[name].holds(along), height, -np.inf)
+    own, point = in_level(prior), WeibullPoint.of(values["shape"], values["scale"])
+    jacobian = point.log_shape
+    if name == "shape" and (own.is_in_theta or isinstance(prior, PowerPrior)):  # theta is held
+        level = -medians["shape"] * np.log(medians["scale"])
+        point, jacobian = WeibullPoint(along, np.log(along), level, 0.0), 0.0
+    known = request.is_weibull_of_known_shape
+    return np.where(own.allows(point, known), own.log_density(point, known) + jacobian, -np.inf)
+
+
+def _draw_estimates(ax: Axes, rows: pd.DataFrame, is_log: bool) -> None:
     top = ax.dataLim.y1 if ax.lines else 1.0
     spacing = top * min(0.06, 0.6 / max(len(rows), 1))
     for number, row in enumerate(rows.to_dict("records"), start=1):
-        colour, height = line_style(row["index"])["color"], -number * spacing
-        ends = np.clip([row["lower"], row["upper"]], row["estimate"] / 1e6, row["estimate"] * 1e6)
-        ax.plot(ends, [height, height], color=colour, linewidth=0.8)
-        ax.plot(row["estimate"], height, color=colour, marker=row["marker"], markersize=4.5)
+        ends, height = np.array([row["lower"], row["upper"]]), -number * spacing
+        if is_log:
+            ends = np.clip(ends, row["estimate"] / 1e6, row["estimate"] * 1e6)
+        ax.plot(np.insert(ends, 1, row["estimate"]), [height] * 3, color=row["colour"], linewidth=0.8)
+        ax.plot(row["estimate"], height, color=row["colour"], marker=row["marker"], markersize=4.5)
     ax.axhline(0, color="0.6", linewidth=0.6)
-    ax.set(xscale="log", yticks=[], ylabel="Density of the logarithm")
+    ax.set(xscale="log" if is_log else "linear", yticks=[], ylabel="Density" + " of the logarithm" * is_log)

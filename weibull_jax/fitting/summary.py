@@ -8,13 +8,20 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from weibull_jax.families.base import BaseFamily
+from weibull_jax.families.user import Family
 from weibull_jax.files.cells import counted
 from weibull_jax.fitting.findings import percent
+from weibull_jax.fitting.request import Request
+from weibull_jax.inference.method import Method
+from weibull_jax.inference.mle import MLE
+from weibull_jax.model.targets import Parameter, Scale, Target
 from weibull_jax.report import text
 
 _WIDTH = 100
 _GLOSSES = {"Quantile(0.1)": "Quantile(0.1), B10 life"}
-_UNITS = {"Scale": "{}", "Quantile": "{}", "MeanLife": "{}", "Hazard": "1/({})", "Theta": "({})^shape"}
+_BOUNDS = {"wald": "Wald", "plain-wald": "plain Wald", "bootstrap-p": "percentile bootstrap"}
+_UNITS = {"Quantile": "{}", "MeanLife": "{}", "Hazard": "1/({})", "Theta": "({})^shape"}
 
 
 class Table(NamedTuple):
@@ -26,13 +33,16 @@ class Table(NamedTuple):
 
 class Heading(NamedTuple):
     title: str
+    is_minor: bool = False
 
 
 Block = Heading | Table | list[str]  # the last is a paragraph for each item
 
 
-def estimate_tables(rows: pd.DataFrame, level: float, unit: str, is_age: bool) -> Iterator[Table]:
+def estimate_tables(rows: pd.DataFrame, request: Request, unit: str, is_age: bool) -> Iterator[Table]:
     """Yield a table for each estimator in one group's rows, without the columns that it leaves empty."""
+    level, methods = request.level, {repr(rule.method): rule.method for rule in request.all_rules}
+    timed = {repr(target) for target in request.targets if is_in_time(target, request.family)}
     headers = {
         "estimate": "estimate",
         "se": "std. error",
@@ -43,7 +53,7 @@ def estimate_tables(rows: pd.DataFrame, level: float, unit: str, is_age: bool) -
     for (method, prior, loss), part in rows.groupby(["method", "prior", "loss"], sort=False):
         r_hat, size = part[["r_hat", "ess"]].iloc[0]
         sampled = not math.isnan(r_hat)
-        title = _title(method, prior, loss)
+        title = _title(methods[str(method)], str(prior), str(loss))
         if part["estimate"].isna().all():
             yield Table(f"{title}: no estimate ({', '.join(part['status'].unique())})", [])
             continue
@@ -53,7 +63,10 @@ def estimate_tables(rows: pd.DataFrame, level: float, unit: str, is_age: bool) -
         columns += [
             [headers[name], *(rounded(x, 2 if name == "error" else 5) for x in part[name])] for name in shown
         ]
-        units = [_UNITS.get(target.partition("(")[0], "").format(unit) for target in part["target"]]
+        units = [
+            unit if target in timed else _UNITS.get(target.partition("(")[0], "").format(unit)
+            for target in part["target"]
+        ]
         if unit and any(units):
             columns.append(["unit", *(re.sub(r"\((\w+)\)", r"\1", each) for each in units)])
         if (part["status"] != "ok").any():
@@ -68,26 +81,35 @@ def forecast_blocks(rows: pd.DataFrame, level: float, unit: str) -> list[Block]:
     if not running:
         return [["Forecast: no unit is still running, so none is left to fail."]]
     title = f"Forecast: failures among the {counted(running, 'unit')} still running"
-    if status != "ok":
+    if rows["estimate"].isna().all():
         return [Table(f"{title}: none can be made ({status})", [])]
     cells = [
-        [f"{horizon:.12g} {unit}".strip(), rounded(expected, 4), f"{lower:.0f}", f"{upper:.0f}"]
-        for horizon, expected, lower, upper in rows[["horizon", "estimate", "lower", "upper"]].to_numpy()
+        [
+            f"{horizon:.12g} {unit}".strip(),
+            rounded(expected, 4),
+            *("-" if math.isnan(x) else f"{x:.0f}" for x in ends),
+        ]
+        for horizon, expected, *ends in rows[["horizon", "estimate", "lower", "upper"]].to_numpy()
     ]
     header = ["within a further", "expected", f"lower {percent(level)}", f"upper {percent(level)}"]
     basis = f"the posterior mean under {prior}" if prior else "that of the MLE"
-    note = (
-        f"The expected number is {basis}. The prediction interval allows for chance and for the uncertain "
-        "parameters. Every unit is taken to get that much use, and failed ones are not replaced."
+    interval = (
+        "The prediction interval allows for chance and for the uncertain parameters."
+        if rows["lower"].notna().any()
+        else "A prediction interval needs a posterior, and none could be drawn from: give a proper prior."
     )
-    return [Table(title, [header, *cells]), [note]]
+    note = (
+        f"The expected number is {basis}. {interval} Every unit is taken to get that much use, and failed "
+        "ones are not replaced."
+    )
+    return [Table(title + f" ({status})" * (status != "ok"), [header, *cells]), [note]]
 
 
 def as_text(blocks: list[Block]) -> str:
     def lines(block: Block) -> list[str]:
         if isinstance(block, Heading):
             title = text.printable(block.title)
-            return [title, "=" * min(len(title), _WIDTH)]
+            return [title, "=-"[block.is_minor] * min(len(title), _WIDTH)]
         if isinstance(block, Table):
             return [text.printable(block.title), *_aligned(block.rows)]
         return [_wrapped(text.printable(paragraph)) for paragraph in block]
@@ -101,7 +123,8 @@ def as_html(blocks: list[Block]) -> str:
 
     def element(block: Block) -> str:
         if isinstance(block, Heading):
-            return f"<h4>{text.html(block.title)}</h4>"
+            tag = "h5" if block.is_minor else "h4"
+            return f"<{tag}>{text.html(block.title)}</{tag}>"
         if isinstance(block, Table):
             title = f"<p><b>{text.html(block.title)}</b></p>"
             body = "".join(cells(row, "td" if number else "th") for number, row in enumerate(block.rows))
@@ -112,15 +135,21 @@ def as_html(blocks: list[Block]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(element, blocks))}</div>'
 
 
-def _title(method: str, prior: str, loss: str) -> str:
+def is_in_time(target: Target, family: BaseFamily) -> bool:
+    """Say whether a target is a parameter in the unit of time. Nothing says what a user's ones measure."""
+    is_size = isinstance(target, Scale | Parameter) and target.reads in (("scale",), ("location",))
+    return is_size and not isinstance(family, Family)
+
+
+def _title(method: Method, prior: str, loss: str) -> str:
+    if isinstance(method, MLE):
+        return f"{method!r}: maximum likelihood, with {_BOUNDS.get(method.interval, method.interval)} bounds"
     if not prior:
-        return (
-            f"{method}: maximum likelihood, with {'Wald' if 'wald' in method else 'likelihood-ratio'} bounds"
-        )
+        return f"{method!r}: {'your own estimator' if method.interval_kind else 'estimates with no bounds'}"
     kind = {"AbsoluteError()": "posterior median", "SquaredError()": "posterior mean"}.get(
         loss, "Bayes estimate"
     )
-    return f"{method}: {kind} ({loss}) under {prior}"
+    return f"{method!r}: {kind} ({loss}) under {prior}"
 
 
 def rounded(value: float, digits: int) -> str:

@@ -9,12 +9,7 @@ _RELATIVE_WIDTH = 2e-3
 
 
 def condensed(data: Lifetimes) -> Lifetimes:
-    """Merge equal rows or, for units watched from new with known failure times, close ones."""
-    if data.entry is not None or data.upper is not None:
-        names = [name for name in ("time", "event", "entry", "upper") if getattr(data, name) is not None]
-        frame = pd.DataFrame({name: getattr(data, name) for name in (*names, "count")})
-        merged = frame.groupby(names, sort=False, as_index=False).sum()
-        return data._with(**{name: merged[name].to_numpy() for name in frame})
+    """Merge close times of units watched from new, with known failure times. It serves only a Weibull."""
     oldest = data.time.max()
     kinds = [(event, (data.event == event) & (data.time > 0)) for event in (0.0, 1.0)]
     parts = [

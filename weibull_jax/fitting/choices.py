@@ -1,0 +1,205 @@
+"""The user's choices, checked, and shared out among the families that each can serve."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from weibull_jax.decision.losses import AbsoluteError, BaseLoss, SquaredError
+from weibull_jax.errors import InputError, suggestion
+from weibull_jax.estimation import checked_shape, known_values, merged_known
+from weibull_jax.estimators.user import FunctionMethod
+from weibull_jax.families.base import BaseFamily
+from weibull_jax.families.weibull.family import Weibull
+from weibull_jax.files.cells import listed
+from weibull_jax.fitting.groups import Groups
+from weibull_jax.fitting.request import Request, Rule, exact_method
+from weibull_jax.inference.method import DataKind, Method
+from weibull_jax.inference.mle import MLE
+from weibull_jax.model.priors import MadePrior, Prior, Reference
+from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.targets import MeanLife, Quantile, Target, parameter_target
+from weibull_jax.numerics.checks import number, whole
+from weibull_jax.vocabulary.parser import Plugins, parse_all
+
+
+@dataclass(frozen=True)
+class Choices:
+    """An empty list leaves the choice to each family's default."""
+
+    families: list[BaseFamily]
+    known: list[dict[str, float]]  # for each family
+    methods: list[Method]
+    priors: list[Prior]
+    losses: list[BaseLoss]
+    targets: list[Target]
+    level: float
+    seed: int
+    horizons: tuple[float, ...]
+
+    @classmethod
+    def of(
+        cls,
+        terms: Mapping[str, Any],
+        plugins: Plugins,
+        *,
+        known: Any,
+        known_shape: Any,
+        level: Any,
+        seed: Any,
+        forecast: Any,
+    ) -> "Choices":
+        """`terms` holds what was given as the family, method, prior, loss and target."""
+        families, methods, priors, losses, targets = (
+            [] if terms[kind] is None else parse_all(terms[kind], kind, plugins)
+            for kind in ("family", "method", "prior", "loss", "target")
+        )
+        families = families or [Weibull()]
+        _check_families(families, methods)
+        if methods and (priors or losses) and not any(each.is_bayesian for each in methods):
+            raise InputError(
+                f"{methods[0]!r} takes no {'prior' if priors else 'loss'}. "
+                "Add a Bayesian method such as Quadrature(), or leave the method out."
+            )
+        for term in (*priors, *losses, *targets):
+            if not isinstance(term, MadePrior) and any(np.ndim(leaf) for leaf in jax.tree.leaves(term)):
+                raise InputError(f"{term!r} must hold single numbers here, not a list of them.")
+        for method in (each for each in methods if each.is_bayesian):
+            for loss in losses:
+                method.check_loss(loss)
+        horizons = [] if forecast is None else np.ravel(forecast).tolist()
+        return cls(
+            families,
+            _known_of_each(families, merged_known(known, checked_shape(known_shape))),
+            methods,
+            priors,
+            losses,
+            targets,
+            number(level, "level", "probability"),
+            whole(seed, "seed", 0, 2**63 - 1),
+            tuple(number(each, "forecast", "positive") for each in horizons),
+        )
+
+    def requests(self, groups: Groups) -> tuple[list[Request], list[str]]:
+        """Return each family's request, and a note on what was left out. Refuse what serves no family."""
+        spaces = [family.space(tuple(known)) for family, known in zip(self.families, self.known, strict=True)]
+        sharing, kind = _Sharing(spaces), DataKind.of(groups.data)
+        targets = sharing.among(self.targets, lambda target, space: space.resolved(target))
+
+        def check_prior(prior: Prior, space: ParameterSpace) -> None:
+            space.check_prior(made(prior))
+
+        def made(prior: Any) -> Any:
+            """A prior that is made from the data names its parameters only once it is made."""
+            return prior.made(groups.as_read(0), None)[0] if isinstance(prior, MadePrior) else prior
+
+        priors = sharing.among(self.priors, check_prior)
+        rules = [self._rules(space, own) for space, own in zip(spaces, priors, strict=True)]
+        rules = sharing.each_own(
+            rules, lambda rule, space: rule.method.check(space, made(rule.prior), kind), self._subject
+        )
+        are_default = not (self.methods or self.priors or self.losses)
+        requests = [
+            Request(
+                family,
+                known,
+                tuple(own_rules),
+                tuple(own_targets if self.targets else _default_targets(family)),
+                self.level,
+                self.seed,
+                are_default,
+                self.horizons,
+            )
+            for family, known, own_rules, own_targets in zip(
+                self.families, self.known, rules, targets, strict=True
+            )
+        ]
+        return requests, sharing.notes
+
+    def _rules(self, space: ParameterSpace, priors: list[Prior]) -> list[Rule]:
+        rules = []
+        for method in self.methods or [MLE(), exact_method(space)]:
+            if not method.is_bayesian:
+                rules.append(Rule(method))
+                continue
+            losses = self.losses or [SquaredError() if method.is_expansion else AbsoluteError()]
+            rules += [Rule(method, prior, tuple(losses)) for prior in priors or [Reference()]]
+        return rules
+
+    def _subject(self, rule: Rule) -> str:
+        return repr(rule.method) + f" under {rule.prior!r}" * (len(self.priors) > 1 and bool(rule.prior))
+
+
+class _Sharing:
+    """Gives each family the choices that pass its check."""
+
+    def __init__(self, spaces: list[ParameterSpace]) -> None:
+        self.spaces = spaces
+        self.notes: list[str] = []
+
+    def among(self, terms: list[Any], check: Callable[[Any, ParameterSpace], Any]) -> list[list[Any]]:
+        return self.each_own([terms] * len(self.spaces), check, repr)
+
+    def each_own(
+        self,
+        offered: list[list[Any]],
+        check: Callable[[Any, ParameterSpace], Any],
+        subject: Callable[[Any], str],
+    ) -> list[list[Any]]:
+        kept: list[list[Any]] = [[] for _ in self.spaces]
+        refusals: dict[str, dict[str, InputError]] = {}
+        for space, terms, own in zip(self.spaces, offered, kept, strict=True):
+            for term in terms:
+                if error := _refusal(partial(check, term, space)):
+                    refusals.setdefault(subject(term), {})[space.family] = error
+                else:
+                    own.append(term)
+        served = {subject(term) for own in kept for term in own}
+        for name, errors in refusals.items():
+            if name not in served:
+                reasons = list(dict.fromkeys(map(str, errors.values())))
+                opening = f"{name} serves none of the families. " * (len(reasons) > 1)
+                raise InputError(opening + " ".join(reasons))
+            self.notes.append(f"{name} does not apply to {listed(errors)}, and is left out there.")
+        return kept
+
+
+def _refusal(check: Callable[[], Any]) -> InputError | None:
+    try:
+        check()
+    except InputError as error:
+        return error
+    return None
+
+
+def _default_targets(family: BaseFamily) -> Iterable[Target]:
+    return *map(parameter_target, family.names), Quantile(0.1), MeanLife()
+
+
+def _check_families(families: list[BaseFamily], methods: list[Method]) -> None:
+    names = [repr(family) for family in families]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"the family {name} is given twice. Each family needs a name of its own.")
+    # Its shape and scale would pass for those of any family that has the same names.
+    for method in (each for each in methods if isinstance(each, FunctionMethod) and len(families) > 1):
+        raise InputError(
+            f"the estimator {method!r} is not told which family to fit, so it cannot serve several. "
+            "Give only the family that it was written for."
+        )
+
+
+def _known_of_each(families: list[BaseFamily], known: dict[str, Any]) -> list[dict[str, float]]:
+    names = list(dict.fromkeys(name for family in families for name in family.names))
+    for name in (name for name in known if name not in names):
+        raise InputError(
+            f"{name} is given as known, but the parameters of {listed(map(repr, families))} are "
+            f"{', '.join(names)}. {suggestion(str(name), names)}"
+        )
+    shared = [{name: known[name] for name in family.names if name in known} for family in families]
+    return [
+        {name: number(value, f"the known {name}") for name, value in known_values(family, own, None).items()}
+        for family, own in zip(families, shared, strict=True)
+    ]

@@ -1,0 +1,48 @@
+"""Fitted or drawn distributions at NumPy arrays of any size, with one compiled program for all sizes."""
+
+from typing import Any
+
+import numpy as np
+
+from weibull_jax.families.generic.point import FamilyPoint
+from weibull_jax.model.point import Point
+from weibull_jax.numerics.node import Real
+from weibull_jax.runtime.stages import stage
+
+_AT_ONCE = 4096
+
+
+def log_cumulative_hazard(point: Point, ages: Any) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.where(ages > 0, _at(point, "log_cumulative_hazard", np.log(ages)), -np.inf)
+
+
+def age_at(point: Point, cumulative_hazard: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.exp(_at(point, "log_time", np.log(cumulative_hazard)))
+
+
+def chance_to_fail(point: Point, age: Any, more: float) -> np.ndarray:
+    """Return the chance to fail within some more use, for a unit working at this age."""
+    start, end = log_cumulative_hazard(point, age), log_cumulative_hazard(point, age + more)
+    with np.errstate(all="ignore"):
+        chance = -np.expm1(np.exp(end) * np.expm1(np.minimum(start - end, 0.0)))
+    return np.where(np.isinf(end), end > 0, chance)
+
+
+def _at(point: Point, function: str, x: np.ndarray) -> np.ndarray:
+    if not isinstance(point, FamilyPoint):  # a Weibull's are plain arithmetic, with nothing to compile
+        return np.asarray(getattr(point, function)(x))
+    columns = np.broadcast_arrays(x, *point.values.values())
+    size = columns[0].size
+    blocks = np.stack([np.resize(column, (-(-size // _AT_ONCE), _AT_ONCE)) for column in columns], axis=1)
+    parts = [
+        _block(first, dict(zip(point.values, rest, strict=True)), family=point.family, function=function)
+        for first, *rest in blocks
+    ]
+    return np.concatenate([[], *parts])[:size].reshape(columns[0].shape)
+
+
+@stage
+def _block(x: Real, values: dict[str, Real], *, family: Any, function: str) -> Real:
+    return getattr(family, function)(x, values)
