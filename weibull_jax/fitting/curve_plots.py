@@ -120,7 +120,8 @@ def _finish_axes(ax: Axes, kind: str, paper: Paper) -> None:
     points = np.concatenate([[], *(line.get_ydata() for line in ax.lines if line.get_linestyle() == "None")])
     heights = points if points.size > 1 else heights
     margin = 0.0 if points.size > 1 else 1.5  # with no points, the band is all there is to read
-    paper.rule(ax, *((heights.min(), heights.max()) if heights.size else (0.01, 0.9)), margin)
+    lowest, highest = (heights.min(), heights.max()) if heights.size else (0.01, 0.9)
+    paper.rule(ax, lowest, highest, margin)
 
 
 def _ages(rows: Lifetimes, kind: str, b10: float, scale: float) -> np.ndarray | None:

@@ -85,8 +85,8 @@ def check_verdict(check: Check, checks: int, space: ParameterSpace, is_age: bool
         sign = "a bend: a sign of" if space.has_paper else "points that leave the curve: a sign of"
         other = "" if space.is_weibull else "another family, or of "
         return (
-            f"{model[0].upper()}{model[1:]} fits these data poorly ({p}), so the estimates and their intervals may "
-            f"mislead. Look at the probability plot (--plot FILE) for {sign} "
+            f"{model[0].upper()}{model[1:]} fits these data poorly ({p}), so the estimates and their "
+            f"intervals may mislead. Look at the probability plot (--plot FILE) for {sign} "
             f"{other}mixed {'failure modes' if is_age else 'populations'}."
         )
     allowance = f", allowing for {checks} checks" if check.p_value < FALSE_ALARM_RATE else ""
