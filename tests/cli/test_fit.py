@@ -74,11 +74,24 @@ def test_a_plugins_function_is_a_target(fit, tmp_path):
     assert re.search(r"doubled +2\.1169 ", out)
 
 
+def test_families_repeat_and_share_out_what_is_known(fit, tmp_path):
+    plugin = tmp_path / "mine.py"
+    plugin.write_text("def constant(t, rate):\n    return -rate * t\n")
+    flags = "--family Weibull --family constant --known shape=1 --method MLE(wald) --target Hazard(5)"
+    code, out, _ = fit(FANS, "--plugin", plugin, "--format", "csv", *flags.split())
+    rows = pd.read_csv(io.StringIO(out))
+    assert (code, rows.columns[-1], list(rows["family"])) == (0, "family", ["Weibull()", "constant"])
+    assert list(rows["estimate"]) == pytest.approx([12 / pd.read_csv(FANS)["time"].sum()] * 2, rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["--method", "Laplace", "--loss", "Pinball(0.1)"], "cannot serve"),
         (["--prior", "Jefreys"], "Did you mean Jeffreys"),
+        (["--family", "LogNorml"], "Did you mean LogNormal"),
+        (["--known", "shape"], "a name and a number"),
+        (["--known", "shape=1", "--known-shape", "2"], "given twice"),
         (["--plot", "a.gif"], ".png, .svg or .pdf"),
         (["--plot-kind", "hazard"], "--plot FILE"),
         (["--report", "a.pdf"], ".html or .htm"),

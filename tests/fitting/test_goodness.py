@@ -53,6 +53,16 @@ def test_false_alarms_are_rare(kind, monkeypatch):
     assert 0.25 < p_values.mean() < 0.65
 
 
+def test_another_family_passes_its_own_samples_and_fails_others(monkeypatch):
+    monkeypatch.setattr(goodness, "_MOST_RESAMPLES", 50)
+    random, family = np.random.default_rng(0), wj.families.LogNormal()
+    samples = [censored(random.lognormal(size=30), 3 * random.weibull(2, 30)) for _ in range(60)]
+    p_values = np.array([check(data, seed, family).p_value for seed, data in enumerate(samples)])
+    assert np.count_nonzero(p_values < 0.05) <= stats.binom.ppf(0.995, 60, 0.05)
+    assert 0.25 < p_values.mean() < 0.65
+    assert check(wj.Lifetimes(np.arange(20) + 0.5, count=20), 0, family).p_value < 0.05
+
+
 def test_two_failure_modes_raise_the_alarm():
     shares = (np.arange(30) + 0.5) / 30
     modes = [stats.weibull_min.ppf(shares, 0.6, scale=5), stats.weibull_min.ppf(shares, 9, scale=80)]

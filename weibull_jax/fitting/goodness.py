@@ -6,20 +6,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.fitting.life_table import MOST_STRETCHES, LifeTable, life_tables
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.derivatives import Coordinates
 from weibull_jax.numerics.maximise import climb, remaining_gain
 from weibull_jax.numerics.node import Real
-from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import stage
 
 FALSE_ALARM_RATE = 0.05
 FEWEST_FAILURES = 5
 _MOST_UNITS = 1e15  # whole numbers beyond this lose digits
-_LANES = 50
+_AT_ONCE = 50
 _MOST_RESAMPLES = 1000
 _ENOUGH_EXCEEDANCES = 60  # the p-value is then plainly no alarm (Besag and Clifford's stopping rule)
 
@@ -57,12 +58,12 @@ def check_fit(data: Lifetimes, fit: Parameterisation | None, seed: int) -> Check
 def _p_value(table: LifeTable, fit: Parameterisation, random: np.random.Generator) -> float:
     if np.count_nonzero(table.at_risk) <= len(fit.origin):
         return np.nan
-    at_risk, failed = (np.tile(column, (_LANES, 1)) for column in (table.at_risk, table.failed))
+    at_risk, failed = (np.tile(column, (_AT_ONCE, 1)) for column in (table.at_risk, table.failed))
     observed, chance = (part[0] for part in _misfits(table.edges, at_risk, failed, fit))
     if np.isnan(observed):
         return np.nan
     exceeding = used = 0
-    for _ in range(_MOST_RESAMPLES // _LANES):
+    for _ in range(_MOST_RESAMPLES // _AT_ONCE):
         misfits, _ = _misfits(table.edges, *_resample(table, chance, random), fit)
         exceeding += int(np.sum(misfits >= observed * (1 - 1e-6)))
         used += int(np.sum(~np.isnan(misfits)))
@@ -73,8 +74,8 @@ def _p_value(table: LifeTable, fit: Parameterisation, random: np.random.Generato
 
 def _resample(table: LifeTable, chance: np.ndarray, random: np.random.Generator) -> tuple[Real, Real]:
     """Age the units through the stretches. They are withdrawn at the observed rate, and enter as observed."""
-    at_risk, failed = np.zeros((2, _LANES, len(chance)))
-    alive, survivors = np.zeros(_LANES, np.int64), 0.0
+    at_risk, failed = np.zeros((2, _AT_ONCE, len(chance)))
+    alive, survivors = np.zeros(_AT_ONCE, np.int64), 0.0
     for j, seen in enumerate(table.at_risk):
         alive = (
             random.binomial(alive, seen / survivors) if seen < survivors else alive + int(seen - survivors)
@@ -91,9 +92,7 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, fit: Parameterisati
     padding = MOST_STRETCHES - size
     widths = (0, 0), (0, padding)
     counts = np.pad(at_risk, widths), np.pad(failed, widths)
-    starts, ends = (np.pad(part, (0, padding), "edge") for part in (edges[:-1], edges[1:]))
-    with using(Lanes(_LANES, _LANES)):
-        chances = _fitted_chances(counts, starts=starts, ends=ends, start=as_float64(fit))
+    chances = _fitted_chances(*counts, np.pad(edges, (0, padding), "edge"), as_float64(fit))
     chance = np.asarray(chances)[:, :size]
 
     # Anderson and Darling's distance, on the running sum of failures less those expected.
@@ -106,18 +105,16 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, fit: Parameterisati
 
 
 @stage
-def _fitted_chances(counts: tuple[Real, Real], *, starts: Real, ends: Real, start: Parameterisation) -> Real:
+def _fitted_chances(at_risk: Real, failed: Real, edges: Real, start: Parameterisation) -> Real:
+    return jax.lax.map(lambda table: _refitted(edges, start, *table), (at_risk, failed))
+
+
+def _refitted(edges: Real, start: Parameterisation, at_risk: Real, failed: Real) -> Real:
     """Maximise a table's likelihood by Newton's method from the data's own MLE, which is close."""
-    at_risk, failed = counts
-    # Where no unit can have failed yet, the log hazard's slope would be NaN, so a later age stands in.
-    ages = jnp.stack([starts, ends])
 
     def rises(x: Coordinates) -> Real:
-        point = start.point(x)
-        is_zero = (ages == -jnp.inf) | (jax.lax.stop_gradient(point).log_cumulative_hazard(ages) == -jnp.inf)
-        early, late = point.log_cumulative_hazard(jnp.where(is_zero, ends[-1], ages))
-        share = jnp.where(is_zero[0], 1.0, -jnp.expm1(early - late))
-        return jnp.where(is_zero[1], 0.0, jnp.exp(late) * share)
+        is_new = edges == -jnp.inf  # the slopes there would be NaN, so a later age stands in
+        return jnp.diff(jnp.where(is_new, 0.0, _hazards(start.point(x), jnp.where(is_new, edges[-1], edges))))
 
     def height(x: Coordinates) -> Real:
         rise = rises(x)
@@ -129,3 +126,9 @@ def _fitted_chances(counts: tuple[Real, Real], *, starts: Real, ends: Real, star
     has_settled = (len(end.x) > 2) & (remaining_gain(end.jet) * failed.sum() < 0.01)
     is_fitted = end.found | (has_settled & jnp.isfinite(end.jet.value))
     return jnp.where(is_fitted, -jnp.expm1(-rises(end.x)), jnp.nan)
+
+
+def _hazards(point: Point, log_t: Real) -> Real:
+    if isinstance(point, FamilyPoint):  # quicker to compile than the log, and sound where the hazard is 0
+        return -point.family.log_survival(log_t, point.values)
+    return jnp.exp(point.log_cumulative_hazard(log_t))
