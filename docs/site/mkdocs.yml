@@ -58,7 +58,6 @@ plugins:
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             docstring_section_style: list
             force_inspection: true  # most constructors are made at import time
-            inherited_members: true
             separate_signature: true
             show_bases: false
             show_labels: false

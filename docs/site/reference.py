@@ -56,6 +56,12 @@ def _title(public: Any) -> str:
 
 
 def _entry(label: str, public: Any) -> str:
-    options = {"heading": label, "toc_label": public.__name__, "members": MEMBERS.get(public.__name__, False)}
-    options["merge_init_into_class"] = public.__name__ not in RETURNED
+    members = MEMBERS.get(public.__name__, False)
+    options = {
+        "heading": label,
+        "toc_label": public.__name__,
+        "members": members,
+        "inherited_members": members,
+        "merge_init_into_class": public.__name__ not in RETURNED,
+    }
     return f"::: {public.__module__}.{public.__name__}\n    options: {options}\n"
