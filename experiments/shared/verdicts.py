@@ -10,7 +10,7 @@ import pandas as pd
 HOLDS, IN_PART, FAILS = "holds", "holds in part", "does not hold"
 UNDECIDED = "not decided"
 CELL = ["n", "shape", "scale", "censoring"]
-_ERROR_BAR = 1.96
+ERROR_BAR = 1.96
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,14 @@ class Findings(NamedTuple):
     conclusions: dict[str, Conclusion]
 
 
+def claim(text: str, *conditions: Any) -> str:
+    """Return a sentence of our own for a page, if every condition holds in every case."""
+    for place, cases in enumerate(conditions, 1):
+        if not (np.size(cases) and np.all(np.asarray(cases))):
+            raise ValueError(f"the results do not bear out condition {place} of the claim: {text}")
+    return text
+
+
 def tally(cases: Any) -> tuple[int, int]:
     return int(np.sum(np.asarray(cases))), int(np.size(cases))
 
@@ -67,7 +75,7 @@ def is_least(frame: pd.DataFrame, claimed: str, within: Sequence[str] = ()) -> p
         )
         lead = rival["difference"] - best["difference"]
         error = np.hypot(rival["difference_mcse"], best["difference_mcse"])
-        return float(lead > 0) if abs(lead) > _ERROR_BAR * error else np.nan
+        return float(lead > 0) if abs(lead) > ERROR_BAR * error else np.nan
 
     frame = frame.assign(claimed=frame.eval(claimed)).fillna({"difference": 0.0, "difference_mcse": 0.0})
     groups = frame.groupby([*CELL, "target", "measure", *within])

@@ -50,9 +50,10 @@ class Workspace:
     def shrunk(self) -> bool:
         return bool(self.changes)
 
-    def study(self, stem: str = "study") -> wj.Results:
+    def study(self, stem: str = "study", plugins: Any = ()) -> wj.Results:
         """Run one of the experiment's study files. The methods get plain names, such as "exact"."""
-        study = wj.Study.from_toml(EXPERIMENTS / self.name / f"{stem}.toml", **self.changes.get(stem, {}))
+        path = EXPERIMENTS / self.name / f"{stem}.toml"
+        study = wj.Study.from_toml(path, plugins=plugins, **self.changes.get(stem, {}))
         results = study.run(self.runs / stem, overwrite=not self.resume)
         return results.rename({label: _plain(label) for label in results.frame["method"].unique()})
 
@@ -94,4 +95,4 @@ def run_from_command_line(experiments: Mapping[str, Callable[[Workspace], T]]) -
 
 
 def _plain(method: str) -> str:
-    return next(name for start, name in _PLAIN_METHODS.items() if method.startswith(start))
+    return next((name for start, name in _PLAIN_METHODS.items() if method.startswith(start)), method)
