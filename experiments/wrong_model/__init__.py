@@ -1,0 +1,1 @@
+"""The cost of assuming a Weibull when the truth is another family."""
