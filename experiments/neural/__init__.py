@@ -1,0 +1,1 @@
+"""A neural estimator, against the MLE and the Bayes estimate that bounds it."""
