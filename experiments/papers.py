@@ -21,6 +21,9 @@ PAPERS = {
 }
 OUR_OWN = {
     "trust_map": "Where can Lindley and Laplace be trusted, and which estimator has the least risk?",
+    "wrong_model": "What does it cost in B10 to assume a Weibull when the truth is another family?",
+    "which_estimator": "Which estimator of the shape and of B10 should an engineer use?",
+    "neural": "How near can a small trained network come to the exact Bayes estimate?",
     "best_c": "Which c of the extended Jeffreys prior gives the least risk?",
     "minimax_prior": "Which gamma prior has the least worst-case risk for the shape?",
     "stopping_time": "When should a life test stop, if hours cost as well as errors?",
@@ -54,9 +57,9 @@ def index(findings: Mapping[str, Findings]) -> str:
         "make papers                           # all five, and this page\n"
         "python -m experiments.trust_map.run   # one experiment\n"
         "```",
-        "The papers and the map keep their raw runs in `build/experiments/`. Add `--resume` to the Python "
-        "command to rewrite a page from them, or to go on after an interruption. A study file also runs by "
-        "itself: `weibull-jax study experiments/ahmad/study.toml --out build/ahmad`.",
+        "An experiment with a study file keeps its raw runs in `build/experiments/`. Add `--resume` to the "
+        "Python command to rewrite a page from them, or to go on after an interruption. Most study files "
+        "also run by themselves: `weibull-jax study experiments/ahmad/study.toml --out build/ahmad`.",
     )
 
 
