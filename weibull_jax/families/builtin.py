@@ -272,6 +272,7 @@ def _softplus(z: Real) -> Real:
 _softplus.defjvps(lambda change, _, z: change * jax.nn.sigmoid(z))
 
 
+@jax.custom_jvp
 def _log_normal_tail(z: Real) -> Real:
     """Return log P(Z > z). JAX's `log_ndtr` keeps only nine digits in one tail, and none in the other."""
     near = jnp.clip(z, -37.0, 12.0)
@@ -282,3 +283,10 @@ def _log_normal_tail(z: Real) -> Real:
         series = 1 - k / (far * far) * series
     beyond = log(series / (far * math.sqrt(2 * math.pi))) - 0.5 * far * far
     return jnp.where(z > 11.5, beyond, jnp.where(z > 0, log(smaller), log1p(-smaller)))
+
+
+@_log_normal_tail.defjvp
+def _normal_hazard(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Real]:
+    (z,), tail = primals, _log_normal_tail(*primals)
+    hazard = jnp.exp(jnp.minimum(-0.5 * (z * z + math.log(2 * math.pi)) - tail, 6.0))
+    return tail, -jnp.where(z > 300, z + 1 / jnp.maximum(z, 300.0), hazard) * tangents[0]
