@@ -109,7 +109,9 @@ class Cluster:
         return max(4 * self.slots, min(to_grow, _LONG_QUEUE))
 
     def submit(self, task: Task) -> Any:
-        call, key = task_call(self.packed, pickle.dumps(task)), f"weibull-jax-{uuid.uuid4().hex}"
+        import cloudpickle  # a task's cells may hold a user's plan or family
+
+        call, key = task_call(self.packed, cloudpickle.dumps(task)), f"weibull-jax-{uuid.uuid4().hex}"
         with self._explained():
             self._check_scheduler()
             return self.client.submit(pickle.loads, call, key=key, retries=1)
