@@ -45,13 +45,14 @@ def sample_fingerprints(plan: Plan) -> dict[str, list[float]]:
                     for each in answers
                 ]
         for name, result in results.items():
-            found.setdefault(f"{OF_SAMPLES} {name}", []).append(
-                sum(_average(leaf, used) for leaf in jax.tree.leaves(result))
-            )
+            # One number for each array: in a sum, a wider interval's two ends would cancel.
+            averages = [_average(leaf, used) for leaf in jax.tree.leaves(result)]
+            found.setdefault(f"{OF_SAMPLES} {name}", []).extend(averages)
     return found
 
 
 def _average(values: Any, used: int) -> float:
-    """Return a mean that any change of the values moves, whatever their unit of time."""
-    values = np.nan_to_num(np.asarray(values, float)[:used], nan=-1.0)
-    return float((np.where(values < 0, -2.0, 1.0) * np.log(np.abs(values) + 1e-300) * (values != 0)).mean())
+    """Return a mean that any change of the values or their order moves, whatever their unit of time."""
+    values = np.nan_to_num(np.asarray(values, float)[:used], nan=-np.e).ravel()
+    sizes = np.log(np.abs(np.where(values == 0, 1.0, values))) + np.pi * np.sign(values)
+    return float((sizes * (0.5 + np.arange(values.size) * 0.6180339887498949 % 1)).mean())
