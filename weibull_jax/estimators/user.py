@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from weibull_jax.errors import InputError, suggestion
 from weibull_jax.estimators.base import SampleMethod, at_point, no_interval
@@ -19,6 +21,7 @@ from weibull_jax.runtime.routines import Routine
 from weibull_jax.runtime.stages import stage
 
 _ARGUMENTS = ("data", "target", "truth", "level", "key")
+_WITH_INTERVAL = {"value", "lower", "upper"}
 _RESULTS = (
     'It must return parameters, such as {"shape": k, "scale": s}, or the target\'s estimate: a number, or '
     '{"value": x, "lower": a, "upper": b}.'
@@ -48,7 +51,7 @@ class FunctionMethod(SampleMethod):
         names, own = self.function.names, {"data": case.data, "truth": case.truth, "key": stream}
         if "truth" in names and case.truth is None:
             raise InputError(f"the estimator {self!r} asks for the truth, which only a simulation knows.")
-        level = next((each.level for each in questions if isinstance(each, AskInterval)), 0.95)
+        level = next((each.level for each in questions if isinstance(each, AskInterval)), case.level)
         targets = {id(each.target): each.target for each in questions}
         answers: dict[int, Any] = {}
         for group in [[each] for each in targets] if "target" in names else [list(targets)]:
@@ -70,23 +73,21 @@ class FunctionMethod(SampleMethod):
             result = result.value
         named = dict(result) if isinstance(result, Mapping) else {"value": result}
         for name, value in named.items():
-            is_number = isinstance(value, int | float) or getattr(value, "shape", None) == ()
+            is_array = isinstance(value, jax.Array | np.ndarray | np.generic)  # a fit has a shape too
+            is_number = value.ndim == 0 if is_array else isinstance(value, int | float)
             if not is_number or not isinstance(name, str):
-                got = f"an array of shape {value.shape}" if hasattr(value, "shape") else type(value).__name__
+                got = f"an array of shape {value.shape}" if is_array else type(value).__name__
                 where = f" for {name!r}" if isinstance(result, Mapping) else ""
                 raise InputError(f"the estimator {self._located} returned {got}{where}. {_RESULTS}")
-        if {"value", "lower", "upper"} & set(named) and set(named) not in (
-            {"value"},
-            {"value", "lower", "upper"},
-        ):
+        if _WITH_INTERVAL & set(named) and set(named) not in ({"value"}, _WITH_INTERVAL):
             raise InputError(f"the estimator {self._located} returned {', '.join(named)}. {_RESULTS}")
         return {name: jnp.asarray(value, float) for name, value in named.items()}
 
     def _check_estimate(self, known: Values, targets: int) -> None:
         if targets > 1:
             raise InputError(
-                f"the estimator {self._located} returns one estimate, but there are {targets} targets. Let it ask "
-                "for `target`, or return parameters by name."
+                f"the estimator {self._located} returns one estimate, but there are {targets} targets. "
+                "Let it ask for `target`, or return parameters by name."
             )
         if known:
             raise InputError(
@@ -100,8 +101,8 @@ class FunctionMethod(SampleMethod):
             unknown = [name for name in given if name not in space.names]
             advice = suggestion(unknown[0], space.free) if unknown else ""
             raise InputError(
-                f"the estimator {self._located} returned ({', '.join(result)}), but the parameters of {space.family} "
-                f"that are not known are ({', '.join(space.free)}). {advice} {_RESULTS}".replace("  ", " ")
+                f"the estimator {self._located} returned ({', '.join(result)}), but the free parameters of "
+                f"{space.family} are ({', '.join(space.free)}). {advice} {_RESULTS}".replace("  ", " ")
             )
 
     @property

@@ -57,12 +57,14 @@ class Case(NamedTuple):
         ordered: The same, in order of age.
         truth: In a simulation, the true parameters by name.
         repetition: Draws samples like this one, for a bootstrap.
+        level: The study's level, which a user's estimator may ask for even if no interval is measured.
     """
 
     data: Any = None
     ordered: Any = None
     truth: Any = None
     repetition: Any = None
+    level: Any = 0.95
 
 
 class Method(Term):

@@ -33,9 +33,8 @@ def explained(function: Callable[..., Any], role: str, otherwise: str = "") -> I
             raise InputError(f"{name} failed{place}: {error}" if place else str(error)) from None
         reason = str(error).strip().partition("\n")[0].rstrip(".")
         advice = next((text for kind, text in _ADVICE if isinstance(error, kind)), "")
-        raise InputError(
-            f"{name} cannot be compiled{place} ({type(error).__name__}: {reason}). {advice} {otherwise}".rstrip()
-        ) from None
+        fault = f"{name} cannot be compiled{place} ({type(error).__name__}: {reason})."
+        raise InputError(" ".join(filter(None, (fault, advice, otherwise)))) from None
 
 
 def _place(error: Exception) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from weibull_jax.errors import InputError
 from weibull_jax.numerics.array_function import ArrayFunction
 from weibull_jax.numerics.explained import explained
 from weibull_jax.numerics.node import Real, static
@@ -14,6 +15,10 @@ from weibull_jax.numerics.user_function import Code, UserFunction
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
+
+
+class TracedClosure(InputError):
+    """A routine closes over the caller's traced numbers. That shows only once it is run."""
 
 
 class _Traces(Code):
@@ -51,16 +56,16 @@ class Routine(UserFunction):
         It gets what it asks for among the samples' `own` and what they share. A `key` comes as a stream.
         It always runs in double precision, which the public functions that it may call insist on.
         """
-        own, shared = ({name: part[name] for name in self.names if name in part} for part in (own, shared))
-        leaves, structure = jax.tree.flatten(own)
+        asked, shared = ({name: part[name] for name in self.names if name in part} for part in (own, shared))
+        leaves, structure = jax.tree.flatten(asked or own)  # a stage needs some array of each sample
 
         def call(*leaves: Real) -> Any:
-            given = jax.tree.unflatten(structure, leaves)
+            given = jax.tree.unflatten(structure, leaves) if asked else {}
             given |= {"key": given["key"].key()} if "key" in given else {}
             with using(None), explained(self.code.source, role):
                 return finish(self.code.source(**given, **shared))
 
-        if is_abstract(own, shared):
+        if is_abstract(leaves, shared):
             return call(*leaves)
         lanes = current_lanes()
         shapes = tuple(
@@ -70,6 +75,10 @@ class Routine(UserFunction):
         key, traces = (structure, shapes, repr(shared)), self.code.traces
         function = traces[key] = traces.get(key) or ArrayFunction.traced(call, shapes)
         if function.captured:
+            if lanes is not None:
+                raise TracedClosure(
+                    f"the {role} {self!r} uses a number that JAX is tracing, which no study can. Use wj.risk."
+                )
             return function(*leaves)
         with using(lanes and lanes._replace(single_precision=False)):
             return function.result_of(_run(leaves, function=function))

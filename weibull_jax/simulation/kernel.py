@@ -144,7 +144,9 @@ def answer_batch(
 ) -> Iterator[tuple[int, list[Answers]]]:
     """Yield each estimator's index, and its answers for each target."""
     asks_mle = any(loss.asks_mle for loss in job.losses)
-    drawn = Replication(cells, root, index, job.estimators, asks_mle=asks_mle, min_failures=job.min_failures)
+    drawn = Replication(
+        cells, root, index, job.estimators, asks_mle=asks_mle, min_failures=job.min_failures, level=job.level
+    )
     assumed = None
     for same in posteriors:
         rule = job.estimators[same[0]]

@@ -48,6 +48,7 @@ class Replication:
         asks_mle: bool = False,
         min_failures: int = 0,
         smooth: bool = False,
+        level: Real = 0.95,
     ) -> None:
         self._cell, needs = cell, frozenset().union(*(rule.needs for rule in estimators))
         kinds = [self._summary(rule) for rule in estimators if asks_mle or "likelihood" in rule.needs]
@@ -56,7 +57,7 @@ class Replication:
         drawn = _draw(
             cell, index, root=root, kinds=self._kinds, wanted=wanted, min_failures=min_failures, smooth=smooth
         )
-        self._summaries, self._case = drawn.summaries, drawn.case
+        self._summaries, self._case = drawn.summaries, drawn.case._replace(level=level)
         if "repetition" in needs:
             self._case = self._case._replace(repetition=SamePlan(cell))
         self._stream, self._cause, self.log_probability = drawn.stream, drawn.cause, drawn.log_probability
@@ -95,8 +96,9 @@ def _draw(
     seen = seen._replace(rows_used=cell.n if plan.has_row_for_each_unit else None)
     case = Case(
         as_lifetimes(seen, plan.fixed_times) if "data" in wanted else None,
-        Ordered.of(seen) if "ordered" in wanted else None,
+        Ordered.of(seen, plan.is_in_order) if "ordered" in wanted else None,
         cell.family.truth(cell.parameters) if "truth" in wanted else None,
+        level=None,
     )
     causes = [when(seen.failures < min_failures, Cause.SET_ASIDE)] if min_failures else []
     causes += [] if seen.is_bad is None else [when(seen.is_bad, Cause.BAD_DATA)]

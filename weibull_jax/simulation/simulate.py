@@ -1,5 +1,6 @@
 """An estimator's estimates in each of many replications."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, current_device, using
+from weibull_jax.runtime.routines import TracedClosure
 from weibull_jax.simulation.design import Cell, Design, as_design, without_jumps
 from weibull_jax.simulation.estimator import Estimator, as_estimator
 from weibull_jax.simulation.kernel import Job, answer_batch
@@ -34,7 +36,8 @@ def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, rep
     estimator, cell, target = single_numbers((estimator, design.cell(), target))
     root = Stream.from_key(key)
     if not is_traced(estimator, cell, target, root):
-        return _in_stages(estimator, cell, target, root, count)
+        with suppress(TracedClosure):
+            return _in_stages(estimator, cell, target, root, count)
     if target.roughness.jump:
         estimator, cell, target = without_gradient((estimator, cell, target), _jumping_target(target))
     return _in_one_program(estimator, without_jumps(cell), target, root, count)
@@ -48,7 +51,7 @@ def _jumping_target(target: Target) -> str:
 
 
 def _in_stages(estimator: Estimator, cell: Cell, target: Target, root: Stream, count: int) -> Estimate:
-    job = Job([estimator], [target], [], 0.0, 1, None, None, ("risk",), False)
+    job = Job([estimator], [target], [], 0.95, 1, None, None, ("risk",), False)
     size, parts = Layout.of(cell.rows, 1, count, current_device()).size, []
     cells = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], size, axis=0), cell)
     for first in range(0, count, size):
