@@ -1,6 +1,6 @@
 """What every plan offers."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ MAX_UNITS = 10_000_000
 
 class Censoring(Term):
     _labelled_by_keyword = True
+    is_in_order: ClassVar[bool] = False  # whether its rows come as `Ordered` holds them
 
     def observe(self, units: Units) -> Observed:
         raise NotImplementedError

@@ -70,7 +70,8 @@ class ProgressiveInspections(Inspections):
         fractions = tuple(number(each, "Each of the fractions", "nonnegative") for each in given)
         if len(fractions) not in (size - 1, size) or max(fractions) > 1:
             raise InputError(
-                f"ProgressiveInspections needs a fraction from 0 to 1 for each of its {size} times, not {given!r}."
+                f"ProgressiveInspections needs a fraction from 0 to 1 for each of its {size} times, "
+                f"not {given!r}."
             )
         self._set(fractions=(*fractions[: size - 1], 1.0))
 

@@ -50,6 +50,8 @@ class ProgressiveTypeII(_Progressive):
         [1. 0. 0. 0. 1. 1.]
     """
 
+    is_in_order = True
+
     def observe(self, units: Units) -> Observed:
         failure, fails = self._rows(units)
         times = units.log_time(units.ordered_hazards(self._at_risk))
@@ -110,7 +112,7 @@ class AdaptiveProgressive(_Timed):
 
 
 class ProgressiveFirstFailure(_Progressive):
-    """n groups of `group_size` units. At the i-th first failure, its group and `removals[i]` more are withdrawn.
+    """n groups of `group_size` units. At the i-th failure, its group and `removals[i]` more are withdrawn.
 
     The sample counts units: a row for each failure, then one for the units withdrawn with each.
 

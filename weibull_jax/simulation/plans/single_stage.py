@@ -72,6 +72,7 @@ class TypeII(Censoring):
 
     failures: Real = None
     fraction: Real = None
+    is_in_order = True
 
     def __post_init__(self) -> None:
         if _given(self, "failures", "fraction") == "failures":
@@ -144,7 +145,7 @@ class HybridTypeII(_Hybrid):
 
 
 class RandomCensoring(Censoring):
-    """Each unit has its own censoring time, whose hazard is proportional to its own; an expected `fraction` meets it."""
+    """An expected `fraction` of units meet a censoring time whose hazard is proportional to their own."""
 
     fraction: Real
 

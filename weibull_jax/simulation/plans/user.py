@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -17,7 +18,6 @@ from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.explained import explained
 from weibull_jax.numerics.node import Node, Real, function_name, static
 from weibull_jax.numerics.programs import decides_on
-from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import using
 from weibull_jax.simulation.plans.base import Censoring
 from weibull_jax.simulation.units import CENSORING_STREAM, Units
@@ -32,13 +32,15 @@ class _Source:
     def __name__(self) -> str:
         return function_name(self.function)
 
-    def __call__(self, times: Real, state: Real) -> Lifetimes:
+    def __call__(self, times: Real, words: Real) -> Lifetimes:
+        key = jax.random.wrap_key_data(words, impl="threefry2x32")
         with using(None), explained(self.function, "plan"):
-            seen = self.function(times, **({"key": Stream(state).key()} if self.asks_key else {}))
+            seen = self.function(times, **({"key": key} if self.asks_key else {}))
         if not isinstance(seen, Lifetimes):
+            got = "an array" if isinstance(seen, jax.Array) else type(seen).__name__
             raise InputError(
-                f"the plan {self.__name__} returned {type(seen).__name__}. It must return wj.Lifetimes(time, event) "
-                "or wj.Lifetimes.from_intervals(lower, upper)."
+                f"the plan {self.__name__} returned {got}. It must return "
+                "wj.Lifetimes(time, event) or wj.Lifetimes.from_intervals(lower, upper)."
             )
         return seen
 
@@ -50,7 +52,7 @@ class FunctionPlan(Censoring):
         return self.source.__name__
 
     def for_size(self, n: int) -> Censoring:
-        return TracedPlan(ArrayFunction.traced(self.source, (((n,), float), ((), np.uint64))))
+        return TracedPlan(ArrayFunction.traced(self.source, (((n,), float), ((2,), np.uint32))))
 
 
 class TracedPlan(Censoring):
@@ -60,18 +62,16 @@ class TracedPlan(Censoring):
         return repr(self.function)
 
     def observe(self, units: Units) -> Observed:
-        times, function, code = (
-            jnp.exp(units.log_time(units.ordered_hazards())),
-            self.function,
-            self.function.code,
-        )
+        times = jnp.exp(units.log_time(units.ordered_hazards()))
+        function, code = self.function, self.function.code
         if decides_on(code.program, [*(c is None for c in code.constants), True, False]):
             times, function = without_gradient(
                 (times, function),
-                f"the plan {self!r} compares lifetimes or its own settings, so a sample jumps as they move, and a "
-                "gradient in them would be biased. Use a built-in plan, or finite differences with one key.",
+                f"the plan {self!r} compares lifetimes or its own settings, so a sample jumps as they move, "
+                "and a gradient in them would be biased. Use a built-in plan, or finite differences with one "
+                "key.",
             )
-        data = function(times, units.stream.child(CENSORING_STREAM).state)
+        data = function(times, jax.random.key_data(units.stream.child(CENSORING_STREAM).key()))
         return Observed.of(data)
 
     def kind(self, n: int) -> DataKind:
@@ -100,7 +100,7 @@ def as_censoring(censoring: Any) -> Censoring:
     _, *others = argument_names(censoring, "plan", ("key",))
     if others not in ([], ["key"]):
         raise InputError(
-            f"the plan {function_name(censoring)} asks for {', '.join(others)}. It takes the sorted lifetimes, and may "
-            "ask for `key`. Give any other argument a default."
+            f"the plan {function_name(censoring)} asks for {', '.join(others)}. It takes the sorted "
+            "lifetimes, and may ask for `key`. Give any other argument a default."
         )
     return FunctionPlan(_Source(censoring, bool(others)))
