@@ -13,6 +13,7 @@ BENCHMARKS = (
     "scaling",
     "cluster",
     "methods",
+    "estimators",
     "precision",
     "gradient_speed",
     "fit_speed",

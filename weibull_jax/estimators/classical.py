@@ -1,10 +1,12 @@
 """The classical rivals of the MLE: regression on ranks, minimum distances, spacings and moments."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.special import gammaln
 
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.criterion import Classical, fitted_line, too_few
@@ -19,9 +21,10 @@ from weibull_jax.model.status import Cause, when, worst
 from weibull_jax.numerics.checks import by_precision, one_of
 from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, axes
 from weibull_jax.numerics.elementary import expm1, log, log1p
-from weibull_jax.numerics.maximise import Summit
+from weibull_jax.numerics.maximise import Summit, choose
 from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
 
 Criterion = Callable[[Values], Real]
@@ -219,6 +222,15 @@ class _Matching(Classical):
 
         return lambda x: -0.5 * sum(gap**2 for gap in gaps(x)), jet
 
+    def start(self, family: BaseFamily, chart: FreeCoordinates, x: Coordinates) -> Coordinates:
+        """The line through a sample may have so heavy a tail that its moments are infinite."""
+        if not isinstance(family, LogLocationScale):
+            return x
+        p, order = chart.point(x).values, len(chart.names)
+        steeper = family.of_line(family.line(p)[0], jnp.asarray(order + 1.0))
+        lighter = chart.locate(tuple(steeper[name] for name in chart.names), x)
+        return choose(jnp.isfinite(self.of_family(family, p, order)), x, lighter)
+
     def accepts(self, end: Summit) -> Real:
         return end.jet.value > -by_precision(1e-7, 1e-4)
 
@@ -231,6 +243,17 @@ class Moments(_Matching):
         >>> print(f"{fit.frame.estimate[0]:.3f}")
         34.000
     """
+
+    def point(
+        self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
+    ) -> tuple[Real, Point]:
+        lanes = current_lanes()
+        if lanes is None or not lanes.single_precision:
+            return super().point(family, known, case, stream)
+        # A narrow distribution's variance is a difference that single precision cannot hold.
+        wide = jax.tree.map(lambda x: x.astype(float) if x.dtype.kind == "f" else x, case.ordered)
+        with using(lanes._replace(single_precision=False)):
+            return super().point(family, known, case._replace(ordered=wide), stream)
 
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
         return (sample.failed * times**order).sum() / sample.units
@@ -255,6 +278,13 @@ class LMoments(_Matching):
         1.750
     """
 
+    def point(
+        self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
+    ) -> tuple[Real, Point]:
+        if family.space().is_weibull and not known:
+            return _weibull_l_moments(case.ordered, method=self, family=family)
+        return super().point(family, known, case, stream)
+
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
         """The first k L-moments are linear in the means of the least of 1 to k lifetimes."""
         chance = sample.failed * order / sample.units
@@ -268,3 +298,14 @@ class LMoments(_Matching):
     def summaries(self, logs: list[Real]) -> list[Real]:
         falls = [-expm1(each - logs[0]) for each in logs[1:]]
         return [logs[0], *(log(each) for each in falls[:1]), *(each / falls[0] for each in falls[1:])]
+
+
+@stage
+def _weibull_l_moments(sample: Ordered, *, method: LMoments, family: BaseFamily) -> tuple[Real, Point]:
+    """The lesser of two lifetimes has 2^(-1 / shape) times the mean of one."""
+    times = jnp.exp(sample.log_t - sample.log_t[-1])
+    mean, lesser = (log(method.of_sample(times, sample, order)) for order in (1, 2))
+    shape = math.log(2) / (mean - lesser)
+    cause = worst(method.refusal(sample, 2), when(~((shape > 0) & (shape < jnp.inf)), Cause.NO_SOLUTION))
+    scale = jnp.exp(sample.log_t[-1] + mean - gammaln(1 + 1 / shape))
+    return cause, family.at({"shape": shape, "scale": scale})

@@ -1,5 +1,6 @@
 """Classical estimators that optimise a criterion, or solve equations, in any family's parameters."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -27,6 +28,7 @@ from weibull_jax.runtime.batches import is_abstract, where_needed
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
 _MORE_STARTS = 8
+_FEW_FAILURES = 25  # with 16, one sample in thousands still has a better optimum elsewhere
 
 
 class Classical(SampleMethod):
@@ -50,8 +52,17 @@ class Classical(SampleMethod):
 
         return height, lambda x: Jet.of(height, x)
 
+    def start(self, family: BaseFamily, chart: FreeCoordinates, x: Coordinates) -> Coordinates:
+        """Return x, or a point near it at which the criterion exists."""
+        return x
+
     def accepts(self, end: Summit) -> Real:
         return True
+
+    def refusal(self, sample: Ordered, free: int) -> Real:
+        """Return the cause, for a sample that `check` could not foresee."""
+        is_unserved = (sample.withdrawn.sum() > 0) & (not self.serves_censored)
+        return worst(too_few(sample, free), when(is_unserved, Cause.UNSERVED_DATA))
 
     def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
         unserved = {
@@ -132,11 +143,11 @@ def _search(
 ) -> tuple[Coordinates, Real, Real]:
     """Return the optimum, the cause, and whether more starts might find a better one."""
     sample, chart, family = jax.lax.stop_gradient((sample, chart, family))
-    is_unserved = (sample.withdrawn.sum() > 0) & (not method.serves_censored)
-    cause = worst(too_few(sample, len(chart.names)), when(is_unserved, Cause.UNSERVED_DATA))
+    cause = method.refusal(sample, len(chart.names))
     height, jet = method.objective(family, sample, chart)
 
     def from_start(x: Coordinates) -> tuple[Summit, Real]:
+        x = method.start(family, chart, x)
         end = climb(height, x, 200 if thorough else 30, hopeless=cause > 0, jet=jet)
         return end, (verdict(end, x, chart) == 0) & method.accepts(end)
 
@@ -146,7 +157,7 @@ def _search(
         ends, founds = jax.vmap(from_start)(_other_starts(sample, chart, family))
         best = jnp.argmax(ends.jet.value + 1e-6 * founds)
         end, found = jax.tree.map(lambda part: part[best], (ends, founds))
-    is_doubtful = ~found | (method.has_local_optima & (sample.failed.sum() < 15))
+    is_doubtful = ~found | (method.has_local_optima & (sample.failed.sum() < _FEW_FAILURES))
     return (
         choose(found, end.x, chart.unbounded),
         worst(cause, when(~found, Cause.NO_SOLUTION)),
@@ -170,7 +181,7 @@ def _other_starts(sample: Ordered, chart: FreeCoordinates, family: BaseFamily) -
         line = fitted_line(family, known, sample, "x", sample.failed * is_kept)
         return chart.locate(tuple(line[name] for name in chart.names), chart.unbounded)
 
-    parts = [(0, 1), (0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1), (0, 0.5), (0.5, 1), (0.25, 0.75)]
+    parts = list(itertools.combinations((0, 0.25, 0.5, 0.75, 1), 2))
     return jax.vmap(through)(*jnp.array(parts, float).T)
 
 

@@ -11,26 +11,31 @@ from weibull_jax.model.observed import Observed
 from weibull_jax.model.status import Cause, when, worst
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.sorting import in_order, quickly_in_order
+from weibull_jax.runtime.stages import may_be_differentiated
 
-_MOST_PAIRWISE = 256  # rows. Up to here, comparing every pair is quicker than XLA's sort
 _MOST_FAILURES = 2_000_000
 
 
 class Ordered(NamedTuple):
     """A row is one failure, or some units withdrawn, or unused. At a tie, failures come first.
 
-    `at_risk` counts the units in that row and all later ones. Unused rows come last, at the greatest age.
+    Unused rows come last, at the greatest age. Where every row is a failure, `signed` and `running` are None,
+    so that ranks are constants.
+
+    Attributes:
+        signed: The units withdrawn in each row, or -1 for a failure.
+        running: The units in that row and all later ones.
     """
 
     log_t: Real
-    failed: Real
-    withdrawn: Real
-    at_risk: Real
+    signed: Real
+    running: Real
     cause: Real
 
     @classmethod
-    def of(cls, seen: Observed) -> "Ordered":
-        time, size = seen.time, seen.time.size
+    def of(cls, seen: Observed, is_in_order: bool = False) -> "Ordered":
+        time = seen.time
         count = jnp.ones_like(time) if seen.count is None else seen.count
         event = jnp.ones_like(time) if seen.event is None else seen.event
         used = (count > 0) & ((time > -jnp.inf) | (event > 0))
@@ -38,20 +43,30 @@ class Ordered(NamedTuple):
         unserved |= False if seen.upper is None else (event > 0) & (seen.upper > time)
         unserved |= False if seen.entry is None else seen.entry > -jnp.inf
         is_bad = (used & ~(time < jnp.inf)).any() | (False if seen.is_bad is None else seen.is_bad)
-        order = _order(jnp.where(used, time, jnp.inf), None if seen.event is None else event)
-        log_t = jnp.where(used, time, jnp.where(used, time, -jnp.inf).max())[order]
-        if seen.count is None and seen.event is None:
-            failed, withdrawn, at_risk = count, 0 * count, jnp.arange(size, 0, -1, time.dtype)
-        else:
-            signed = jnp.where(used, jnp.where(event > 0, count, -count), 0.0)[order]
-            failed, withdrawn = jnp.maximum(signed, 0.0), jnp.maximum(-signed, 0.0)
-            at_risk = jax.lax.cumsum(jnp.abs(signed), reverse=True)
         cause = worst(
-            when(failed.sum() == 0, Cause.NO_FAILURES),
+            when(~(used & (event > 0)).any(), Cause.NO_FAILURES),
             when((used & unserved).any(), Cause.UNSERVED_DATA),
             when(is_bad, Cause.BAD_DATA),
         )
-        return cls(log_t, failed, withdrawn, at_risk, cause)
+        sort = tuple if is_in_order else in_order if may_be_differentiated() else quickly_in_order
+        if seen.count is None and seen.event is None:
+            return cls(*sort((time,)), None, None, cause)  # type: ignore[call-arg]
+        signed = jnp.where(used, jnp.where(event > 0, -count, count), 0.0)
+        log_t, signed = sort((jnp.where(used, time, jnp.inf), signed))
+        log_t = jnp.where(signed != 0, log_t, jnp.where(used, time, -jnp.inf).max())
+        return cls(log_t, signed, jax.lax.cumsum(jnp.abs(signed), reverse=True), cause)
+
+    @property
+    def failed(self) -> Real:
+        return jnp.ones(self.log_t.size) if self.signed is None else jnp.maximum(-self.signed, 0.0)
+
+    @property
+    def withdrawn(self) -> Real:
+        return jnp.zeros(self.log_t.size) if self.signed is None else jnp.maximum(self.signed, 0.0)
+
+    @property
+    def at_risk(self) -> Real:
+        return jnp.arange(self.log_t.size, 0, -1, float) if self.running is None else self.running
 
     @property
     def units(self) -> Real:
@@ -78,13 +93,3 @@ def with_single_failures(data: Lifetimes) -> Lifetimes:
     return jax.tree.map(
         lambda column: np.repeat(column, copies), data._with(count=np.where(failed, 1.0, count))
     )
-
-
-def _order(time: Real, event: Real) -> Real:
-    time, size = jax.lax.stop_gradient(time), time.size
-    if size > _MOST_PAIRWISE:
-        return jnp.lexsort((time,) if event is None else (-event, time))
-    index = jnp.arange(size, dtype=jnp.int32)
-    turn = index if event is None else index + size * (event == 0)
-    is_before = (time[:, None] < time) | ((time[:, None] == time) & (turn[:, None] < turn))
-    return jnp.zeros_like(index).at[is_before.sum(0, jnp.int32)].set(index, mode="promise_in_bounds")
