@@ -123,7 +123,7 @@ class MaximumLikelihood(Inference):
         key: Any = None,
         resamples: int = 1000,
     ) -> Interval:
-        """Return a confidence interval of one of the kinds that `MLE` lists. A bootstrap needs a JAX `key`."""
+        """Return a confidence interval of a kind that `MLE` lists. A bootstrap needs a JAX `key`."""
         method = MLE(one_of(kind or self.method.interval, "kind", CONFIDENCE_KINDS), resamples)
         question = AskInterval(as_target(target), real(level, "level", "probability"), method.interval)
         if not method.resamples_data:

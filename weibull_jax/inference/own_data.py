@@ -4,11 +4,16 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.inference.bootstrap import Repetition
+from weibull_jax.inference.method import DataKind
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.ordered import Ordered, with_single_failures
 from weibull_jax.model.point import Point
+from weibull_jax.model.status import Cause
+from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.elementary import fast_log
+from weibull_jax.numerics.maximise import choose
+from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 
@@ -17,9 +22,16 @@ class OwnData(Repetition):
     data: Lifetimes
 
     def ready(self) -> Repetition:
-        if self.data.upper is None and self.data.entry is None:
-            return _SamePattern(ordered(with_single_failures(self.data)))
-        return _SameUnits(self.data)
+        kind = DataKind.of(self.data)
+        if kind.has_intervals or kind.has_late_entry:
+            return _SameUnits(self.data)
+        data = with_single_failures(self.data)
+        pattern = _SamePattern(ordered(data))
+        if data.count is None:
+            return pattern
+        if is_traced(pattern):
+            return _Either(pattern, _SameUnits(data))
+        return pattern if pattern.serves else _SameUnits(data)
 
 
 @stage
@@ -38,6 +50,11 @@ class _SamePattern(Repetition):
     @property
     def rows(self) -> int:
         return self.sample.log_t.size
+
+    @property
+    def serves(self) -> Real:
+        """It needs a row for each failure, which fractional or traced counts cannot give."""
+        return self.sample.cause != Cause.UNSERVED_DATA
 
     def observe(self, fitted: Point, stream: Stream) -> Observed:
         sample = self.sample
@@ -63,3 +80,19 @@ class _SameUnits(Repetition):
         seen = Observed.of(self.data)
         units = seen.count.sum()
         return seen._replace(count=jax.random.multinomial(stream.key(), jnp.round(units), seen.count / units))
+
+
+class _Either(Repetition):
+    """The choice between those two, for counts that are not yet known."""
+
+    pattern: _SamePattern
+    units: _SameUnits
+
+    @property
+    def rows(self) -> int:
+        return self.units.rows
+
+    def observe(self, fitted: Point, stream: Stream) -> Observed:
+        first, second = (each.observe(fitted, stream) for each in (self.pattern, self.units))
+        event = jnp.ones_like(second.time) if second.event is None else second.event
+        return choose(self.pattern.serves, first, second._replace(event=event, entry=None))
