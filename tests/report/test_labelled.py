@@ -70,3 +70,9 @@ def test_other_frames_are_refused():
 def test_importing_loads_no_matplotlib():
     code = "import sys, weibull_jax.report.page; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_methods_option_stays_in_its_name():
+    methods = ['MLE(interval="bootstrap-t")', 'MLE(interval="wald")', "LeastSquares(weighted=True)"]
+    names = labelled(study([(method, "", "") for method in methods])).labels("estimator")
+    assert names == ["MLE(bootstrap-t)", "MLE(wald)", "LeastSquares(weighted)"]

@@ -22,7 +22,7 @@ def footnotes(rows: pd.DataFrame) -> list[str]:
         notes.append(f"{WARNED}: replications kept with a warning. {counts}")
     if rows["few_carry"].any():
         notes.append(f"{CARRIED}: {FEW_CARRY}, so its true value may be infinite. It is not ranked.")
-    return notes + _infinite_moments(rows) + _remarks(rows) + _ranking_warning(rows)
+    return notes + set_aside(rows) + _infinite_moments(rows) + _remarks(rows) + _ranking_warning(rows)
 
 
 def warnings(rows: pd.DataFrame) -> list[str]:
@@ -33,6 +33,21 @@ def warnings(rows: pd.DataFrame) -> list[str]:
     if counts := _counts(rows, "warned"):
         notes.append(f"Replications kept with a warning. {counts}")
     return notes + _infinite_moments(rows) + _remarks(rows)
+
+
+def set_aside(rows: pd.DataFrame) -> list[str]:
+    """Say how many samples `min_failures` took away, since every figure is conditional on the rest."""
+    some = rows[rows["set_aside"] > 0]
+    if some.empty:
+        return []
+    worst, cells = some.loc[some["set_aside"].idxmax()], some["cell"].nunique()
+    fewest, most = some["set_aside"].min(), worst["set_aside"]
+    span = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    return [
+        f"Set aside for every estimator, with fewer failures than min_failures: {span} of "
+        f"{most + worst['used'] + worst['failed']:,} samples in {cells:,} cell{'s' * (cells > 1)}. "
+        "The figures are of the other samples."
+    ]
 
 
 def _counts(rows: pd.DataFrame, column: str) -> str:

@@ -1,5 +1,6 @@
 """The results with every key turned into an ordered label: what all tables and plots start from."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError, suggestion
-from weibull_jax.report.columns import BASELINE_COLUMNS, ESTIMATOR_COLUMNS, RESULT_COLUMNS
+from weibull_jax.report.columns import (
+    BASELINE_COLUMNS,
+    ESTIMATOR_COLUMNS,
+    NOTE_SEPARATOR,
+    RESULT_COLUMNS,
+    SET_ASIDE,
+)
 from weibull_jax.report.estimators import (
     ASSUMING,
     ESTIMATOR_PARTS,
@@ -155,9 +162,9 @@ def labelled(frame: pd.DataFrame) -> Labelled:
         raise InputError(f"These are not a study's results: they have no column {', '.join(missing)}.")
     if frame.empty:
         raise InputError("The results have no rows to show.")
-    frame = frame.reset_index(drop=True)
+    frame = _with_set_aside(frame.reset_index(drop=True))
     rows = pd.DataFrame({key: numbers(frame, key) for key in ("value", "mcse", *BASELINE_COLUMNS)})
-    for key in ("used", "failed", "warned"):
+    for key in ("used", "failed", "warned", "set_aside"):
         rows[key] = frame[key].to_numpy(dtype=int)
     rows["is_baseline"] = rows["paired"].isna() & rows["paired"].notna().any()
 
@@ -183,6 +190,15 @@ def labelled(frame: pd.DataFrame) -> Labelled:
     baseline = never_paired.idxmax() if never_paired.sum() == 1 else None
     rows["is_baseline"] = rows["estimator"].isin([baseline])
     return Labelled(rows, axes, parameters, name_parts, long_labels, baseline)
+
+
+def _with_set_aside(frame: pd.DataFrame) -> pd.DataFrame:
+    """Count apart the samples that `min_failures` took from every estimator: they are no one's failures."""
+    codes, notes = _texts(frame, "note")
+    phrase = re.compile(rf"(\d+) {re.escape(SET_ASIDE)}({NOTE_SEPARATOR})?")
+    counts = np.array([int(found[1]) if (found := phrase.match(note)) else 0 for note in notes])[codes]
+    rest = np.array([phrase.sub("", note) for note in notes], dtype=object)[codes]
+    return frame.assign(set_aside=counts, failed=frame["failed"] - counts, note=rest)
 
 
 def _texts(frame: pd.DataFrame, key: str) -> tuple[np.ndarray, list[str]]:

@@ -1,5 +1,6 @@
 """Short names for the long labels of priors, methods, losses and censoring plans."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,6 +8,8 @@ from weibull_jax.report.schemes import scheme_label
 from weibull_jax.report.text import printable
 
 LONGEST_LABEL = {"method": 24, "prior": 24, "loss": 24, "assumes": 36, "censoring": 36, "family": 36}
+# Options that read well as one word.
+_OPTION = re.compile(r'(?<=^MLE\()interval="([\w-]+)"|(weighted)=True')
 
 
 def short_names(key: str, labels: Sequence[str]) -> tuple[list[str], dict[str, str]]:
@@ -16,6 +19,8 @@ def short_names(key: str, labels: Sequence[str]) -> tuple[list[str], dict[str, s
     for label in labels:
         full = scheme_label(label) if key == "censoring" else label
         bare = full.replace("(),", ",") if key == "assumes" else full
+        if key == "method" and (plain := _OPTION.sub(r"\1\2", full)) not in labels:
+            bare = plain
         name = printable(full if bare.removesuffix("()") in labels else bare.removesuffix("()"))
         if len(name) > longest:
             head = name.partition("(")[0].removesuffix(" = ")[: longest - 4]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.numerics.digits import MISSING
-from weibull_jax.report.footnotes import CARRIED, MANY_FAILURES
+from weibull_jax.report.footnotes import CARRIED, MANY_FAILURES, set_aside
 from weibull_jax.report.labelled import Labelled
 from weibull_jax.report.ranking import ERROR_BAR, UNRANKED, ranked
 from weibull_jax.report.standings import standings
@@ -68,7 +68,7 @@ def overview(results: Labelled, level: float) -> Overview:
         lines = [list(line) for line in zip(*columns.values(), strict=True)]
         contests.append(Contest(title, words, list(columns), lines))
         notes += _notes(table, measure, level, reference, role)
-    return Overview(contests, list(dict.fromkeys(notes)))
+    return Overview(contests, [*dict.fromkeys(notes), *set_aside(results.rows)])
 
 
 def _judging_measure(rows: pd.DataFrame) -> str | None:

@@ -8,6 +8,7 @@ import pandas as pd
 from weibull_jax.errors import InputError
 from weibull_jax.report.drawing import doubtful, draw_panel, folded_label
 from weibull_jax.report.figure import empty_figure
+from weibull_jax.report.footnotes import set_aside
 from weibull_jax.report.labelled import Labelled, Names, labelled
 from weibull_jax.report.panels import Arrangement, Panel, arrange
 from weibull_jax.report.ranking import ERROR_BAR, UNRANKED, ranked
@@ -87,4 +88,4 @@ def _notes(results: Labelled, arrangement: Arrangement) -> list[str]:
     if doubtful(results.rows).any():
         notes.append("Open markers: replications failed or were warned about, or a few carry the measure.")
     shown = pd.concat([points for panel in arrangement.panels for points in panel.lines.values()])
-    return notes + results.where(results.rows.index.isin(shown.index)).legend()
+    return notes + set_aside(results.rows) + results.where(results.rows.index.isin(shown.index)).legend()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.console import Console
 from rich.text import Text
 
-from weibull_jax.report.footnotes import warnings
+from weibull_jax.report.footnotes import set_aside, warnings
 from weibull_jax.report.labelled import Labelled
 from weibull_jax.report.overview import Overview, overview
 from weibull_jax.report.schemes import TIMES
@@ -74,6 +74,7 @@ def _in_place_of_tables(results: Labelled, summary: Overview) -> Iterator[Block]
         yield Block(
             Text(f"One estimator, so no contest: {results.subject()} in {cells:,} cell{'s' * (cells > 1)}.\n")
         )
+        yield from (Block(Text(f"{note}\n")) for note in set_aside(results.rows))
     yield from (Block(Text(f"{warning}\n", style="yellow")) for warning in warnings(results.rows))
     yield from (Block(Text(sentence)) for sentence in results.legend(cells=False))
 
