@@ -20,7 +20,7 @@ def test_a_study_runs_and_reports(tmp_path, capsys):
         .read_text()
         .startswith(
             "n,shape,scale,theta,censoring,method,prior,loss,known_shape,target,measure,value,mcse,used,failed,"
-            "warned,note,difference,difference_mcse,paired"
+            "warned,note,difference,difference_mcse,paired,family,fitted_family,assumes\n"
         )
     )
     run = json.loads((tmp_path / "out/run.json").read_text())

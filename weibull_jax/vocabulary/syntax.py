@@ -106,8 +106,8 @@ def _item(node: ast.expr, text: str) -> list[Any]:
             op=ast.Mult() | ast.Pow(), left=ast.Constant(value=value), right=ast.Constant(value=copies)
         ):
             raise InputError(
-                f"cannot read {_shown(ast.get_source_segment(text, node) or text)}: Python would work it out as one "
-                f"number. Repeat a list instead, as in [10] + [{value!r}] * {copies!r}."
+                f"cannot read {_shown(ast.get_source_segment(text, node) or text)}: Python would work it "
+                f"out as one number. Repeat a list instead, as in [10] + [{value!r}] * {copies!r}."
             )
     return _expand(node, text)
 

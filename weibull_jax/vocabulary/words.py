@@ -91,7 +91,7 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
     ],
 }
 WORDS = {kind: {word.__name__: word for word in words} for kind, words in _CLASSES.items()}
-# A plug-in may not take the first release's words. Its own name outranks any later one, so that it goes on working.
+# A plug-in may not take the first release's words. Its own name outranks a later one, and so still works.
 RESERVED_WORDS = frozenset(
     """mle closedform lindley laplace quadrature gibbs reference jeffreys extendedjeffreys independent gamma
     inversegamma gumbelii lognormal uniform shape scale theta survival hazard quantile meanlife squarederror
