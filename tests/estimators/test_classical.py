@@ -181,9 +181,11 @@ def test_ties_counts_and_withdrawals_in_any_order(method):
 
 
 @pytest.mark.parametrize("n", [5, pytest.param(10, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("method", SEARCHES[:3])
+@pytest.mark.parametrize(
+    "method", [SEARCHES[0], *(pytest.param(each, marks=pytest.mark.slow) for each in SEARCHES[1:3])]
+)
 def test_no_point_of_a_grid_beats_the_estimate_in_a_small_sample(method, n):
-    design, rule, count = wj.Design(n, 1.0, 1.0), wj.Estimator(parse_all(method, "method")[0]), 400
+    design, rule, count = wj.Design(n, 1.0, 1.0), wj.Estimator(parse_all(method, "method")[0]), 3000
     y = np.log(np.sort(jax.vmap(lambda i: wj.draw(design, KEY, i).time)(jnp.arange(count))))
     shape, scale = (
         np.asarray(wj.simulate(rule, design, t, key=KEY, replications=count).value)

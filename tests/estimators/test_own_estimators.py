@@ -79,6 +79,7 @@ def test_parameters_of_another_family_and_known_ones():
     np.testing.assert_allclose(found.value, stats.gmean(draws().time, 1) * np.exp(2))
 
 
+@pytest.mark.slow
 def test_it_may_call_the_mle_and_the_posterior():
     def averaged(data, target):
         exact = wj.posterior(data, wj.Reference(), known_shape=1.0).estimate(target).value
@@ -151,6 +152,7 @@ def test_an_invalid_number_is_a_counted_failure(function):
     assert "gave no valid number" in row.note
 
 
+@pytest.mark.slow
 def test_a_float32_study_gives_the_same_numbers():
     def noisy(data, truth, key):
         return {"shape": truth["shape"], "scale": mean(data) + jax.random.uniform(key)}
@@ -177,6 +179,7 @@ def test_a_risk_and_its_gradient_in_a_number_that_the_function_closes_over():
     assert through_simulate(0.8) == pytest.approx(means.mean())
 
 
+@pytest.mark.slow
 def test_tuning_finds_the_best_multiple_of_the_mean():
     def objective(values, key):
         return shrinkage_risk(values["factor"], key, has_aux=True)

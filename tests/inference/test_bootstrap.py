@@ -63,6 +63,7 @@ def test_own_data_are_resampled_with_as_many_failures(data):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["late entry", "intervals", "traced counts"])
 def test_other_data_are_resampled_unit_by_unit(kind):
     rng = np.random.default_rng(0)

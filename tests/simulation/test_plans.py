@@ -98,7 +98,9 @@ def exposure(data):
     return (count * data.time * (1 + data.event)).sum() / (1 + data.failures)
 
 
-@pytest.mark.parametrize("name", PLANS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name == "adaptive" else pytest.mark.slow) for name in PLANS]
+)
 def test_the_gradient_of_a_risk_is_unbiased(name):
     def size(estimate, truth):
         return jnp.log(estimate)
@@ -145,6 +147,7 @@ def shifted(times):
     return wj.Lifetimes(times - 0.2)
 
 
+@pytest.mark.slow
 def test_a_copy_of_a_built_in_plan_gives_its_results():
     grid = {"n": [8, N], "shape": SHAPE, "scale": SCALE, "censoring": [wj.TypeII(failures=6), sixth_failure]}
     estimators = {"method": "MLE"}
@@ -224,6 +227,7 @@ def test_impossible_plans_are_refused(make, message):
         make()
 
 
+@pytest.mark.slow
 def test_a_plan_gets_its_key_in_a_float32_study():
     grid, rule = (
         {"n": N, "shape": SHAPE, "scale": SCALE, "censoring": coin_toss},

@@ -1,4 +1,4 @@
-"""Users' estimators, plans and prior-makers in plug-in files: through the command, checkpoints and clusters."""
+"""Users' estimators, plans and prior-makers in plug-in files: the command, checkpoints and clusters."""
 
 import pytest
 from studies import assert_same, start, write_study

@@ -70,6 +70,7 @@ def test_a_mistake_is_named_by_its_table(tmp_path, old, new, message):
         from_text(tmp_path, UNION.replace(old, new))
 
 
+@pytest.mark.slow
 def test_families_in_the_grid_and_in_the_estimators(tmp_path):
     grid = [
         {"n": 8, "family": "LogNormal", "mu": [-1.0, 1.0], "sigma": 0.5},

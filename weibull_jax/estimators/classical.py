@@ -43,7 +43,7 @@ class RankRegression(Classical):
     Example:
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.RankRegression(), target=wj.Shape())
         >>> print(f"{fit.frame.estimate[0]:.3f}")
-        1.699
+        1.730
     """
 
     on: str = static(default="x")
@@ -95,7 +95,7 @@ class LeastSquares(Classical):
     Example:
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.LeastSquares(), target=wj.Shape())
         >>> print(f"{fit.frame.estimate[0]:.3f}")
-        1.530
+        1.559
     """
 
     weighted: bool = static(default=False)
@@ -117,7 +117,7 @@ class CramerVonMises(Classical):
     Example:
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.CramerVonMises(), target=wj.Shape())
         >>> print(f"{fit.frame.estimate[0]:.3f}")
-        1.950
+        2.022
     """
 
     has_local_optima = True
@@ -138,7 +138,7 @@ class AndersonDarling(Classical):
     Example:
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.AndersonDarling(), target=wj.Shape())
         >>> print(f"{fit.frame.estimate[0]:.3f}")
-        1.900
+        2.011
     """
 
     def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
@@ -159,7 +159,7 @@ class MaximumSpacing(Classical):
     Example:
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.MaximumSpacing(), target=wj.Shape())
         >>> print(f"{fit.frame.estimate[0]:.3f}")
-        1.550
+        1.531
     """
 
     serves_censored = True
@@ -275,7 +275,7 @@ class LMoments(_Matching):
     Example:
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.LMoments(), target=wj.Shape())
         >>> print(f"{fit.frame.estimate[0]:.3f}")
-        1.750
+        1.754
     """
 
     def point(

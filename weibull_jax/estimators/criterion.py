@@ -116,7 +116,8 @@ def fitted_line(
 
 def too_few(sample: Ordered, free: int) -> Real:
     """Return the cause, where there are fewer distinct failure times than free parameters."""
-    age, distinct = -jnp.inf, sample.failed.sum() > 0
+    age: Real = -jnp.inf
+    distinct = sample.failed.sum() > 0
     for _ in range(free):
         age = jnp.where((sample.failed > 0) & (sample.log_t > age), sample.log_t, jnp.inf).min()
         distinct &= age < jnp.inf

@@ -1,5 +1,6 @@
 """Bootstrap intervals about the MLE: percentile, and bootstrap-t on the scale of the target's link."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -72,7 +73,7 @@ def bootstrap_interval(
     link, links = target.link(chart.base), jax.vmap(target.link)(resamples.chart.base)
     se = link_se(chart, steps, target)
     if kind == "bootstrap-t":
-        errors = jax.vmap(lambda *own: link_se(*own, target))(resamples.chart, resamples.steps)
+        errors = jax.vmap(partial(link_se, target=target))(resamples.chart, resamples.steps)
         links = jnp.where(se == 0, link, link - se * (links - link) / errors)
     usable = has_value(resamples.cause) & ~jnp.isnan(links)
     ordered, used, tail = jnp.sort(jnp.where(usable, links, jnp.inf)), usable.sum(), 0.5 - 0.5 * level

@@ -138,7 +138,7 @@ def _facts(results: Labelled, run: Mapping[str, Any]) -> Iterator[tuple[str, str
     if isinstance(study.get("replications"), int):
         yield "replications", f"{study['replications']:,}"
     yield from ((key, str(study[key])) for key in ("seed", "level") if key in study)
-    for key in (*reversed(results.axes), "estimator"):
+    for key in (*results.axes, "estimator"):
         labels = [
             results.long_labels.get(key, {}).get(label, label) for label in results.labels(key) if label
         ]

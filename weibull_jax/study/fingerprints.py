@@ -53,6 +53,6 @@ def sample_fingerprints(plan: Plan) -> dict[str, list[float]]:
 
 def _average(values: Any, used: int) -> float:
     """Return a mean that any change of the values or their order moves, whatever their unit of time."""
-    values = np.nan_to_num(np.asarray(values, float)[:used], nan=-np.e).ravel()
+    values = np.nan_to_num(np.asarray(values, float)[:used], nan=-2.5).ravel()
     sizes = np.log(np.abs(np.where(values == 0, 1.0, values))) + np.pi * np.sign(values)
     return float((sizes * (0.5 + np.arange(values.size) * 0.6180339887498949 % 1)).mean())
