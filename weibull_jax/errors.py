@@ -6,7 +6,11 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the place."""
+    """Raised for bad input. It is a `ValueError`, whose message names the cause and the place.
+
+    Example:
+        >>> wj.Lifetimes([3.0, -1.0])
+    """
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

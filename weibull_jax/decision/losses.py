@@ -43,7 +43,12 @@ class BaseLoss(Term):
 
 
 class SquaredError(BaseLoss):
-    """d^2. The estimate is the posterior mean."""
+    """The loss (estimate - truth)^2. Its Bayes estimate is the posterior mean, and its risk the variance.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.SquaredError()).value:.3f}")
+    """
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return (estimate - truth) ** 2
@@ -56,7 +61,17 @@ class SquaredError(BaseLoss):
 
 
 class Linex(BaseLoss):
-    """exp(a d) - a d - 1. A positive a makes overestimates cost more."""
+    """The linear-exponential loss exp(a d) - a d - 1, where d = estimate - truth.
+
+    Its Bayes estimate is -log(E exp(-a truth)) / a.
+
+    Args:
+        a: Not 0. A positive one makes overestimates cost more. Its unit is that of 1 / truth.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.Linex(0.6)).value:.3f}")
+    """
 
     a: Real
 
@@ -75,7 +90,15 @@ class Linex(BaseLoss):
 
 
 class RelativeLinex(BaseLoss):
-    """exp(a (r - 1)) - a (r - 1) - 1."""
+    """The loss exp(a (r - 1)) - a (r - 1) - 1, where r = estimate / truth. It is free of the unit of time.
+
+    Args:
+        a: Not 0. A positive one makes overestimates cost more.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.RelativeLinex(0.6)).value:.3f}")
+    """
 
     a: Real
 
@@ -87,7 +110,14 @@ class RelativeLinex(BaseLoss):
 
 
 class Precautionary(BaseLoss):
-    """d^2 / estimate. The estimate is the root of the posterior mean square."""
+    """The loss (estimate - truth)^2 / estimate, which guards against an estimate near 0.
+
+    Its Bayes estimate is the root of the posterior mean square.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.Precautionary()).value:.3f}")
+    """
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return (estimate - truth) ** 2 / estimate
@@ -104,7 +134,15 @@ class Precautionary(BaseLoss):
 
 
 class GeneralEntropy(BaseLoss):
-    """r^c - c log r - 1."""
+    """The loss r^c - c log r - 1, where r = estimate / truth. Its Bayes estimate is (E truth^-c)^(-1/c).
+
+    Args:
+        c: Not 0. A positive one makes overestimates cost more, and -1 gives the posterior mean.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.GeneralEntropy(1.0)).value:.3f}")
+    """
 
     c: Real
 
@@ -125,7 +163,12 @@ class GeneralEntropy(BaseLoss):
 
 
 class RelativeSquaredError(BaseLoss):
-    """(r - 1)^2."""
+    """The loss (estimate / truth - 1)^2. Its Bayes estimate is E(1 / truth) / E(1 / truth^2).
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.RelativeSquaredError()).value:.3f}")
+    """
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return (estimate / truth - 1) ** 2
@@ -152,7 +195,12 @@ class QuantileLoss(BaseLoss):
 
 
 class AbsoluteError(QuantileLoss):
-    """|d|. The estimate is the posterior median."""
+    """The loss |estimate - truth|. Its Bayes estimate is the posterior median, which always exists.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.AbsoluteError()).value:.3f}")
+    """
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
         return jnp.abs(estimate - truth)
@@ -163,7 +211,17 @@ class AbsoluteError(QuantileLoss):
 
 
 class Pinball(QuantileLoss):
-    """q |d| for an underestimate and (1 - q) |d| for an overestimate. The estimate is the q-quantile."""
+    """The loss q |d| for an underestimate and (1 - q) |d| for an overestimate, where d = estimate - truth.
+
+    Its Bayes estimate is the posterior q-quantile.
+
+    Args:
+        q: Between 0 and 1. A small one gives a cautious, low estimate.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{posterior.estimate(wj.Shape(), wj.Pinball(0.1)).value:.3f}")
+    """
 
     q: Real
 

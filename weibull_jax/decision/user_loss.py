@@ -15,10 +15,18 @@ from weibull_jax.numerics.user_function import UserFunction
 
 
 class Loss(BaseLoss):
-    """Any JAX function of (estimate, truth).
+    """Any JAX function of (estimate, truth), as a loss.
 
-    A bare function serves wherever a loss does, and its corners and jumps are found from its code. Wrap it
-    with `kink=True` to declare a corner at estimate = truth that no comparison makes, as in sqrt(d^2).
+    A bare function serves wherever a loss does, and its corners and jumps are found from its code.
+
+    Args:
+        function: It returns one number. A balanced loss also asks for `mle`, the target's MLE.
+        kink: Declares a corner at estimate = truth that no comparison makes, as in sqrt(d^2).
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> loss = wj.Loss(lambda estimate, truth: jnp.log(estimate / truth) ** 2)
+        >>> print(f"{posterior.estimate(wj.Shape(), loss).value:.3f}")
     """
 
     function: UserFunction

@@ -91,6 +91,10 @@ def read(
     Raises:
         InputError: If the data are bad or ambiguous. The message names the cause, the row and the
             option that settles it. A slighter doubt is a `UserWarning`.
+
+    Example:
+        >>> data = wj.read(pd.DataFrame({"hours": [450, 1150, 2000], "failed": [1, 1, 0]}))
+        >>> print(data.time, data.event)
     """
     reading = read_groups(**locals())
     for warning in reading.warnings:

@@ -39,6 +39,10 @@ class Fit:
             upper, status and family. A number that does not exist or does not apply is NaN. A forecast
             is a row with the method "Forecast".
         account: How the data were read.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method="MLE", target="Shape")
+        >>> print(fit.frame[["target", "estimate", "status"]].round(3))
     """
 
     def __init__(self, reading: Reading, choices: Choices, grouped: bool) -> None:

@@ -24,6 +24,11 @@ class Estimate(Outcome):
         risk: The posterior expected loss at the estimate; NaN if it is infinite or tail-sensitive.
         se: The MLE's standard error, from the observed information.
         error: The numerical error of `value`: of the integration rule, or of the Monte Carlo average.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> estimate = fit.estimate(wj.Scale())
+        >>> print(f"{estimate.value:.1f} with standard error {estimate.se:.1f}", estimate.status)
     """
 
     value: Real
@@ -69,7 +74,17 @@ class Probability(PlainEstimate):
 
 
 class Interval(Outcome):
-    """A confidence or credible interval for one target."""
+    """A confidence, credible or prediction interval. If `status` leaves it no value, both ends are NaN.
+
+    Attributes:
+        lower: The lower end.
+        upper: The upper end, which may be infinite.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> bounds = fit.interval(wj.Shape(), level=0.9)
+        >>> print(f"{bounds.lower:.2f} to {bounds.upper:.2f}", bounds.status)
+    """
 
     lower: Real
     upper: Real

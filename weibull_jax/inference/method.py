@@ -166,7 +166,14 @@ def _answer_each(inference: Inference, question: Question) -> Any:
 
 
 class Posterior(Inference):
-    """A posterior, ready for any target and loss. `status` says whether it exists."""
+    """What `posterior` returns, ready for any target and loss.
+
+    `status` says whether the posterior exists, and `message` why not.
+
+    Example:
+        >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
+        >>> print(f"{1 - posterior.cdf(wj.Shape(), 1.0).value:.3f}", posterior.status)
+    """
 
     method: Method = static()
 

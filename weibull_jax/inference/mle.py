@@ -29,7 +29,17 @@ CONFIDENCE_KINDS = ("likelihood-ratio", "wald", "plain-wald", *BOOTSTRAPS)
 
 
 class MLE(Method):
-    """Maximum likelihood."""
+    """Maximum likelihood, as a method for studies and fits. Standard errors use the observed information.
+
+    Args:
+        interval: "likelihood-ratio"; "wald", on a scale that keeps it in range; "plain-wald", on the
+            target's own; "bootstrap-p", the percentile bootstrap; or "bootstrap-t".
+        resamples: The number that a bootstrap draws.
+
+    Example:
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.MLE("wald"), target=wj.Shape())
+        >>> print(fit.frame[["estimate", "lower", "upper"]].round(2).values)
+    """
 
     interval: str = static(default="likelihood-ratio")
     resamples: int = static(default=1000)
@@ -83,7 +93,14 @@ class MLE(Method):
 
 
 class MaximumLikelihood(Inference):
-    """The maximum of the likelihood. Where there is none, its numbers are NaN and `status` says so."""
+    """What `mle` returns. Where the likelihood has no maximum, its numbers are NaN.
+
+    `status` is then not "ok", and `message` says why.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print({name: round(float(value), 2) for name, value in fit.parameters.items()})
+    """
 
     method: MLE = static()
     repetition: Any

@@ -29,9 +29,19 @@ _USUAL_NODES = 1280
 
 
 class Quadrature(Method):
-    """The exact posterior, to a relative `tolerance`. A larger tolerance uses fewer nodes.
+    """The exact posterior, by numerical integration that checks its own error.
 
-    `interval` is "equal-tailed" or "hpd".
+    It serves up to three free parameters. An answer that misses the tolerance is "unreliable".
+
+    Args:
+        tolerance: The relative error. A larger one uses fewer nodes. Three parameters get 100 times as
+            much, up to 1e-4.
+        interval: The kind of credible interval: "equal-tailed", or "hpd", the shortest.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> posterior = wj.posterior(data, wj.Reference(), wj.Quadrature())
+        >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.3f}")
     """
 
     tolerance: float = static(default=1e-6)

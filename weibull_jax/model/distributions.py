@@ -50,7 +50,19 @@ class Distribution(Term):
 
 
 class Gamma(Distribution):
-    """Density proportional to x^(a - 1) exp(-rate x)."""
+    """A prior for one parameter x, with density proportional to x^(a - 1) exp(-rate x).
+
+    `Gamma(0, 0)` is the improper limit 1 / x. The family of lifetimes is `wj.families.Gamma()`.
+
+    Args:
+        a: The shape.
+        rate: The rate, so that the mean is a / rate.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> prior = wj.Independent(shape=wj.Gamma(4, 2), scale=wj.Gamma(2, 0.05))
+        >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+    """
 
     a: Real
     rate: Real
@@ -67,7 +79,19 @@ class Gamma(Distribution):
 
 
 class InverseGamma(Distribution):
-    """Density proportional to x^(-a - 1) exp(-b / x)."""
+    """A prior for one parameter x, with density proportional to x^(-a - 1) exp(-b / x).
+
+    It is conjugate for a Weibull's theta. `InverseGamma(0, 0)` is the improper limit 1 / x.
+
+    Args:
+        a: The shape.
+        b: The scale, so that the mean is b / (a - 1).
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> prior = wj.Independent(shape=wj.InverseGamma(4, 6), scale=wj.Gamma(2, 0.05))
+        >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+    """
 
     a: Real
     b: Real
@@ -87,7 +111,16 @@ class InverseGamma(Distribution):
 
 
 class GumbelII(Distribution):
-    """Density b x^-2 exp(-b / x)."""
+    """A prior for one parameter x, with density b x^-2 exp(-b / x). It is `InverseGamma(1, b)`.
+
+    Args:
+        b: The scale.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> prior = wj.Independent(shape=wj.GumbelII(2), scale=wj.Gamma(2, 0.05))
+        >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+    """
 
     b: Real
 
@@ -105,7 +138,19 @@ class GumbelII(Distribution):
 
 
 class LogNormal(Distribution):
-    """log x is normal, with mean mu and standard deviation sigma."""
+    """A prior for one parameter x, under which log x is normal.
+
+    The family of lifetimes is `wj.families.LogNormal()`.
+
+    Args:
+        mu: The mean of log x.
+        sigma: Its standard deviation.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> prior = wj.Independent(shape=wj.LogNormal(0.5, 0.5), scale=wj.Gamma(2, 0.05))
+        >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+    """
 
     mu: Real
     sigma: Real
@@ -121,7 +166,17 @@ class LogNormal(Distribution):
 
 
 class Uniform(Distribution):
-    """Constant density from low to high."""
+    """A prior for one parameter, with constant density between two bounds.
+
+    Args:
+        low: The least value.
+        high: The greatest.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> prior = wj.Independent(shape=wj.Uniform(1, 3), scale=wj.Gamma(2, 0.05))
+        >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+    """
 
     low: Real
     high: Real
@@ -161,7 +216,17 @@ class Uniform(Distribution):
 
 
 class Normal(Distribution):
-    """Mean mu and standard deviation sigma. For a parameter with bounds, it is cut off at them."""
+    """A normal prior for one parameter. If the parameter has bounds, it is cut off at them.
+
+    Args:
+        mu: The mean, before any cut.
+        sigma: The standard deviation, before any cut.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> prior = wj.Independent(shape=wj.Normal(2, 0.5), scale=wj.Gamma(2, 0.05))
+        >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+    """
 
     mu: Real
     sigma: Real
@@ -198,7 +263,17 @@ class Normal(Distribution):
 
 
 class Beta(Distribution):
-    """Density proportional to x^(a - 1) (1 - x)^(b - 1), between 0 and 1."""
+    """A prior for one parameter x between 0 and 1, with density proportional to x^(a - 1) (1 - x)^(b - 1).
+
+    Args:
+        a: Positive. The mean is a / (a + b).
+        b: Positive.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> prior = wj.Independent(shape=wj.Beta(5, 2), scale=wj.Gamma(2, 0.05))
+        >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+    """
 
     a: Real
     b: Real

@@ -32,6 +32,10 @@ class Lifetimes(Node):
 
     `upper` is set by `from_intervals`: the unit failed between `time` and `upper`.
     A field that was not given is None.
+
+    Example:
+        >>> data = wj.Lifetimes([450.0, 1150.0, 2000.0], event=[1, 1, 0], count=[1, 2, 20])
+        >>> print(data.units, data.failures)
     """
 
     time: Real

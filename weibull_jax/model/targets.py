@@ -82,7 +82,14 @@ class _Positive(Target):
 
 
 class Shape(_Positive):
-    """The shape. Below 1 a Weibull's hazard falls with age, and above 1 it rises."""
+    """The target that is the parameter `shape`.
+
+    Below 1 a Weibull's hazard falls with age, and above 1 it rises.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.estimate(wj.Shape()).value:.3f}")
+    """
 
     _name = "shape"
 
@@ -91,13 +98,23 @@ class Shape(_Positive):
 
 
 class Scale(_Positive):
-    """The scale. For a Weibull it is the age by which 63.2% of units have failed."""
+    """The target that is the parameter `scale`. For a Weibull, 63.2% of units have failed by that age.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.estimate(wj.Scale()).value:.3f}")
+    """
 
     _name = "scale"
 
 
 class Theta(_Positive):
-    """A Weibull's scale^shape."""
+    """The target theta = scale^shape, with which a Weibull's S(t) = exp(-t^shape / theta).
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.estimate(wj.Theta()).value:.0f}")
+    """
 
     _name = "theta"
 
@@ -106,7 +123,12 @@ class Theta(_Positive):
 
 
 class Rate(_Positive):
-    """A Weibull's 1 / theta, with which S(t) = exp(-rate t^shape)."""
+    """The target rate = 1 / theta, with which a Weibull's S(t) = exp(-rate t^shape).
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.estimate(wj.Rate()).value:.2e}")
+    """
 
     _name = "rate"
 
@@ -115,7 +137,16 @@ class Rate(_Positive):
 
 
 class Parameter(Target):
-    """The parameter of this name, in any family."""
+    """The target that is a parameter of any family.
+
+    Args:
+        name: As the family spells it.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> target = wj.Parameter("scale")
+        >>> print(f"{fit.estimate(target).value:.3f}")
+    """
 
     name: str = static()
 
@@ -158,11 +189,15 @@ class BoundedParameter(Parameter):
 
 
 class Survival(Target):
-    """The probability of surviving to age t.
+    """The target S(t), the probability of surviving to an age.
 
     Args:
         t: The age, counted from new.
         given: An earlier age at which the unit is known to be working. The target is then S(t) / S(given).
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.estimate(wj.Survival(20.0)).value:.3f}")
     """
 
     t: Real
@@ -200,7 +235,15 @@ class Survival(Target):
 
 
 class Hazard(Target):
-    """The failure rate at age t."""
+    """The target f(t) / S(t), the rate of failure among units that have reached an age.
+
+    Args:
+        t: The age.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.estimate(wj.Hazard(20.0)).value:.4f}")
+    """
 
     t: Real
 
@@ -212,7 +255,15 @@ class Hazard(Target):
 
 
 class Quantile(Target):
-    """The age by which a share p has failed. B10 life is Quantile(0.1)."""
+    """The target that is the age by which a share of the units has failed. B10 life is `Quantile(0.1)`.
+
+    Args:
+        p: The share, between 0 and 1.
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.estimate(wj.Quantile(0.1)).value:.3f}")
+    """
 
     p: Real
 
@@ -224,7 +275,12 @@ class Quantile(Target):
 
 
 class MeanLife(Target):
-    """The mean lifetime. For a Weibull it is scale Gamma(1 + 1/shape)."""
+    """The target that is the mean lifetime. For a Weibull it is scale Gamma(1 + 1 / shape).
+
+    Example:
+        >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
+        >>> print(f"{fit.estimate(wj.MeanLife()).value:.3f}")
+    """
 
     def link(self, point: Point) -> Real:
         return point.log_mean()

@@ -92,6 +92,14 @@ def tune(
         steps: The number of steps.
         resample: Whether each step draws new samples. Turn it off for L-BFGS.
         progress: Whether to show a progress bar. By default, if standard error is a terminal.
+
+    Example:
+        >>> def objective(values, key):
+        ...     rule = wj.Estimator(lambda data: values["factor"] * data.time.mean())
+        ...     options = {"key": key, "replications": 2000, "has_aux": True}
+        ...     return wj.risk(rule, wj.Design(4, 1.0, 1.0), wj.Scale(), wj.SquaredError(), **options)
+        >>> tuned = wj.tune(objective, {"factor": 1.0}, key=jax.random.key(0))
+        >>> print(f"{tuned.values['factor']:.1f}")  # n / (n + 1)
     """
     with _progress_bar(steps, sys.stderr.isatty() if progress is None else progress) as report:
         found = search(objective, start, bounds, optimiser, steps, key, resample, report)

@@ -30,6 +30,18 @@ def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, rep
     """Return each replication's estimate: `.value`, `.risk` and `.status` are arrays.
 
     Element i comes from the sample `draw(design, key, i)`.
+
+    Args:
+        estimator: The rule to judge.
+        design: The life test and the truth.
+        target: What to estimate.
+        key: A JAX random key.
+        replications: The number of samples.
+
+    Example:
+        >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
+        >>> found = wj.simulate(mle, design, wj.Shape(), key=jax.random.key(0), replications=1000)
+        >>> print(f"{found.value.mean():.2f}")
     """
     as_estimator(estimator).check(as_design(design), [target := as_target(target)])
     count = whole(replications, "replications", 1, MAX_KEPT_REPLICATIONS)

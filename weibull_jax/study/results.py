@@ -26,7 +26,17 @@ _MOST_ROWS_SHOWN = 2_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """`frame` is the tidy table of results.csv, and `run` is the record in run.json."""
+    """What `Study.run` returns: tables, plots and a report of a study.
+
+    Attributes:
+        frame: The table of results.csv, with a row for each cell, estimator, target and measure.
+        run: The record in run.json: the study, the versions, the device and the times.
+
+    Example:
+        >>> grid = {"n": [10, 40], "shape": 2.0, "scale": 1.0}
+        >>> study = wj.Study(grid=grid, estimators={"method": "MLE"}, targets="Shape", measures="bias")
+        >>> print(study.run().where("n == 40").frame.value.round(3).tolist())
+    """
 
     frame: pd.DataFrame
     run: dict[str, Any]

@@ -56,6 +56,11 @@ class Study:
         min_failures: Samples with fewer failures are set aside for every estimator, and counted as failed.
         baseline: The estimator from which the others get paired differences.
         plugins: Python files, or a mapping of names to functions, that join the vocabulary.
+
+    Example:
+        >>> grid = {"n": [10, 40], "shape": 2.0, "scale": 1.0}
+        >>> study = wj.Study(grid=grid, estimators={"method": "MLE"}, targets="Shape", measures="bias")
+        >>> print(study.run().frame[["n", "value", "mcse"]].round(3))
     """
 
     def __init__(

@@ -85,6 +85,11 @@ def elicit(
             of them fixed, the result says how well the template itself agrees.
         known_shape: The shape, for a template that has none.
         tolerance: The largest error in the log odds of any statement that counts as a fit.
+
+    Example:
+        >>> said = [wj.Statement(0, 100, 0.1), wj.Statement(0, 400, 0.6)]
+        >>> found = wj.elicit(wj.Independent(scale=wj.Gamma(2, 0.01)), said, known_shape=2.0)
+        >>> print(found.status, found.probabilities.round(2))
     """
     template, statements = as_proper(template, "the template"), checked_statements(statements)
     known_shape, tolerance = checked_shape(known_shape), real(tolerance, "tolerance", "positive")

@@ -59,11 +59,24 @@ def risk(
 ) -> Any:
     """Return the mean of `loss(estimate, truth)` over the replications that give an estimate.
 
-    Replication i is the sample `draw(design, key, i)`. The risk is NaN if all of them fail.
-    With `has_aux=True` the result is `(risk, details)`: `.mcse`, `.used`, `.failed`, `.warned`.
+    It works under `grad`, `hessian`, `vmap` and `jit`. Replication i is the sample `draw(design, key, i)`.
+    The risk is NaN if all of them fail.
 
-    To judge the estimator's interval at `level` (0.95 by default), let the loss be "width", "coverage",
-    or a function that asks by name for `lower` or `upper`, and for `estimate` and `truth` if it needs them.
+    Args:
+        estimator: The rule to judge.
+        design: The life test and the truth.
+        target: What to estimate.
+        loss: A loss or a JAX function. To judge the interval, "width", "coverage", or a function that asks
+            by name for `lower` or `upper`, and for `estimate` and `truth` if it needs them.
+        key: A JAX random key.
+        replications: The number of samples.
+        level: The interval's, 0.95 by default.
+        has_aux: Whether to return `(risk, details)`, with `.mcse`, `.used`, `.failed` and `.warned`.
+
+    Example:
+        >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
+        >>> options = {"key": jax.random.key(0), "replications": 1000}
+        >>> print(f"{wj.risk(mle, design, wj.Shape(), wj.SquaredError(), **options):.3f}")
     """
     result = _risk(
         _cell(estimator, design, target), None, *_shared(estimator, target, loss, level, key, replications)
@@ -83,9 +96,15 @@ def bayes_risk(
     level: Real = None,
     has_aux: bool = False,
 ) -> Any:
-    """Return the `risk` when each replication draws its own true parameters from the prior `truths`.
+    """Return the `risk` when each replication draws its own true parameters. The arguments are as there.
 
-    They replace the design's parameters of the same names.
+    Args:
+        truths: A proper `Independent` prior. Its draws replace the design's parameters of the same names.
+
+    Example:
+        >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
+        >>> options = {"key": jax.random.key(0), "replications": 1000} | {"truths": wj.Independent(scale=wj.Gamma(4, 4))}
+        >>> print(f"{wj.bayes_risk(mle, design, wj.Scale(), wj.SquaredError(), **options):.3f}")
     """
     cell, truths = _cell(estimator, design, target), single_numbers(as_truths(truths, design.family))
     result = _risk(cell, truths, *_shared(estimator, target, loss, level, key, replications))
@@ -103,9 +122,15 @@ def worst_risk(
     level: Real = None,
     has_aux: bool = False,
 ) -> Any:
-    """Return the greatest `risk` among the designs, all on the same random numbers.
+    """Return the greatest `risk` among several designs, on the same random numbers. The arguments are as there.
 
-    Each of the details is an array, with one element for each design.
+    Args:
+        designs: A list. Each of the details is then an array, with one element for each design.
+
+    Example:
+        >>> mle, designs = wj.Estimator(wj.MLE()), [wj.Design(20, shape, 1.0) for shape in (1.0, 2.0)]
+        >>> options = {"key": jax.random.key(0), "replications": 1000}
+        >>> print(f"{wj.worst_risk(mle, designs, wj.Shape(), wj.SquaredError(), **options):.3f}")
     """
     if not isinstance(designs, Sequence) or not designs:
         raise InputError(f"designs must be a list with at least one design, not {designs!r}.")

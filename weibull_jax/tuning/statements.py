@@ -17,9 +17,16 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Statement:
-    """A unit's lifetime, or the `target` if one is given, lies from `low` to `high` with this probability.
+    """An expert's probability that a unit's lifetime, or a target, lies in a range. `elicit` takes a list.
 
-    An end of None is open.
+    Args:
+        low: The lower end, or None for an open one.
+        high: The upper end, or None.
+        probability: Between 0 and 1.
+        target: What the range is of. By default, one unit's lifetime.
+
+    Example:
+        >>> print(wj.Statement(1, None, 0.9, target=wj.Shape()))
     """
 
     low: Any

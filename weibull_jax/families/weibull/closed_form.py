@@ -42,7 +42,19 @@ _BEYOND_THE_RULE = (Cause.HEAVY_TAIL, Cause.COARSE_RULE, Cause.NO_MINIMUM)
 
 
 class ClosedForm(Method):
-    """The exact posterior for a known shape and a conjugate prior. `interval` is "equal-tailed" or "hpd"."""
+    """The exact posterior of a Weibull whose shape is known, under a conjugate prior.
+
+    Theta is then inverse gamma: with r failures, `InverseGamma(a, b)` becomes (a + r, b + sum of t^shape).
+    It serves exact and right-censored times.
+
+    Args:
+        interval: The kind of credible interval: "equal-tailed", or "hpd", the shortest.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> posterior = wj.posterior(data, wj.Reference(), wj.ClosedForm(), known_shape=2.0)
+        >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.3f}")
+    """
 
     interval: str = static(default="equal-tailed")
 

@@ -93,14 +93,29 @@ class ShapePower(PowerPrior):
 
 
 class Jeffreys(PowerPrior):
-    """1 / (theta shape) in (shape, theta), which is 1 / scale in (shape, scale)."""
+    """A Weibull's improper prior 1 / (theta shape) in (shape, theta), which is 1 / scale in (shape, scale).
+
+    This is the prior that papers on the Weibull call Jeffreys's. `Reference()` has better coverage.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> print(f"{wj.posterior(data, wj.Jeffreys()).estimate(wj.Shape()).value:.3f}")
+    """
 
     def powers(self) -> tuple[Real, Real]:
         return 0.0, 0.0
 
 
 class ExtendedJeffreys(PowerPrior):
-    """(theta shape)^(-2c) in (shape, theta). It depends on the time unit unless c = 1/2."""
+    """A Weibull's improper prior (theta shape)^(-2c) in (shape, theta).
+
+    Args:
+        c: At 1/2 it is `Jeffreys()`. With any other value, results depend on the unit of time.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> print(f"{wj.posterior(data, wj.ExtendedJeffreys(0.4)).estimate(wj.Shape()).value:.3f}")
+    """
 
     c: Real
 

@@ -43,7 +43,20 @@ _GREATEST_GAP = 0.08  # of LINEX's risk: the ratio formula's own error fades out
 
 
 class Laplace(Method):
-    """Tierney and Kadane's approximation, in the `coordinates` (shape, "scale") or (shape, "theta")."""
+    """Tierney and Kadane's approximation to posterior expectations (JASA 81, 1986).
+
+    Each moment is a ratio of two integrals, and each integral is taken as normal about its own mode. It
+    gives no intervals, and serves no loss with a kink.
+
+    Args:
+        coordinates: "scale" for the parameters themselves or, for a Weibull, "theta" or "rate" in place
+            of its scale.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> posterior = wj.posterior(data, wj.Reference(), wj.Laplace())
+        >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.3f}")
+    """
 
     coordinates: str = static(default="scale")
     is_expansion = True

@@ -30,10 +30,21 @@ from weibull_jax.runtime.stages import stage
 
 
 class Lindley(Method):
-    """Lindley's approximation.
+    """Lindley's approximation to posterior expectations (Trabajos de Estadistica 31, 1980).
 
-    `diagonal=True` is the papers' shortcut, which drops every mixed derivative. Only then do the
-    `coordinates` matter: "scale" for (shape, scale), "theta" for (shape, theta).
+    E g = g + sum (g_ij + 2 g_i rho_j) s_ij / 2 + sum L_ijk s_ij s_kl g_l / 2, all at the MLE. L is the
+    log-likelihood, rho the log prior, s the covariance, and subscripts are derivatives. It gives no
+    intervals, and serves no loss with a kink.
+
+    Args:
+        diagonal: Whether to drop every mixed derivative, as some papers do.
+        coordinates: They matter only then: "scale" for the parameters themselves or, for a Weibull,
+            "theta" or "rate" in place of its scale.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> posterior = wj.posterior(data, wj.Reference(), wj.Lindley())
+        >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.3f}")
     """
 
     diagonal: bool = static(default=False)

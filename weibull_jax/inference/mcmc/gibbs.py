@@ -38,10 +38,21 @@ _NO_GRADIENT = (
 
 
 class Gibbs(Method):
-    """An exact inverse gamma draw for theta where the prior allows, and Metropolis steps for the rest.
+    """The posterior by Markov chains that tune themselves. It needs a `key`, and serves any family.
 
-    `draws` counts kept draws over all chains, and `warmup` the tuning steps of each chain.
-    `interval` is "equal-tailed" or "hpd".
+    A Weibull gets Metropolis steps, with an exact draw of theta where the prior allows. Other families get
+    Hamiltonian proposals. Chains that mix poorly are "unreliable".
+
+    Args:
+        draws: The draws to keep, over all chains.
+        warmup: The tuning steps of each chain.
+        chains: The number of chains.
+        interval: The kind of credible interval: "equal-tailed", or "hpd", the shortest.
+
+    Example:
+        >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
+        >>> posterior = wj.posterior(data, wj.Reference(), wj.Gibbs(), key=jax.random.key(0))
+        >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.1f}")
     """
 
     draws: int = static(default=4096)
