@@ -120,6 +120,17 @@ def test_an_infinite_mean_is_no_number():
     assert "The family lomax fits these data poorly" in result.warnings[0]
 
 
+def test_a_mean_that_may_be_infinite_has_no_upper_bound_and_its_posterior_mean_a_note():
+    time = stats.fisk.ppf((np.arange(SIZE) + 0.5) / SIZE, 1.2)
+    result = wj.fit(
+        time, family="LogLogistic", known={"scale": 1}, method=["MLE", "Lindley"], target="MeanLife"
+    )
+    top = stats.fisk.logpdf(time, stats.fisk.fit(time, floc=0, fscale=1)[0]).sum()
+    assert 2 * (top - stats.fisk.logpdf(time, 1.0).sum()) < stats.chi2.ppf(0.95, 1)
+    assert (result.frame["upper"][0], result.frame["status"][0]) == (np.inf, "ok")
+    assert "so is its posterior mean" in words(result.summary())
+
+
 def test_the_forecast_of_an_exponential_is_that_of_the_gamma_mixture():
     data = wj.Lifetimes([3.0, 10.0], [1, 0], count=[6, 400])
     result = wj.fit(data, family="Exponential", method=WALD, target="Scale", forecast=8, level=0.9)

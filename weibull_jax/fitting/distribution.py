@@ -1,11 +1,16 @@
 """Fitted or drawn distributions at NumPy arrays of any size, with one compiled program for all sizes."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.model.point import Point
+from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.stages import stage
 
@@ -28,6 +33,22 @@ def chance_to_fail(point: Point, age: Any, more: float) -> np.ndarray:
     with np.errstate(all="ignore"):
         chance = -np.expm1(np.exp(end) * np.expm1(np.minimum(start - end, 0.0)))
     return np.where(np.isinf(end), end > 0, chance)
+
+
+def may_lack_mean(family: BaseFamily, known: Mapping[str, float]) -> bool:
+    """Say whether the mean is infinite anywhere on a coarse grid of the free parameters."""
+    space = family.space(tuple(known))
+    grid = np.meshgrid(*[[-2.0, 0.5, 2.0]] * len(space.free))
+    with jax.enable_x64(True):
+        free = {
+            name: space.constraint(name).value(x.ravel()) for name, x in zip(space.free, grid, strict=True)
+        }
+        return bool(np.isposinf(_log_means(as_float64({**known, **free}), family=as_float64(family))).any())
+
+
+@stage
+def _log_means(values: dict[str, Real], *, family: BaseFamily) -> Real:
+    return family.log_mean(dict(zip(values, jnp.broadcast_arrays(*values.values()), strict=True)))
 
 
 def _at(point: Point, function: str, x: np.ndarray) -> np.ndarray:

@@ -68,7 +68,8 @@ class Estimation:
         ranks = rule.method.needs != {"likelihood"} and not is_users
         data = self.groups.for_ranks(group) if ranks else self.groups.as_read(group)
         analysis = Analysis.of(data, self._family, self._known)
-        analysis.likelihood = self.likelihood(group)
+        if "likelihood" in rule.method.needs:
+            analysis.likelihood = self.likelihood(group)
         return analysis
 
     def posterior(self, group: int, rule: Rule, seed: int) -> Posterior:

@@ -76,7 +76,8 @@ class FamilyFit:
         ]
 
     def notes(self) -> list[str]:
-        return findings.infinite_moments(self.table, self.request)
+        table, request = self.table, self.request
+        return findings.infinite_moments(table, request) + findings.infinite_means(table, request)
 
     def sections(self, group: int, repeat_alarms: bool) -> dict[str, list[Block]]:
         """Return what each section says of one group."""

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from weibull_jax.decision.losses import QuantileLoss
 from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
 from weibull_jax.files.cells import listed
+from weibull_jax.fitting.distribution import may_lack_mean
 from weibull_jax.fitting.goodness import FALSE_ALARM_RATE, Check
 from weibull_jax.fitting.groups import Groups, is_plain
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
@@ -14,8 +16,8 @@ from weibull_jax.model.status import Cause, Outcome
 
 _LOST_INTERVAL = "The estimate stands, but its interval could not be computed."
 _NO_MEAN = (
-    "The fitted distribution has so heavy a tail that its mean is infinite, or too large to compute. "
-    "Use the median, Quantile(0.5)."
+    "The mean is infinite for some parameters of this family, and the fit reaches them, so it gives no "
+    "finite estimate. Use the median life, Quantile(0.5)."
 )
 
 
@@ -97,9 +99,11 @@ def status_warnings(table: pd.DataFrame, request: Request, name_groups: bool) ->
     """Return one warning for each cause of a status other than "ok"."""
     warnings = []
     doubtful = table[table["status"] != "ok"]
-    # A Weibull's mean is always finite. Any other's overflows because it is not.
-    is_mean = (doubtful["target"] == "MeanLife()") & (doubtful["cause"] == Cause.OVERFLOW)
-    doubtful = doubtful.assign(lacks_mean=is_mean & (not request.space.is_weibull))
+    is_mean = (doubtful["target"] == "MeanLife()") & doubtful["cause"].isin(
+        [Cause.OVERFLOW, Cause.NO_MINIMUM]
+    )
+    is_heavy = is_mean.any() and not request.space.is_weibull and may_lack_mean(request.family, request.known)
+    doubtful = doubtful.assign(lacks_mean=is_mean & is_heavy)
     for (cause, lost, status, lacks_mean), rows in doubtful.groupby(
         ["cause", "lost_interval", "status", "lacks_mean"], sort=False
     ):
@@ -133,6 +137,23 @@ def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
         "estimate is the value of the posterior's bulk. The median, AbsoluteError(), always exists."
     )
     return [note] if cases else []
+
+
+def infinite_means(table: pd.DataFrame, request: Request) -> list[str]:
+    """Say that a posterior moment of the mean life is infinite, where a method has still given a number."""
+    averaging = [
+        repr(x) for rule in request.rules for x in rule.losses if x and not isinstance(x, QuantileLoss)
+    ]
+    rows = table[
+        (table["target"] == "MeanLife()") & table["loss"].isin(averaging) & table["estimate"].notna()
+    ]
+    if rows.empty or request.space.is_weibull or not may_lack_mean(request.family, request.known):
+        return []
+    return [
+        "The mean life is infinite for some parameters of this family. Unless the prior rules those out, "
+        f"so is its posterior mean, and the estimate under {listed(rows['loss'].unique())} describes only "
+        "the posterior's bulk. The median life, Quantile(0.5), is always finite."
+    ]
 
 
 def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, name_groups: bool) -> list[str]:

@@ -63,7 +63,7 @@ def _verdict(scores: pd.DataFrame) -> list[str]:
         sentences.append(f"Even {best} fails the check of fit.")
     if len(lacking := unranked["family"][unranked["log_likelihood"].isna()]):
         sentences.append(
-            f"No maximum of the likelihood was found for {_joined(lacking)}, so there is nothing to rank. "
+            f"No maximum of the likelihood was found for {_joined(lacking)}, so no rank is given. "
             "That does not show a poor fit."
         )
     return [" ".join(sentences)]
