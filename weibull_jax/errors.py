@@ -9,7 +9,9 @@ class InputError(ValueError):
     """Raised for bad input. It is a `ValueError`, whose message names the cause and the place.
 
     Example:
-        >>> wj.Lifetimes([3.0, -1.0])
+        >>> wj.Quantile(10)
+        Traceback (most recent call last):
+        weibull_jax.errors.InputError: Quantile's p must be between 0 and 1, both excluded, not 10.
     """
 
 

@@ -48,7 +48,7 @@ def mle(
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.shape:.3f}", fit.status)
-        2.327 ok
+        2.325 ok
     """
     analysis = _analysis(data, family, known, known_shape)
     return MLE().prepare(analysis.likelihood, analysis.case)
@@ -80,7 +80,7 @@ def posterior(
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.Linex(0.6)).value:.3f}")
-        1.900
+        1.787
     """
     analysis, prior = _analysis(data, family, known, known_shape), single_numbers(as_prior(prior))
     if not as_method(method).is_bayesian:

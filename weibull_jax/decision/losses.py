@@ -48,6 +48,7 @@ class SquaredError(BaseLoss):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.SquaredError()).value:.3f}")
+        1.958
     """
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
@@ -71,6 +72,7 @@ class Linex(BaseLoss):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.Linex(0.6)).value:.3f}")
+        1.787
     """
 
     a: Real
@@ -98,6 +100,7 @@ class RelativeLinex(BaseLoss):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.RelativeLinex(0.6)).value:.3f}")
+        1.025
     """
 
     a: Real
@@ -117,6 +120,7 @@ class Precautionary(BaseLoss):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.Precautionary()).value:.3f}")
+        2.113
     """
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
@@ -142,6 +146,7 @@ class GeneralEntropy(BaseLoss):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.GeneralEntropy(1.0)).value:.3f}")
+        1.612
     """
 
     c: Real
@@ -168,6 +173,7 @@ class RelativeSquaredError(BaseLoss):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.RelativeSquaredError()).value:.3f}")
+        1.226
     """
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
@@ -200,6 +206,7 @@ class AbsoluteError(QuantileLoss):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.AbsoluteError()).value:.3f}")
+        1.868
     """
 
     def __call__(self, estimate: Real, truth: Real) -> Real:
@@ -221,6 +228,7 @@ class Pinball(QuantileLoss):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{posterior.estimate(wj.Shape(), wj.Pinball(0.1)).value:.3f}")
+        1.012
     """
 
     q: Real

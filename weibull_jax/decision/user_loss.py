@@ -27,6 +27,7 @@ class Loss(BaseLoss):
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> loss = wj.Loss(lambda estimate, truth: jnp.log(estimate / truth) ** 2)
         >>> print(f"{posterior.estimate(wj.Shape(), loss).value:.3f}")
+        1.793
     """
 
     function: UserFunction

@@ -121,7 +121,7 @@ class InverseWeibull(LogLocationScale):
     Example:
         >>> data = wj.Lifetimes([1 / 12, 1 / 25, 1 / 31, 1 / 44, 1 / 58])
         >>> print(f"{wj.mle(data, family=wj.families.InverseWeibull()).shape:.3f}")
-        2.327
+        2.325
     """
 
     names = ("shape", "scale")
@@ -180,7 +180,7 @@ class ExponentiatedWeibull(BaseFamily):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> fit = wj.mle(data, family=wj.families.ExponentiatedWeibull(), known={"power": 1.0})
         >>> print(f"{fit.shape:.3f}")
-        2.327
+        2.325
     """
 
     names, nesting = ("shape", "scale", "power"), ("shape", "power", "scale")
@@ -213,7 +213,7 @@ class ThreeParameterWeibull(BaseFamily):
         >>> data = wj.Lifetimes([112.0, 125.0, 131.0, 144.0, 158.0])
         >>> fit = wj.mle(data, family=wj.families.ThreeParameterWeibull(), known={"location": 100.0})
         >>> print(f"{fit.shape:.3f}")
-        2.327
+        2.325
     """
 
     names, nesting = ("shape", "scale", "location"), ("location", "shape", "scale")

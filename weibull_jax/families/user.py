@@ -44,7 +44,7 @@ class Family(BaseFamily):
         >>> family = wj.Family(log_gumbel, bounds={"mu": (None, None)})
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), family=family)
         >>> print(f"{1 / fit.parameters['sigma']:.3f}")
-        2.327
+        2.325
     """
 
     function: UserFunction

@@ -95,6 +95,7 @@ def read(
     Example:
         >>> data = wj.read(pd.DataFrame({"hours": [450, 1150, 2000], "failed": [1, 1, 0]}))
         >>> print(data.time, data.event)
+        [ 450. 1150. 2000.] [1. 1. 0.]
     """
     reading = read_groups(**locals())
     for warning in reading.warnings:

@@ -43,6 +43,8 @@ class Fit:
     Example:
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method="MLE", target="Shape")
         >>> print(fit.frame[["target", "estimate", "status"]].round(3))
+            target  estimate status
+        0  Shape()     2.325     ok
     """
 
     def __init__(self, reading: Reading, choices: Choices, grouped: bool) -> None:

@@ -29,6 +29,7 @@ class Estimate(Outcome):
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> estimate = fit.estimate(wj.Scale())
         >>> print(f"{estimate.value:.1f} with standard error {estimate.se:.1f}", estimate.status)
+        38.5 with standard error 7.8 ok
     """
 
     value: Real
@@ -84,6 +85,7 @@ class Interval(Outcome):
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> bounds = fit.interval(wj.Shape(), level=0.9)
         >>> print(f"{bounds.lower:.2f} to {bounds.upper:.2f}", bounds.status)
+        1.17 to 3.95 ok
     """
 
     lower: Real

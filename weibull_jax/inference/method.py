@@ -173,6 +173,7 @@ class Posterior(Inference):
     Example:
         >>> posterior = wj.posterior(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]), wj.Reference())
         >>> print(f"{1 - posterior.cdf(wj.Shape(), 1.0).value:.3f}", posterior.status)
+        0.904 ok
     """
 
     method: Method = static()

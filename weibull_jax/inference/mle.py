@@ -39,6 +39,7 @@ class MLE(Method):
     Example:
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.MLE("wald"), target=wj.Shape())
         >>> print(fit.frame[["estimate", "lower", "upper"]].round(2).values)
+        [[2.33 1.15 4.72]]
     """
 
     interval: str = static(default="likelihood-ratio")
@@ -100,6 +101,7 @@ class MaximumLikelihood(Inference):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print({name: round(float(value), 2) for name, value in fit.parameters.items()})
+        {'shape': 2.33, 'scale': 38.48}
     """
 
     method: MLE = static()

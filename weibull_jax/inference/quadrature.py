@@ -42,6 +42,7 @@ class Quadrature(Method):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> posterior = wj.posterior(data, wj.Reference(), wj.Quadrature())
         >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.3f}")
+        0.734
     """
 
     tolerance: float = static(default=1e-6)

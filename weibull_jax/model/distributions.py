@@ -62,6 +62,7 @@ class Gamma(Distribution):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> prior = wj.Independent(shape=wj.Gamma(4, 2), scale=wj.Gamma(2, 0.05))
         >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+        2.012
     """
 
     a: Real
@@ -91,6 +92,7 @@ class InverseGamma(Distribution):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> prior = wj.Independent(shape=wj.InverseGamma(4, 6), scale=wj.Gamma(2, 0.05))
         >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+        1.878
     """
 
     a: Real
@@ -120,6 +122,7 @@ class GumbelII(Distribution):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> prior = wj.Independent(shape=wj.GumbelII(2), scale=wj.Gamma(2, 0.05))
         >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+        2.048
     """
 
     b: Real
@@ -150,6 +153,7 @@ class LogNormal(Distribution):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> prior = wj.Independent(shape=wj.LogNormal(0.5, 0.5), scale=wj.Gamma(2, 0.05))
         >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+        1.903
     """
 
     mu: Real
@@ -176,6 +180,7 @@ class Uniform(Distribution):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> prior = wj.Independent(shape=wj.Uniform(1, 3), scale=wj.Gamma(2, 0.05))
         >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+        2.056
     """
 
     low: Real
@@ -226,6 +231,7 @@ class Normal(Distribution):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> prior = wj.Independent(shape=wj.Normal(2, 0.5), scale=wj.Gamma(2, 0.05))
         >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+        2.036
     """
 
     mu: Real
@@ -273,6 +279,7 @@ class Beta(Distribution):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> prior = wj.Independent(shape=wj.Beta(5, 2), scale=wj.Gamma(2, 0.05))
         >>> print(f"{wj.posterior(data, prior).estimate(wj.Shape()).value:.3f}")
+        0.813
     """
 
     a: Real

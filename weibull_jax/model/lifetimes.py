@@ -36,6 +36,7 @@ class Lifetimes(Node):
     Example:
         >>> data = wj.Lifetimes([450.0, 1150.0, 2000.0], event=[1, 1, 0], count=[1, 2, 20])
         >>> print(data.units, data.failures)
+        23.0 3.0
     """
 
     time: Real

@@ -59,7 +59,7 @@ class Reference(Prior):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> bounds = wj.posterior(data, wj.Reference()).interval(wj.Shape())
         >>> print(f"{bounds.lower:.2f} to {bounds.upper:.2f}")
-        0.82 to 3.82
+        0.67 to 3.75
     """
 
     def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:

@@ -89,6 +89,7 @@ class Shape(_Positive):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.estimate(wj.Shape()).value:.3f}")
+        2.325
     """
 
     _name = "shape"
@@ -103,6 +104,7 @@ class Scale(_Positive):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.estimate(wj.Scale()).value:.3f}")
+        38.482
     """
 
     _name = "scale"
@@ -114,6 +116,7 @@ class Theta(_Positive):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.estimate(wj.Theta()).value:.0f}")
+        4858
     """
 
     _name = "theta"
@@ -128,6 +131,7 @@ class Rate(_Positive):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.estimate(wj.Rate()).value:.2e}")
+        2.06e-04
     """
 
     _name = "rate"
@@ -146,6 +150,7 @@ class Parameter(Target):
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> target = wj.Parameter("scale")
         >>> print(f"{fit.estimate(target).value:.3f}")
+        38.482
     """
 
     name: str = static()
@@ -198,6 +203,7 @@ class Survival(Target):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.estimate(wj.Survival(20.0)).value:.3f}")
+        0.804
     """
 
     t: Real
@@ -243,6 +249,7 @@ class Hazard(Target):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.estimate(wj.Hazard(20.0)).value:.4f}")
+        0.0254
     """
 
     t: Real
@@ -263,6 +270,7 @@ class Quantile(Target):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.estimate(wj.Quantile(0.1)).value:.3f}")
+        14.621
     """
 
     p: Real
@@ -280,6 +288,7 @@ class MeanLife(Target):
     Example:
         >>> fit = wj.mle(wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0]))
         >>> print(f"{fit.estimate(wj.MeanLife()).value:.3f}")
+        34.096
     """
 
     def link(self, point: Point) -> Real:

@@ -100,6 +100,7 @@ def tune(
         ...     return wj.risk(rule, wj.Design(4, 1.0, 1.0), wj.Scale(), wj.SquaredError(), **options)
         >>> tuned = wj.tune(objective, {"factor": 1.0}, key=jax.random.key(0))
         >>> print(f"{tuned.values['factor']:.1f}")  # n / (n + 1)
+        0.8
     """
     with _progress_bar(steps, sys.stderr.isatty() if progress is None else progress) as report:
         found = search(objective, start, bounds, optimiser, steps, key, resample, report)

@@ -42,6 +42,7 @@ def simulate(estimator: Estimator, design: Design, target: Any, *, key: Any, rep
         >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
         >>> found = wj.simulate(mle, design, wj.Shape(), key=jax.random.key(0), replications=1000)
         >>> print(f"{found.value.mean():.2f}")
+        2.14
     """
     as_estimator(estimator).check(as_design(design), [target := as_target(target)])
     count = whole(replications, "replications", 1, MAX_KEPT_REPLICATIONS)

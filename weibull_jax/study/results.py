@@ -36,6 +36,7 @@ class Results:
         >>> grid = {"n": [10, 40], "shape": 2.0, "scale": 1.0}
         >>> study = wj.Study(grid=grid, estimators={"method": "MLE"}, targets="Shape", measures="bias")
         >>> print(study.run().where("n == 40").frame.value.round(3).tolist())
+        [0.071]
     """
 
     frame: pd.DataFrame

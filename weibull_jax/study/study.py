@@ -61,6 +61,9 @@ class Study:
         >>> grid = {"n": [10, 40], "shape": 2.0, "scale": 1.0}
         >>> study = wj.Study(grid=grid, estimators={"method": "MLE"}, targets="Shape", measures="bias")
         >>> print(study.run().frame[["n", "value", "mcse"]].round(3))
+            n  value   mcse
+        0  10  0.336  0.007
+        1  40  0.071  0.003
     """
 
     def __init__(

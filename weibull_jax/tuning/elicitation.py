@@ -90,6 +90,7 @@ def elicit(
         >>> said = [wj.Statement(0, 100, 0.1), wj.Statement(0, 400, 0.6)]
         >>> found = wj.elicit(wj.Independent(scale=wj.Gamma(2, 0.01)), said, known_shape=2.0)
         >>> print(found.status, found.probabilities.round(2))
+        ok [0.1 0.6]
     """
     template, statements = as_proper(template, "the template"), checked_statements(statements)
     known_shape, tolerance = checked_shape(known_shape), real(tolerance, "tolerance", "positive")

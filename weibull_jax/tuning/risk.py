@@ -77,6 +77,7 @@ def risk(
         >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
         >>> options = {"key": jax.random.key(0), "replications": 1000}
         >>> print(f"{wj.risk(mle, design, wj.Shape(), wj.SquaredError(), **options):.3f}")
+        0.187
     """
     result = _risk(
         _cell(estimator, design, target), None, *_shared(estimator, target, loss, level, key, replications)
@@ -105,6 +106,7 @@ def bayes_risk(
         >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
         >>> options = {"key": jax.random.key(0), "replications": 1000} | {"truths": wj.Independent(scale=wj.Gamma(4, 4))}
         >>> print(f"{wj.bayes_risk(mle, design, wj.Scale(), wj.SquaredError(), **options):.3f}")
+        0.018
     """
     cell, truths = _cell(estimator, design, target), single_numbers(as_truths(truths, design.family))
     result = _risk(cell, truths, *_shared(estimator, target, loss, level, key, replications))
@@ -131,6 +133,7 @@ def worst_risk(
         >>> mle, designs = wj.Estimator(wj.MLE()), [wj.Design(20, shape, 1.0) for shape in (1.0, 2.0)]
         >>> options = {"key": jax.random.key(0), "replications": 1000}
         >>> print(f"{wj.worst_risk(mle, designs, wj.Shape(), wj.SquaredError(), **options):.3f}")
+        0.187
     """
     if not isinstance(designs, Sequence) or not designs:
         raise InputError(f"designs must be a list with at least one design, not {designs!r}.")

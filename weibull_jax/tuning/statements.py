@@ -27,6 +27,7 @@ class Statement:
 
     Example:
         >>> print(wj.Statement(1, None, 0.9, target=wj.Shape()))
+        P(1 < Shape() < inf) = 0.9
     """
 
     low: Any

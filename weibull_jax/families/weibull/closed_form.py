@@ -54,6 +54,7 @@ class ClosedForm(Method):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> posterior = wj.posterior(data, wj.Reference(), wj.ClosedForm(), known_shape=2.0)
         >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.3f}")
+        0.758
     """
 
     interval: str = static(default="equal-tailed")

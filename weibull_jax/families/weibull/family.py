@@ -24,7 +24,7 @@ class Weibull(SmallestExtreme):
     Example:
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> print(f"{wj.mle(data, family=wj.families.Weibull()).shape:.3f}")
-        2.327
+        2.325
     """
 
     names, row_cost = ("shape", "scale"), 1.0

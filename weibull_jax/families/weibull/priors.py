@@ -100,6 +100,7 @@ class Jeffreys(PowerPrior):
     Example:
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> print(f"{wj.posterior(data, wj.Jeffreys()).estimate(wj.Shape()).value:.3f}")
+        2.280
     """
 
     def powers(self) -> tuple[Real, Real]:
@@ -115,6 +116,7 @@ class ExtendedJeffreys(PowerPrior):
     Example:
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> print(f"{wj.posterior(data, wj.ExtendedJeffreys(0.4)).estimate(wj.Shape()).value:.3f}")
+        3.045
     """
 
     c: Real

@@ -56,6 +56,7 @@ class Laplace(Method):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> posterior = wj.posterior(data, wj.Reference(), wj.Laplace())
         >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.3f}")
+        0.724
     """
 
     coordinates: str = static(default="scale")

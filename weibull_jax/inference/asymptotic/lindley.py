@@ -45,6 +45,7 @@ class Lindley(Method):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> posterior = wj.posterior(data, wj.Reference(), wj.Lindley())
         >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.3f}")
+        0.730
     """
 
     diagonal: bool = static(default=False)

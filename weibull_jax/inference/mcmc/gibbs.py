@@ -53,6 +53,7 @@ class Gibbs(Method):
         >>> data = wj.Lifetimes([12.0, 25.0, 31.0, 44.0, 58.0])
         >>> posterior = wj.posterior(data, wj.Reference(), wj.Gibbs(), key=jax.random.key(0))
         >>> print(f"{posterior.estimate(wj.Survival(20.0)).value:.1f}")
+        0.7
     """
 
     draws: int = static(default=4096)
