@@ -50,7 +50,9 @@ def test_under_lindley_a_bare_function_gives_the_built_in_estimate(loss):
 
 
 def test_the_minimiser_serves_a_target_of_either_sign():
-    bayes_estimate = jax.jit(lambda values: wj.Loss(lambda e, t: (e - t) ** 4).bayes_estimate(Points(values)).value)
+    bayes_estimate = jax.jit(
+        lambda values: wj.Loss(lambda e, t: (e - t) ** 4).bayes_estimate(Points(values)).value
+    )
     assert bayes_estimate(np.array([1.0, -7.0])) == approx(-3.0, rel=1e-10)
 
 

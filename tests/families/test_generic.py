@@ -1,5 +1,9 @@
 """A Weibull given only as its log survival, against the Weibull's own algebra."""
 
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -65,7 +69,9 @@ def test_posteriors(name, method):
         )
         assert ours.log_marginal_likelihood == approx(fast.log_marginal_likelihood, abs=1e-6, nan_ok=True)
         draws = ours.sample(jax.random.key(0), 20_000)["shape"]
-        assert draws.mean() == approx(fast.estimate(wj.Shape()).value, abs=4 * float(draws.std()) / 20_000**0.5)
+        assert draws.mean() == approx(
+            fast.estimate(wj.Shape()).value, abs=4 * float(draws.std()) / 20_000**0.5
+        )
 
 
 def test_gibbs():
@@ -76,6 +82,18 @@ def test_gibbs():
     sampled = chains.estimate(wj.Shape())
     assert sampled.status == "ok" and sampled.error < 0.02
     assert sampled.value == approx(exact.value, abs=4 * float(sampled.error))
+
+
+def test_a_stored_program_that_calls_lapack_loads_in_a_new_process(tmp_path):
+    script = (
+        "import jax; jax.config.update('jax_enable_x64', True); import weibull_jax as wj;"
+        "root = lambda data: jax.numpy.linalg.cholesky(jax.numpy.diag(data.time * 0 + 4))[0, 0];"
+        "design, key = wj.Design(3, 1.0, 1.0), jax.random.key(0);"
+        "print(wj.simulate(wj.Estimator(root), design, wj.Shape(), key=key, replications=1).value)"
+    )
+    for _ in range(2):
+        environment = os.environ | {"WEIBULL_JAX_CACHE": str(tmp_path)}
+        assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "[2.]\n"
 
 
 def test_known_parameters():

@@ -29,10 +29,18 @@ def lossy(t, mean):
     return jnp.log(1 - (1 - jnp.exp(-t / mean)))
 
 
+def two_modes(t, a, b, c, d):
+    return -a * t**b - c * t**d
+
+
+ONE_MODE = np.random.default_rng(2).weibull(1.5, 30) * 2
+
+
 @pytest.mark.parametrize(
     ("family", "data"),
     [
         pytest.param(product, plain(TEN), id="not identified"),
+        pytest.param(two_modes, wj.Lifetimes(ONE_MODE, ONE_MODE < 2), id="a flat ridge that curves"),
         pytest.param(lomax, plain(TEN), id="a ridge towards the exponential"),
         pytest.param(linear_hazard, plain(TEN**4), id="highest at b = 0"),
         pytest.param(F.LogLogistic(), plain([2.0, 2.0, 2.0]), id="no spread"),
@@ -84,6 +92,16 @@ def test_lost_digits_are_told_and_never_returned():
 def test_an_infinite_mean_is_no_number():
     fit = wj.mle(plain(TEN**4), family=F.LogLogistic())
     assert fit.shape < 1 and fit.estimate(wj.MeanLife()).status == "undefined"
+
+
+def test_an_interval_for_the_mean_may_reach_infinity():
+    times = TEN**2
+    bounds = wj.posterior(plain(times), wj.Reference(), family=F.LogLogistic()).interval(wj.MeanLife())
+    shape, scale = np.exp(np.meshgrid(np.linspace(-2, 2, 600), np.linspace(-4, 4, 600)))
+    weights = np.exp(stats.fisk.logpdf(times[:, None, None], shape, scale=scale).sum(0))
+    means = np.where(shape > 1, scale / np.sinc(1 / shape), np.inf)
+    assert bounds.upper == np.inf
+    assert weights[means < float(bounds.lower)].sum() / weights.sum() == approx(0.025, abs=2e-4)
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ class BaseLoss(Term):
         return expectation.minimise(self)
 
     def moments(self) -> Moments:
-        """Return the moments that `bayes_estimate` asks for, so that Laplace's method can find each beforehand."""
+        """Return the moments that `bayes_estimate` asks for. Laplace's method finds each beforehand."""
         return Moments()
 
     @property

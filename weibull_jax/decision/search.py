@@ -134,7 +134,12 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
     error = jnp.where(is_clear & (well.lead > 2 * risk_error), error, spread)
     value, height = jnp.where(is_clear, value, well.estimates[1]), jnp.where(is_clear, height, well.risks[1])
     edge = _edge(fixed_loss, well, centre + spread * floats([-0.9, 1.1]))
-    on_edge = edge.value, edge.risk, jnp.inf, jnp.where(well.lead > 2 * risk_error, 1e-3 * step, spread)
+    on_edge: tuple[Real, ...] = (
+        edge.value,
+        edge.risk,
+        jnp.inf,
+        jnp.where(well.lead > 2 * risk_error, 1e-3 * step, spread),
+    )
     value, height, curvature, error = (
         jnp.where(edge.switch.any(), *pair)
         for pair in zip(on_edge, (value, height, curvature, error), strict=True)

@@ -56,7 +56,7 @@ class Loss(BaseLoss):
         return self.function.code.arity == 3
 
     def given(self, mle: Real) -> "Loss":
-        """Return a balanced loss as one of (estimate, truth), for a sample whose MLE of the target is this."""
+        """Return a balanced loss as one of (estimate, truth), given a sample's MLE of the target."""
         return self._with(function=self.function.with_last(mle))
 
     def judge(self, estimate: Real, truth: Real, mle: Real) -> Real:

@@ -136,7 +136,7 @@ class BaseFamily(Term):
 
 
 class LogLocationScale(BaseFamily):
-    """A family in which z = slope (log t - location) has one standard distribution: a line on its own paper."""
+    """A family in which z = slope (log t - location) has one distribution: a line on its own paper."""
 
     line_names: ClassVar[tuple[str, str | None]] = ("scale", "shape")  # what sets the location, and the slope
 

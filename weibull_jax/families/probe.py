@@ -44,15 +44,14 @@ def character(function: UserFunction, ends: tuple[Ends, ...]) -> Character:
 
 @lru_cache(maxsize=256)
 def _probe(code: Code, ends: tuple[Ends, ...]) -> Character:
-    function = UserFunction(code)
+    function, arguments = UserFunction(code), code.arguments
+    assert isinstance(arguments, tuple)
     limits = [Constraint(*each) for each in ends]
     found = jax.tree.map(np.asarray, _survey(_COORDINATES[:, : len(ends)], function=function, limits=limits))
     values, log_s, change, slope, effects = found
     with np.errstate(all="ignore"):
         for row, at in zip(log_s, values, strict=True):
-            where = ", ".join(
-                f"{name} = {value:.3g}" for name, value in zip(code.arguments[1:], at, strict=True)
-            )  # type: ignore[index]
+            where = ", ".join(f"{name} = {value:.3g}" for name, value in zip(arguments[1:], at, strict=True))
             if fault := _fault(row):
                 raise InputError(f"the family {function!r} must return log S(t), but with {where} {fault}")
         hazard = -log_s
@@ -82,12 +81,12 @@ def _fault(log_s: np.ndarray) -> str:
 
     is_alive = ~np.logical_or.accumulate(log_s < -30)
     if (bad := np.isnan(log_s) & is_alive & (np.abs(_LOG_AGES) < 7)).any():
-        return f"it is NaN at t = {age(bad)}. Before a threshold it must be 0: use jnp.maximum(t - threshold, 0)."
+        return f"it is NaN at t = {age(bad)}. Before a threshold it must be 0: use jnp.maximum(t - it, 0)."
     if (bad := (log_s > 1e-12) & is_alive & (np.abs(_LOG_AGES) < 40)).any():
-        return f"it is positive at t = {age(bad)}. For a cumulative hazard, put a minus before it; for S itself, take its log."
+        return f"it is positive at t = {age(bad)}. Negate a cumulative hazard, and take the log of S itself."
     rises = np.append(np.diff(log_s) > 1e-12 + 1e-6 * np.abs(log_s[1:]), False)
     if (bad := rises & (np.abs(_LOG_AGES) < 40) & (np.append(log_s[1:], 0) > -25)).any():
-        return f"it rises with age at t = {age(bad)}. Is it the log of the density, or of the distribution function?"
+        return f"it rises with age at t = {age(bad)}. Is it the log of the density, or of F?"
     seen = log_s[~np.isnan(log_s)]
     if seen.size and seen.max() < -0.01:
         return f"it starts at {seen.max():.3g}, not at 0, so some units would have failed before age 0."

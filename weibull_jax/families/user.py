@@ -22,8 +22,9 @@ from weibull_jax.numerics.vectorised import call_vectorised
 MOST_PARAMETERS = 4
 # A study's grid and results use these for other things, and users' functions ask for the last two.
 RESERVED = frozenset(
-    """n censoring family fitted_family assumes method prior loss known known_shape target measure value mcse used
-    failed warned note difference difference_mcse paired estimator cell repeat truth data""".split()  # noqa: SIM905
+    """n censoring family fitted_family assumes method prior loss known known_shape target measure
+    value mcse used failed warned note difference difference_mcse paired estimator cell repeat truth data
+    lower upper""".split()  # noqa: SIM905
 )
 
 
@@ -55,8 +56,8 @@ class Family(BaseFamily):
         names = arguments[1:]
         if not 1 <= len(names) <= MOST_PARAMETERS:
             raise InputError(
-                f"the family {label} takes {inspect.signature(log_survival)}. It must take the age and then one to "
-                f"{MOST_PARAMETERS} parameters, with no defaults, such as (t, shape, scale)."
+                f"the family {label} takes {inspect.signature(log_survival)}. It must take the age "
+                f"and then one to {MOST_PARAMETERS} parameters, with no defaults, such as (t, shape, scale)."
             )
         if taken := RESERVED.intersection(names):
             raise InputError(

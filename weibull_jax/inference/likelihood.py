@@ -71,7 +71,7 @@ class Chains(NamedTuple):
 
 
 class Likelihood(Node):
-    """A sample under a family. `maximum` is the MLE if `cause` allows one, and else a point to search from."""
+    """A sample under a family. `maximum` is the MLE if `cause` allows one, or else a start for searches."""
 
     maximum: Point
     log_likelihood: Real
@@ -105,7 +105,7 @@ class Likelihood(Node):
         raise NotImplementedError
 
     def ratio_bounds(self, target: Target, drop: Real) -> Real:
-        """Return the target's link at both ends of the region within `drop` of the greatest log-likelihood."""
+        """Return the target's link at both ends of the region within `drop` of the maximum."""
         raise NotImplementedError
 
     def propriety(self, prior: Prior) -> Real:

@@ -106,7 +106,7 @@ class MaximumLikelihood(Inference):
 
     method: MLE = static()
     repetition: Any
-    stream: Stream | None
+    stream: Any  # only for a bootstrap
 
     @property
     def parameters(self) -> dict[str, Real]:

@@ -66,7 +66,7 @@ def argument_names(
     asked = [each for each in arguments if each.default is each.empty or each.name in always]
     if not asked or any(each.kind not in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY) for each in asked):
         raise InputError(
-            f"the {role} {function_name(function)} takes ({', '.join(map(str, arguments))}). Its arguments are "
-            "passed by name, so name each one that it needs, with no default and no * or /."
+            f"the {role} {function_name(function)} takes ({', '.join(map(str, arguments))}). "
+            "Its arguments are passed by name, so name each one that it needs, with no default and no * or /."
         )
     return tuple(each.name for each in asked)

@@ -164,8 +164,8 @@ class MadePrior(Prior):
     def _checked(self, result: Any) -> tuple[Prior, Real]:
         if not (isinstance(result, Prior) or callable(result)) or isinstance(as_prior(result), MadePrior):
             raise InputError(
-                f"the prior {self!r} asks for {' and '.join(self.function.names)}, so it must return a prior, such "
-                f"as wj.Independent(shape=..., scale=...), not {type(result).__name__}."
+                f"the prior {self!r} asks for {' and '.join(self.function.names)}, so it must return "
+                f"a prior, such as wj.Independent(shape=..., scale=...), not {type(result).__name__}."
             )
         prior = single_numbers(as_prior(result))
         leaves, structure = jax.tree.flatten(prior)

@@ -105,8 +105,8 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.FEW_RESAMPLES: (
         "unreliable",
         "too few usable resamples",
-        "Too many resamples had no MLE, or there are too few for this level, so the bootstrap cannot place the "
-        "ends. Ask for more resamples, or use the likelihood-ratio interval.",
+        "Too many resamples had no MLE, or there are too few for this level, so the bootstrap cannot "
+        "place the ends. Ask for more resamples, or use the likelihood-ratio interval.",
     ),
     Cause.HEAVY_TAIL: (
         "tail-sensitive",
@@ -130,8 +130,9 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.LOST_DIGITS: (
         "undefined",
         "the family's function loses its digits here",
-        "This needs the family's log survival so far into a tail that its function gives only rounding noise, "
-        "as log(1 - F) does. Write it with jnp.log1p and jnp.expm1, so that nothing near 1 is subtracted from 1.",
+        "This needs the family's log survival so far into a tail that its function gives only rounding "
+        "noise, as log(1 - F) does. Write it with jnp.log1p and jnp.expm1, so that nothing near 1 is "
+        "subtracted from 1.",
     ),
     Cause.NO_ESTIMATE: (
         "undefined",
@@ -148,7 +149,8 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "no-maximum",
         "likelihood highest at an edge",
         "The likelihood keeps rising along a ridge, onto a plateau or up to a boundary of the parameters, so "
-        "no point is its maximum. Fit a family with fewer parameters, give one as known, or use a proper prior.",
+        "no point is its maximum. Fit a family with fewer parameters, give one as known, or use a "
+        "proper prior.",
     ),
     Cause.NOT_IDENTIFIED: (
         "no-maximum",

@@ -25,7 +25,10 @@ T = TypeVar("T")
 
 # JAX keeps the traces of inner functions, such as the branches of `lax.cond`, until this value changes.
 _AFRESH, _TURNS = jax.make_user_context(default_value=None), itertools.count()
-_IN_JAX = "It must return one number, computed with jax.numpy: no math or numpy functions, and jnp.where in place of if."
+_IN_JAX = (
+    "It must return one number, computed with jax.numpy: no math or numpy functions, "
+    "and jnp.where in place of if."
+)
 
 
 class Code:
@@ -56,7 +59,7 @@ class Code:
         )
 
     def record(self, programs: list[Any], outputs: Any = "") -> tuple[Real, ...]:
-        """Keep the first of these traces, and a digest of all. Return the traced numbers that it closes over."""
+        """Keep the first of these traces, and a digest of all. Return the tracers that it closes over."""
         traced = programs[0]
         self.program = traced.jaxpr
         self.constants = [None if isinstance(c, jax.core.Tracer) else _copied(c) for c in traced.consts]

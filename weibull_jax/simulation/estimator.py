@@ -26,8 +26,8 @@ class Estimator(Node):
     """A rule from a sample to an estimate.
 
     Args:
-        method: Such as `MLE()` or `Lindley()`. Or a JAX function that asks by name for any of `data`, `target`,
-            `truth`, `level` and `key`, and returns parameters by name, or the target's estimate: a number, or
+        method: Such as `MLE()` or `Lindley()`. Or a JAX function that asks by name for `data`, `target`,
+            `truth`, `level` or `key`, and returns parameters by name, or the target's estimate: a number, or
             `{"value", "lower", "upper"}`. Only a Bayesian method takes a prior and a loss.
         prior: A prior, a JAX log density, or a function of `data` or `truth` that returns a prior.
         loss: A loss, or a JAX function of (estimate, truth). `SquaredError()` by default.

@@ -29,11 +29,11 @@ from weibull_jax.study.settings import Settings
 T = TypeVar("T")
 
 _BUCKETS = (32, 128, 512, 2048)  # rows that samples are padded to, so that other studies share their programs
-_SECONDS_TO_COMPILE = 2.0  # about what one more size of sample costs
+_SECONDS_TO_COMPILE = 2.0  # about what one more size of a Weibull's sample costs
 
 
 class Program(NamedTuple):
-    """What a worker needs. `work` is the most replications that it may run, weighed by their families' cost."""
+    """What a worker needs. `work` is the most replications that it may run, times their `_weight`."""
 
     job: Job
     posteriors: list[list[int]]
@@ -116,22 +116,12 @@ class Plan:
     @cached_property
     def groups(self) -> list[Group]:
         grid, series = self.settings.grid, self.settings.grid.series
-        sizes, family = (
-            sorted({each.design.n for each in series}),
-            max(grid.families, key=lambda each: each.row_cost),
-        )
-        rows = _padded_rows(
-            sizes,
-            self._seconds(1, 0, family) - self._seconds(0, 0, family),
-            len(grid) * self.settings.replications // len(sizes),
-        )
-        if any("data" in rule.needs for rule in self.settings.estimators):  # users' functions see no padding
-            rows = dict.fromkeys(sizes)
+        rows = {family: self._rows(family) for family in grid.families}
         families = dict(zip(grid.families, self.program.frozen(grid.families), strict=True))
         cells = [
-            self.program.frozen(as_float64(design.cell(rows[design.n])._with(family=None)))._with(
-                family=families[design.family]
-            )
+            self.program.frozen(
+                as_float64(design.cell(rows[design.family][design.n])._with(family=None))
+            )._with(family=families[design.family])
             for design, _ in series
         ]
         groups = []
@@ -146,6 +136,18 @@ class Plan:
             )
             groups.append(Group(stacked, self.truth[places, 0], places))
         return groups
+
+    def _rows(self, family: BaseFamily) -> dict[int, int | None]:
+        """Return the rows that each n of this family is padded to."""
+        own = [each for each in self.settings.grid.series if each.design.family == family]
+        sizes = sorted({each.design.n for each in own})
+        if any("data" in rule.needs for rule in self.settings.estimators):  # users' functions see no padding
+            return dict.fromkeys(sizes)
+        replications = sum(len(each.places) for each in own) * self.settings.replications // len(sizes)
+        fitted = [family, *(rule.family for rule in self.settings.estimators if rule.family)]
+        compiling = _SECONDS_TO_COMPILE * (1 if all(each.row_cost == 1 for each in fitted) else 5)
+        seconds_a_row = self._seconds(1, 0, family) - self._seconds(0, 0, family)
+        return _padded_rows(sizes, compiling / (seconds_a_row * replications))
 
     def no_sums(self) -> Sums:
         settings, job = self.settings, self.program.job
@@ -202,9 +204,8 @@ def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]
     return list(everyone.values()), [place[partners.get(label, label)] for label in everyone]
 
 
-def _padded_rows(sizes: list[int], seconds_a_row: float, replications: int) -> dict[int, int | None]:
-    """Pad each n as far as that costs less than compiling: to a larger n's rows, to a usual size, or not."""
-    spare = _SECONDS_TO_COMPILE / (seconds_a_row * replications)
+def _padded_rows(sizes: list[int], spare: float) -> dict[int, int | None]:
+    """Pad each n by up to `spare` rows, which cost what compiling does: to a larger n's, or a usual size."""
     rows, found = 0, {}
     for n in sorted(sizes, reverse=True):
         if not rows or rows - n > max(spare, n if len(sizes) > 3 else 0):

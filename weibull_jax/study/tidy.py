@@ -50,7 +50,9 @@ def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
     columns["measure"] = labels(3, [measure.name for measure in settings.measures])
     parts = [_measured(measure, plan, progress) for measure in settings.measures]
     columns |= {name: np.stack([part[name] for part in parts], -1) for name in parts[0]}
-    names = RESULT_COLUMNS if settings.baseline is None else (*RESULT_COLUMNS, *BASELINE_COLUMNS)
+    names: tuple[str, ...] = (
+        RESULT_COLUMNS if settings.baseline is None else (*RESULT_COLUMNS, *BASELINE_COLUMNS)
+    )
     parameters = [name for name in cells if name not in (*names, "family")]
     names = (*names, FAMILY_COLUMNS[0], *parameters, *FAMILY_COLUMNS[1:])
     frame = pd.DataFrame({name: np.broadcast_to(columns[name], shape).ravel() for name in names})

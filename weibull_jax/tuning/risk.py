@@ -104,7 +104,8 @@ def bayes_risk(
 
     Example:
         >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
-        >>> options = {"key": jax.random.key(0), "replications": 1000} | {"truths": wj.Independent(scale=wj.Gamma(4, 4))}
+        >>> options = {"key": jax.random.key(0), "replications": 1000}
+        >>> options["truths"] = wj.Independent(scale=wj.Gamma(4, 4))
         >>> print(f"{wj.bayes_risk(mle, design, wj.Scale(), wj.SquaredError(), **options):.3f}")
         0.018
     """
@@ -124,7 +125,9 @@ def worst_risk(
     level: Real = None,
     has_aux: bool = False,
 ) -> Any:
-    """Return the greatest `risk` among several designs, on the same random numbers. The arguments are as there.
+    """Return the greatest `risk` among several designs, on the same random numbers.
+
+    The other arguments are as there.
 
     Args:
         designs: A list. Each of the details is then an array, with one element for each design.

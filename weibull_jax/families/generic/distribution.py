@@ -25,6 +25,11 @@ _OFFSETS = np.arange(_STENCIL) - (_STENCIL - 1) / 2
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_OFFSETS))
 
 
+def _huge() -> float:
+    """Return what stands for an infinite link."""
+    return by_precision(1e100, 1e15)
+
+
 class Links(Node):
     """Weights and links in rows along one `axis`, with any axes within it summed."""
 
@@ -39,7 +44,7 @@ class Links(Node):
     def of(cls, weights: Real, links: Real, counts: tuple[int, ...], axis: int) -> "Links":
         shape = math.prod(counts[:axis]), counts[axis], -1
         weights, links = weights.reshape(shape).sum(-1), links.reshape(shape)
-        huge = by_precision(1e100, 1e15)
+        huge = _huge()
         links = jnp.clip(links[..., links.shape[-1] // 2], -huge, huge)
         fixed, plain = jax.lax.stop_gradient((weights, links))
         is_heavy = (fixed > 0.01 * fixed.max()) & (jnp.abs(plain) < huge)
@@ -65,6 +70,14 @@ class NodeDistribution(Distribution):
 
     def probability(self, z: Real) -> Real:
         return self._below(*self._cut(z)[:2]).sum() / self.source.series.mass.sum()
+
+    def quantile(self, probability: Real) -> Real:
+        """A mean life may be infinite over a whole region. Nodes place its edge only to within a step."""
+        weights, is_infinite = self.source.weights, self.source.links >= _huge()
+        inner = is_infinite & jnp.roll(is_infinite, 1, 0) & jnp.roll(is_infinite, -1, 0)
+        inner &= jnp.roll(is_infinite, 1, 1) & jnp.roll(is_infinite, -1, 1)
+        is_beyond = jnp.where(inner, weights, 0.0).sum() > (1 - probability) * weights.sum()
+        return jnp.where(is_beyond, jnp.inf, super().quantile(jnp.where(is_beyond, 0.01, probability)))
 
     def checked_probability(self, z: Real) -> tuple[Real, Real]:
         position, rising, slip = self._cut(z)
@@ -101,7 +114,7 @@ class NodeDistribution(Distribution):
         return jnp.where(series.mass > 0, jnp.where(rising, before, series.mass - before), 0.0)
 
     def _cut(self, z: Real) -> tuple[Real, Real, Real]:
-        """Return each row's position at which the link is z, whether it rises there, and that position's error."""
+        """Return where in each row the link is z, whether it rises there, and that position's error."""
         links, weights = self.source.links, jax.lax.stop_gradient(self.source.weights)
 
         def at(array: Real, index: Real) -> Real:

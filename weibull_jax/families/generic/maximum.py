@@ -22,6 +22,7 @@ from weibull_jax.runtime.stages import may_be_differentiated, stage
 
 _BEST_STARTS, _SCATTERED_STARTS = 4, 8
 _MOST_STEPS, _MOST_THOROUGH_STEPS = 40, 300
+_CLEAR = 3e3  # a variance, over what it would be with the other parameters known. Beyond it, look again
 _WIDEST = 1e3  # a log parameter's standard error. Beyond it the likelihood is flat to rounding
 
 
@@ -91,10 +92,16 @@ def _search(rows: Rows, known: dict[str, Real], *, family: Any, thorough: bool) 
             return rows.log_likelihood(family, chart.point(x).values)
 
         if thorough:
-            end = climb(height, x, _MOST_THOROUGH_STEPS, hopeless=rows.cause > 0)
-        else:  # every sample comes this way, so its speed is worth more code
-            end = climb(height, x, _MOST_STEPS, hopeless=rows.cause > 0, jet=partial(Jet.of, height))
-        return end, verdict(end, x, chart)
+            # A flat ridge seems to curve until its crest is reached exactly, so the search is run twice.
+            def search(x: Coordinates, _: None) -> tuple[Coordinates, Summit]:
+                end = climb(height, x, _MOST_THOROUGH_STEPS, hopeless=rows.cause > 0)
+                return end.x, end
+
+            end = jax.tree.map(lambda both: both[1], jax.lax.scan(search, x, length=2)[1])
+            return end, verdict(end, x, chart)
+        # Every sample comes this way, so its speed is worth more code.
+        end = climb(height, x, _MOST_STEPS, hopeless=rows.cause > 0, jet=partial(Jet.of, height))
+        return end, verdict(end, x, chart, _CLEAR)
 
     start = tuple(part[jnp.argmin(misfits)] for part in candidates)
     if not thorough:
@@ -122,12 +129,14 @@ def scatter(size: int, count: int) -> Real:
     return floats(np.concatenate([offsets, -offsets], 1))
 
 
-def verdict(end: Summit, start: Coordinates, chart: FreeCoordinates) -> Real:
+def verdict(end: Summit, start: Coordinates, chart: FreeCoordinates, most_inflation: float = 1e10) -> Real:
     """Tell a maximum from a point on a ridge or a plateau, where a search stops too."""
     columns, hessian = covariance_columns(end.jet.curvature, forced=True), as_rows(end.jet.curvature)
     variances = [sum(column[i] ** 2 for column in columns) for i in range(len(start))]
     inflation = jnp.stack([jnp.abs(hessian[i][i]) * each for i, each in enumerate(variances)])
-    is_singular = ~((inflation < by_precision(1e10, 1e5)) & (inflation > 1e-3)).all()
+    is_singular = ~(
+        (inflation < by_precision(most_inflation, min(most_inflation, 1e5))) & (inflation > 1e-3)
+    ).all()
     logs = [i for i, ends in enumerate(chart.constraints) if not ends.is_free]
     is_flat = ~jnp.array([variances[i] < _WIDEST**2 for i in logs], bool).all()
     has_run_off = jnp.array([jnp.abs(end.x[i] - start[i]) > 8 for i in logs], bool).any()

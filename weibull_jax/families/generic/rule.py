@@ -1,4 +1,4 @@
-"""The trapezoid rule for one to three free parameters. Each inner axis is centred on its own conditional mode."""
+"""The trapezoid rule for one to three free parameters. Each inner axis is about its conditional mode."""
 
 import math
 from collections.abc import Hashable
@@ -199,7 +199,7 @@ def _place(
 
 
 def _reach(f: Field, mode: Real, sd: Real, rule: NestedRule) -> Real:
-    """Return the distances, on both sides, at which a density of one variable has fallen to the rule's depth."""
+    """Return the distance, on each side, at which a density has fallen to the rule's depth."""
     top, sides = f((mode,)), floats([-1.0, 1.0])
 
     def step(_: int, state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:

@@ -21,7 +21,7 @@ _RUNAWAY = 30.0  # in a log parameter: a wall so far out is the end of floating 
 
 
 class Survey(Node):
-    """`chart` is about the highest mode, within the prior's bounds, and `columns` factor the covariance there.
+    """`chart` is about the highest mode, within the prior's bounds, and `columns` factor its covariance.
 
     The rest describe where each search ended, and that mode's share of the mass by Laplace's method.
     """

@@ -6,7 +6,7 @@ With the cumulative hazard H(t) = exp(level + shape y) at centred log time y,
           - sum over survived stretches of the rise in H
           + sum over failure intervals of log(1 - exp(-rise in H)).
 
-The data meet only the shape, so a `LikelihoodGivenShape` holds their sums at one shape and serves every level.
+The data meet only the shape, so a `LikelihoodGivenShape` holds their sums at one shape, for every level.
 """
 
 from collections.abc import Callable

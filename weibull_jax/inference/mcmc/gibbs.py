@@ -117,7 +117,7 @@ def _run_chains(
     cause = worst(cause, when(~is_mixed, Cause.POOR_MIXING))
     return SampledPosterior(
         cause,
-        None,
+        None,  # type: ignore[arg-type]
         method,  # type: ignore[arg-type]
         points,
         worst_r_hat,
