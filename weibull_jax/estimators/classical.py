@@ -229,7 +229,8 @@ class _Matching(Classical):
         p, order = chart.point(x).values, len(chart.names)
         steeper = family.of_line(family.line(p)[0], jnp.asarray(order + 1.0))
         lighter = chart.locate(tuple(steeper[name] for name in chart.names), x)
-        return choose(jnp.isfinite(self.of_family(family, p, order)), x, lighter)
+        exist = jnp.isfinite(self.of_family(family, p, 1) + self.of_family(family, p, order))
+        return choose(exist, x, lighter)
 
     def accepts(self, end: Summit) -> Real:
         return end.jet.value > -by_precision(1e-7, 1e-4)
