@@ -264,3 +264,10 @@ def test_moments_are_matched_though_the_sample_suggests_infinite_ones(method):
         assert stats.fisk.var(shape, 0, scale) == pytest.approx(time.var())
     else:
         assert time.mean() / shape == pytest.approx(stats.lmoment(time, 2))
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.3, 1.0, 3.0, 50.0, 1000.0])
+def test_a_weibulls_moments_are_matched_at_any_shape(shape):
+    time = stats.weibull_min(shape).rvs(70, random_state=3)
+    found, scale = values("Moments()", wj.Lifetimes(time, np.ones(70), count=np.ones(70)))
+    np.testing.assert_allclose(stats.weibull_min.stats(found, 0, scale), [time.mean(), time.var()], rtol=1e-8)

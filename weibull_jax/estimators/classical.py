@@ -1,15 +1,14 @@
 """The classical rivals of the MLE: regression on ranks, minimum distances, spacings and moments."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
 
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.criterion import Classical, fitted_line, too_few
+from weibull_jax.estimators.weibull_moments import by_l_moments, by_moments
 from weibull_jax.families.base import BaseFamily, LogLocationScale, Values
 from weibull_jax.families.generic.point import FreeCoordinates
 from weibull_jax.inference.method import Case, DataKind
@@ -189,6 +188,16 @@ class MaximumSpacing(Classical):
 class _Matching(Classical):
     """It makes as many summaries of the distribution equal the sample's as there are free parameters."""
 
+    def point(
+        self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
+    ) -> tuple[Real, Point]:
+        if family.space().is_weibull and not known:
+            return _of_weibull(case.ordered, method=self, family=family)
+        return super().point(family, known, case, stream)
+
+    def of_weibull(self, sample: Ordered) -> dict[str, Real]:
+        raise NotImplementedError
+
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
         raise NotImplementedError
 
@@ -256,6 +265,9 @@ class Moments(_Matching):
         with using(lanes._replace(single_precision=False)):
             return super().point(family, known, case._replace(ordered=wide), stream)
 
+    def of_weibull(self, sample: Ordered) -> dict[str, Real]:
+        return by_moments(sample)
+
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
         return (sample.failed * times**order).sum() / sample.units
 
@@ -279,12 +291,8 @@ class LMoments(_Matching):
         1.754
     """
 
-    def point(
-        self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
-        if family.space().is_weibull and not known:
-            return _weibull_l_moments(case.ordered, method=self, family=family)
-        return super().point(family, known, case, stream)
+    def of_weibull(self, sample: Ordered) -> dict[str, Real]:
+        return by_l_moments(sample)
 
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
         """The first k L-moments are linear in the means of the least of 1 to k lifetimes."""
@@ -302,11 +310,7 @@ class LMoments(_Matching):
 
 
 @stage
-def _weibull_l_moments(sample: Ordered, *, method: LMoments, family: BaseFamily) -> tuple[Real, Point]:
-    """The lesser of two lifetimes has 2^(-1 / shape) times the mean of one."""
-    times = jnp.exp(sample.log_t - sample.log_t[-1])
-    mean, lesser = (log(method.of_sample(times, sample, order)) for order in (1, 2))
-    shape = math.log(2) / (mean - lesser)
-    cause = worst(method.refusal(sample, 2), when(~((shape > 0) & (shape < jnp.inf)), Cause.NO_SOLUTION))
-    scale = jnp.exp(sample.log_t[-1] + mean - gammaln(1 + 1 / shape))
-    return cause, family.at({"shape": shape, "scale": scale})
+def _of_weibull(sample: Ordered, *, method: _Matching, family: BaseFamily) -> tuple[Real, Point]:
+    p = method.of_weibull(sample)
+    is_valid = (p["shape"] > 0) & (p["shape"] < jnp.inf) & (p["scale"] > 0)
+    return worst(method.refusal(sample, 2), when(~is_valid, Cause.NO_SOLUTION)), family.at(p)
