@@ -13,6 +13,7 @@ BENCHMARKS = (
     "scaling",
     "cluster",
     "methods",
+    "families",
     "estimators",
     "precision",
     "gradient_speed",

@@ -54,6 +54,7 @@ from .model.targets import Scale as Scale
 from .model.targets import Shape as Shape
 from .model.targets import Survival as Survival
 from .model.targets import Theta as Theta
+from .report.tuning import Tuned as Tuned
 from .report.tuning import tune as tune
 from .simulation.design import Design as Design
 from .simulation.design import draw as draw
@@ -74,7 +75,9 @@ from .simulation.plans.single_stage import TypeII as TypeII
 from .simulation.simulate import simulate as simulate
 from .study.results import Results as Results
 from .study.study import Study as Study
+from .tuning.elicitation import Elicited as Elicited
 from .tuning.elicitation import elicit as elicit
+from .tuning.risk import RiskDetails as RiskDetails
 from .tuning.risk import bayes_risk as bayes_risk
 from .tuning.risk import risk as risk
 from .tuning.risk import worst_risk as worst_risk

@@ -19,7 +19,17 @@ PAGES = {
     "Errors": ("errors",),
 }
 # Users are handed these and never construct them.
-RETURNED = {"Estimate", "Interval", "MaximumLikelihood", "Posterior", "Fit", "Results"}
+RETURNED = {
+    "Estimate",
+    "Interval",
+    "MaximumLikelihood",
+    "Posterior",
+    "Fit",
+    "Results",
+    "Tuned",
+    "Elicited",
+    "RiskDetails",
+}
 # The other methods of these classes, and all those of any other class, serve the package itself.
 OUTCOME = ["status", "message"]
 MEMBERS = {
@@ -29,6 +39,8 @@ MEMBERS = {
     "MaximumLikelihood": ["parameters", "estimate", "interval", *OUTCOME],
     "Posterior": ["estimate", "interval", "cdf", "predict", "sample", "log_marginal_likelihood", *OUTCOME],
     "Fit": ["groups", "warnings", "summary", "to_csv", "to_json", "to_html", "plot"],
+    "Tuned": ["plot"],
+    "Elicited": ["residuals", "message"],
     "Study": ["from_toml", "run", "dry_run"],
     "Results": ["load", "show", "table", "plot", "report", "where", "rename"],
 }

@@ -21,7 +21,15 @@ _MOST_LINES = 200  # in one panel: a network's layer may have millions of weight
 
 
 class Tuned(Search):
-    """What `tune` found: `.values`, `.path`, `.before`, `.after`, `.gain`, `.status` and `.plot()`."""
+    """What `tune` found: `.values`, `.path`, `.before`, `.after`, `.gain`, `.status` and `.plot()`.
+
+    Example:
+        >>> def objective(values, key):
+        ...     rule = wj.Estimator(lambda data: values["factor"] * data.time.mean())
+        ...     options = {"key": key, "replications": 2000, "has_aux": True}
+        ...     return wj.risk(rule, wj.Design(4, 1.0, 1.0), wj.Scale(), wj.SquaredError(), **options)
+        >>> print(wj.tune(objective, {"factor": 1.0}, key=jax.random.key(0)).status)
+    """
 
     def __repr__(self) -> str:
         lines = [

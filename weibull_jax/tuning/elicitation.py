@@ -45,6 +45,11 @@ class Elicited:
         probabilities: The prior's probability for each statement.
         status: "ok", "several", "no-fit" or "unreliable".
         alternatives: Other priors that fit, if the status is "several".
+
+    Example:
+        >>> said = [wj.Statement(1, None, 0.9, target=wj.Shape())]
+        >>> template = wj.Independent(shape=wj.Gamma(4, 2), scale=wj.Gamma(2, 1))
+        >>> print(wj.elicit(template, said, fixed=["shape", "scale"]).residuals.round(3))
     """
 
     prior: Independent

@@ -37,6 +37,12 @@ class RiskDetails(Node):
         failed: The number left out, because they gave no estimate or a loss of NaN.
         warned: The number used whose status is "tail-sensitive" or "unreliable".
         largest_share: The largest loss, as a share of the sum. If it stays large, the risk may be infinite.
+
+    Example:
+        >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
+        >>> options = {"key": jax.random.key(0), "replications": 1000, "has_aux": True}
+        >>> _, details = wj.risk(mle, design, wj.Shape(), wj.SquaredError(), **options)
+        >>> print(details.used, details.failed)
     """
 
     mcse: Real
