@@ -67,10 +67,12 @@ def test_posteriors(name, method):
             ["value", "risk"],
             2e-6,
         )
-        assert ours.log_marginal_likelihood == approx(fast.log_marginal_likelihood, abs=1e-6, nan_ok=True)
+        assert ours.log_marginal_likelihood == approx(
+            float(fast.log_marginal_likelihood), abs=1e-6, nan_ok=True
+        )
         draws = ours.sample(jax.random.key(0), 20_000)["shape"]
         assert draws.mean() == approx(
-            fast.estimate(wj.Shape()).value, abs=4 * float(draws.std()) / 20_000**0.5
+            float(fast.estimate(wj.Shape()).value), abs=4 * float(draws.std()) / 20_000**0.5
         )
 
 
@@ -81,7 +83,7 @@ def test_gibbs():
     )
     sampled = chains.estimate(wj.Shape())
     assert sampled.status == "ok" and sampled.error < 0.02
-    assert sampled.value == approx(exact.value, abs=4 * float(sampled.error))
+    assert sampled.value == approx(float(exact.value), abs=4 * float(sampled.error))
 
 
 def test_a_stored_program_that_calls_lapack_loads_in_a_new_process(tmp_path):
@@ -121,7 +123,7 @@ def test_the_gradient_of_a_risk_is_the_same():
         return wj.risk(rule, design, wj.Shape(), wj.SquaredError(), key=jax.random.key(0), replications=40)
 
     ours, fast = (jax.value_and_grad(risk)(jnp.array([1.5, 2.0]), family) for family in (weibull, None))
-    assert ours[0] == approx(fast[0], rel=1e-5)
+    assert ours[0] == approx(float(fast[0]), rel=1e-5)
     assert ours[1] == approx(np.asarray(fast[1]), rel=1e-4)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from samples import TEN, general, plain
-from scipy import stats
+from scipy import integrate, stats
 
 import weibull_jax as wj
 
@@ -26,7 +26,7 @@ def linear_hazard(t, a, b):
 
 
 def lossy(t, mean):
-    return jnp.log(1 - (1 - jnp.exp(-t / mean)))
+    return jnp.log(1 + jnp.expm1(-t / mean))
 
 
 def two_modes(t, a, b, c, d):
@@ -87,6 +87,32 @@ def test_lost_digits_are_told_and_never_returned():
     assert fit.estimate(wj.Survival(2.0)).value == approx(np.exp(-2 / TEN.mean()), rel=1e-9)
     far = fit.estimate(wj.Hazard(45.0))
     assert np.isnan(far.value) and "log1p" in far.message
+
+
+def test_one_minus_an_exponential_keeps_its_digits():
+    def naive(t, a, rate):
+        return jnp.log(1 - (1 - jnp.exp(-rate * t)) ** a)
+
+    fit = wj.mle(plain(TEN), family=naive)
+    a, rate = map(float, fit.parameters.values())
+    assert float(fit.estimate(wj.Hazard(200.0)).value) == approx(rate, rel=1e-12)
+    assert float(fit.estimate(wj.Quantile(1e-40)).value) == approx(1e-40 ** (1 / a) / rate, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(
+    "family", [F.LogLogistic(), lambda t, shape, scale: -jnp.log(1 + (t / scale) ** shape)]
+)
+def test_a_scale_beyond_floating_point_is_not_taken_for_an_improper_posterior(family):
+    """With two failures, the posterior reaches shapes so small that the scale overflows."""
+    bounds = wj.posterior(plain([1.0, 3.0]), wj.Reference(), family=family).interval(wj.Shape())
+
+    def density(shape):  # with the scale integrated out, that of the difference of two logistic variables
+        d = shape * np.log(3)
+        return (d / np.tanh(d / 2) - 2) / np.sinh(d / 2) ** 2
+
+    below = [integrate.quad(density, 0, end)[0] for end in (float(bounds.lower), float(bounds.upper), 60)]
+    assert bounds.status == "ok"
+    assert [below[0] / below[2], below[1] / below[2]] == approx([0.025, 0.975], abs=1e-6)
 
 
 def test_an_infinite_mean_is_no_number():

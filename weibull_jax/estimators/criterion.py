@@ -173,7 +173,7 @@ def _other_starts(sample: Ordered, chart: FreeCoordinates, family: BaseFamily) -
             jnp.append(x, x + more)
             for x, more in zip(chart.unbounded, scatter(len(chart.names), _MORE_STARTS), strict=True)
         )
-    known = {name: value for name, value in chart.base.values.items() if name not in chart.names}
+    known = {name: chart.base.value(name) for name in family.names if name not in chart.names}
     failures = sample.failed.sum()
     turn = jnp.cumsum(sample.failed) - 1
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.families.generic.likelihood import RowLikelihood
-from weibull_jax.families.generic.point import FamilyPoint
+from weibull_jax.families.generic.point import FamilyPoint, log_of
 from weibull_jax.families.generic.rows import RowSummary
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.model.point import Point
@@ -152,7 +152,7 @@ class LogLocationScale(BaseFamily):
 
     def line(self, p: Values) -> tuple[Real, Real]:
         """Return the location and the slope."""
-        return log(p["scale"]), p["shape"]
+        return log_of(p, "scale"), p["shape"]
 
     def of_line(self, location: Real, slope: Real) -> dict[str, Real]:
         return {"shape": slope, "scale": jnp.exp(location)}

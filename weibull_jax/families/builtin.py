@@ -9,9 +9,10 @@ from jax.scipy.special import erfc, gammaln, ndtri
 
 from weibull_jax.errors import InputError
 from weibull_jax.families.base import BaseFamily, LogLocationScale, Values
+from weibull_jax.families.generic.point import log_of
 from weibull_jax.numerics.checks import by_precision, is_traced
 from weibull_jax.numerics.constraints import Constraint
-from weibull_jax.numerics.elementary import expm1, log, log1p, power
+from weibull_jax.numerics.elementary import expm1, log, log1p, power, softplus
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
 from weibull_jax.numerics.node import Real
 
@@ -48,7 +49,7 @@ class Exponential(SmallestExtreme):
     names, line_names = ("scale",), ("scale", None)
 
     def line(self, p: Values) -> tuple[Real, Real]:
-        return log(p["scale"]), 1.0
+        return log_of(p, "scale"), 1.0
 
 
 class LogNormal(LogLocationScale):
@@ -99,20 +100,20 @@ class LogLogistic(LogLocationScale):
     names = ("shape", "scale")
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
-        return -_softplus(p["shape"] * (log_t - log(p["scale"])))
+        return -softplus(p["shape"] * (log_t - log_of(p, "scale")))
 
     def standard_log_cumulative_hazard(self, z: Real) -> Real:
-        return jnp.where(z < -37, z, log(_softplus(jnp.maximum(z, -38.0))))
+        return jnp.where(z < -37, z, log(softplus(jnp.maximum(z, -38.0))))
 
     def standard_log_density(self, z: Real) -> Real:
-        return z - 2 * _softplus(z)
+        return z - 2 * softplus(z)
 
     def standard_quantile(self, log_cumulative_hazard: Real) -> Real:
         return jnp.exp(log_cumulative_hazard) - jnp.exp(_other_tail(log_cumulative_hazard))
 
     def log_mean(self, p: Values) -> Real:
         angle = math.pi / jnp.where(p["shape"] > 1, p["shape"], 2.0)
-        return jnp.where(p["shape"] > 1, log(p["scale"] * angle / jnp.sin(angle)), jnp.inf)
+        return jnp.where(p["shape"] > 1, log_of(p, "scale") + log(angle / jnp.sin(angle)), jnp.inf)
 
 
 class InverseWeibull(LogLocationScale):
@@ -137,7 +138,7 @@ class InverseWeibull(LogLocationScale):
 
     def log_mean(self, p: Values) -> Real:
         finite = gammaln(1 - 1 / jnp.where(p["shape"] > 1, p["shape"], 2.0))
-        return jnp.where(p["shape"] > 1, log(p["scale"]) + finite, jnp.inf)
+        return jnp.where(p["shape"] > 1, log_of(p, "scale") + finite, jnp.inf)
 
 
 class Gamma(BaseFamily):
@@ -152,10 +153,10 @@ class Gamma(BaseFamily):
     names, row_cost = ("shape", "scale"), 60.0
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
-        return log_upper_gamma(p["shape"], log_t - log(p["scale"]))
+        return log_upper_gamma(p["shape"], log_t - log_of(p, "scale"))
 
     def log_density(self, log_t: Real, p: Values) -> Real:
-        z = log_t - log(p["scale"])
+        z = log_t - log_of(p, "scale")
         return p["shape"] * z - jnp.exp(z) - gammaln(p["shape"]) - log_t
 
     def log_hazard(self, log_t: Real, p: Values) -> Real:
@@ -167,7 +168,7 @@ class Gamma(BaseFamily):
         return super().log_time(log_cumulative_hazard, unit) + self.log_mean(p)
 
     def log_mean(self, p: Values) -> Real:
-        return log(p["shape"] * p["scale"])
+        return log(p["shape"]) + log_of(p, "scale")
 
     def log_moment(self, p: Values, order: int) -> Real:
         return sum(log((p["shape"] + j) * p["scale"]) for j in range(order))
@@ -189,17 +190,18 @@ class ExponentiatedWeibull(BaseFamily):
         return -jnp.exp(self.log_cumulative_hazard(log_t, p))
 
     def log_cumulative_hazard(self, log_t: Real, p: Values) -> Real:
-        return _other_tail(log(p["power"]) + _other_tail(p["shape"] * (log_t - log(p["scale"]))))
+        return _other_tail(log_of(p, "power") + _other_tail(p["shape"] * (log_t - log_of(p, "scale"))))
 
     def log_density(self, log_t: Real, p: Values) -> Real:
-        z = p["shape"] * (log_t - log(p["scale"]))
+        z = p["shape"] * (log_t - log_of(p, "scale"))
         return (
             log(p["power"] * p["shape"]) + (1 - p["power"]) * jnp.exp(_other_tail(z)) + z - jnp.exp(z) - log_t
         )
 
     def log_time(self, log_cumulative_hazard: Real, p: Values) -> Real:
         return (
-            log(p["scale"]) + _other_tail(_other_tail(log_cumulative_hazard) - log(p["power"])) / p["shape"]
+            log_of(p, "scale")
+            + _other_tail(_other_tail(log_cumulative_hazard) - log_of(p, "power")) / p["shape"]
         )
 
 
@@ -235,7 +237,9 @@ class ThreeParameterWeibull(BaseFamily):
         )
 
     def log_mean_of_least(self, p: Values, count: int) -> Real:
-        return self.log_mean({**p, "scale": p["scale"] * count ** (-1 / p["shape"])})
+        return self.log_mean(
+            {"shape": p["shape"], "location": p["location"], "scale": p["scale"] * count ** (-1 / p["shape"])}
+        )
 
     def limits(self, log_first_failure: Real) -> dict[str, Constraint]:
         return {"location": Constraint(None, jnp.exp(jnp.minimum(log_first_failure, 80.0)))}
@@ -262,14 +266,6 @@ def _other_tail_slope(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real
     u, other = jnp.minimum(primals[0], by_precision(700.0, 80.0)), _other_tail(*primals)
     log_slope = jnp.where(u > 3.7, u, jnp.where(u < -37, -other, u - jnp.exp(u) - other + jnp.exp(other)))
     return other, -jnp.exp(log_slope) * tangents[0]
-
-
-@jax.custom_jvp
-def _softplus(z: Real) -> Real:
-    return jnp.maximum(z, 0.0) + log1p(jnp.exp(-jnp.abs(z)))
-
-
-_softplus.defjvps(lambda change, _, z: change * jax.nn.sigmoid(z))
 
 
 @jax.custom_jvp

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.model.space import Ends
+from weibull_jax.model.space import POSITIVE, Ends
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.user_function import Code, UserFunction
@@ -47,7 +47,10 @@ def _probe(code: Code, ends: tuple[Ends, ...]) -> Character:
     function, arguments = UserFunction(code), code.arguments
     assert isinstance(arguments, tuple)
     limits = [Constraint(*each) for each in ends]
-    found = jax.tree.map(np.asarray, _survey(_COORDINATES[:, : len(ends)], function=function, limits=limits))
+    signs = "".join("+" if each == POSITIVE else "?" for each in ends)
+    found = jax.tree.map(
+        np.asarray, _survey(_COORDINATES[:, : len(ends)], function=function, limits=limits, signs=signs)
+    )
     values, log_s, change, slope, effects = found
     with np.errstate(all="ignore"):
         for row, at in zip(log_s, values, strict=True):
@@ -94,13 +97,18 @@ def _fault(log_s: np.ndarray) -> str:
 
 
 @stage
-def _survey(coordinates: Real, *, function: UserFunction, limits: list[Constraint]) -> tuple[Real, ...]:
+def _survey(
+    coordinates: Real, *, function: UserFunction, limits: list[Constraint], signs: str
+) -> tuple[Real, ...]:
     def at(x: Real) -> tuple[Real, ...]:
         def values(x: Real) -> list[Real]:
             return list(map(Constraint.value, limits, x))
 
+        def logs(x: Real) -> list[Real]:
+            return [part if flag == "+" else None for part, flag in zip(x, signs, strict=True)]
+
         def log_survival(log_t: Real, x: Real) -> Real:
-            return call_vectorised(function, log_t, *values(x))
+            return call_vectorised(function, [jnp.exp(log_t), *values(x)], [log_t, *logs(x)])
 
         ages = jnp.asarray(_LOG_AGES)
         log_s, slope = jax.jvp(lambda y: log_survival(y, x), (ages,), (jnp.ones_like(ages),))

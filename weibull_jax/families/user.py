@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
 from weibull_jax.families.base import BaseFamily, Values
+from weibull_jax.families.generic.point import log_of
 from weibull_jax.families.probe import character
 from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.model.distributions import Distribution
@@ -94,7 +96,10 @@ class Family(BaseFamily):
         return character(self.function, self.ends).trusted_hazards
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
-        return call_vectorised(self.function, log_t, *(p[name] for name in self.names))
+        logs = (log_of(p, name) if ends == POSITIVE else None for name, ends in self.bounds.items())
+        return call_vectorised(
+            self.function, [jnp.exp(log_t), *(p[name] for name in self.names)], [log_t, *logs]
+        )
 
 
 def as_family(family: Any) -> BaseFamily:

@@ -63,9 +63,13 @@ class Reference(Prior):
     """
 
     def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:
-        one_sided = {name: ends for name, ends in free.items() if (ends.low is None) != (ends.high is None)}
-        slopes = (ends.log_slope(ends.coordinate(point.value(name))) for name, ends in one_sided.items())
-        return point.zeros - sum(slopes)
+        def log_slope(name: str, ends: Constraint) -> Real:
+            if (ends.low, ends.high) == (0.0, None):
+                return point.log_value(name)
+            return ends.log_slope(ends.coordinate(point.value(name)))
+
+        one_sided = [(name, ends) for name, ends in free.items() if (ends.low is None) != (ends.high is None)]
+        return point.zeros - sum(log_slope(*each) for each in one_sided)
 
 
 class Independent(Prior):
@@ -109,7 +113,15 @@ class Independent(Prior):
         return self._with(distributions=tuple({**self.parts, **parts}.values()))
 
     def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:
-        return sum(self.parts[name].log_pdf_within(point.value(name), ends) for name, ends in free.items())
+        def log_pdf(name: str, ends: Constraint) -> Real:
+            part = self.parts[name]
+            if (ends.low, ends.high) == (0.0, None) and type(
+                part
+            ).log_pdf_within is Distribution.log_pdf_within:
+                return part.log_density(point.log_value(name)) - point.log_value(name)
+            return part.log_pdf_within(point.value(name), ends)
+
+        return sum(log_pdf(*each) for each in free.items())
 
     def support(self, name: str) -> Constraint:
         return self.parts[name].support

@@ -21,6 +21,12 @@ class Constraint(Node):
             return x if self.high is None else self.high - jnp.exp(-x)
         return self.low + (jnp.exp(x) if self.high is None else (self.high - self.low) * jax.nn.sigmoid(x))
 
+    def log_value(self, x: Real) -> Real:
+        """Return the log of `value`, which must be positive, without passing through an overflow."""
+        if self.high is not None:
+            return jnp.log(self.value(x))
+        return jnp.where(self.low == 0, x, jnp.log(self.value(jnp.where(self.low == 0, 0.0, x))))
+
     def coordinate(self, value: Real) -> Real:
         """Undo `value`. The result is infinite at an end and beyond it."""
         if self.is_free:

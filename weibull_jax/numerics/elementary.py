@@ -77,6 +77,24 @@ def expm1(x: Real) -> Real:
 expm1.defjvps(lambda change, _, x: change * jnp.exp(x))
 
 
+@jax.custom_jvp
+def softplus(z: Real) -> Real:
+    """Return log(1 + exp(z))."""
+    return jnp.maximum(z, 0.0) + log1p(jnp.exp(-jnp.abs(z)))
+
+
+softplus.defjvps(lambda change, _, z: change * jax.nn.sigmoid(z))
+
+
+@jax.custom_jvp
+def log_complement(z: Real) -> Real:
+    """Return log(1 - exp(z)), with all its digits at both extremes."""
+    return jnp.where(z > -0.7, log(-expm1(z)), log1p(-jnp.exp(z)))
+
+
+log_complement.defjvps(lambda change, _, z: change * jnp.exp(z) / expm1(z))
+
+
 def power(x: Real, y: Real) -> Real:
     """Return x^y for x >= 0, by `fast_log`. At 0 its derivatives are 0."""
     at_zero = jnp.where(y > 0, 0.0, jnp.where(y == 0, 1.0, jnp.inf))

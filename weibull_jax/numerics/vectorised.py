@@ -1,15 +1,15 @@
-"""A user's function, with the operations that are slow or short of derivatives replaced by ours.
+"""A user's function, with the operations that are slow, lossy or short of derivatives replaced by ours.
 
-On a CPU, XLA calls the C library for each float64 logarithm and power, and a likelihood is little else.
+On a CPU, XLA calls the C library for each float64 logarithm and power, and a likelihood is little else. So
+the log of a value is carried along wherever it is known. That also keeps the digits of 1 - exp(-x).
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax.numpy as jnp
 
-from weibull_jax.numerics.elementary import expm1, log, log1p, power
+from weibull_jax.numerics.elementary import expm1, log, log1p, log_complement, power, softplus
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
 from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.programs import applied, evaluated
@@ -25,34 +25,78 @@ _REPLACEMENTS: dict[str, Callable[..., Real]] = {
 }
 
 
-def call_vectorised(function: UserFunction, log_first: Real, *others: Real) -> Real:
-    """Call it on exp(log_first) and the others. The log of its first argument then costs nothing."""
+def call_vectorised(function: UserFunction, values: Sequence[Real], logs: Sequence[Real]) -> Real:
+    """Call it element by element. `logs` has the log of each positive value, and None for the rest."""
     if function.code.program is None:
-        return function(jnp.exp(log_first), *others)
+        return function(*values)
+    known = [i for i, each in enumerate(logs) if each is not None]
 
-    def scalar(log_first: Real, *others: Real) -> Real:
-        first = jnp.exp(log_first)
-        return evaluated(
-            function.code.program, function.constants, (first, *others), partial(_replaced, first, log_first)
-        )[0]
+    def scalar(*numbers: Real) -> Real:
+        run = _Run()
+        for i, each in zip(known, numbers[len(values) :], strict=True):
+            run.note(numbers[i], lambda each=each: each)  # type: ignore[misc]
+        return evaluated(function.code.program, function.constants, numbers[: len(values)], run.apply)[0]
 
-    return jnp.vectorize(scalar)(*(jnp.asarray(value, float) for value in (log_first, *others)))
+    return jnp.vectorize(scalar)(*(jnp.asarray(x, float) for x in (*values, *(logs[i] for i in known))))
 
 
-def _replaced(first: Real, log_first: Real, equation: Any, inputs: list[Any]) -> list[Any]:
-    name = equation.primitive.name
-    if name in ("jit", "pjit"):
-        inner = equation.params["jaxpr"]
-        return evaluated(
-            getattr(inner, "jaxpr", inner),
-            getattr(inner, "consts", []),
-            inputs,
-            partial(_replaced, first, log_first),
+class _Run:
+    """One evaluation. A log is computed only when it is asked for."""
+
+    def __init__(self) -> None:
+        self._logs: dict[int, tuple[Real, Callable[[], Real], bool]] = {}
+
+    def note(self, value: Real, its_log: Callable[[], Real], is_positive: bool = True) -> Real:
+        self._logs[id(value)] = value, its_log, is_positive  # holding the value keeps its id its own
+        return value
+
+    def apply(self, equation: Any, inputs: list[Any]) -> list[Any]:
+        name = equation.primitive.name
+        if name in ("jit", "pjit"):
+            inner = equation.params["jaxpr"]
+            return evaluated(getattr(inner, "jaxpr", inner), getattr(inner, "consts", []), inputs, self.apply)
+        if not all(getattr(v.aval.dtype, "kind", "") == "f" and not v.aval.shape for v in equation.invars):
+            return applied(equation, inputs)
+        literals = [getattr(v, "val", None) for v in equation.invars]
+        if (found := self._through_logs(name, inputs, literals)) is not None:
+            return [found]
+        # A constant exponent may be a whole number, under which the base may be negative.
+        is_whole = name == "pow" and literals[1] is not None and literals[1] % 1 == 0
+        if name in _REPLACEMENTS and not is_whole:
+            return [_REPLACEMENTS[name](*(jnp.asarray(x, float) for x in inputs))]
+        return applied(equation, inputs)
+
+    def _through_logs(self, name: str, inputs: list[Any], literals: list[Any]) -> Real:
+        first, second = (inputs + [None] * 2)[:2]
+        (_, a, is_positive), (_, b, is_too) = (
+            self._logs.get(id(x), (None, None, False)) for x in (first, second)
         )
-    if name in ("log", "pow") and inputs[0] is first:
-        return [log_first if name == "log" else jnp.exp(inputs[1] * log_first)]
-    # A constant exponent may be a whole number, under which the base may be negative.
-    exponent = getattr(equation.invars[-1], "val", 0.5) if name == "pow" else 0.5
-    if name in _REPLACEMENTS and exponent % 1 and all(v.aval.dtype.kind == "f" for v in equation.invars):
-        return [_REPLACEMENTS[name](*(jnp.asarray(x, float) for x in inputs))]
-    return applied(equation, inputs)
+        if name == "add" and literals[1] == 1:
+            return self._through_logs(name, inputs[::-1], literals[::-1]) if literals[0] is None else None
+        match name:
+            case "exp":
+                return self.note(jnp.exp(first), lambda: first)
+            case "log" if a:
+                return a()
+            case "log1p" if a and is_positive:
+                return softplus(a())
+            case "pow" if a and is_positive:
+                return self.note(jnp.exp(exponent := second * a()), lambda: exponent)
+            case "pow" if a and literals[1] is None:  # of 1 - x, which may be 0
+                own = a()
+                at_zero = jnp.where(second > 0, -jnp.inf, jnp.inf)
+                exponent = jnp.where(own == -jnp.inf, at_zero, second * jnp.where(own == -jnp.inf, 0.0, own))
+                return self.note(jnp.exp(exponent), lambda: exponent)
+            case "mul" if a and b and is_positive and is_too:
+                return self.note(first * second, lambda: a() + b())
+            case "div" if a and b and is_positive and is_too:
+                return self.note(first / second, lambda: a() - b())
+            case "add" if literals[0] == 1:
+                if b and is_too:
+                    return self.note(1 + second, lambda: softplus(b()))
+                return self.note(1 + second, lambda: log1p(second), False)
+            case "sub" if literals[0] == 1:
+                if b and is_too:
+                    return self.note(-expm1(b()), lambda: log_complement(b()), False)
+                return self.note(1 - second, lambda: log1p(-second), False)
+        return None

@@ -29,6 +29,7 @@ class Tuned(Search):
         ...     options = {"key": key, "replications": 2000, "has_aux": True}
         ...     return wj.risk(rule, wj.Design(4, 1.0, 1.0), wj.Scale(), wj.SquaredError(), **options)
         >>> print(wj.tune(objective, {"factor": 1.0}, key=jax.random.key(0)).status)
+        ok
     """
 
     def __repr__(self) -> str:

@@ -106,7 +106,7 @@ def true_parameters(family: BaseFamily, given: Mapping[str, Real]) -> dict[str, 
     space = family.space()
     space.check_names(tuple(map(str, given)), "the design")
     if space.is_weibull and sum(name in given for name in SIZES) != 1:
-        raise InputError("give exactly one of scale and theta, where theta = scale^shape, or else rate = 1 / theta.")
+        raise InputError("give exactly one of scale and theta, where theta = scale^shape, or rate.")
     for name in space.names:
         if name not in given and not (space.is_weibull and name == "scale"):
             raise InputError(

@@ -50,6 +50,7 @@ class Elicited:
         >>> said = [wj.Statement(1, None, 0.9, target=wj.Shape())]
         >>> template = wj.Independent(shape=wj.Gamma(4, 2), scale=wj.Gamma(2, 1))
         >>> print(wj.elicit(template, said, fixed=["shape", "scale"]).residuals.round(3))
+        [-0.043]
     """
 
     prior: Independent

@@ -43,6 +43,7 @@ class RiskDetails(Node):
         >>> options = {"key": jax.random.key(0), "replications": 1000, "has_aux": True}
         >>> _, details = wj.risk(mle, design, wj.Shape(), wj.SquaredError(), **options)
         >>> print(details.used, details.failed)
+        1000 0
     """
 
     mcse: Real

@@ -14,7 +14,7 @@ from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, has_value, when, worst
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.derivatives import Coordinates, Jet, as_rows, covariance_columns
+from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, as_rows, covariance_columns
 from weibull_jax.numerics.maximise import Summit, choose, climb, stationary
 from weibull_jax.numerics.node import Real
 from weibull_jax.runtime.batches import where_needed
@@ -92,13 +92,7 @@ def _search(rows: Rows, known: dict[str, Real], *, family: Any, thorough: bool) 
             return rows.log_likelihood(family, chart.point(x).values)
 
         if thorough:
-            # A flat ridge seems to curve until its crest is reached exactly, so the search is run twice.
-            def search(x: Coordinates, _: None) -> tuple[Coordinates, Summit]:
-                end = climb(height, x, _MOST_THOROUGH_STEPS, hopeless=rows.cause > 0)
-                return end.x, end
-
-            end = jax.tree.map(lambda both: both[1], jax.lax.scan(search, x, length=2)[1])
-            return end, verdict(end, x, chart)
+            return _twice(height, x, chart, rows.cause > 0)
         # Every sample comes this way, so its speed is worth more code.
         end = climb(height, x, _MOST_STEPS, hopeless=rows.cause > 0, jet=partial(Jet.of, height))
         return end, verdict(end, x, chart, _CLEAR)
@@ -121,6 +115,28 @@ def _search(rows: Rows, known: dict[str, Real], *, family: Any, thorough: bool) 
         cause = jnp.where(is_noise, Cause.LOST_DIGITS.value, cause)
     cause = jnp.where(rows.cause > 0, rows.cause, cause).astype(jnp.int32)
     return _Found(choose(cause == 0, end.x, start), cause)
+
+
+def _twice(height: Field, start: Coordinates, chart: FreeCoordinates, hopeless: Real) -> tuple[Summit, Real]:
+    """Search, step aside the flattest way, and search again. Only a true maximum draws the search back.
+
+    A flat ridge that curves can pass every test of the derivatives at one point near its crest.
+    """
+
+    def search(x: Coordinates, _: None) -> tuple[Coordinates, tuple[Summit, Real]]:
+        end = climb(height, x, _MOST_THOROUGH_STEPS, hopeless=hopeless)
+        columns = jnp.array(covariance_columns(end.jet.curvature, forced=True))
+        logs = jnp.abs(columns) * np.array([not ends.is_free for ends in chart.constraints])
+        widest = jnp.argmax(jnp.abs(columns).sum(1))
+        step = columns[widest] * jnp.minimum(0.5, 0.3 / logs[widest].max())
+        return tuple(jnp.stack(end.x) + step), (end, jnp.abs(step).sum())
+
+    ends, steps = jax.lax.scan(search, start, length=2)[1]
+    first = jax.tree.map(lambda both: both[0], ends)
+    is_level = jnp.abs(ends.jet.value[1] - ends.jet.value[0]) < by_precision(1e-8, 1e-4)
+    stays_away = sum(jnp.abs(x[1] - x[0]) for x in ends.x) > 0.2 * steps[0]
+    cause = verdict(first, start, chart)
+    return first, jnp.where((cause == 0) & is_level & stays_away, Cause.NOT_IDENTIFIED.value, cause)
 
 
 def scatter(size: int, count: int) -> Real:

@@ -1,5 +1,6 @@
 """A member of any family, and unbounded coordinates for its free parameters."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -7,12 +8,21 @@ import jax.numpy as jnp
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
+from weibull_jax.model.space import POSITIVE
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import Coordinates, moved
+from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.node import Real, static
 
 
+def log_of(p: Mapping[str, Real], name: str) -> Real:
+    """Return the log of a positive parameter. It is still ordinary where the parameter has overflowed."""
+    return p[f"log {name}"] if f"log {name}" in p else log(p[name])
+
+
 class FamilyPoint(Point):
+    """`values` holds the parameters by name, and may hold the logs of some, for `log_of`."""
+
     family: Any
     values: dict[str, Real]
 
@@ -22,6 +32,9 @@ class FamilyPoint(Point):
 
     def value(self, name: str) -> Real:
         return self.values[name] if name in self.values else self.family.at(self.values).value(name)
+
+    def log_value(self, name: str) -> Real:
+        return log_of(self.values, name) if name in self.values else super().log_value(name)
 
     def named(self) -> dict[str, Real]:
         return {name: self.values[name] + self.zeros for name in self.family.names}
@@ -56,8 +69,12 @@ class FreeCoordinates(Parameterisation):
         return tuple(map(self.base.value, self.names)) if self.natural else self.unbounded
 
     def point(self, x: Coordinates) -> FamilyPoint:
-        values = x if self.natural else map(Constraint.value, self.constraints, x)
-        return self.base._with(values={**self.base.values, **dict(zip(self.names, values, strict=True))})
+        values = dict(self.base.values)
+        for name, ends, own in zip(self.names, self.constraints, x, strict=True):
+            values[name] = own if self.natural else ends.value(own)
+            if self.base.family.bounds.get(name, POSITIVE) == POSITIVE:
+                values[f"log {name}"] = log(own) if self.natural else ends.log_value(own)
+        return self.base._with(values=values)
 
     def moved_to(self, x: Coordinates) -> Self:
         return self._with(base=self.point(x), unbounded=tuple(x))

@@ -15,7 +15,16 @@ from weibull_jax.simulation.units import Units
 
 
 class Inspections(Censoring):
-    """All units are inspected at each of the `times`. The sample has a count for each interval."""
+    """The plan that inspects all units at set times. The sample counts the failures in each interval.
+
+    Args:
+        times: In rising order. The last ends the test.
+
+    Example:
+        >>> data = wj.draw(wj.Design(6, 2.0, 1.0, wj.Inspections([0.5, 1.0])), jax.random.key(0))
+        >>> print(data.time, data.upper, data.count)
+        [0.  0.5 1. ] [0.5 1.  inf] [2. 1. 3.]
+    """
 
     times: Real
 

@@ -17,7 +17,13 @@ from weibull_jax.simulation.units import CENSORING_STREAM, Units
 
 
 class Complete(Censoring):
-    """Every unit runs until it fails."""
+    """The plan in which every unit runs until it fails.
+
+    Example:
+        >>> data = wj.draw(wj.Design(6, 2.0, 1.0, wj.Complete()), jax.random.key(0))
+        >>> print(data.event)
+        [1. 1. 1. 1. 1. 1.]
+    """
 
     def observe(self, units: Units) -> Observed:
         return Observed(units.log_time(units.hazards()), None, units.count)
@@ -27,7 +33,17 @@ class Complete(Censoring):
 
 
 class TypeI(Censoring):
-    """The test stops at a `time`, or at the time by which an expected `fraction` still runs."""
+    """The plan that stops the test at a fixed time. Give one of the arguments.
+
+    Args:
+        time: That time.
+        fraction: The share of the units that is expected still to run, which sets the time in each cell.
+
+    Example:
+        >>> data = wj.draw(wj.Design(6, 2.0, 1.0, wj.TypeI(time=1.0)), jax.random.key(0))
+        >>> print(data.event)
+        [0. 1. 0. 1. 1. 0.]
+    """
 
     time: Real = None
     fraction: Real = None
@@ -65,9 +81,16 @@ class TypeI(Censoring):
 
 
 class TypeII(Censoring):
-    """The test stops at a number of `failures`, or with a `fraction` of the units still running.
+    """The plan that stops the test at a fixed number of failures. Give one of the arguments.
 
-    The number censored is rounded to the nearest whole number, and up from a half.
+    Args:
+        failures: That number.
+        fraction: The share of the units still running. Their number is rounded, and up from a half.
+
+    Example:
+        >>> data = wj.draw(wj.Design(6, 2.0, 1.0, wj.TypeII(failures=4)), jax.random.key(0))
+        >>> print(data.event)
+        [1. 1. 1. 1. 0. 0.]
     """
 
     failures: Real = None
@@ -131,21 +154,52 @@ class _Hybrid(Censoring):
 
 
 class HybridTypeI(_Hybrid):
-    """The test stops at `time` or at the last of `failures`, whichever is earlier."""
+    """The plan that stops the test at a time or at a number of failures, whichever is earlier.
+
+    Args:
+        time: The latest that it stops.
+        failures: The most that it sees.
+
+    Example:
+        >>> data = wj.draw(wj.Design(6, 2.0, 1.0, wj.HybridTypeI(time=0.8, failures=4)), jax.random.key(0))
+        >>> print(data.event)
+        [1. 1. 0. 0. 0. 0.]
+    """
 
     def _stop(self, in_time: Real, in_count: Real, limit: Real, last: Real) -> tuple[Real, Real]:
         return in_time & in_count, jnp.minimum(limit, last)
 
 
 class HybridTypeII(_Hybrid):
-    """The test stops at `time` or at the last of `failures`, whichever is later."""
+    """The plan that stops the test at a time or at a number of failures, whichever is later.
+
+    Args:
+        time: The earliest that it stops.
+        failures: The fewest that it sees.
+
+    Example:
+        >>> data = wj.draw(wj.Design(6, 2.0, 1.0, wj.HybridTypeII(time=0.8, failures=4)), jax.random.key(0))
+        >>> print(data.event)
+        [1. 1. 1. 1. 0. 0.]
+    """
 
     def _stop(self, in_time: Real, in_count: Real, limit: Real, last: Real) -> tuple[Real, Real]:
         return in_time | in_count, jnp.maximum(limit, last)
 
 
 class RandomCensoring(Censoring):
-    """An expected `fraction` of units meet a censoring time whose hazard is proportional to their own."""
+    """The plan in which each unit has its own random censoring time.
+
+    That time's hazard is proportional to the lifetime's.
+
+    Args:
+        fraction: The share of the units that is expected to be censored.
+
+    Example:
+        >>> data = wj.draw(wj.Design(6, 2.0, 1.0, wj.RandomCensoring(0.4)), jax.random.key(0))
+        >>> print(data.event)
+        [0. 1. 1. 1. 1. 1.]
+    """
 
     fraction: Real
 
