@@ -252,3 +252,17 @@ def misusing(data):
 def test_a_bad_function_is_explained_before_the_run(function, message):
     with pytest.raises(wj.InputError, match=message):
         study(function, targets=["Shape()", "Scale()"])
+
+
+def test_a_gradient_through_a_pre_test_warns():
+    def risk(threshold, factor):
+        def pre_test(data):
+            return factor * jnp.where(data.time.mean() > threshold, data.time.mean(), 1.0)
+
+        design, key = wj.Design(4, 1.0, 1.0), jax.random.key(0)
+        return wj.risk(wj.Estimator(pre_test), design, wj.Scale(), wj.SquaredError(), key=key, replications=8)
+
+    with pytest.warns(UserWarning, match="pre_test compares numbers that move"):
+        jax.grad(risk, 0)(1.0, 1.0)
+    slope = (risk(1.0, 1.01) - risk(1.0, 0.99)) / 0.02
+    assert float(jax.grad(risk, 1)(1.0, 1.0)) == pytest.approx(float(slope))

@@ -1,6 +1,7 @@
 """Routines: users' functions of a whole sample, such as an estimator, run as stages."""
 
 import uuid
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,7 +12,8 @@ from weibull_jax.errors import InputError
 from weibull_jax.numerics.array_function import ArrayFunction
 from weibull_jax.numerics.explained import explained
 from weibull_jax.numerics.node import Real, static
-from weibull_jax.numerics.user_function import Code, UserFunction
+from weibull_jax.numerics.programs import applied, evaluated
+from weibull_jax.numerics.user_function import Code, UserFunction, traced_afresh
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
@@ -66,7 +68,7 @@ class Routine(UserFunction):
                 return finish(self.code.source(**given, **shared))
 
         if is_abstract(leaves, shared):
-            return call(*leaves)
+            return _watched(call, leaves, f"the {role} {self!r}") if role == "estimator" else call(*leaves)
         lanes = current_lanes()
         shapes = tuple(
             (jnp.shape(x)[lanes is not None :], float if jnp.result_type(x).kind == "f" else x.dtype)
@@ -82,6 +84,30 @@ class Routine(UserFunction):
             return function(*leaves)
         with using(lanes and lanes._replace(single_precision=False)):
             return function.result_of(_run(leaves, function=function))
+
+
+def _watched(call: Callable[..., Any], leaves: list[Real], name: str) -> Any:
+    """Make the call, and warn if a derivative reaches a comparison that the function's own lines make."""
+    traced, shapes = traced_afresh(call, *leaves)
+    noticed = jax.custom_jvp(lambda x: x)
+
+    @noticed.defjvp
+    def warn(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Real]:
+        warnings.warn(
+            f"{name} compares numbers that move. If its estimate jumps there, as after a pre-test, this "
+            "gradient is biased: smooth the step with jax.nn.sigmoid. Write a mere corner with jnp.maximum.",
+            stacklevel=1,
+        )
+        return primals[0], tangents[0]
+
+    def apply(equation: Any, inputs: list[Any]) -> list[Any]:
+        if equation.primitive.name in ("lt", "le", "gt", "ge", "floor", "ceil"):
+            inputs = [noticed(x) if jnp.result_type(x).kind == "f" else x for x in inputs]
+        return applied(equation, inputs)
+
+    return jax.tree.unflatten(
+        jax.tree.structure(shapes), evaluated(traced.jaxpr, traced.consts, leaves, apply)
+    )
 
 
 @stage
