@@ -89,3 +89,8 @@ def test_users_text_stays_text():
     assert printable(AWKWARD) in text
     assert "[/b]:smile:" in text
     assert "\x1b" not in text
+
+
+def test_a_mark_does_not_run_into_a_missing_value():
+    text = printed(contest([1.0, np.nan], failed=[0, 1]))
+    assert "n/a f" in text

@@ -156,7 +156,9 @@ def _entry(entry: Entry | None) -> list[Line]:
     if entry is None:
         return [[]]
     mark, style = (BEST, "bold green") if entry.best else (TIED, "green") if entry.tied else ("", "")
-    lines = [[(_signed(_concise(entry.value, entry.mcse), " ") + mark, style), (entry.flags, "yellow")]]
+    value = _signed(_concise(entry.value, entry.mcse), " ") + mark
+    gap = " " if entry.flags and value[-1].isalnum() else ""  # or they would read as one word, "n/af"
+    lines = [[(value, style), (gap + entry.flags, "yellow")]]
     if not math.isnan(entry.difference):
         lines.append([(_signed(_concise(entry.difference, entry.difference_mcse), "+"), "dim")])
     return lines
