@@ -236,3 +236,9 @@ def test_a_plan_gets_its_key_in_a_float32_study():
     study = wj.Study(grid=grid, estimators=rule, targets="Scale", measures="mean", precision="float32")
     (row,) = study.run().frame.itertuples()
     assert abs(row.value - 0.7 * N) < 3 * row.mcse
+
+
+def test_fractions_withdrawn_have_no_derivative():
+    with pytest.raises(wj.InputError, match="no derivative") as refusal:
+        jax.grad(lambda share: wj.ProgressiveInspections([1.0, 2.0], [share]).times.sum())(0.25)
+    assert "Tracer" not in str(refusal.value)

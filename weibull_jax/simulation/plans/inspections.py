@@ -76,6 +76,11 @@ class ProgressiveInspections(Inspections):
     def __post_init__(self) -> None:
         super().__post_init__()
         given, size = listed_numbers(self.fractions, "ProgressiveInspections's fractions"), len(self.times)
+        if is_traced(given):
+            raise InputError(
+                "there is no derivative in ProgressiveInspections's fractions, since they withdraw whole "
+                "units. Nor can they be batched or traced. Pass plain numbers, and loop over them."
+            )
         fractions = tuple(number(each, "Each of the fractions", "nonnegative") for each in given)
         if len(fractions) not in (size - 1, size) or max(fractions) > 1:
             raise InputError(
