@@ -86,3 +86,11 @@ def test_the_bootstrap_t_nears_the_exact_interval_and_follows_the_seed():
     np.testing.assert_allclose(first.frame.loc[0, ["lower", "upper"]].astype(float), exact, rtol=0.03)
     assert first.frame["lower"][0] == again.frame["lower"][0] != other.frame["lower"][0]
     assert "draws new samples from the fitted distribution" in first.summary()
+
+
+def test_an_estimator_sees_events_in_complete_data_as_it_does_in_a_study():
+    def exponential(data):
+        return {"shape": 1.0, "scale": data.time.sum() / data.event.sum()}
+
+    fit = wj.fit([2.0, 3.0, 7.0], method=exponential, target="Scale")
+    assert fit.frame.estimate[0] == pytest.approx(4.0)

@@ -22,10 +22,10 @@ class Groups:
     """Lifetimes that always have `event` and `count`, with each group's rows side by side."""
 
     def __init__(self, data: Lifetimes, names: list[str], index: np.ndarray) -> None:
-        data = self._as_read = jax.tree.map(np.asarray, as_float64(data))
+        data = jax.tree.map(np.asarray, as_float64(data))
         ones = np.ones_like(data.time)
+        data = self._as_read = data._with(event=ones if data.event is None else data.event)
         data = data._with(
-            event=ones if data.event is None else data.event,
             count=ones if data.count is None else data.count,
             entry=data.entry if data.entry is not None and data.entry.any() else None,
         )
@@ -47,7 +47,7 @@ class Groups:
         return jax.tree.map(lambda column: column[rows], self.data)
 
     def as_read(self, group: int) -> Lifetimes:
-        """Return the rows of one group with only the columns that were given, for a user's function."""
+        """Return a group's rows for a user's function: the columns given, and `event` as in a study."""
         rows = self._order[np.arange(self.sizes[group]) + self._starts[group]]
         return jax.tree.map(lambda column: column[rows], self._as_read)
 
