@@ -166,3 +166,10 @@ def test_the_lognormals_reference_posterior_is_students():
     )
     # E exp(mu + sigma^2 / 2) is infinite.
     assert posterior.estimate(wj.MeanLife()).status != "ok"
+
+
+def test_conditional_survival_is_certain_before_a_threshold():
+    point = F.ThreeParameterWeibull().at({"shape": 2.0, "scale": 30.0, "location": 100.0})
+    assert wj.Survival(50.0, given=10.0).at(point) == 1
+    assert wj.Survival(130.0, given=10.0).at(point) == approx(np.exp(-1))
+    assert wj.Survival(160.0, given=130.0).at(point) == approx(np.exp(-3))

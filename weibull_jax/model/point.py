@@ -37,7 +37,8 @@ class Point(Node):
         late, early = (
             self.log_cumulative_hazard(jnp.log(age)) for age in (t, jnp.where(is_new, t / 2, given))
         )
-        return late + jnp.where(is_new, 0.0, jnp.log(-jnp.expm1(early - late)))
+        is_new |= early == -jnp.inf  # before a threshold, where both hazards may be 0
+        return late + jnp.where(is_new, 0.0, jnp.log(-jnp.expm1(jnp.where(is_new, -1.0, early - late))))
 
     def log_hazard(self, log_t: Real) -> Real:
         raise NotImplementedError
