@@ -120,3 +120,11 @@ def test_refusals(changes, words):
     keys = {"grid": {"family": "LogNormal", "n": 5, "mu": 0, "sigma": 1}, "estimators": {"method": "MLE"}}
     with pytest.raises(wj.InputError, match=words):
         wj.Study(**keys | changes)
+
+
+def test_a_list_of_known_values_is_refused_before_the_run():
+    with pytest.raises(wj.InputError, match=r"estimators\[1\].*list of tables"):
+        wj.Study(
+            grid={"n": 5, "shape": 2.0, "scale": 1.0},
+            estimators={"method": "MLE", "known": {"shape": [1, 2]}},
+        )

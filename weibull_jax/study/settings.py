@@ -194,6 +194,11 @@ def _estimators(
                 check_traceable(entry.loss)
             elif entry.get("baseline"):
                 baselines += map(repr, rules)
+            for name in (name for rule in rules for name, x in rule.assumed.items() if np.ndim(x)):
+                raise InputError(
+                    f"the known {name} must be one number. To compare several, give a list of tables: "
+                    f"known = [{{{name} = 1}}, {{{name} = 2}}]."
+                )
             estimators += rules
             positions += [position] * len(rules)
             whole(len(estimators), "the number of estimators", 1, MAX_ESTIMATORS)
