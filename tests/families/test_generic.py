@@ -136,3 +136,10 @@ def test_a_changed_global_is_seen():
     assert wj.mle(plain(TEN), family=exponential).parameters["mean"] == approx(TEN.mean())
     factor[0] = 2.0
     assert wj.mle(plain(TEN), family=exponential).parameters["mean"] == approx(2 * TEN.mean())
+
+
+def test_a_marginal_likelihood_allows_for_bounds_that_cut_the_prior():
+    family = wj.Family(lambda t, p: -p * t, bounds={"p": (0, 1)})
+    found = wj.posterior(wj.Lifetimes([2.0, 3.0, 7.0]), wj.Independent(p=wj.Gamma(2, 1)), family=family)
+    exact = 24 / 13**5 * special.gammainc(5, 13) / special.gammainc(2, 1)
+    assert found.log_marginal_likelihood == pytest.approx(np.log(exact), abs=1e-6)

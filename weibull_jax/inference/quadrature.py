@@ -172,9 +172,11 @@ class ExactPosterior(Posterior):
         if not self.prior.is_proper and not isinstance(self.prior, FunctionPrior):
             return jnp.full(jnp.shape(self.cause), jnp.nan)
         value = self._ask(AskTotal()).log_total
-        if self.prior.is_proper:
+        space = self.likelihood.space
+        if self.prior.is_normalised({name: space.constraint(name) for name in space.free}):
             return value
-        # A user's density may lack its constant, or have none: its integral is the total with no data.
+        # A user's density may lack its constant, and a parameter's bounds may cut a distribution short.
+        # The prior's integral is the total with no data.
         return value - self._with(likelihood=self.likelihood.without_data())._ask(AskTotal()).log_total
 
     def _answers(self, questions: Sequence[Question]) -> list[Any]:

@@ -36,6 +36,11 @@ class Distribution(Term):
     def support(self) -> Constraint:
         return Constraint(0.0, None)
 
+    @property
+    def is_of_log(self) -> bool:
+        """Whether `log_density` is all that defines it, so that it ignores a parameter's bounds."""
+        return type(self).log_pdf_within is Distribution.log_pdf_within
+
     def typical(self) -> Real:
         return jnp.exp(self.bulk()[0])
 

@@ -32,6 +32,10 @@ class Prior(Term):
         """Return a value in the bulk of one parameter's prior, or None."""
         return None
 
+    def is_normalised(self, free: Mapping[str, Constraint]) -> bool:
+        """Say whether `log_pdf` is known to integrate to 1 within these bounds."""
+        return self.is_proper
+
     @property
     def is_proper(self) -> bool:
         """Whether it is known to be."""
@@ -115,13 +119,15 @@ class Independent(Prior):
     def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:
         def log_pdf(name: str, ends: Constraint) -> Real:
             part = self.parts[name]
-            if (ends.low, ends.high) == (0.0, None) and type(
-                part
-            ).log_pdf_within is Distribution.log_pdf_within:
+            if (ends.low, ends.high) == (0.0, None) and part.is_of_log:
                 return part.log_density(point.log_value(name)) - point.log_value(name)
             return part.log_pdf_within(point.value(name), ends)
 
         return sum(log_pdf(*each) for each in free.items())
+
+    def is_normalised(self, free: Mapping[str, Constraint]) -> bool:
+        cut = [name for name, ends in free.items() if (ends.low or 0.0) > 0 or ends.high is not None]
+        return self.is_proper and not any(self.parts[name].is_of_log for name in cut)
 
     def support(self, name: str) -> Constraint:
         return self.parts[name].support
