@@ -18,7 +18,7 @@ from weibull_jax.numerics.constraints import Constraint
 
 Ends = tuple[float | None, float | None]
 POSITIVE: Ends = (0.0, None)
-_SIZES = ("scale", "theta", "rate")  # a Weibull's three ways to name its second parameter
+SIZES = ("scale", "theta", "rate")  # a Weibull's three ways to name its second parameter
 _NAMED = {"shape": Shape, "scale": Scale, "theta": Theta, "rate": Rate}
 
 
@@ -43,7 +43,7 @@ class ParameterSpace(NamedTuple):
         return Constraint(*self.ends[self.names.index(name)])
 
     def check_names(self, names: tuple[str, ...], owner: str) -> None:
-        allowed = (*self.names, *_SIZES[1:]) if self.is_weibull else self.names
+        allowed = (*self.names, *SIZES[1:]) if self.is_weibull else self.names
         for name in names:
             if name not in allowed:
                 listed = f"{', '.join(self.names)}{' or theta (or rate)' * self.is_weibull}"
@@ -79,7 +79,7 @@ class ParameterSpace(NamedTuple):
                 )
             return
         self.check_names(prior.names, f"the prior {prior!r}")
-        sizes = [name for name in _SIZES if name in prior.names]
+        sizes = [name for name in SIZES if name in prior.names]
         if self.is_weibull and len(sizes) != self.has_theta and (self.has_theta or sizes != ["scale"]):
             wanted = "exactly one of scale, theta and rate" if self.has_theta else "the shape alone"
             raise InputError(f"the prior {prior!r} must be of {wanted}, not of ({', '.join(prior.names)}).")

@@ -14,6 +14,7 @@ from weibull_jax.inference.bootstrap import Repetition
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed, as_lifetimes
 from weibull_jax.model.point import Point
+from weibull_jax.model.space import SIZES
 from weibull_jax.numerics.checks import is_traced, real, single_numbers, whole
 from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.node import Node, Real, static
@@ -24,7 +25,6 @@ from weibull_jax.simulation.plans.user import as_censoring
 from weibull_jax.simulation.units import Units
 
 MAX_REPLICATIONS = 10**15
-SIZES = ("scale", "theta", "rate")  # a Weibull's three ways to give its second parameter
 
 
 class Design(Node):

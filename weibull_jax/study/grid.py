@@ -12,9 +12,9 @@ import numpy as np
 from weibull_jax.errors import InputError, at
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.weibull.family import Weibull
-from weibull_jax.model.space import POSITIVE
+from weibull_jax.model.space import POSITIVE, SIZES
 from weibull_jax.numerics.checks import real, whole
-from weibull_jax.simulation.design import SIZES, Design, true_parameters
+from weibull_jax.simulation.design import Design, true_parameters
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
 from weibull_jax.study.keys import distinct, listed, table
 from weibull_jax.vocabulary.parser import Plugins, parse_all
