@@ -21,6 +21,9 @@ from weibull_jax.runtime.stages import stage
 class SampleMethod(Method):
     is_bayesian = False
 
+    def cost(self, rows: float, answers: int) -> float:
+        return 1 + 0.1 * rows + 0.1 * answers
+
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
     ) -> tuple[Real, Point]:

@@ -66,7 +66,7 @@ class RankRegression(Classical):
         return super().point(family, known, case, stream)
 
     def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
-        share = jnp.where(sample.failed > 0, (sample.ranks() - 0.3) / (sample.units + 0.4), 0.5)
+        share = jnp.where(sample.failed > 0, sample.median_ranks(), 0.5)
         spread = sample.log_t[-1] - sample.log_t[0]
         weights = sample.failed * 10 / jax.lax.stop_gradient(jnp.where(spread > 0, spread, 1.0)) ** 2
         return lambda p: -(weights * (family.log_time(log(-log1p(-share)), p) - sample.log_t) ** 2).sum()

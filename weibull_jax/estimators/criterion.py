@@ -77,9 +77,6 @@ class Classical(SampleMethod):
             )
             raise InputError(f"{self!r} serves {served} samples, not {data}. Use {rivals}MLE().")
 
-    def cost(self, rows: float, answers: int) -> float:
-        return 1 + 0.1 * rows + 0.1 * answers
-
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
     ) -> tuple[Real, Point]:
@@ -98,7 +95,7 @@ def fitted_line(
 ) -> dict[str, Real]:
     """Return the least-squares line through the failures, at Bernard's median ranks on the family's paper."""
     failed = sample.failed if chosen is None else chosen
-    share = jnp.where(failed > 0, (sample.ranks() - 0.3) / (sample.units + 0.4), 0.5)
+    share = jnp.where(failed > 0, sample.median_ranks(), 0.5)
     y, z = sample.log_t - sample.log_t[-1], family.standard_quantile(log(-log1p(-share)))
     location, slope = family.line({name: known.get(name, 1.0) for name in family.names})
     location -= sample.log_t[-1]

@@ -36,14 +36,11 @@ class FunctionMethod(SampleMethod):
 
     @property
     def needs(self) -> frozenset[str]:
-        return frozenset({"data", "truth"}.intersection(self.function.names) | {"data"})
+        return frozenset({"data", "truth"} if "truth" in self.function.names else {"data"})
 
     @property
     def interval_kind(self) -> str:
         return "own"  # only its result can tell
-
-    def cost(self, rows: float, answers: int) -> float:
-        return 1 + 0.1 * rows + 0.1 * answers
 
     def estimates(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None, questions: Sequence[Any]

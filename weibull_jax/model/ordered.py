@@ -77,6 +77,10 @@ class Ordered(NamedTuple):
         kept = jnp.where(self.failed > 0, self.at_risk / (self.at_risk + 1), 1.0)
         return (self.units + 1) * (1 - jnp.cumprod(kept))
 
+    def median_ranks(self) -> Real:
+        """Return Bernard's plotting positions. They mean nothing in a row that is no failure."""
+        return (self.ranks() - 0.3) / (self.units + 0.4)
+
     def observed(self) -> Observed:
         return Observed(self.log_t, jnp.minimum(self.failed, 1.0), self.failed + self.withdrawn)
 
