@@ -114,10 +114,8 @@ class Analysis:
     def posterior(self, method: Method, prior: Prior, stream: Stream | None) -> Posterior:
         prior, cause = self.made(method, prior)
         method.check(self.space, prior, self._kind)
-        if cause is None:
-            return method.posterior(self._prepared(method), prior, stream)
         found = method.posterior(self._prepared(method), prior, stream)
-        return found._with(cause=worst(found.cause, cause))
+        return found if cause is None else found._with(cause=worst(found.cause, cause))
 
     def answers(
         self,
@@ -149,6 +147,7 @@ class Analysis:
         return latest[1]
 
     def made(self, method: Method, prior: Any) -> tuple[Any, Real]:
+        """Return the prior for this sample and, if a user's function made it, the cause where it failed."""
         if not isinstance(prior, MadePrior):
             return prior, None
         made, cause = prior.made(self.case.data, self.case.truth)

@@ -7,7 +7,7 @@ from weibull_jax.runtime.lanes import memory_share, power_of_two
 # Stages are compiled for a size of batch, so CPU studies keep to two. Long runs repay the larger.
 _CPU_LANES, _LONG_RUN_LANES, _LONG_RUN = 4096, 16_384, 500_000
 _CPU_SAMPLES, _CPU_ANSWERS = 2**20, 2**22  # numbers in a batch's samples, and answers that it holds
-_ANSWER_BYTES = 48
+_ROW_BYTES, _ANSWER_BYTES = 32, 48
 
 
 class Layout(NamedTuple):
@@ -25,9 +25,7 @@ class Layout(NamedTuple):
             most = _LONG_RUN_LANES if work >= _LONG_RUN else _CPU_LANES
             size = power_of_two(min(most, _CPU_SAMPLES // rows, _CPU_ANSWERS // answers))
         else:  # all that fits, but no more than the study can fill
-            size = power_of_two(
-                min(share // (32 * rows + _ANSWER_BYTES * answers), max(work // 2, 256), 2**22)
-            )
+            size = power_of_two(min(share // _bytes_each(rows, answers), max(work // 2, 256), 2**22))
         width = min(size, 256)
         return cls(width, size // width, work >= _LONG_RUN)
 
@@ -37,4 +35,8 @@ class Layout(NamedTuple):
 
     def bytes(self, rows: int, answers: int) -> int:
         """Return the memory of a batch's samples and answers."""
-        return self.size * (32 * rows + _ANSWER_BYTES * answers)
+        return self.size * _bytes_each(rows, answers)
+
+
+def _bytes_each(rows: int, answers: int) -> int:
+    return _ROW_BYTES * rows + _ANSWER_BYTES * answers

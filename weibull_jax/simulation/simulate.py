@@ -64,7 +64,17 @@ def _jumping_target(target: Target) -> str:
 
 
 def _in_stages(estimator: Estimator, cell: Cell, target: Target, root: Stream, count: int) -> Estimate:
-    job = Job([estimator], [target], [], 0.95, 1, None, None, ("risk",), False)
+    job = Job(
+        [estimator],
+        [target],
+        losses=[],
+        level=0.95,
+        shown=1,
+        baseline=None,
+        exact=None,
+        tallies=("risk",),
+        single_precision=False,
+    )
     size, parts = Layout.of(cell.rows, 1, count, current_device()).size, []
     cells = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], size, axis=0), cell)
     for first in range(0, count, size):

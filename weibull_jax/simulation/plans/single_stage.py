@@ -56,7 +56,7 @@ class TypeI(Censoring):
 
     def observe(self, units: Units) -> Observed:
         if self.time is None:
-            log_hazard = jnp.log(-jnp.log(jnp.maximum(self.fraction, 1e-30)))
+            log_hazard = self._log_hazard_at_stop()
             limit = units.truth.log_time(log_hazard)
         else:
             limit = jnp.log(self.time)
@@ -67,10 +67,12 @@ class TypeI(Censoring):
     def at_truth(self, truth: Point) -> Censoring:
         if self.time is not None:
             return self
-        log_hazard = jnp.log(-jnp.log(jnp.maximum(self.fraction, 1e-30)))
-        return self._with(
-            time=jnp.where(self.fraction > 0, jnp.exp(truth.log_time(log_hazard)), 1e30), fraction=None
-        )
+        time = jnp.exp(truth.log_time(self._log_hazard_at_stop()))
+        return self._with(time=jnp.where(self.fraction > 0, time, 1e30), fraction=None)
+
+    def _log_hazard_at_stop(self) -> Real:
+        """Return the log cumulative hazard at which `fraction` of the units are expected still to run."""
+        return jnp.log(-jnp.log(jnp.maximum(self.fraction, 1e-30)))
 
     def kind(self, n: int) -> DataKind:
         return _may_censor(self.fraction)
