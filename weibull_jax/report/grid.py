@@ -24,7 +24,7 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class Crosstab:
     """Entries by row and column. A heading has one label for each key on its side."""
 
     row_keys: Sequence[str]
@@ -33,7 +33,7 @@ class Grid:
     column_headings: list[Heading]
     entries: list[list[Entry | None]]
 
-    def split(self, widths: Sequence[float], room: float) -> Iterator["Grid"]:
+    def split(self, widths: Sequence[float], room: float) -> Iterator["Crosstab"]:
         """Split into the fewest grids whose columns fit the room. One column is never split."""
         start = 0
         for end in range(1, len(widths) + 1):
@@ -69,7 +69,7 @@ class Grid:
 
 def grid(
     rows: pd.DataFrame, row_keys: Sequence[str], column_keys: Sequence[str], named: Sequence[str] = ()
-) -> Grid:
+) -> Crosstab:
     """Set out ranked rows. Together the keys must tell every row from the others.
 
     Parameters that only some families have share one heading, unless the user has `named` them.
@@ -86,7 +86,7 @@ def grid(
     entries: list[list[Entry | None]] = [[None] * len(column_headings) for _ in row_headings]
     for row, column, *entry in zip(row_numbers, column_numbers, *fields, flags, strict=True):
         entries[row][column] = Entry(*entry)
-    return Grid(row_keys, column_keys, row_headings, column_headings, entries)
+    return Crosstab(row_keys, column_keys, row_headings, column_headings, entries)
 
 
 def _headings(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[list[int], list[Heading]]:

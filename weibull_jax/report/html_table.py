@@ -1,7 +1,7 @@
 """A table in HTML, readable without a style sheet."""
 
 from weibull_jax.numerics.digits import PLUS_MINUS_KEY, plus_minus
-from weibull_jax.report.grid import Entry, Grid
+from weibull_jax.report.grid import Crosstab, Entry
 from weibull_jax.report.layout import Table
 from weibull_jax.report.text import html
 
@@ -29,7 +29,7 @@ def _table(table: Table) -> str:
     return "\n".join([*lines, "</tbody></table>", '<ul class="notes">', *notes, "</ul>", ""])
 
 
-def _header(grid: Grid) -> list[str]:
+def _header(grid: Crosstab) -> list[str]:
     depths = len(grid.column_keys)
     lines = [
         "".join(f'<th scope="col" colspan="{count}">{html(label)}</th>' for label, count in grid.spans(depth))

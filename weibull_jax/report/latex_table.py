@@ -1,7 +1,7 @@
 """A table in LaTeX. It needs booktabs, and longtable if it is longer than a page."""
 
 from weibull_jax.numerics.digits import CONCISE_KEY, MISSING, concise
-from weibull_jax.report.grid import Entry, Grid
+from weibull_jax.report.grid import Crosstab, Entry
 from weibull_jax.report.layout import Table
 from weibull_jax.report.text import fold, latex
 
@@ -33,7 +33,7 @@ def latex_tables(tables: list[Table]) -> str:
     return "\n".join(blocks)
 
 
-def _parts(grid: Grid) -> list[Grid]:
+def _parts(grid: Crosstab) -> list[Crosstab]:
     """Split a table that is wider than the page."""
     stub_width = sum(
         max(_set_width(line) for label in set(labels) for line in fold(label, _WIDEST_STUB)) + _COLUMN_GAP
@@ -46,7 +46,7 @@ def _parts(grid: Grid) -> list[Grid]:
     return list(grid.split([width + _COLUMN_GAP for width in widths], _PAGE_WIDTH - stub_width))
 
 
-def _number_widths(grid: Grid) -> list[float]:
+def _number_widths(grid: Crosstab) -> list[float]:
     def width(entry: Entry) -> float:
         number = concise(entry.value, entry.mcse).replace("e", "X10")
         return _set_width(number) * (1.15 if entry.best else 1) + _set_width(entry.flags)
@@ -62,7 +62,7 @@ def _set_width(text: str) -> float:
     )
 
 
-def _environment(title: str, grid: Grid, notes: list[str]) -> str:
+def _environment(title: str, grid: Crosstab, notes: list[str]) -> str:
     alignment = "l" * len(grid.row_keys) + "r" * len(grid.column_headings)
     header, body = [r"\toprule", *_header(grid), r"\midrule"], _body(grid)
     footer = [rf"\noindent {latex(note)}\par" for note in notes]
@@ -82,7 +82,7 @@ def _environment(title: str, grid: Grid, notes: list[str]) -> str:
     return "\n".join([*opening, *body, r"\bottomrule", *closing, ""])
 
 
-def _header(grid: Grid) -> list[str]:
+def _header(grid: Crosstab) -> list[str]:
     keys = [latex(key) for key in grid.row_keys]
     if not grid.column_keys:
         return [_line([*keys, "value"])]
@@ -99,7 +99,7 @@ def _header(grid: Grid) -> list[str]:
     return lines
 
 
-def _body(grid: Grid) -> list[str]:
+def _body(grid: Crosstab) -> list[str]:
     starts = grid.block_starts()
     return [
         ("\\addlinespace\n" if row in starts else "")

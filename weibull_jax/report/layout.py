@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from weibull_jax.errors import InputError
 from weibull_jax.report.estimators import ESTIMATOR_PARTS
 from weibull_jax.report.footnotes import footnotes
-from weibull_jax.report.grid import Grid, grid
+from weibull_jax.report.grid import Crosstab, grid
 from weibull_jax.report.labelled import Labelled, Names, spelled
 from weibull_jax.report.occupancy import combinations, crossed
 from weibull_jax.report.ranking import ERROR_BAR, ranked
@@ -19,7 +19,7 @@ _MOST_NESTED_COLUMNS = 24
 class Table:
     subject: str
     title: str
-    grid: Grid
+    grid: Crosstab
     notes: list[str]
     pairs: list[tuple[str, str]]  # the (target, measure) pairs that it holds
 

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from weibull_jax.numerics.digits import CONCISE_KEY, concise
 from weibull_jax.report.footnotes import footnotes
-from weibull_jax.report.grid import Entry, Grid, grid
+from weibull_jax.report.grid import Crosstab, Entry, grid
 from weibull_jax.report.labelled import Labelled, describe_all, is_number
 from weibull_jax.report.layout import meaning_of_best
 from weibull_jax.report.ranking import ERROR_BAR, ranked
@@ -69,7 +69,7 @@ def plain_table(header: list[str], lines: list[list[str]], width: int) -> Text:
     return text
 
 
-def _fitted(results: Labelled, axes: list[str], width: int) -> Iterator[tuple[str, Grid]]:
+def _fitted(results: Labelled, axes: list[str], width: int) -> Iterator[tuple[str, Crosstab]]:
     """Yield grids with their place in the study: estimators side by side if they fit, or else turned."""
     numeric = [key for key in axes if is_number(key)]
     for row_keys in (axes, numeric, axes[-1:]):
@@ -96,20 +96,20 @@ def _fitted(results: Labelled, axes: list[str], width: int) -> Iterator[tuple[st
 
 def _sections(
     results: Labelled, axes: list[str], row_keys: list[str], column_keys: list[str]
-) -> Iterator[tuple[str, Grid]]:
+) -> Iterator[tuple[str, Crosstab]]:
     outer = [key for key in axes if key not in (*row_keys, *column_keys)]
     groups = results.rows.groupby(outer, observed=True) if outer else [((), results.rows)]
     return ((describe_all(outer, at), grid(rows, row_keys, column_keys)) for at, rows in groups)
 
 
-def _stub_widths(part: Grid, width: int) -> list[int]:
+def _stub_widths(part: Crosstab, width: int) -> list[int]:
     return [
         max(cell_len(line) for label in labels for line in fold(label, width // 2 - _GAP)) + _GAP
         for labels in zip(part.row_keys, *part.row_headings, strict=True)
     ]
 
 
-def _column_widths(part: Grid) -> list[int]:
+def _column_widths(part: Crosstab) -> list[int]:
     """Return the least width of each column: its numbers whole, under a heading folded to suit them."""
     widths = []
     for heading, column in zip(part.column_headings, zip(*part.entries, strict=True), strict=True):
@@ -118,7 +118,7 @@ def _column_widths(part: Grid) -> list[int]:
     return widths
 
 
-def _table_text(part: Grid, width: int) -> Text:
+def _table_text(part: Crosstab, width: int) -> Text:
     """Lay the table out as plain lines: rich's own tables take seconds over a large study."""
     stubs, columns = _stub_widths(part, width), _column_widths(part)
     spare = max(width + _GAP - sum(stubs + columns), 0) // len(columns)

@@ -97,7 +97,7 @@ def feature_count(tally: str) -> int:
     return (2 if name == "spread" else 1) * (2 if name != tally and name in CURVED_TALLIES else 1)
 
 
-class Reading(NamedTuple):
+class MeasuredValue(NamedTuple):
     value: np.ndarray
     mcse: np.ndarray
 
@@ -114,12 +114,12 @@ class Measure(NamedTuple):
             return method.interval_kind is not None
         return method.is_bayesian or self.tally not in ("risk", "distance")
 
-    def read(self, tally: Tally, truth: np.ndarray) -> Reading:
+    def read(self, tally: Tally, truth: np.ndarray) -> MeasuredValue:
         value, gradient = self._function(tally.mean, tally.used)
         value, mcse = self._finish(value, gradient, tally, truth)
-        return Reading(value + truth if self.name == "mean" else value, mcse)
+        return MeasuredValue(value + truth if self.name == "mean" else value, mcse)
 
-    def read_difference(self, tally: Tally, truth: np.ndarray) -> Reading:
+    def read_difference(self, tally: Tally, truth: np.ndarray) -> MeasuredValue:
         """Read a paired tally: the differences of the features, then any features of the baseline."""
         if self.tally not in CURVED_TALLIES:
             return self._finish(*self._function(tally.mean, tally.used), tally, truth)
@@ -158,13 +158,15 @@ class Measure(NamedTuple):
                 return variance, slopes
         return first, np.ones_like(means)
 
-    def _finish(self, value: np.ndarray, gradient: np.ndarray, tally: Tally, truth: np.ndarray) -> Reading:
+    def _finish(
+        self, value: np.ndarray, gradient: np.ndarray, tally: Tally, truth: np.ndarray
+    ) -> MeasuredValue:
         with np.errstate(all="ignore"):
             unit = error_unit(truth) ** self.power / (np.abs(truth) if self.name == "mpe" else 1.0)
             spread = np.einsum("...i,...ij,...j->...", gradient, tally.scatter, gradient)
             unit = np.where(tally.overflowed, np.nan, unit)  # the mean of the rest would mislead
             mcse = np.sqrt(np.maximum(spread, 0.0) / (tally.used * (tally.used - 1)))
-            return Reading(
+            return MeasuredValue(
                 np.where(tally.used > 0, value * unit, np.nan), np.where(tally.used > 1, mcse * unit, np.nan)
             )
 

@@ -18,7 +18,7 @@ Inputs = Sequence[Real]
 Summand = Callable[[Inputs, Real], tuple[Any, Any]]  # (inputs, replication) -> (value, aside)
 
 
-class Outcome(NamedTuple):
+class ReplicatedLoss(NamedTuple):
     loss: Real
     log_probability: Real  # of the sample's discrete part
     succeeded: Real
@@ -56,7 +56,7 @@ class Loop(NamedTuple):
 
 
 def mean_loss(
-    replicate: Callable[[Real], Outcome], log_probability: Callable[[Real], Real], loop: Loop
+    replicate: Callable[[Real], ReplicatedLoss], log_probability: Callable[[Real], Real], loop: Loop
 ) -> tuple[Real, Real, Spread]:
     """Return the mean loss, the number of successes and their spread.
 
@@ -66,7 +66,7 @@ def mean_loss(
     outcome, own = _hoisted(replicate)
     chance, other = _hoisted(log_probability)
 
-    def weighted_loss(inputs: Inputs, index: Real) -> tuple[Real, Outcome]:
+    def weighted_loss(inputs: Inputs, index: Real) -> tuple[Real, ReplicatedLoss]:
         result = outcome(inputs[: len(own)], index)
         return _unit_weight(result.log_probability) * result.loss, result
 
@@ -142,7 +142,7 @@ def _scan(summands: list[Summand], inputs: Inputs, loop: Loop) -> tuple[list[Any
     def batch(start: Real) -> tuple[list[Any], tuple[Real, Real, Real]]:
         indices = start + jnp.arange(loop.size)
         results = jax.vmap(lambda i: [summand(inputs, i) for summand in summands])(indices)
-        seen: Outcome = results[0][1]
+        seen: ReplicatedLoss = results[0][1]
         usable = seen.succeeded & (indices < loop.replications)
         totals = jax.tree.map(
             lambda part: jnp.where(usable, part.T, 0.0).sum(-1).T, [value for value, _ in results]

@@ -20,7 +20,7 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
 from weibull_jax.simulation.estimator import Estimator, as_estimator
 from weibull_jax.simulation.replication import Replication
-from weibull_jax.tuning.expectation import Loop, Outcome, mean_loss
+from weibull_jax.tuning.expectation import Loop, ReplicatedLoss, mean_loss
 from weibull_jax.tuning.interval_loss import IntervalLoss, as_judging_loss
 from weibull_jax.tuning.smoothness import check_smoothness
 from weibull_jax.tuning.truths import as_truths, drawn_cell
@@ -195,7 +195,7 @@ def _risk(
     if isinstance(loss, IntervalLoss):
         questions = loss.questions(target, estimator)
 
-    def replicate(index: Real) -> Outcome:
+    def replicate(index: Real) -> ReplicatedLoss:
         own, log_density = drawn_cell(cell, truths, root.child(index))
         asks_mle = getattr(loss, "asks_mle", False)
         drawn = Replication(own, root, index, [estimator], asks_mle=asks_mle, smooth=True)
@@ -214,7 +214,7 @@ def _risk(
                 "risk takes one number for each constant, not an array. Use jax.vmap for several."
             )
         succeeded = has_value(cause) & ~jnp.isnan(value)
-        return Outcome(value, log_density + drawn.log_probability, succeeded, cause > 0)
+        return ReplicatedLoss(value, log_density + drawn.log_probability, succeeded, cause > 0)
 
     def log_probability(index: Real) -> Real:
         own, log_density = drawn_cell(cell, truths, root.child(index))

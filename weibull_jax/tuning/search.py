@@ -14,7 +14,7 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.tuning.bounds import Space, Values, named
 from weibull_jax.tuning.descent import default_optimiser, descend
 from weibull_jax.tuning.objective import Objective, check_values, measured
-from weibull_jax.tuning.verdict import Average, Trial, verdict
+from weibull_jax.tuning.verdict import Average, Evaluation, verdict
 
 MAX_STEPS = 10_000_000
 _MOST_SPELLED = 24  # elements of one array
@@ -67,7 +67,7 @@ def search(
     check_values(objective, space.plain(origin), fresh_key)
 
     measure = measured(objective, space)
-    first = Trial.of(measure, origin, fresh_key)
+    first = Evaluation.of(measure, origin, fresh_key)
     if not np.isfinite(first.values).all():
         raise InputError(
             f"the objective is not finite at the start, {spelled(space.plain(origin))}"
@@ -94,7 +94,7 @@ def search(
         check_values(objective, values, fresh_key)
     except InputError as error:
         trouble = f"The search diverged to {spelled(values)}: {error} Give bounds that prevent it."
-    middle, last = (Trial.of(measure, reached(step), fresh_key) for step in (end // 2, end))
+    middle, last = (Evaluation.of(measure, reached(step), fresh_key) for step in (end // 2, end))
     path = space.plain(jax.tree.map(lambda z: z[: end + 1], points))
     before, after, gain = map(Average.of, (first.values, last.values, first.values - last.values))
     failed = float(first.failed.mean()), float(last.failed.mean())

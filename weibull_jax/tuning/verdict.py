@@ -34,7 +34,7 @@ class Average(NamedTuple):
         return plus_minus(self.value, self.mcse)
 
 
-class Trial(NamedTuple):
+class Evaluation(NamedTuple):
     """The objective at one point, once for each fresh key."""
 
     free: Values
@@ -43,19 +43,21 @@ class Trial(NamedTuple):
     carried: bool  # by a few replications
 
     @classmethod
-    def of(cls, measure: Measured, free: Values, key: Any) -> "Trial":
+    def of(cls, measure: Measured, free: Values, key: Any) -> "Evaluation":
         runs = jax.device_get([measure(free, jax.random.fold_in(key, i)) for i in range(REPEATS)])
         values, health = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
         failed = health.failed.sum(-1) / np.maximum(health.replications.sum(-1), 1)
         carried = (health.replications >= 500) & (health.largest_share > 0.15)
         return cls(free, values, failed, bool((carried.sum(0) >= 2).any()))
 
-    def distance(self, other: "Trial") -> float:
+    def distance(self, other: "Evaluation") -> float:
         squares = jax.tree.map(lambda one, two: np.sum((one - two) ** 2), self.free, other.free)
         return math.sqrt(sum(jax.tree.leaves(squares)))
 
 
-def verdict(start: Trial, middle: Trial, end: Trial, steps: Step, place: str) -> tuple[str, str]:
+def verdict(
+    start: Evaluation, middle: Evaluation, end: Evaluation, steps: Step, place: str
+) -> tuple[str, str]:
     """Return a status and a message. `place` spells the last values."""
     if not np.isfinite(end.values).all():
         return "diverged", f"The objective diverged: it is not finite at the last values, {place}."

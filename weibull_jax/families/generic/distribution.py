@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.inference.rules.grid import Grid
-from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
@@ -63,7 +63,7 @@ class Links(Node):
         )
 
 
-class NodeDistribution(Distribution):
+class NodeDistribution(TargetDistribution):
     def __init__(self, nodes: Any, source: Links, target: Target) -> None:
         self.nodes, self.source, self.target = nodes, source, target
         self.centre, self.spread, self.count = source.centre, source.spread, source.links.shape[-1]

@@ -14,7 +14,7 @@ from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.families.generic.ridge import follow
 from weibull_jax.families.generic.survey import Survey, log_posterior, surveyed
 from weibull_jax.inference.rules.grid import BULK, DEEP_RIM, Grid
-from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.inference.rules.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import has_value
@@ -65,7 +65,7 @@ class NestedNodes(Nodes):
     points: FamilyPoint
     counts: tuple[int, ...] = static()
 
-    def distribution(self, source: Links, shared: None, target: Target) -> Distribution:
+    def distribution(self, source: Links, shared: None, target: Target) -> TargetDistribution:
         return NodeDistribution(self, source, target)
 
 

@@ -12,14 +12,14 @@ from weibull_jax.files.cells import is_number
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.limits import check_table_size
 from weibull_jax.files.tables.separator import SEPARATORS, find_separator, split_rows
-from weibull_jax.files.tables.table import Grid
+from weibull_jax.files.tables.table import Sheet
 
 _LINES_TO_SNIFF = 300
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([\t;|, ])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _OPEN_QUOTE = 'a quotation mark (") is not closed, so the rows after it would be lost. Close or remove it.'
 
 
-def text_grid(text: str, options: Options, notes: list[str]) -> Grid:
+def text_grid(text: str, options: Options, notes: list[str]) -> Sheet:
     """Split the text into cells."""
     text = _plain(text)
     rows = text.count("\n")
@@ -48,7 +48,7 @@ def text_grid(text: str, options: Options, notes: list[str]) -> Grid:
         raise InputError(f"line {start}: {problem}") from None
     if separator not in ("", ","):
         notes = [*notes, f"Cells are separated by {SEPARATORS[separator]}."]
-    grid = Grid.from_flat(list(map(str.strip, cells)), widths, lines, separator, notes)
+    grid = Sheet.from_flat(list(map(str.strip, cells)), widths, lines, separator, notes)
     last_line = text[-10_000:].rstrip().rpartition("\n")[2]
     grid.quotes_first_cell = last_line.startswith('"') and last_line.count('"') < 2 * grid.cells.shape[1]
     return grid

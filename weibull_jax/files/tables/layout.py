@@ -10,13 +10,13 @@ from weibull_jax.files.names import is_descriptive, role_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.header import HEADER_ROWS, find_header, unit_in_cell
 from weibull_jax.files.tables.remarks import without_remarks
-from weibull_jax.files.tables.table import Column, Grid, Table
+from weibull_jax.files.tables.table import Column, Sheet, Table
 from weibull_jax.files.units import unit_of
 
 _NO_UNIT = ("", "-", "[-]", "(-)")
 
 
-def grid_table(grid: Grid, options: Options) -> Table:
+def grid_table(grid: Sheet, options: Options) -> Table:
     """Return the table. Each row that is left out is mentioned in its notes."""
     filled = grid.cells != ""
     rows = np.flatnonzero(filled.any(axis=1))
@@ -59,7 +59,7 @@ def grid_table(grid: Grid, options: Options) -> Table:
     return table
 
 
-def _skip_title(grid: Grid, above: np.ndarray, header_width: int) -> None:
+def _skip_title(grid: Sheet, above: np.ndarray, header_width: int) -> None:
     if not above.size:
         return
     for row in above:
@@ -72,7 +72,7 @@ def _skip_title(grid: Grid, above: np.ndarray, header_width: int) -> None:
     grid.notes.append(f"Skipped {counted(above.size, 'line')} above the header, starting {quoted(title)}.")
 
 
-def _has_row_names(grid: Grid, header: int, rows: np.ndarray) -> bool:
+def _has_row_names(grid: Sheet, header: int, rows: np.ndarray) -> bool:
     """Whether every row starts with a name of its own, for which the header has no cell."""
     if not grid.separator or not rows.size or (grid.widths[rows] != grid.widths[header] + 1).any():
         return False
@@ -84,7 +84,7 @@ def _has_row_names(grid: Grid, header: int, rows: np.ndarray) -> bool:
     return grid.quotes_first_cell or (numbered and not is_descriptive(grid.cells[header, 0]))
 
 
-def _fill_merged(grid: Grid, rows: np.ndarray) -> set[int]:
+def _fill_merged(grid: Sheet, rows: np.ndarray) -> set[int]:
     """Give each row of data the value of a merged cell that covers it. Return the columns that changed."""
     columns: set[int] = set()
     for (top, left), (bottom, right) in grid.merged:
@@ -100,7 +100,7 @@ def _fill_merged(grid: Grid, rows: np.ndarray) -> set[int]:
     return columns
 
 
-def _units(grid: Grid, names: list[str], rows: np.ndarray) -> tuple[list[str], np.ndarray]:
+def _units(grid: Sheet, names: list[str], rows: np.ndarray) -> tuple[list[str], np.ndarray]:
     """Return each column's unit, and the rows below the header without a row of units."""
     units = list(map(unit_of, names))
     below = grid.cells[rows[0]] if rows.size else []
@@ -116,7 +116,7 @@ def _units(grid: Grid, names: list[str], rows: np.ndarray) -> tuple[list[str], n
     return [unit_in_cell(cell) or unit for cell, unit in zip(below, units, strict=True)], rows[1:]
 
 
-def _check_widths(table: Table, grid: Grid, rows: np.ndarray, width: int) -> None:
+def _check_widths(table: Table, grid: Sheet, rows: np.ndarray, width: int) -> None:
     """Refuse rows whose cells may have slipped into the wrong columns."""
     widths = grid.widths[rows]
     too_long = (grid.cells[rows, width:] != "").any(axis=1)
@@ -134,7 +134,7 @@ def _check_widths(table: Table, grid: Grid, rows: np.ndarray, width: int) -> Non
         table.refuse(widths < width, f"a cell is missing, and spaces do not show which. {advice}")
 
 
-def _skip_gaps(table: Table, grid: Grid, rows: np.ndarray, gaps: np.ndarray, options: Options) -> None:
+def _skip_gaps(table: Table, grid: Sheet, rows: np.ndarray, gaps: np.ndarray, options: Options) -> None:
     if not gaps.size:
         return
     double_spaced = rows.size > 3 and (np.diff(rows) == 2).all()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.cells import SPREADSHEET_ERROR, listed, quoted, starts_as_number
-from weibull_jax.files.tables.table import Grid
+from weibull_jax.files.tables.table import Sheet
 
 _TOTAL = r"(grand |sub-? ?)?totals?( (time|hours|cycles|units|count|failures))?|sum|summe|gesamt|totale"
 _STATISTIC = r"mean|average|avg|median|min(imum)?|max(imum)?|count|std ?dev|mtbf|mttf|(total|sum)\b.+"
@@ -19,7 +19,7 @@ _SUSPECT = re.compile(rf"#.*|{_RULE.pattern}|{_SUMMARY.pattern}", re.IGNORECASE 
 _FOOTER_ROWS = 10
 
 
-def without_remarks(grid: Grid, rows: np.ndarray) -> np.ndarray:
+def without_remarks(grid: Sheet, rows: np.ndarray) -> np.ndarray:
     """Return the rows that hold data. A row that may be either a summary or a lifetime is refused."""
     if not rows.size:
         return rows
@@ -51,7 +51,7 @@ def without_remarks(grid: Grid, rows: np.ndarray) -> np.ndarray:
     return rows[keep]
 
 
-def _cells(grid: Grid, row: int) -> list[Any]:
+def _cells(grid: Sheet, row: int) -> list[Any]:
     return [cell for cell in grid.cells[row] if cell != ""]
 
 
@@ -62,7 +62,7 @@ def _is_comment_or_rule(cells: list[Any]) -> bool:
     return bool(is_comment) or all(map(_RULE.fullmatch, cells))
 
 
-def _footnotes_start(grid: Grid, rows: np.ndarray) -> int:
+def _footnotes_start(grid: Sheet, rows: np.ndarray) -> int:
     """Return where the lines of prose begin that an empty row sets off from the end of the table."""
     start = rows.size
     for at in range(rows.size - 1, max(rows.size - 1 - _FOOTER_ROWS, 0), -1):

@@ -37,7 +37,7 @@ def _rough_numbers(texts: list[str]) -> np.ndarray:
 
 
 @dataclass
-class Grid:
+class Sheet:
     """Every cell of a text file or a sheet: a number, or text without outer spaces."""
 
     cells: np.ndarray  # rows by columns; short rows are filled with ""
@@ -56,7 +56,7 @@ class Grid:
         lines: Sequence[int],
         separator: str | None,
         notes: list[str],
-    ) -> "Grid":
+    ) -> "Sheet":
         """Build from the cells of all rows in one list, which is far lighter than a list of rows."""
         sizes = np.asarray(widths, dtype=int)
         width = int(sizes.max(initial=1))

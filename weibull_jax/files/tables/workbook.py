@@ -12,10 +12,10 @@ from weibull_jax.files.tables.false_blanks import check_archive, false_blanks
 from weibull_jax.files.tables.frames import plain_cell
 from weibull_jax.files.tables.header import HEADER_ROWS, named_header
 from weibull_jax.files.tables.limits import check_table_size
-from weibull_jax.files.tables.table import Grid
+from weibull_jax.files.tables.table import Sheet
 
 
-def workbook_grid(content: bytes, options: Options) -> Grid:
+def workbook_grid(content: bytes, options: Options) -> Sheet:
     """Return the cells of the sheet that holds the data."""
     try:
         check_archive(content)
@@ -42,12 +42,12 @@ def workbook_grid(content: bytes, options: Options) -> Grid:
         ) from error
 
 
-def _grid(sheet: Any, most_rows: int | None = None) -> Grid:
+def _grid(sheet: Any, most_rows: int | None = None) -> Sheet:
     last_row, last_column = sheet.end or (0, 0)
     check_table_size(last_row, last_row * last_column)
     rows = sheet.to_python(skip_empty_area=False, nrows=most_rows)
     cells = [plain_cell(cell) for row in rows for cell in row]
-    return Grid.from_flat(cells, list(map(len, rows)), range(1, len(rows) + 1), None, [])
+    return Sheet.from_flat(cells, list(map(len, rows)), range(1, len(rows) + 1), None, [])
 
 
 def _choose_sheet(book: Any, sheets: list[Any], options: Options) -> str:

@@ -15,7 +15,7 @@ from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.roots import find_root
 
 
-class Distribution:
+class TargetDistribution:
     """The posterior of one target, on the scale of its link. Each rule supplies the first three methods.
 
     `centre` and `spread` are rough. A `spread` of 0 is a certain value, such as the shape when it is known.

@@ -5,7 +5,7 @@ from typing import Any
 
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.rules.grid import Grid
-from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import Target
@@ -24,7 +24,7 @@ class Nodes(Node):
     log_total: Real
     grid: Grid
 
-    def distribution(self, source: Any, shared: Any, target: Target) -> Distribution:
+    def distribution(self, source: Any, shared: Any, target: Target) -> TargetDistribution:
         raise NotImplementedError
 
     def by_row(self, target: Target) -> Point | None:

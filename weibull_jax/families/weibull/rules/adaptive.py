@@ -15,7 +15,7 @@ from weibull_jax.families.weibull.maximum import WeibullMaximum
 from weibull_jax.families.weibull.propriety import propriety
 from weibull_jax.families.weibull.rules.cuts import CutDistribution
 from weibull_jax.families.weibull.rules.rows import IteratedRule
-from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.inference.rules.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, has_value, when, worst
@@ -58,7 +58,7 @@ class AdaptiveNodes(Nodes):
 
     def distribution(
         self, likelihood: WeibullMaximum, shared: tuple[Prior, AdaptiveRule], target: Target
-    ) -> Distribution:
+    ) -> TargetDistribution:
         return CutDistribution(self, self.maker(likelihood, *shared), target)
 
     def maker(self, likelihood: WeibullMaximum, prior: Prior, rule: AdaptiveRule) -> IteratedRule:

@@ -13,7 +13,7 @@ import numpy as np
 from weibull_jax.families.weibull.rules.rows import InnerRule, IteratedRule
 from weibull_jax.inference.rules.expectations import centre_and_spread
 from weibull_jax.inference.rules.grid import Grid
-from weibull_jax.inference.rules.quantiles import Distribution, folded_mass
+from weibull_jax.inference.rules.quantiles import TargetDistribution, folded_mass
 from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import floats
@@ -24,7 +24,7 @@ from weibull_jax.numerics.roots import crossing
 _ABOUT_THE_CUT = np.array([-1.3, -0.3, 0.0, 0.3, 1.3])  # in standard deviations of the log shape
 
 
-class CutDistribution(Distribution):
+class CutDistribution(TargetDistribution):
     def __init__(self, nodes: Any, maker: IteratedRule, target: Target) -> None:
         self.maker, self.target, self.grid, self.points = maker, target, nodes.grid, nodes.points
         self.shape_edges, self.peak = nodes.shape_edges, nodes.peak

@@ -16,7 +16,7 @@ from weibull_jax.families.weibull.rules import placement
 from weibull_jax.families.weibull.rules.fixed_distribution import FixedDistribution
 from weibull_jax.families.weibull.rules.placement import Peak
 from weibull_jax.inference.rules.grid import BULK, BULK_RIM, DEEP_RIM, Grid, rim
-from weibull_jax.inference.rules.quantiles import Distribution
+from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.inference.rules.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import has_value
@@ -72,7 +72,7 @@ class FixedNodes(Nodes):
     def by_row(self, target: Target) -> WeibullPoint | None:
         return self.shapes if self.grid.depth is None and isinstance(target, Shape) else None
 
-    def distribution(self, series: Series, shared: None, target: Target) -> Distribution:
+    def distribution(self, series: Series, shared: None, target: Target) -> TargetDistribution:
         return FixedDistribution(self, series, target)
 
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.inference.rules.grid import Grid
-from weibull_jax.inference.rules.quantiles import Distribution, folded_mass
+from weibull_jax.inference.rules.quantiles import TargetDistribution, folded_mass
 from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.node import Real
@@ -19,7 +19,7 @@ from weibull_jax.numerics.roots import crossing
 from weibull_jax.numerics.trapezoid import Axis, Series, shares_below, sum_error
 
 
-class FixedDistribution(Distribution):
+class FixedDistribution(TargetDistribution):
     def __init__(self, nodes: Any, series: Series, target: Target) -> None:
         self.nodes, self.series, self.target = nodes, series, target
         self.is_across = len(series.mass) != len(nodes.grid.weights)
