@@ -94,3 +94,11 @@ def test_an_estimator_sees_events_in_complete_data_as_it_does_in_a_study():
 
     fit = wj.fit([2.0, 3.0, 7.0], method=exponential, target="Scale")
     assert fit.frame.estimate[0] == pytest.approx(4.0)
+
+
+def test_an_estimator_tells_apart_two_targets_of_one_name():
+    def plugged(data, target):
+        return target(2.0, data.time.mean())
+
+    fit = wj.fit([2.0, 3.0, 7.0], method=plugged, target=[lambda shape: shape, lambda scale: scale])
+    assert list(fit.frame.estimate) == pytest.approx([2.0, 4.0])

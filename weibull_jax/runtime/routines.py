@@ -74,7 +74,8 @@ class Routine(UserFunction):
             (jnp.shape(x)[lanes is not None :], float if jnp.result_type(x).kind == "f" else x.dtype)
             for x in leaves
         )
-        key, traces = (structure, shapes, repr(shared)), self.code.traces
+        # Two functions may share a name, so the text of what is shared is not enough.
+        key, traces = (structure, shapes, repr(shared), jax.tree.structure(shared)), self.code.traces
         function = traces[key] = traces.get(key) or ArrayFunction.traced(call, shapes)
         if function.captured:
             if lanes is not None:
