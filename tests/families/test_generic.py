@@ -143,3 +143,11 @@ def test_a_marginal_likelihood_allows_for_bounds_that_cut_the_prior():
     found = wj.posterior(wj.Lifetimes([2.0, 3.0, 7.0]), wj.Independent(p=wj.Gamma(2, 1)), family=family)
     exact = 24 / 13**5 * special.gammainc(5, 13) / special.gammainc(2, 1)
     assert found.log_marginal_likelihood == pytest.approx(np.log(exact), abs=1e-6)
+
+
+def test_truths_are_not_drawn_beyond_a_parameters_bounds():
+    family = wj.Family(lambda t, p: -p * t, bounds={"p": (0, 1)})
+    problem = wj.Estimator(wj.MLE()), wj.Design(5, family=family, parameters={"p": 0.5}), wj.MeanLife()
+    options = {"truths": wj.Independent(p=wj.Gamma(2, 1)), "key": jax.random.key(0), "replications": 10}
+    with pytest.raises(wj.InputError, match="beyond the bounds"):
+        wj.bayes_risk(*problem, wj.SquaredError(), **options)

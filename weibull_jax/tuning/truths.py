@@ -42,6 +42,11 @@ def as_truths(prior: Any, family: BaseFamily) -> Independent:
     truths, space = as_proper(prior, "truths"), family.space()
     drawn = {"scale" if space.is_weibull and name != "shape" else name for name in truths.names}
     family.space(tuple(set(space.names) - drawn)).check_prior(truths)
+    if not truths.is_normalised({name: space.constraint(name) for name in drawn}):
+        raise InputError(
+            f"truths={truths!r} would draw values beyond the bounds of {family!r}. "
+            "For a parameter with bounds, use Uniform, Beta or Normal."
+        )
     return truths
 
 
