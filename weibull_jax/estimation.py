@@ -1,6 +1,8 @@
 """From lifetimes to estimates: the one path that `mle`, `posterior`, `fit`, studies and risks all take."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
@@ -188,12 +190,28 @@ def checked_shape(known_shape: Any) -> Real:
     return None if known_shape is None else real(known_shape, "known_shape", "positive")
 
 
+_FITTED: ContextVar[list[BaseFamily] | None] = ContextVar("fitted", default=None)
+
+
+@contextmanager
+def families_fitted() -> Iterator[list[BaseFamily]]:
+    """Collect the families that `mle` and `posterior` are asked to fit meanwhile."""
+    found: list[BaseFamily] = []
+    token = _FITTED.set(found)
+    try:
+        yield found
+    finally:
+        _FITTED.reset(token)
+
+
 def _analysis(data: Any, family: Any, known: Any, known_shape: Real) -> Analysis:
     if not isinstance(data, Lifetimes):
         raise InputError(f"data must be Lifetimes(time, event=...), not {type(data).__name__}.")
     if np.ndim(data.time) != 1:
         raise InputError("data holds a batch of samples. Fit them with jax.vmap.")
     family = as_family(family)
+    if (fitted := _FITTED.get()) is not None:
+        fitted.append(family)
     known = single_numbers(known_values(family, known, known_shape))
     return Analysis.of(as_float64(data), as_float64(family), known)
 

@@ -128,3 +128,13 @@ def test_a_list_of_known_values_is_refused_before_the_run():
             grid={"n": 5, "shape": 2.0, "scale": 1.0},
             estimators={"method": "MLE", "known": {"shape": [1, 2]}},
         )
+
+
+def test_a_weibulls_parameters_are_not_read_as_another_familys():
+    def own(data):
+        return wj.mle(data).parameters
+
+    grid = {"family": "Gamma", "n": 5, "shape": 2, "scale": 1}
+    with pytest.raises(wj.InputError, match="own fits Weibull.., but .* read as Gamma"):
+        wj.Study(grid=grid, estimators=wj.Estimator(own))
+    assert "1 estimators" in repr(wj.Study(grid=grid, estimators=wj.Estimator(own, family=F.Weibull())))

@@ -56,7 +56,7 @@ def resampling(groups: Groups, request: Request) -> list[str]:
     """Say what a bootstrap resamples, since the data do not tell how the test was planned."""
     if not any("repetition" in rule.method.needs for rule in request.rules):
         return []
-    if not is_plain(groups.data):
+    if not is_plain(groups.data) or (groups.data.count * groups.data.event % 1).any():
         return ["The bootstrap draws units with replacement, each with its own entry and inspections."]
     return [
         "The bootstrap draws new samples from the fitted distribution, with as many failures as the data and "

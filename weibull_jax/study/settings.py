@@ -10,6 +10,8 @@ import numpy as np
 
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.errors import InputError, at, suggestion
+from weibull_jax.estimation import families_fitted
+from weibull_jax.estimators.user import FunctionMethod
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.inference.questions import AskEstimate
 from weibull_jax.model.targets import Quantile, Target, parameter_target
@@ -172,9 +174,15 @@ def _trace(rule: Estimator, design: Design, targets: list[Target]) -> None:
         else:
             drawn.answers(analysis, rule, [AskEstimate(target, None, False) for target in targets])
 
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), families_fitted() as fitted:
         rule, cell, targets = as_float64((rule, design.cell(), targets))
         jax.eval_shape(replicate, np.uint64(0))
+    gives_parameters = isinstance(rule.method, FunctionMethod) and "target" not in rule.method.function.names
+    if gives_parameters and rule.family is None and fitted and repr(design.family) not in map(repr, fitted):
+        raise InputError(
+            f"{rule.method!r} fits {fitted[0]!r}, but its result would be read as {design.family!r}'s, the "
+            f'cell\'s family. Say which it gives, as with family = "{fitted[0]!r}".'
+        )
 
 
 def _estimators(
