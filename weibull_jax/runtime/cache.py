@@ -94,7 +94,10 @@ def save(path: Path, executable: Any) -> None:
 
 
 def _trim(folder: Path) -> None:
-    files = [(entry.stat(), entry.path) for entry in os.scandir(folder) if entry.is_file()]
+    files = []
+    for entry in list(os.scandir(folder)):
+        with suppress(FileNotFoundError):  # another process is trimming too
+            files += [(entry.stat(), entry.path)] if entry.is_file() else []
     total = 0
     for status, name in sorted(files, key=lambda file: -file[0].st_mtime):
         total += status.st_size

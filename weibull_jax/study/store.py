@@ -84,7 +84,7 @@ class Store:
             return
         path = self.folder / CHECKPOINT
         try:
-            with np.load(path, allow_pickle=False) as archive:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].tobytes())
                 _check_version(header, path)
                 self._check_same(header["study"])
