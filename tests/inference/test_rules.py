@@ -8,7 +8,9 @@ import pytest
 from samples import gammas
 
 import weibull_jax as wj
+from weibull_jax.families.weibull.likelihood import WeibullLikelihood
 from weibull_jax.families.weibull.rules.adaptive import AdaptiveRule
+from weibull_jax.inference.likelihood import Attempt
 from weibull_jax.inference.quadrature import Quadrature
 
 COUNT, N = 24, 48
@@ -49,7 +51,9 @@ def test_where_a_fixed_rule_says_ok_it_is_within_its_tolerance(monkeypatch):
             case = prior, loss, wj.Design(N, shape, unit, plan), target, seed
             found = estimates(1e-6, *case)
             with monkeypatch.context() as only:
-                only.setattr(Quadrature, "_rules", lambda *_: [AdaptiveRule.for_tolerance(1e-8)])
+                only.setattr(
+                    WeibullLikelihood, "rules", lambda *_: [Attempt(AdaptiveRule.for_tolerance(1e-8))]
+                )
                 slow = estimates(1e-8, *case)
             both = (found.status == "ok") & (slow.status == "ok")
             np.testing.assert_allclose(found.value[both], slow.value[both], rtol=1e-6, err_msg=str(case))
