@@ -5,14 +5,16 @@ log L = sum over exact failures of log f(t)
       + sum over failure intervals of log(1 - S(upper) / S(lower)).
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.status import Cause, when, worst
 from weibull_jax.numerics.elementary import expm1, log
-from weibull_jax.numerics.node import Node, Real, Term
+from weibull_jax.numerics.node import Node, Real, Term, static
 
 
 class Ages(NamedTuple):
@@ -33,7 +35,10 @@ class Ages(NamedTuple):
 
 
 class Rows(Node):
-    """`failed_by` holds the ends of the failure intervals, which start at the same rows of `survived`."""
+    """`failed_by` holds the ends of the failure intervals, which start at the same rows of `survived`.
+
+    With `in_turn`, rows are added one at a time. That vectorises over many points, which a sum does not.
+    """
 
     exact: Ages
     survived: Ages | None
@@ -41,6 +46,7 @@ class Rows(Node):
     failed_by: Ages | None
     failures: Real
     cause: Real
+    in_turn: bool = static(default=False)
 
     @classmethod
     def of(cls, seen: Observed) -> "Rows":
@@ -93,19 +99,27 @@ class Rows(Node):
         return jnp.stack(ends).max()
 
     def log_likelihood(self, family: Any, p: dict[str, Real]) -> Real:
-        value = self.exact.total(family.log_density(self.exact.log_t, p))
+        value = self._total(self.exact, family.log_density, p)
         if self.entered is not None:
-            value -= self.entered.total(family.log_survival(self.entered.log_t, p))
+            value -= self._total(self.entered, family.log_survival, p)
         if self.survived is None:
             return value
+        if self.failed_by is None:
+            return value + self._total(self.survived, family.log_survival, p)
         log_survival = family.log_survival(self.survived.log_t, p)
-        if self.failed_by is not None:
-            start = jnp.where(self.survived.weight > 0, log_survival, 0.0)
-            fall = jnp.where(
-                self.failed_by.weight > 0, family.log_survival(self.failed_by.log_t, p) - start, -1
-            )
-            value += self.failed_by.total(log(-expm1(fall)))
+        start = jnp.where(self.survived.weight > 0, log_survival, 0.0)
+        fall = jnp.where(self.failed_by.weight > 0, family.log_survival(self.failed_by.log_t, p) - start, -1)
+        value += self.failed_by.total(log(-expm1(fall)))
         return value + self.survived.total(log_survival)
+
+    def _total(self, ages: Ages, term: Callable[..., Real], p: dict[str, Real]) -> Real:
+        if not self.in_turn:
+            return ages.total(term(ages.log_t, p))
+
+        def add(total: Real, row: Ages) -> tuple[Real, None]:
+            return total + row.total(term(row.log_t, p)), None
+
+        return jax.lax.scan(add, jnp.zeros((), ages.log_t.dtype), ages)[0]
 
 
 class RowSummary(Term):

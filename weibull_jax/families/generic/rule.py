@@ -27,6 +27,7 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.numerics.trapezoid import Axis
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
+_MOST_IN_TURN = 256  # rows of data. With more, too few nodes are held at once to repay the loop
 _NUMBERS_AT_ONCE = 2**16  # nodes times rows of data, for one sample
 
 
@@ -132,7 +133,8 @@ def _weighed(
 
         return _each(row, x, rows // columns)
 
-    found = heights(log_posterior(*still), x)
+    in_turn = still[0]._with(rows=still[0].rows._with(in_turn=still[0].rows.size <= _MOST_IN_TURN))
+    found = heights(log_posterior(in_turn, *still[1:]), x)
     if may_be_differentiated():  # a node at which the density overflows must put no NaN in a gradient
         counts = found > found.max() - 200
         x = tuple(jnp.where(counts, part, safe) for part, safe in zip(x, mode, strict=True))
