@@ -1,8 +1,10 @@
 """Routines: users' functions of a whole sample, such as an estimator, run as stages."""
 
+import os
 import uuid
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -102,13 +104,20 @@ def _watched(call: Callable[..., Any], leaves: list[Real], name: str) -> Any:
         return primals[0], tangents[0]
 
     def apply(equation: Any, inputs: list[Any]) -> list[Any]:
-        if equation.primitive.name in ("lt", "le", "gt", "ge", "floor", "ceil"):
+        if equation.primitive.name in ("lt", "le", "gt", "ge", "floor", "ceil") and not _is_ours(equation):
             inputs = [noticed(x) if jnp.result_type(x).kind == "f" else x for x in inputs]
         return applied(equation, inputs)
 
     return jax.tree.unflatten(
         jax.tree.structure(shapes), evaluated(traced.jaxpr, traced.consts, leaves, apply)
     )
+
+
+def _is_ours(equation: Any) -> bool:
+    """Say whether this package wrote the line, as when a user's function reads a fit's scale."""
+    ours, jaxs = (f"{Path(file).parents[up]}{os.sep}" for file, up in ((__file__, 1), (jax.__file__, 0)))
+    files = (frame.file_name for frame in equation.source_info.traceback.frames)
+    return next((file for file in files if not file.startswith(jaxs)), ours).startswith(ours)
 
 
 @stage
