@@ -20,7 +20,7 @@ def with_ratios(frame: pd.DataFrame, cell: list[str]) -> pd.DataFrame:
         raise ValueError("some replications failed, so the estimators are not judged on the same samples.")
     keys = [*cell, "target", "measure"]
     baseline = frame[frame["paired"].isna()].set_index(keys)[["value", "mcse"]]
-    both = frame.join(baseline, on=keys, rsuffix="_baseline")
+    both = frame.join(baseline.add_suffix("_baseline"), on=keys)
     ratio = both["value"] / both["value_baseline"]
     own, other, gap = (both[name].fillna(0.0) ** 2 for name in ("mcse", "mcse_baseline", "difference_mcse"))
     variance = own + ratio**2 * other - ratio * (own + other - gap)
