@@ -29,7 +29,7 @@ from weibull_jax.model.priors import MadePrior, Prior, as_prior
 from weibull_jax.model.status import worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import as_float64, real, single_numbers
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, per_sample

@@ -16,7 +16,7 @@ def check(data, seed=0, family=wj.families.Weibull()):  # noqa: B008
 
 
 def about(shape, scale):
-    return WeibullParameterisation(WeibullPoint.of(shape, scale), "level", False)
+    return WeibullParameterisation(WeibullPoint.of(shape, scale), "quick", False)
 
 
 def censored(life, watched):

@@ -20,7 +20,7 @@ from weibull_jax.model.weibull_point import WeibullPoint
 def at(data, shape, scale):
     sample = Sample.of(Observed.of(data))
     return log_likelihood(
-        sample, WeibullPoint(shape, jnp.log(shape), shape * (sample.centre - jnp.log(scale)), sample.centre)
+        sample, WeibullPoint(shape, jnp.log(shape), shape * (sample.log_age - jnp.log(scale)), sample.log_age)
     )
 
 

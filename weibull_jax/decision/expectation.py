@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from weibull_jax.decision.minimiser import BayesEstimate, LossFunction, minimise_expected_loss
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 
-class Moments(NamedTuple):
+class NeededMoments(NamedTuple):
     """The expectations of these powers of a target g, and of exp(rate g) unless the rate is None."""
 
     powers: tuple[Real, ...] = ()
@@ -19,7 +19,7 @@ class Moments(NamedTuple):
 
 
 class Expectation:
-    """A way to take expectations. Moments are about `centre`, so that small spreads keep their digits.
+    """A way to take expectations. NeededMoments are about `centre`, so that small spreads keep their digits.
 
     Only `expect` is required. A method overrides the moments that it has in a better form.
     """

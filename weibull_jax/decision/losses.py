@@ -6,14 +6,14 @@ in `bayes_estimate` and `moments`.
 
 import jax.numpy as jnp
 
-from weibull_jax.decision.expectation import BayesEstimate, Expectation, Moments
+from weibull_jax.decision.expectation import BayesEstimate, Expectation, NeededMoments
 from weibull_jax.model.roughness import Roughness
 from weibull_jax.numerics.checks import real
 from weibull_jax.numerics.elementary import exp_remainder
-from weibull_jax.numerics.node import Real, Term
+from weibull_jax.numerics.pytrees import Real, Spec
 
 
-class BaseLoss(Term):
+class BaseLoss(Spec):
     def __call__(self, estimate: Real, truth: Real) -> Real:
         raise NotImplementedError
 
@@ -24,9 +24,9 @@ class BaseLoss(Term):
     def bayes_estimate(self, expectation: Expectation) -> BayesEstimate:
         return expectation.minimise(self)
 
-    def moments(self) -> Moments:
+    def moments(self) -> NeededMoments:
         """Return the moments that `bayes_estimate` asks for. Laplace's method finds each beforehand."""
-        return Moments()
+        return NeededMoments()
 
     @property
     def roughness(self) -> Roughness:
@@ -57,8 +57,8 @@ class SquaredError(BaseLoss):
     def bayes_estimate(self, expectation: Expectation) -> BayesEstimate:
         return BayesEstimate(expectation.centre + expectation.offset(), expectation.variance())
 
-    def moments(self) -> Moments:
-        return Moments((1.0, 2.0))
+    def moments(self) -> NeededMoments:
+        return NeededMoments((1.0, 2.0))
 
 
 class Linex(BaseLoss):
@@ -87,8 +87,8 @@ class Linex(BaseLoss):
         log_mgf = expectation.log_mgf(-self.a)
         return BayesEstimate(expectation.centre - log_mgf / self.a, expectation.recentred(log_mgf, -self.a))
 
-    def moments(self) -> Moments:
-        return Moments((1.0,), -self.a)
+    def moments(self) -> NeededMoments:
+        return NeededMoments((1.0,), -self.a)
 
 
 class RelativeLinex(BaseLoss):
@@ -133,8 +133,8 @@ class Precautionary(BaseLoss):
             value, jnp.where(mean > 0, 2 * variance / (value + jnp.abs(mean)), 2 * (value - mean))
         )
 
-    def moments(self) -> Moments:
-        return Moments((1.0, 2.0))
+    def moments(self) -> NeededMoments:
+        return NeededMoments((1.0, 2.0))
 
 
 class GeneralEntropy(BaseLoss):
@@ -163,8 +163,8 @@ class GeneralEntropy(BaseLoss):
             expectation.centre * jnp.exp(-log_power / self.c), log_power + self.c * expectation.mean_log()
         )
 
-    def moments(self) -> Moments:
-        return Moments((-self.c,))
+    def moments(self) -> NeededMoments:
+        return NeededMoments((-self.c,))
 
 
 class RelativeSquaredError(BaseLoss):
@@ -184,8 +184,8 @@ class RelativeSquaredError(BaseLoss):
         log_ratio = jnp.where(second < jnp.inf, first - second, jnp.nan)
         return BayesEstimate(expectation.centre * jnp.exp(log_ratio), -jnp.expm1(2 * first - second))
 
-    def moments(self) -> Moments:
-        return Moments((-1.0, -2.0))
+    def moments(self) -> NeededMoments:
+        return NeededMoments((-1.0, -2.0))
 
 
 class QuantileLoss(BaseLoss):

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.numerics.derivatives import derivative
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import find_root
 
 LossFunction = Callable[[Real, Real], Real]

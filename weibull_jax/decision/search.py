@@ -13,7 +13,7 @@ from weibull_jax.decision.minimiser import search_scale
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.roots import bisect, crossing, implicit_root
 from weibull_jax.numerics.switches import switches
 from weibull_jax.runtime.stages import may_be_differentiated
@@ -67,16 +67,16 @@ def deepest_well(risk: Callable[[Real, Real], Real], loss: Loss, centre: Real, s
     first = jnp.sort(jnp.concatenate([floats(_CANDIDATES), own + floats(_ABOUT_OWN)]))
     _, (z, values, is_real) = jax.lax.scan(look, first, jnp.arange(_ZOOMS + 2))
     places = lowest(values[_ZOOMS]) + len(_ACROSS_WELL) * np.arange(_WELLS)
-    heights = jnp.where(is_real[0], values[_ZOOMS, places], jnp.inf)
-    best, height = places[jnp.argmin(heights)], heights.min()
-    rival = jnp.where(jnp.abs(z[-1, places] - z[-1, best]) > 0.05, heights, jnp.inf).min()
-    is_inside = height <= jnp.minimum(values[0, 0], values[0, -1]) - 1e-12 * jnp.abs(height)
+    minima = jnp.where(is_real[0], values[_ZOOMS, places], jnp.inf)
+    best, least = places[jnp.argmin(minima)], minima.min()
+    rival = jnp.where(jnp.abs(z[-1, places] - z[-1, best]) > 0.05, minima, jnp.inf).min()
+    is_inside = least <= jnp.minimum(values[0, 0], values[0, -1]) - 1e-12 * jnp.abs(least)
     three = best + np.arange(-1, 2)
     estimates = jnp.where(is_inside, estimate_at(z[-1, three]), jnp.nan)
-    return Well(estimates, values[_ZOOMS, three], values[-1, three], rival - height)
+    return Well(estimates, values[_ZOOMS, three], values[-1, three], rival - least)
 
 
-class QuantileFunction(Node):
+class QuantileFunction(Module):
     """A posterior's quantiles as a smooth function of the normal score, by polynomials between `SCORES`."""
 
     coefficients: Real
@@ -124,15 +124,15 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
     fixed_loss, fixed = jax.lax.stop_gradient((loss, quantiles))
     well = deepest_well(partial(risk, fixed_loss, fixed), fixed_loss, centre, spread)
     value, curvature = _vertex(well.estimates, well.risks)
-    step, height = jnp.abs(well.estimates[2] - well.estimates[1]), well.risks[1]
-    height -= 0.5 * jnp.maximum(curvature, 0.0) * (value - well.estimates[1]) ** 2
-    noise = by_precision(2e-15, 1e-6) * jnp.abs(height) / (step * curvature)
+    step, least = jnp.abs(well.estimates[2] - well.estimates[1]), well.risks[1]
+    least -= 0.5 * jnp.maximum(curvature, 0.0) * (value - well.estimates[1]) ** 2
+    noise = by_precision(2e-15, 1e-6) * jnp.abs(least) / (step * curvature)
     error = jnp.abs(_vertex(well.estimates, well.rough_risks)[0] - value) + noise + step**2 / spread
     risk_error = jnp.abs(well.rough_risks[1] - well.risks[1])
     # Two minima that the integral cannot tell apart, or a flat one, leave the estimate in doubt.
     is_clear = (curvature > 0) & (jnp.abs(value - well.estimates[1]) < 2 * step)
     error = jnp.where(is_clear & (well.lead > 2 * risk_error), error, spread)
-    value, height = jnp.where(is_clear, value, well.estimates[1]), jnp.where(is_clear, height, well.risks[1])
+    value, least = jnp.where(is_clear, value, well.estimates[1]), jnp.where(is_clear, least, well.risks[1])
     edge = _edge(fixed_loss, well, centre + spread * floats([-0.9, 1.1]))
     on_edge: tuple[Real, ...] = (
         edge.value,
@@ -140,9 +140,9 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
         jnp.inf,
         jnp.where(well.lead > 2 * risk_error, 1e-3 * step, spread),
     )
-    value, height, curvature, error = (
+    value, least, curvature, error = (
         jnp.where(edge.switch.any(), *pair)
-        for pair in zip(on_edge, (value, height, curvature, error), strict=True)
+        for pair in zip(on_edge, (value, least, curvature, error), strict=True)
     )
     if may_be_differentiated() and not loss.roughness.jump:
         moving = jax.jit(partial(risk, loss, quantiles, rough=False))
@@ -152,8 +152,8 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
             return jnp.where(edge.switch.any(), switch, derivative(moving)(estimate))
 
         twin, _ = implicit_root(condition, value, lambda _, start: (start, jnp.asarray(True)))
-        value, height = with_derivatives_of(value, twin), with_derivatives_of(height, moving(twin))
-    return Found(value, height, curvature, error, risk_error)
+        value, least = with_derivatives_of(value, twin), with_derivatives_of(least, moving(twin))
+    return Found(value, least, curvature, error, risk_error)
 
 
 class _Edge(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.errors import InputError
 from weibull_jax.model.roughness import Roughness, roughness
-from weibull_jax.numerics.node import Node, Real, function_name, static
+from weibull_jax.numerics.pytrees import Module, Real, function_name, static
 from weibull_jax.numerics.user_function import UserFunction
 
 
@@ -36,7 +36,7 @@ class Loss(BaseLoss):
     def __init__(self, function: Callable[[Real, Real], Real], kink: bool = False) -> None:
         if isinstance(function, type):
             raise InputError(f"{function.__name__} needs its brackets: write {function.__name__}(...).")
-        is_other_term = isinstance(function, Node) and not isinstance(function, BaseLoss | UserFunction)
+        is_other_term = isinstance(function, Module) and not isinstance(function, BaseLoss | UserFunction)
         if not callable(function) or is_other_term:
             raise InputError(f"{function!r} is not a loss.")
         try:

@@ -13,7 +13,7 @@ from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause, worst
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 

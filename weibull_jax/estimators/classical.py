@@ -16,12 +16,12 @@ from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import by_precision, one_of
 from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, axes
 from weibull_jax.numerics.elementary import expm1, log, log1p
-from weibull_jax.numerics.maximise import Summit, choose
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.maximise import Optimum, choose
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
@@ -78,7 +78,8 @@ def _line(
 ) -> tuple[Real, Point]:
     p = fitted_line(family, known, sample, on)
     cause = worst(
-        too_few(sample, len(p) - len(known)), when(~(jnp.asarray(family.line(p)[1]) > 0), Cause.NO_SOLUTION)
+        too_few(sample, len(p) - len(known)),
+        cause_if(~(jnp.asarray(family.line(p)[1]) > 0), Cause.NO_SOLUTION),
     )
     return cause, family.at(p)
 
@@ -209,14 +210,16 @@ class _Matching(Classical):
         """Return measures of size, spread and shape that hardly depend on one another."""
         raise NotImplementedError
 
-    def objective(self, family: BaseFamily, sample: Ordered, chart: FreeCoordinates) -> tuple[Field, Any]:
-        orders, unit = range(1, len(chart.names) + 1), sample.log_t[-1]
+    def objective(self, family: BaseFamily, sample: Ordered, transform: FreeCoordinates) -> tuple[Field, Any]:
+        orders, unit = range(1, len(transform.names) + 1), sample.log_t[-1]
         times = jnp.exp(sample.log_t - unit)
         seen = self.summaries([log(self.of_sample(times, sample, order)) for order in orders])
         seen[0] += unit
 
         def gaps(x: Coordinates) -> Real:
-            own = self.summaries([self.of_family(family, chart.point(x).values, order) for order in orders])
+            own = self.summaries(
+                [self.of_family(family, transform.point(x).values, order) for order in orders]
+            )
             return [10 * (a - b) for a, b in zip(own, seen, strict=True)]
 
         def dot(a: list[Real], b: list[Real]) -> Real:
@@ -231,17 +234,17 @@ class _Matching(Classical):
 
         return lambda x: -0.5 * sum(gap**2 for gap in gaps(x)), jet
 
-    def start(self, family: BaseFamily, chart: FreeCoordinates, x: Coordinates) -> Coordinates:
+    def start(self, family: BaseFamily, transform: FreeCoordinates, x: Coordinates) -> Coordinates:
         """The line through a sample may have so heavy a tail that its moments are infinite."""
         if not isinstance(family, LogLocationScale):
             return x
-        p, order = chart.point(x).values, len(chart.names)
+        p, order = transform.point(x).values, len(transform.names)
         steeper = family.of_line(family.line(p)[0], jnp.asarray(order + 1.0))
-        lighter = chart.locate(tuple(steeper[name] for name in chart.names), x)
+        lighter = transform.locate(tuple(steeper[name] for name in transform.names), x)
         exist = jnp.isfinite(self.of_family(family, p, 1) + self.of_family(family, p, order))
         return choose(exist, x, lighter)
 
-    def accepts(self, end: Summit) -> Real:
+    def accepts(self, end: Optimum) -> Real:
         return end.jet.value > -by_precision(1e-7, 1e-4)
 
 
@@ -313,4 +316,4 @@ class LMoments(_Matching):
 def _of_weibull(sample: Ordered, *, method: _Matching, family: BaseFamily) -> tuple[Real, Point]:
     p = method.of_weibull(sample)
     is_valid = (p["shape"] > 0) & (p["shape"] < jnp.inf) & (p["scale"] > 0)
-    return worst(method.refusal(sample, 2), when(~is_valid, Cause.NO_SOLUTION)), family.at(p)
+    return worst(method.refusal(sample, 2), cause_if(~is_valid, Cause.NO_SOLUTION)), family.at(p)

@@ -18,11 +18,11 @@ from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.derivatives import Coordinates, Field, Jet
 from weibull_jax.numerics.elementary import log, log1p
-from weibull_jax.numerics.maximise import Summit, choose, climb, stationary
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.maximise import Optimum, choose, climb, stationary
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, where_needed
 from weibull_jax.runtime.stages import may_be_differentiated, stage
@@ -43,26 +43,26 @@ class Classical(SampleMethod):
         """Return what to maximise, scaled to curve about as much as a log-likelihood does."""
         raise NotImplementedError
 
-    def objective(self, family: BaseFamily, sample: Ordered, chart: FreeCoordinates) -> tuple[Field, Any]:
+    def objective(self, family: BaseFamily, sample: Ordered, transform: FreeCoordinates) -> tuple[Field, Any]:
         """Return the criterion in coordinates, and the function that gives its jet."""
         criterion = self.criterion(family, sample)
 
-        def height(x: Coordinates) -> Real:
-            return criterion(chart.point(x).values)
+        def maximand(x: Coordinates) -> Real:
+            return criterion(transform.point(x).values)
 
-        return height, lambda x: Jet.of(height, x)
+        return maximand, lambda x: Jet.of(maximand, x)
 
-    def start(self, family: BaseFamily, chart: FreeCoordinates, x: Coordinates) -> Coordinates:
+    def start(self, family: BaseFamily, transform: FreeCoordinates, x: Coordinates) -> Coordinates:
         """Return x, or a point near it at which the criterion exists."""
         return x
 
-    def accepts(self, end: Summit) -> Real:
+    def accepts(self, end: Optimum) -> Real:
         return True
 
     def refusal(self, sample: Ordered, free: int) -> Real:
         """Return the cause, for a sample that `check` could not foresee."""
         is_unserved = (sample.withdrawn.sum() > 0) & (not self.serves_censored)
-        return worst(too_few(sample, free), when(is_unserved, Cause.UNSERVED_DATA))
+        return worst(too_few(sample, free), cause_if(is_unserved, Cause.UNSERVED_DATA))
 
     def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
         unserved = {
@@ -118,7 +118,7 @@ def too_few(sample: Ordered, free: int) -> Real:
     for _ in range(free):
         age = jnp.where((sample.failed > 0) & (sample.log_t > age), sample.log_t, jnp.inf).min()
         distinct &= age < jnp.inf
-    return worst(sample.cause, when(~distinct, Cause.NO_SOLUTION))
+    return worst(sample.cause, cause_if(~distinct, Cause.NO_SOLUTION))
 
 
 @stage
@@ -129,55 +129,57 @@ def _start(sample: Ordered, known: dict[str, Real], *, family: BaseFamily) -> Fr
     else:
         start = jax.lax.stop_gradient(find_maximum(family, Rows.of(sample.observed()), fixed)[2].base.values)
     names = tuple(name for name in family.names if name not in known)
-    chart = FreeCoordinates(
+    transform = FreeCoordinates(
         FamilyPoint(family, known), (), tuple(map(family.space().constraint, names)), names
     )
-    return chart.moved_to(chart.locate(tuple(start[name] for name in names), (jnp.zeros(()),) * len(names)))
+    return transform.moved_to(
+        transform.locate(tuple(start[name] for name in names), (jnp.zeros(()),) * len(names))
+    )
 
 
 @stage
 def _search(
-    sample: Ordered, chart: FreeCoordinates, *, method: Classical, family: BaseFamily, thorough: bool
+    sample: Ordered, transform: FreeCoordinates, *, method: Classical, family: BaseFamily, thorough: bool
 ) -> tuple[Coordinates, Real, Real]:
     """Return the optimum, the cause, and whether more starts might find a better one."""
-    sample, chart, family = jax.lax.stop_gradient((sample, chart, family))
-    cause = method.refusal(sample, len(chart.names))
-    height, jet = method.objective(family, sample, chart)
+    sample, transform, family = jax.lax.stop_gradient((sample, transform, family))
+    cause = method.refusal(sample, len(transform.names))
+    maximand, jet = method.objective(family, sample, transform)
 
-    def from_start(x: Coordinates) -> tuple[Summit, Real]:
-        x = method.start(family, chart, x)
-        end = climb(height, x, 200 if thorough else 30, hopeless=cause > 0, jet=jet)
-        return end, (verdict(end, x, chart) == 0) & method.accepts(end)
+    def from_start(x: Coordinates) -> tuple[Optimum, Real]:
+        x = method.start(family, transform, x)
+        end = climb(maximand, x, 200 if thorough else 30, hopeless=cause > 0, jet=jet)
+        return end, (verdict(end, x, transform) == 0) & method.accepts(end)
 
     if not thorough:
-        end, found = from_start(chart.unbounded)
+        end, found = from_start(transform.unbounded)
     else:
-        ends, founds = jax.vmap(from_start)(_other_starts(sample, chart, family))
+        ends, founds = jax.vmap(from_start)(_other_starts(sample, transform, family))
         best = jnp.argmax(ends.jet.value + 1e-6 * founds)
         end, found = jax.tree.map(lambda part: part[best], (ends, founds))
     is_doubtful = ~found | (method.has_local_optima & (sample.failed.sum() < _FEW_FAILURES))
     return (
-        choose(found, end.x, chart.unbounded),
-        worst(cause, when(~found, Cause.NO_SOLUTION)),
+        choose(found, end.x, transform.unbounded),
+        worst(cause, cause_if(~found, Cause.NO_SOLUTION)),
         is_doubtful & (cause == 0),
     )
 
 
-def _other_starts(sample: Ordered, chart: FreeCoordinates, family: BaseFamily) -> Coordinates:
+def _other_starts(sample: Ordered, transform: FreeCoordinates, family: BaseFamily) -> Coordinates:
     """On a family's own paper, start from lines through each part of the sample. Elsewhere, scatter."""
     if not isinstance(family, LogLocationScale):
         return tuple(
             jnp.append(x, x + more)
-            for x, more in zip(chart.unbounded, scatter(len(chart.names), _MORE_STARTS), strict=True)
+            for x, more in zip(transform.unbounded, scatter(len(transform.names), _MORE_STARTS), strict=True)
         )
-    known = {name: chart.base.value(name) for name in family.names if name not in chart.names}
+    known = {name: transform.base.value(name) for name in family.names if name not in transform.names}
     failures = sample.failed.sum()
     turn = jnp.cumsum(sample.failed) - 1
 
     def through(first: Real, last: Real) -> Coordinates:
         is_kept = (turn >= jnp.floor(first * (failures - 1))) & (turn <= jnp.ceil(last * (failures - 1)))
         line = fitted_line(family, known, sample, "x", sample.failed * is_kept)
-        return chart.locate(tuple(line[name] for name in chart.names), chart.unbounded)
+        return transform.locate(tuple(line[name] for name in transform.names), transform.unbounded)
 
     parts = list(itertools.combinations((0, 0.25, 0.5, 0.75, 1), 2))
     return jax.vmap(through)(*jnp.array(parts, float).T)
@@ -186,7 +188,7 @@ def _other_starts(sample: Ordered, chart: FreeCoordinates, family: BaseFamily) -
 @stage
 def _settle(
     sample: Ordered,
-    chart: FreeCoordinates,
+    transform: FreeCoordinates,
     x: Coordinates,
     cause: Real,
     *,
@@ -195,5 +197,5 @@ def _settle(
 ) -> tuple[Real, Point]:
     x = jax.lax.stop_gradient(x)
     if may_be_differentiated():
-        x = choose(cause == 0, stationary(method.objective(family, sample, chart)[0], x), x)
-    return cause, family.at(chart.point(x).values)
+        x = choose(cause == 0, stationary(method.objective(family, sample, transform)[0], x), x)
+    return cause, family.at(transform.point(x).values)

@@ -14,8 +14,8 @@ from weibull_jax.inference.answers import Estimate, Interval, PlainEstimate
 from weibull_jax.inference.method import Case, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval
 from weibull_jax.model.point import Point, argument_names
-from weibull_jax.model.status import Cause, when
-from weibull_jax.numerics.node import Node, Real, function_name
+from weibull_jax.model.status import Cause, cause_if
+from weibull_jax.numerics.pytrees import Module, Real, function_name
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.routines import Routine
 from weibull_jax.runtime.stages import stage
@@ -114,7 +114,7 @@ def as_method(method: Any) -> Method:
         return method
     if isinstance(method, type):
         raise InputError(f"{method.__name__} needs its brackets: write {method.__name__}().")
-    if not callable(method) or isinstance(method, Node):
+    if not callable(method) or isinstance(method, Module):
         raise InputError(f"{method!r} is not a method, such as MLE() or Quadrature(), or a function of data.")
     names = argument_names(method, "estimator", _ARGUMENTS)
     if unknown := [name for name in names if name not in _ARGUMENTS]:
@@ -133,16 +133,16 @@ def _answer(result: Values, question: Any) -> Any:
 
 @stage
 def _estimate(value: Real, *, risk: bool) -> Estimate:
-    return PlainEstimate.of(when(~jnp.isfinite(value), Cause.NO_ESTIMATE), value).trimmed(risk)
+    return PlainEstimate.of(cause_if(~jnp.isfinite(value), Cause.NO_ESTIMATE), value).trimmed(risk)
 
 
 @stage
 def _interval(lower: Real, upper: Real) -> Interval:
-    return Interval.of(when(~(lower <= upper), Cause.NO_ESTIMATE), lower, upper)
+    return Interval.of(cause_if(~(lower <= upper), Cause.NO_ESTIMATE), lower, upper)
 
 
 @stage
 def _point(given: Values, *, family: BaseFamily) -> tuple[Real, Point]:
     p, space = family.in_own_names(given), family.space()
     inside = [jnp.isfinite(space.constraint(name).coordinate(p[name])) for name in space.names]
-    return when(~jnp.stack(inside).all(), Cause.NO_ESTIMATE), family.at(p)
+    return cause_if(~jnp.stack(inside).all(), Cause.NO_ESTIMATE), family.at(p)

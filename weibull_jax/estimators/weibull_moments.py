@@ -8,7 +8,7 @@ from jax.scipy.special import gammaln
 from weibull_jax.model.ordered import Ordered
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import log, log1p
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _SERIES = (-6.221566530860220, 3.788131317988984, -2.404113806319188, math.pi**2 / 6)  # from zeta(5) down
 

@@ -18,13 +18,13 @@ from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.hazard_rule import LOG_HAZARDS, log_mean_of
-from weibull_jax.numerics.node import Real, Term
+from weibull_jax.numerics.pytrees import Real, Spec
 from weibull_jax.numerics.roots import rising_roots
 
 Values = Mapping[str, Real]
 
 
-class BaseFamily(Term):
+class BaseFamily(Spec):
     """Its functions work element by element, on log ages and on `p`, the parameters by name."""
 
     names: ClassVar[tuple[str, ...]]

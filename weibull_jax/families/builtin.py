@@ -14,7 +14,7 @@ from weibull_jax.numerics.checks import by_precision, is_traced
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.elementary import expm1, log, log1p, power, softplus
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 
 class SmallestExtreme(LogLocationScale):

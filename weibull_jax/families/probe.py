@@ -14,7 +14,7 @@ import numpy as np
 from weibull_jax.errors import InputError
 from weibull_jax.model.space import POSITIVE, Ends
 from weibull_jax.numerics.constraints import Constraint
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.user_function import Code, UserFunction
 from weibull_jax.numerics.vectorised import call_vectorised
 from weibull_jax.runtime.stages import on_host, stage

@@ -17,7 +17,7 @@ from weibull_jax.model.distributions import Distribution
 from weibull_jax.model.point import argument_names
 from weibull_jax.model.space import POSITIVE, Ends, ParameterSpace
 from weibull_jax.numerics.checks import number
-from weibull_jax.numerics.node import Real, function_name, static
+from weibull_jax.numerics.pytrees import Real, function_name, static
 from weibull_jax.numerics.user_function import UserFunction
 from weibull_jax.numerics.vectorised import call_vectorised
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from weibull_jax.errors import InputError
+from weibull_jax.files.ambiguous.check import check_unused_columns
 from weibull_jax.files.cells import folded, listed, quoted, words
 from weibull_jax.files.columns.events import find_events
 from weibull_jax.files.columns.number_text import NumberText
 from weibull_jax.files.columns.numbers import read_numbers
 from weibull_jax.files.columns.roles import Roles
-from weibull_jax.files.columns.rows import Rows, coded_bounds
+from weibull_jax.files.columns.rows import LifeRows, coded_bounds
 from weibull_jax.files.columns.stacks import stacked_rows
 from weibull_jax.files.columns.tallies import tallied_rows
-from weibull_jax.files.doubts.weighing import weigh_leftovers
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.table import Column, Table
 from weibull_jax.files.units import UNITS, canonical_unit
@@ -41,12 +41,12 @@ def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) ->
     else:
         needed = len(ages) == 1 and not ages[0].running.any() and ages[0].start is None
         kinds, key = find_events(table, roles, options, needed=needed)
-        rows = Rows(*coded_bounds(table, ages, kinds), None if count is None else count.values)
+        rows = LifeRows(*coded_bounds(table, ages, kinds), None if count is None else count.values)
     is_running = rows.is_running
     if options.all_failed:
         table.refuse(is_running, "the unit is still running by its age or bounds, against --all-failed.")
     with np.errstate(invalid="ignore"):  # an infinite age is refused below
-        weigh_leftovers(table, roles, rows, options)
+        check_unused_columns(table, roles, rows, options)
 
     extras = {"count": rows.count, "entry": None if entry is None else rows.of(entry.values)}
     try:
@@ -83,7 +83,7 @@ def _numbers(table: Table, roles: Roles, options: Options) -> dict[Column, Numbe
     return numbers
 
 
-def _note_all_failed(table: Table, rows: Rows) -> None:
+def _note_all_failed(table: Table, rows: LifeRows) -> None:
     table.notes.append("No event column: every unit counts as failed.")
     times = rows.lower
     with np.errstate(all="ignore"):
@@ -93,7 +93,7 @@ def _note_all_failed(table: Table, rows: Rows) -> None:
             )
 
 
-def _warn_of_gaps(table: Table, rows: Rows) -> None:
+def _warn_of_gaps(table: Table, rows: LifeRows) -> None:
     """Classes such as 0-4, 5-9, 10-14 are of rounded values, and wider than they are written."""
     closed = rows.is_span
     starts, ends = np.unique(rows.lower[closed]), np.unique(rows.upper[closed])

@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.node import Term
+from weibull_jax.numerics.pytrees import Spec
 from weibull_jax.vocabulary.words import RESERVED_WORDS
 
 _MODULE = "weibull_jax_plugin"
@@ -24,7 +24,7 @@ def load_plugins(paths: Iterable[str | Path]) -> dict[str, Any]:
             if (
                 name.startswith("_")
                 or isinstance(value, type)
-                or not (own_function or isinstance(value, Term))
+                or not (own_function or isinstance(value, Spec))
             ):
                 continue
             if name.lower() in taken:

@@ -16,7 +16,7 @@ from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.files.cells import listed
 from weibull_jax.fitting.groups import Groups
-from weibull_jax.fitting.request import Request, Rule, exact_method
+from weibull_jax.fitting.request import Procedure, Request, exact_method
 from weibull_jax.inference.method import DataKind, Method
 from weibull_jax.inference.mle import MLE
 from weibull_jax.model.priors import MadePrior, Prior, Reference
@@ -119,17 +119,17 @@ class Choices:
         ]
         return requests, sharing.notes
 
-    def _rules(self, space: ParameterSpace, priors: list[Prior]) -> list[Rule]:
+    def _rules(self, space: ParameterSpace, priors: list[Prior]) -> list[Procedure]:
         rules = []
         for method in self.methods or [MLE(), exact_method(space)]:
             if not method.is_bayesian:
-                rules.append(Rule(method))
+                rules.append(Procedure(method))
                 continue
             losses = self.losses or [SquaredError() if method.is_expansion else AbsoluteError()]
-            rules += [Rule(method, prior, tuple(losses)) for prior in priors or [Reference()]]
+            rules += [Procedure(method, prior, tuple(losses)) for prior in priors or [Reference()]]
         return rules
 
-    def _subject(self, rule: Rule) -> str:
+    def _subject(self, rule: Procedure) -> str:
         return repr(rule.method) + f" under {rule.prior!r}" * (len(self.priors) > 1 and bool(rule.prior))
 
 

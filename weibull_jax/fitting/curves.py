@@ -10,7 +10,7 @@ from weibull_jax.decision.losses import AbsoluteError
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.user import FunctionMethod
 from weibull_jax.fitting.family_fit import FamilyFit
-from weibull_jax.fitting.request import Rule
+from weibull_jax.fitting.request import Procedure
 from weibull_jax.inference.mle import MLE
 from weibull_jax.model.targets import Quantile, Target, parameter_target
 from weibull_jax.report.drawing import line_style
@@ -27,7 +27,7 @@ class Curve(NamedTuple):
     fit: FamilyFit
     group: int
     style: dict[str, Any]
-    rule: Rule | None = None
+    rule: Procedure | None = None
     parameters: Mapping[str, float] = {}
     b10: float = np.nan
 
@@ -64,14 +64,14 @@ def _with_first_estimate(curve: Curve) -> Curve:
     for rule in request.all_rules:
         rule = rule if rule.prior is None else request.exact(rule.prior, AbsoluteError())
         if isinstance(rule.method, FunctionMethod) and not gives_parameters(curve.fit, rule):
-            rule = Rule(MLE())
+            rule = Procedure(MLE())
         *values, b10 = curve._replace(rule=rule).estimates(targets)["estimate"]
         if not np.isnan(values[-1]):
             return curve._replace(rule=rule, parameters=dict(zip(names, values, strict=True)), b10=b10)
     return curve
 
 
-def gives_parameters(fit: FamilyFit, rule: Rule) -> bool:
+def gives_parameters(fit: FamilyFit, rule: Procedure) -> bool:
     """Say whether a user's estimator gives a whole distribution, and not just one target's estimate."""
     if "target" in rule.method.function.names:  # type: ignore[attr-defined]
         return False

@@ -11,7 +11,7 @@ from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import as_float64
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
 
 _AT_ONCE = 4096

@@ -11,7 +11,7 @@ import pandas as pd
 from weibull_jax.estimation import Analysis
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.fitting.groups import MANY_GROUPS, Groups
-from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request, Rule
+from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Procedure, Request
 from weibull_jax.inference.answers import Estimate, Interval
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Case, Posterior
@@ -49,10 +49,10 @@ class Estimation:
             self._batches = [(members, self._bound(data, len(members))) for members, data in groups.batches()]
         else:
             self._batches = [(group, self._alone(group)) for group in range(len(groups))]
-        self.causes, heights = np.empty(len(groups), int), np.empty(len(groups))
+        self.causes, maxima = np.empty(len(groups), int), np.empty(len(groups))
         for members, found in self._batches:
-            self.causes[members], heights[members] = found.cause, found.log_likelihood
-        self.log_likelihood = np.where(has_value(self.causes), heights, np.nan)
+            self.causes[members], maxima[members] = found.cause, found.log_likelihood
+        self.log_likelihood = np.where(has_value(self.causes), maxima, np.nan)
 
     def likelihood(self, group: int) -> Likelihood:
         return self._alone(group) if self._many else self._batches[group][1]
@@ -60,9 +60,9 @@ class Estimation:
     def about_maximum(self, group: int) -> Parameterisation | None:
         """Return coordinates whose `base` is a group's MLE, or None if it has none."""
         exists = has_value(self.causes[group])
-        return jax.device_get(self.likelihood(group).parameterisation("level")) if exists else None
+        return jax.device_get(self.likelihood(group).parameterisation("quick")) if exists else None
 
-    def analysis(self, group: int, rule: Rule) -> Analysis:
+    def analysis(self, group: int, rule: Procedure) -> Analysis:
         """Return a group's analysis. Only a user's function sees its rows without padding."""
         is_users = "data" in rule.method.needs or isinstance(rule.prior, MadePrior)
         ranks = rule.method.needs != {"likelihood"} and not is_users
@@ -72,7 +72,7 @@ class Estimation:
             analysis.likelihood = self.likelihood(group)
         return analysis
 
-    def posterior(self, group: int, rule: Rule, seed: int) -> Posterior:
+    def posterior(self, group: int, rule: Procedure, seed: int) -> Posterior:
         method, prior = as_float64((rule.method, rule.prior))
         assert prior is not None
         return self.analysis(group, rule).posterior(method, prior, Stream.from_seed(seed))
@@ -96,7 +96,7 @@ class Estimation:
         # The first task of each rule compiles its programs, so those start together.
         side_by_side([*(t for each in tasks for t in each[:1]), *(t for each in tasks for t in each[1:])])
         frames = [part.frame() for part in parts if len(part.groups)]
-        table = pd.concat(frames or [_Part(Rule(MLE()), request, chosen[:0]).frame()], ignore_index=True)
+        table = pd.concat(frames or [_Part(Procedure(MLE()), request, chosen[:0]).frame()], ignore_index=True)
         if len(parts) > 1:
             table = table.sort_values("index", kind="stable", ignore_index=True)
         return table.assign(group=np.array(self.groups.names, dtype=object)[table["index"]])
@@ -160,7 +160,7 @@ class Estimation:
 class _Part:
     """The numbers of one rule, by group, loss and target."""
 
-    def __init__(self, rule: Rule, request: Request, groups: np.ndarray) -> None:
+    def __init__(self, rule: Procedure, request: Request, groups: np.ndarray) -> None:
         self.rule, self.request, self.groups = rule, request, groups
         size = len(groups), len(rule.losses), len(request.targets)
         self._numbers = {name: np.full(size, np.nan) for name in _NUMBERS}

@@ -14,7 +14,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.derivatives import Coordinates
 from weibull_jax.numerics.maximise import climb, remaining_gain
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
 
 FALSE_ALARM_RATE = 0.05
@@ -100,8 +100,8 @@ def _misfits(edges: np.ndarray, at_risk: Real, failed: Real, fit: Parameterisati
     excess = np.cumsum(failed - at_risk * chance, axis=1)
     total = np.maximum(variance.sum(1, keepdims=True), 1e-300)
     share, middle = variance / total, (np.cumsum(variance, axis=1) - variance / 2) / total
-    height = (excess**2 + np.pad(excess[:, :-1], ((0, 0), (1, 0))) ** 2) / 2
-    return (height / total * share / np.maximum(middle * (1 - middle), 1e-12)).sum(1), chance
+    square = (excess**2 + np.pad(excess[:, :-1], ((0, 0), (1, 0))) ** 2) / 2
+    return (square / total * share / np.maximum(middle * (1 - middle), 1e-12)).sum(1), chance
 
 
 @stage
@@ -116,12 +116,12 @@ def _refitted(edges: Real, start: Parameterisation, at_risk: Real, failed: Real)
         is_new = edges == -jnp.inf  # the slopes there would be NaN, so a later age stands in
         return jnp.diff(jnp.where(is_new, 0.0, _hazards(start.point(x), jnp.where(is_new, edges[-1], edges))))
 
-    def height(x: Coordinates) -> Real:
+    def maximand(x: Coordinates) -> Real:
         rise = rises(x)
         log_chance = jnp.log(-jnp.expm1(-jnp.where(failed > 0, rise, 1.0)))
         return (failed * log_chance - (at_risk - failed) * rise).sum() / failed.sum()
 
-    end = climb(height, start.origin)
+    end = climb(maximand, start.origin)
     # A third parameter often runs off along a ridge, where the chances have settled all the same.
     has_settled = (len(end.x) > 2) & (remaining_gain(end.jet) * failed.sum() < 0.01)
     is_fitted = end.found | (has_settled & jnp.isfinite(end.jet.value))

@@ -12,7 +12,7 @@ import pandas as pd
 from weibull_jax.decision.losses import Pinball
 from weibull_jax.families.base import LogLocationScale
 from weibull_jax.families.generic.point import FamilyPoint
-from weibull_jax.families.weibull.priors import in_level
+from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.request import Request
 from weibull_jax.fitting.weibull_draws import Region, draw_parameters, neutral_region
@@ -22,7 +22,7 @@ from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Scale, Shape
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.constraints import Constraint
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 Draw = Callable[[int, np.random.Generator], Point]  # takes the number of draws
 _FAR_TAIL = 1e-6
@@ -67,7 +67,7 @@ def _region(
         return None, table["status"][0]
     ends = table["estimate"].fillna(pd.Series([0, 0, 1e4, np.inf]))  # a far end may overflow
     low_shape, low_scale, high_shape, high_scale = np.log(ends.clip(1e-300, 1e300))
-    density = in_level(estimation.made(group, prior))
+    density = in_intercept(estimation.made(group, prior))
 
     def log_prior(point: WeibullPoint) -> np.ndarray:
         return np.where(density.allows(point, known), density.log_density(point, known), -np.inf)

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from weibull_jax.decision.losses import Pinball
 from weibull_jax.estimators.user import FunctionMethod
 from weibull_jax.families.generic.point import FamilyPoint
-from weibull_jax.families.weibull.priors import PowerPrior, in_level
+from weibull_jax.families.weibull.priors import PowerPrior, in_intercept
 from weibull_jax.fitting.curves import Curve, gives_parameters
 from weibull_jax.fitting.family_fit import FamilyFit
 from weibull_jax.fitting.request import Request
@@ -141,7 +141,7 @@ def _log_prior(
         height = prior.log_pdf(FamilyPoint(request.family, values), free)
         height += np.log(along) if _is_positive(parameter_target(name), space) else 0.0
         return np.where(prior.support(name).holds(along) & free[name].holds(along), height, -np.inf)
-    own, point = in_level(prior), WeibullPoint.of(values["shape"], values["scale"])
+    own, point = in_intercept(prior), WeibullPoint.of(values["shape"], values["scale"])
     jacobian = point.log_shape
     if name == "shape" and (own.is_in_theta or isinstance(prior, PowerPrior)):  # theta is held
         level = -medians["shape"] * np.log(medians["scale"])

@@ -15,7 +15,7 @@ from weibull_jax.model.targets import Target
 
 
 @dataclass(frozen=True)
-class Rule:
+class Procedure:
     """A method under one prior, and the losses to apply. One that is not Bayesian has the one loss None."""
 
     method: Method
@@ -24,7 +24,7 @@ class Rule:
 
 
 # With a known shape, its quantiles are the Weibull's classical chi-square bounds, which need no failure.
-ZERO_FAILURE_RULE = Rule(Quadrature(), ExtendedJeffreys(1), (AbsoluteError(),))
+ZERO_FAILURE_RULE = Procedure(Quadrature(), ExtendedJeffreys(1), (AbsoluteError(),))
 
 
 def exact_method(space: ParameterSpace) -> Method:
@@ -36,7 +36,7 @@ def exact_method(space: ParameterSpace) -> Method:
 class Request:
     family: BaseFamily
     known: Mapping[str, float]
-    rules: tuple[Rule, ...]
+    rules: tuple[Procedure, ...]
     targets: tuple[Target, ...]
     level: float
     seed: int
@@ -47,14 +47,14 @@ class Request:
     def space(self) -> ParameterSpace:
         return self.family.space(tuple(self.known))
 
-    def asking(self, rules: list[Rule], targets: list[Target]) -> "Request":
+    def asking(self, rules: list[Procedure], targets: list[Target]) -> "Request":
         return replace(self, rules=tuple(rules), targets=tuple(targets), has_default_rules=False)
 
-    def exact(self, prior: Prior, *losses: BaseLoss) -> Rule:
-        return Rule(exact_method(self.space), prior, losses)
+    def exact(self, prior: Prior, *losses: BaseLoss) -> Procedure:
+        return Procedure(exact_method(self.space), prior, losses)
 
     @property
-    def all_rules(self) -> tuple[Rule, ...]:
+    def all_rules(self) -> tuple[Procedure, ...]:
         return (*self.rules, ZERO_FAILURE_RULE) if self.bounds_zero_failures else self.rules
 
     @property

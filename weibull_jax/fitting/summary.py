@@ -24,7 +24,7 @@ _BOUNDS = {"wald": "Wald", "plain-wald": "plain Wald", "bootstrap-p": "percentil
 _UNITS = {"Quantile": "{}", "MeanLife": "{}", "Hazard": "1/({})", "Theta": "({})^shape"}
 
 
-class Table(NamedTuple):
+class SummaryTable(NamedTuple):
     """One estimator's rows. The first is the header."""
 
     title: str
@@ -36,10 +36,10 @@ class Heading(NamedTuple):
     is_minor: bool = False
 
 
-Block = Heading | Table | list[str]  # the last is a paragraph for each item
+Block = Heading | SummaryTable | list[str]  # the last is a paragraph for each item
 
 
-def estimate_tables(rows: pd.DataFrame, request: Request, unit: str, is_age: bool) -> Iterator[Table]:
+def estimate_tables(rows: pd.DataFrame, request: Request, unit: str, is_age: bool) -> Iterator[SummaryTable]:
     """Yield a table for each estimator in one group's rows, without the columns that it leaves empty."""
     level, methods = request.level, {repr(rule.method): rule.method for rule in request.all_rules}
     timed = {repr(target) for target in request.targets if is_in_time(target, request.family)}
@@ -55,7 +55,7 @@ def estimate_tables(rows: pd.DataFrame, request: Request, unit: str, is_age: boo
         sampled = not math.isnan(r_hat)
         title = _title(methods[str(method)], str(prior), str(loss))
         if part["estimate"].isna().all():
-            yield Table(f"{title}: no estimate ({', '.join(part['status'].unique())})", [])
+            yield SummaryTable(f"{title}: no estimate ({', '.join(part['status'].unique())})", [])
             continue
         shown = [name for name in headers if part[name].notna().any() and (sampled or name != "error")]
         glosses = _GLOSSES if is_age else {"MeanLife()": "MeanLife(), the mean"}
@@ -72,7 +72,7 @@ def estimate_tables(rows: pd.DataFrame, request: Request, unit: str, is_age: boo
         if (part["status"] != "ok").any():
             columns.append(["status", *part["status"]])
         mixing = f"; R-hat {r_hat:.3f}, effective sample size {size:,.0f}" if sampled else ""
-        yield Table(title + mixing, [list(row) for row in zip(*columns, strict=True)])
+        yield SummaryTable(title + mixing, [list(row) for row in zip(*columns, strict=True)])
 
 
 def forecast_blocks(rows: pd.DataFrame, level: float, unit: str) -> list[Block]:
@@ -82,7 +82,7 @@ def forecast_blocks(rows: pd.DataFrame, level: float, unit: str) -> list[Block]:
         return [["Forecast: no unit is still running, so none is left to fail."]]
     title = f"Forecast: failures among the {counted(running, 'unit')} still running"
     if rows["estimate"].isna().all():
-        return [Table(f"{title}: none can be made ({status})", [])]
+        return [SummaryTable(f"{title}: none can be made ({status})", [])]
     cells = [
         [
             f"{horizon:.12g} {unit}".strip(),
@@ -102,7 +102,7 @@ def forecast_blocks(rows: pd.DataFrame, level: float, unit: str) -> list[Block]:
         f"The expected number is {basis}. {interval} Every unit is taken to get that much use, and failed "
         "ones are not replaced."
     )
-    return [Table(title + f" ({status})" * (status != "ok"), [header, *cells]), [note]]
+    return [SummaryTable(title + f" ({status})" * (status != "ok"), [header, *cells]), [note]]
 
 
 def as_text(blocks: list[Block]) -> str:
@@ -110,7 +110,7 @@ def as_text(blocks: list[Block]) -> str:
         if isinstance(block, Heading):
             title = text.printable(block.title)
             return [title, "=-"[block.is_minor] * min(len(title), _WIDTH)]
-        if isinstance(block, Table):
+        if isinstance(block, SummaryTable):
             return [text.printable(block.title), *_aligned(block.rows)]
         return [_wrapped(text.printable(paragraph)) for paragraph in block]
 
@@ -125,7 +125,7 @@ def as_html(blocks: list[Block]) -> str:
         if isinstance(block, Heading):
             tag = "h5" if block.is_minor else "h4"
             return f"<{tag}>{text.html(block.title)}</{tag}>"
-        if isinstance(block, Table):
+        if isinstance(block, SummaryTable):
             title = f"<p><b>{text.html(block.title)}</b></p>"
             body = "".join(cells(row, "td" if number else "th") for number, row in enumerate(block.rows))
             return title + (f"<table>{body}</table>" if body else "")

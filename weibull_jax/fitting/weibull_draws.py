@@ -18,7 +18,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 
 class Region(NamedTuple):
-    """A log prior density in (log shape, level), and limits within which the posterior lies."""
+    """A log prior density in (log shape, intercept), and limits within which the posterior lies."""
 
     log_prior: Callable[[WeibullPoint], np.ndarray]
     log_shapes: tuple[float, float]  # equal if the shape is known
@@ -53,12 +53,12 @@ def draw_parameters(data: Lifetimes, region: Region, size: int, random: np.rando
         log_shapes = low
         if low < high:
             log_shapes = _nodes(
-                lambda a: logsumexp(posterior.sections(a[0], _SCAN)[1], axis=1)[None], low, high, _NODES
+                lambda a: logsumexp(posterior.given_shapes(a[0], _SCAN)[1], axis=1)[None], low, high, _NODES
             )[0]
-        levels, log_weights = posterior.sections(log_shapes, _NODES)
-    chosen = random.choice(levels.size, size, p=softmax(log_weights.ravel()))
+        intercepts, log_weights = posterior.given_shapes(log_shapes, _NODES)
+    chosen = random.choice(intercepts.size, size, p=softmax(log_weights.ravel()))
     log_shape = log_shapes[chosen // _NODES]
-    return WeibullPoint(np.exp(log_shape), log_shape, levels.ravel()[chosen], posterior.centre)
+    return WeibullPoint(np.exp(log_shape), log_shape, intercepts.ravel()[chosen], posterior.log_age)
 
 
 class _Posterior:
@@ -68,43 +68,47 @@ class _Posterior:
         entry = np.zeros_like(data.time) if data.entry is None else data.entry
         lower, failed = np.maximum(data.time, entry), data.event == 1
         upper = lower if data.upper is None else np.where(failed, data.upper, lower)
-        self.region, self.centre = region, np.log(upper.max())
-        entry, lower, upper = (np.log(ages) - self.centre for ages in (entry, lower, upper))
+        self.region, self.log_age = region, np.log(upper.max())
+        entry, lower, upper = (np.log(ages) - self.log_age for ages in (entry, lower, upper))
         exact, survived, within = failed & (lower == upper), lower > entry, upper > lower
         self.exact, self.sum_of_logs = data.count[exact].sum(), data.count[exact] @ lower[exact]
         self.survived = entry[survived], lower[survived], data.count[survived]
         self.within = lower[within], upper[within], data.count[within]
 
-    def sections(self, log_shapes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return levels for each shape, and the log of the posterior mass about each."""
+    def given_shapes(self, log_shapes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return intercepts for each shape, and the log of the posterior mass about each."""
         work = len(log_shapes) * (len(self.survived[0]) + size * len(self.within[0]))
         chunks = np.array_split(log_shapes, min(len(log_shapes), 1 + int(work / _NUMBERS_AT_ONCE)))
-        levels, log_weights = zip(*(self._sections(chunk[:, None], size) for chunk in chunks), strict=True)
-        return np.concatenate(levels), np.concatenate(log_weights)
+        intercepts, log_weights = zip(
+            *(self._given_shapes(chunk[:, None], size) for chunk in chunks), strict=True
+        )
+        return np.concatenate(intercepts), np.concatenate(log_weights)
 
-    def _sections(self, log_shape: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    def _given_shapes(self, log_shape: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         shape = np.exp(log_shape)
         survived, within = (_log_hazard_between(shape, *spans[:2]) for spans in (self.survived, self.within))
         log_exposure = np.logaddexp.reduce(
             survived + np.log(self.survived[2]), axis=1, keepdims=True, initial=-np.inf
         )
 
-        def log_density(level: np.ndarray) -> np.ndarray:
-            rise = level[..., None] + within[:, None, :]
+        def log_density(intercept: np.ndarray) -> np.ndarray:
+            rise = intercept[..., None] + within[:, None, :]
             total = np.where(rise < -30, rise, np.log(-np.expm1(-np.exp(rise)))) @ self.within[2]
             total += (
-                self.exact * (level + log_shape) + shape * self.sum_of_logs - np.exp(level + log_exposure)
+                self.exact * (intercept + log_shape)
+                + shape * self.sum_of_logs
+                - np.exp(intercept + log_exposure)
             )
-            total += self.region.log_prior(WeibullPoint(shape, log_shape, level, self.centre))
+            total += self.region.log_prior(WeibullPoint(shape, log_shape, intercept, self.log_age))
             return np.where(np.isnan(total), -np.inf, total)
 
         if self.region.log_scales is None:
             middle = -np.logaddexp.reduce(np.hstack([log_exposure, within]), axis=1)
             low, high = middle - 60, middle + 60 + shape[:, 0] * -self.within[1].min(initial=0)
         else:
-            high, low = (shape[:, 0] * (self.centre - end) for end in self.region.log_scales)
-        levels = _nodes(log_density, low, high, size)
-        return levels, log_density(levels) + np.log(levels[:, 1:2] - levels[:, :1])
+            high, low = (shape[:, 0] * (self.log_age - end) for end in self.region.log_scales)
+        intercepts = _nodes(log_density, low, high, size)
+        return intercepts, log_density(intercepts) + np.log(intercepts[:, 1:2] - intercepts[:, :1])
 
 
 def _nodes(log_density: Function, low: np.ndarray, high: np.ndarray, size: int) -> np.ndarray:
@@ -112,8 +116,8 @@ def _nodes(log_density: Function, low: np.ndarray, high: np.ndarray, size: int) 
     rows = np.arange(len(low))
     for _ in range(_MOST_ZOOMS):
         points = np.linspace(low, high, _SCAN, axis=1)
-        heights = log_density(points)
-        matters = heights >= heights.max(axis=1, keepdims=True) - _DEPTH
+        log_densities = log_density(points)
+        matters = log_densities >= log_densities.max(axis=1, keepdims=True) - _DEPTH
         first = np.maximum(matters.argmax(axis=1) - 1, 0)
         last = np.minimum(_SCAN - matters[:, ::-1].argmax(axis=1), _SCAN - 1)
         low, high = points[rows, first], points[rows, last]

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, Outcome, if_valued, when, worst
+from weibull_jax.model.status import Cause, Outcome, cause_if, if_valued, worst
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _NO_RISK = (
     "The estimate stands, but no risk is given: the posterior expected loss is infinite, or depends on a far "
@@ -41,7 +41,7 @@ class Estimate(Outcome):
     def of(
         cls, cause: Real, value: Real, risk: Real = jnp.nan, *, se: Real = jnp.nan, error: Real = jnp.nan
     ) -> Self:
-        cause = worst(cause, when(~jnp.isfinite(value), Cause.NO_MINIMUM))
+        cause = worst(cause, cause_if(~jnp.isfinite(value), Cause.NO_MINIMUM))
         risk = jnp.where(jnp.isfinite(risk), risk, jnp.nan)
         return cls(cause, *(if_valued(cause, part) for part in (value, risk, se, error)))
 
@@ -93,7 +93,7 @@ class Interval(Outcome):
 
     @classmethod
     def of(cls, cause: Real, lower: Real, upper: Real) -> "Interval":
-        cause = worst(cause, when(jnp.isnan(lower) | jnp.isnan(upper), Cause.NO_MINIMUM))
+        cause = worst(cause, cause_if(jnp.isnan(lower) | jnp.isnan(upper), Cause.NO_MINIMUM))
         return cls(cause, if_valued(cause, lower), if_valued(cause, upper))
 
     def __repr__(self) -> str:
@@ -102,7 +102,7 @@ class Interval(Outcome):
 
 def overflow(target: Target, value: Real) -> Real:
     """Return the cause for a target that floating point cannot hold."""
-    return when(target.overflows(value), Cause.OVERFLOW)
+    return cause_if(target.overflows(value), Cause.OVERFLOW)
 
 
 def named_draws(cause: Real, points: Point) -> dict[str, Real]:

@@ -11,10 +11,10 @@ from weibull_jax.inference.delta_method import covariance_steps, link_se
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import Coordinates, without_gradient
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
@@ -22,7 +22,7 @@ _NUMBERS_AT_ONCE = 2**11  # for each sample of a batch: few enough to stay in th
 _NO_GRADIENT = 'a bootstrap interval cannot be differentiated. Use interval="likelihood-ratio" or "wald".'
 
 
-class Repetition(Node):
+class Repetition(Module):
     """A way to draw another sample like the one seen."""
 
     @property
@@ -41,7 +41,7 @@ class Resamples(NamedTuple):
     """The fit to each resample."""
 
     cause: Real
-    chart: Parameterisation
+    transform: Parameterisation
     steps: list[Coordinates]
 
 
@@ -52,7 +52,7 @@ def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, *,
 
     def one(index: Real) -> Resamples:
         again = likelihood.of_other(repetition.observe(likelihood.maximum, stream.child(index)))
-        return Resamples(again.cause, again.parameterisation("level"), covariance_steps(again))
+        return Resamples(again.cause, again.parameterisation("quick"), covariance_steps(again))
 
     size = min(max(_NUMBERS_AT_ONCE // repetition.rows, 1), count)
     found = jax.lax.map(jax.vmap(one), jnp.arange(-(-count // size) * size).reshape(-1, size))
@@ -62,7 +62,7 @@ def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, *,
 @stage
 def bootstrap_interval(
     cause: Real,
-    chart: Parameterisation,
+    transform: Parameterisation,
     steps: list[Coordinates],
     resamples: Resamples,
     *,
@@ -70,10 +70,10 @@ def bootstrap_interval(
     level: Real,
     kind: str,
 ) -> Interval:
-    link, links = target.link(chart.base), jax.vmap(target.link)(resamples.chart.base)
-    se = link_se(chart, steps, target)
+    link, links = target.link(transform.base), jax.vmap(target.link)(resamples.transform.base)
+    se = link_se(transform, steps, target)
     if kind == "bootstrap-t":
-        errors = jax.vmap(partial(link_se, target=target))(resamples.chart, resamples.steps)
+        errors = jax.vmap(partial(link_se, target=target))(resamples.transform, resamples.steps)
         links = jnp.where(se == 0, link, link - se * (links - link) / errors)
     usable = has_value(resamples.cause) & ~jnp.isnan(links)
     ordered, used, tail = jnp.sort(jnp.where(usable, links, jnp.inf)), usable.sum(), 0.5 - 0.5 * level
@@ -86,5 +86,5 @@ def bootstrap_interval(
 
     # Resamples with no MLE are left out. They matter once they are as many as one tail holds.
     is_thin = (used < (1 - tail) * usable.size) | ((used + 1) * tail < 1 - 1e-9)
-    cause = worst(cause, overflow(target, target.at(chart.base)), when(is_thin, Cause.FEW_RESAMPLES))
+    cause = worst(cause, overflow(target, target.at(transform.base)), cause_if(is_thin, Cause.FEW_RESAMPLES))
     return Interval.of(cause, *(jnp.where(used > 1, end(share), jnp.nan) for share in (tail, 1 - tail)))

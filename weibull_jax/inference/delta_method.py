@@ -8,19 +8,21 @@ import jax.numpy as jnp
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import Coordinates, along, covariance_columns, hessian, without_gradient
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
 
 
 @stage
 def covariance_steps(likelihood: Likelihood) -> list[Coordinates]:
-    """Return steps whose outer products sum to the MLE's covariance, in the coordinates "level"."""
-    chart = likelihood.parameterisation("level")
-    return covariance_columns(hessian(lambda x: likelihood(chart.point(x)), chart.origin))
+    """Return steps whose outer products sum to the MLE's covariance, in the coordinates "quick"."""
+    transform = likelihood.parameterisation("quick")
+    return covariance_columns(hessian(lambda x: likelihood(transform.point(x)), transform.origin))
 
 
-def link_se(chart: Parameterisation, steps: list[Coordinates], target: Target) -> Real:
-    variance = sum(along(lambda x: target.link(chart.point(x)), step)(chart.origin) ** 2 for step in steps)
+def link_se(transform: Parameterisation, steps: list[Coordinates], target: Target) -> Real:
+    variance = sum(
+        along(lambda x: target.link(transform.point(x)), step)(transform.origin) ** 2 for step in steps
+    )
     constant = variance == 0  # the root of 0 has no derivative
     return jnp.where(constant, 0.0, jnp.sqrt(jnp.where(constant, 1.0, variance)))
 

@@ -13,11 +13,11 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import Coordinates, Jet
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
 
 
-class Parameterisation(Node):
+class Parameterisation(Module):
     """Coordinates x for the free parameters, in which `base` lies at `origin`."""
 
     base: Point
@@ -70,7 +70,7 @@ class Chains(NamedTuple):
     missed: Real = False
 
 
-class Likelihood(Node):
+class Likelihood(Module):
     """A sample under a family. `maximum` is the MLE if `cause` allows one, or else a start for searches."""
 
     maximum: Point
@@ -99,7 +99,7 @@ class Likelihood(Node):
     def parameterisation(self, kind: str = "log") -> Parameterisation:
         """Return coordinates about the maximum.
 
-        "log" are unbounded, and "level" any in which derivatives are quickest. "scale" are the parameters
+        "log" are unbounded, and "quick" any in which derivatives are quickest. "scale" are the parameters
         themselves; a Weibull also has "theta" and "rate".
         """
         raise NotImplementedError

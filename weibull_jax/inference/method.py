@@ -22,10 +22,10 @@ from weibull_jax.inference.questions import (
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, Outcome, when
+from weibull_jax.model.status import Cause, Outcome, cause_if
 from weibull_jax.model.targets import as_target
 from weibull_jax.numerics.checks import is_traced, one_of, real, single_numbers, whole
-from weibull_jax.numerics.node import Real, Term, static
+from weibull_jax.numerics.pytrees import Real, Spec, static
 from weibull_jax.numerics.streams import Stream
 
 CREDIBLE_KINDS = ("equal-tailed", "hpd")
@@ -67,7 +67,7 @@ class Case(NamedTuple):
     level: Any = 0.95
 
 
-class Method(Term):
+class Method(Spec):
     """A way from data to estimates. Its work is done in stages, so each call serves a sample or a batch."""
 
     _labelled_by_keyword = True
@@ -141,7 +141,7 @@ class Inference(Outcome):
         found = posed(self.likelihood, questions, self._answers)
         if not is_traced(self.cause) and np.asarray(self.cause) != Cause.BAD_PRIOR:
             return found
-        return [with_cause(each, when(self.cause == Cause.BAD_PRIOR, Cause.BAD_PRIOR)) for each in found]
+        return [with_cause(each, cause_if(self.cause == Cause.BAD_PRIOR, Cause.BAD_PRIOR)) for each in found]
 
     def _answer(self, question: Question) -> Any:
         return self.answers([question])[0]

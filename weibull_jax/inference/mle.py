@@ -19,7 +19,7 @@ from weibull_jax.model.status import if_valued, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import one_of, real, whole
 from weibull_jax.numerics.derivatives import Coordinates, with_slope
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import stage
@@ -170,7 +170,7 @@ class _Shared:
     """The work that all targets share, done when the first needs it."""
 
     def __init__(self, fit: MaximumLikelihood) -> None:
-        self.fit, self.chart = fit, fit.likelihood.parameterisation("level")
+        self.fit, self.transform = fit, fit.likelihood.parameterisation("quick")
 
     @cached_property
     def steps(self) -> list[Coordinates]:
@@ -188,46 +188,46 @@ class _Marginal:
 
     def estimate(self, loss: None, risk: bool) -> Estimate:
         steps, target = self.shared.steps if risk else None, shared_form(self.target, self.likelihood.maximum)
-        return _estimate(self.likelihood.cause, self.shared.chart, steps, target=target)
+        return _estimate(self.likelihood.cause, self.shared.transform, steps, target=target)
 
     def interval(self, level: Real, kind: str) -> Interval:
         if kind == "likelihood-ratio":
             return _likelihood_ratio(self.likelihood, target=self.target, level=level)
-        own = self.likelihood.cause, self.shared.chart, self.shared.steps
+        own = self.likelihood.cause, self.shared.transform, self.shared.steps
         if kind in BOOTSTRAPS:
             target = shared_form(self.target, self.likelihood.maximum)
             return bootstrap_interval(*own, self.shared.resamples, target=target, level=level, kind=kind)
         return _wald(*own, target=self.target, level=level, on_link=kind == "wald")
 
 
-def _se(chart: Parameterisation, steps: list[Coordinates], target: Target) -> Real:
-    return with_slope(target.from_link, target.link(chart.base))[1] * link_se(chart, steps, target)
+def _se(transform: Parameterisation, steps: list[Coordinates], target: Target) -> Real:
+    return with_slope(target.from_link, target.link(transform.base))[1] * link_se(transform, steps, target)
 
 
 @stage
 def _estimate(
-    cause: Real, chart: Parameterisation, steps: list[Coordinates] | None, *, target: Target
+    cause: Real, transform: Parameterisation, steps: list[Coordinates] | None, *, target: Target
 ) -> Estimate:
-    value, se = target.at(chart.base), jnp.nan if steps is None else _se(chart, steps, target)
+    value, se = target.at(transform.base), jnp.nan if steps is None else _se(transform, steps, target)
     return Estimate.of(worst(cause, overflow(target, value)), value, se=se).trimmed(steps is not None)
 
 
 @stage
 def _wald(
     cause: Real,
-    chart: Parameterisation,
+    transform: Parameterisation,
     steps: list[Coordinates],
     *,
     target: Target,
     level: Real,
     on_link: bool,
 ) -> Interval:
-    value, score = target.at(chart.base), ndtri(0.5 + 0.5 * level)
+    value, score = target.at(transform.base), ndtri(0.5 + 0.5 * level)
     cause = worst(cause, overflow(target, value))
     if not on_link:
-        reach = score * _se(chart, steps, target)
+        reach = score * _se(transform, steps, target)
         return Interval.of(cause, value - reach, value + reach)
-    link, reach = target.link(chart.base), score * link_se(chart, steps, target)
+    link, reach = target.link(transform.base), score * link_se(transform, steps, target)
     return Interval.of(cause, target.from_link(link - reach), target.from_link(link + reach))
 
 

@@ -9,7 +9,7 @@ from jax.scipy.special import betainc, betaln, logit, xlog1py, xlogy
 from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import find_root
 
 _MOST_TERMS = 100

@@ -19,7 +19,7 @@ from weibull_jax.inference.rules.rule import Rule
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.numerics.checks import is_traced, one_of, real
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, only_if_settled, where_needed
 from weibull_jax.runtime.lanes import current_lanes, using

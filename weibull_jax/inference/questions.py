@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, static
 
 
-class Question(Node):
+class Question(Module):
     def put_to(self, marginal: Any) -> Any:
         """Return the answer of an object that serves this question's target."""
         raise NotImplementedError
@@ -57,7 +57,7 @@ class AskTotal(Question):
 
 
 class AskMeans(Question):
-    """Whether the posterior exists, and its means of the level and the log shape."""
+    """Whether the posterior exists, and its means of the intercept and the log shape."""
 
     def put_to(self, marginal: Any) -> Any:
         return marginal.means()

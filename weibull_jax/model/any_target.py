@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Hazard, MeanLife, Quantile, Scale, Shape, Survival, Target, Theta
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.lanes import current_lanes
 
 T = TypeVar("T")

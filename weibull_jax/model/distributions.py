@@ -11,10 +11,10 @@ from jax.scipy.special import betaln, gammaln, log_ndtr, ndtr, xlog1py, xlogy
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.constraints import Constraint
-from weibull_jax.numerics.node import Real, Term, static
+from weibull_jax.numerics.pytrees import Real, Spec, static
 
 
-class Distribution(Term):
+class Distribution(Spec):
     is_bounded: ClassVar[bool] = False  # whether it rules out some positive values
 
     def log_density(self, log_x: Real) -> Real:

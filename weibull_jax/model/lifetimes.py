@@ -8,7 +8,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 
 
 class RowError(InputError):
@@ -21,7 +21,7 @@ class RowError(InputError):
         super().__init__(f"row{'s' if len(self.rows) > 1 else ''} {shown}{more}: {problem}")
 
 
-class Lifetimes(Node):
+class Lifetimes(Module):
     """Failure times and running times of units.
 
     Args:

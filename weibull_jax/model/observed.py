@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 
 class Observed(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.sorting import in_order, quickly_in_order
 from weibull_jax.runtime.stages import may_be_differentiated
 
@@ -44,9 +44,9 @@ class Ordered(NamedTuple):
         unserved |= False if seen.entry is None else seen.entry > -jnp.inf
         is_bad = (used & ~(time < jnp.inf)).any() | (False if seen.is_bad is None else seen.is_bad)
         cause = worst(
-            when(~(used & (event > 0)).any(), Cause.NO_FAILURES),
-            when((used & unserved).any(), Cause.UNSERVED_DATA),
-            when(is_bad, Cause.BAD_DATA),
+            cause_if(~(used & (event > 0)).any(), Cause.NO_FAILURES),
+            cause_if((used & unserved).any(), Cause.UNSERVED_DATA),
+            cause_if(is_bad, Cause.BAD_DATA),
         )
         sort = tuple if is_in_order else in_order if may_be_differentiated() else quickly_in_order
         if seen.count is None and seen.event is None:

@@ -7,10 +7,10 @@ from typing import Any
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.node import Node, Real, function_name
+from weibull_jax.numerics.pytrees import Module, Real, function_name
 
 
-class Point(Node):
+class Point(Module):
     """Its numbers may be arrays, such as the nodes of a rule. Ages come and go as logs."""
 
     @property
@@ -61,7 +61,7 @@ def argument_names(
     """Return what a user's function asks for: its arguments with no default, and any of `always`."""
     if isinstance(function, type):
         raise InputError(f"{function.__name__} needs its brackets: write {function.__name__}(...).")
-    if not callable(function) or isinstance(function, Node):
+    if not callable(function) or isinstance(function, Module):
         raise InputError(f"{function!r} is not {'an' if role[0] in 'aeiou' else 'a'} {role}.")
     arguments = inspect.signature(function).parameters.values()
     asked = [each for each in arguments if each.default is each.empty or each.name in always]

@@ -10,17 +10,17 @@ from weibull_jax.errors import InputError
 from weibull_jax.model.distributions import Distribution, Flat, as_distribution
 from weibull_jax.model.point import Point, argument_names
 from weibull_jax.model.roughness import roughness
-from weibull_jax.model.status import Cause, when
+from weibull_jax.model.status import Cause, cause_if
 from weibull_jax.numerics.checks import single_numbers
 from weibull_jax.numerics.constraints import Constraint
-from weibull_jax.numerics.node import Real, Term, static
+from weibull_jax.numerics.pytrees import Real, Spec, static
 from weibull_jax.numerics.user_function import UserFunction
 from weibull_jax.runtime.routines import Routine
 
 FIRST_NAMES = ("shape", "scale", "theta", "rate")  # in labels, which stored studies are compared by
 
 
-class Prior(Term):
+class Prior(Spec):
     def log_pdf(self, point: Point, free: Mapping[str, Constraint]) -> Real:
         """Return the log density of the free parameters, continued smoothly past any bounds."""
         raise NotImplementedError
@@ -193,7 +193,7 @@ class MadePrior(Prior):
         harmless = [
             jnp.where(is_valid, leaf, 1.0 + i) for i, leaf in enumerate(leaves)
         ]  # NaN holds up searches
-        return jax.tree.unflatten(structure, harmless), when(~is_valid, Cause.BAD_PRIOR)
+        return jax.tree.unflatten(structure, harmless), cause_if(~is_valid, Cause.BAD_PRIOR)
 
 
 def as_prior(prior: Any) -> Prior:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import bisect
 from weibull_jax.numerics.switches import may_branch, switches
 from weibull_jax.numerics.user_function import Code, UserFunction

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 
 STATUSES = ("ok", "tail-sensitive", "unreliable", "no-maximum", "improper", "undefined", "not-converged")
 
@@ -239,7 +239,7 @@ def brief(cause: int) -> str:
     return _MEANINGS[Cause(cause)][1]
 
 
-def when(condition: Real, cause: Cause) -> Real:
+def cause_if(condition: Real, cause: Cause) -> Real:
     return jnp.where(condition, np.int32(cause), np.int32(0))
 
 
@@ -259,7 +259,7 @@ def if_valued(cause: Real, value: Real) -> Real:
     return jnp.where(has_value(cause), value, jnp.nan)
 
 
-class Outcome(Node):
+class Outcome(Module):
     """Something that can fail."""
 
     cause: Real

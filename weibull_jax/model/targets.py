@@ -13,17 +13,17 @@ from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.elementary import guarded_exp
-from weibull_jax.numerics.node import Real, Term, static
+from weibull_jax.numerics.pytrees import Real, Spec, static
 from weibull_jax.numerics.user_function import UserFunction
 
 
-class Target(Term):
+class Target(Spec):
     """A function of the parameters, given through a link that rises with it and covers the real line.
 
     The link is the logarithm unless a subclass says otherwise.
     """
 
-    linear_in_level: ClassVar[bool] = True  # whether a Weibull's link is
+    linear_in_intercept: ClassVar[bool] = True  # whether a Weibull's link is
     range: ClassVar[tuple[float, float]] = (0.0, math.inf)
 
     def link(self, point: Point) -> Real:
@@ -222,7 +222,7 @@ class Survival(Target):
             )
 
     def __repr__(self) -> str:
-        plain, full = (Term.__repr__(target) for target in (self._with(given=None), self))
+        plain, full = (Spec.__repr__(target) for target in (self._with(given=None), self))
         return full if self.given is None else f"{plain[:-1]}, given={full[len(plain) + 1 :]}"
 
     def link(self, point: Point) -> Real:
@@ -300,7 +300,7 @@ class FunctionTarget(Target):
 
     function: UserFunction
     names: tuple[str, ...] = static()
-    linear_in_level = False
+    linear_in_intercept = False
     range = (-math.inf, math.inf)
 
     def __repr__(self) -> str:

@@ -8,21 +8,21 @@ from jax.scipy.special import gammaln
 
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.elementary import guarded_exp
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 NAMES = ("shape", "scale", "theta")
 
 
 class WeibullPoint(Point):
-    """log H(t) = level + shape (log t - centre), where S(t) = exp(-H(t)).
+    """log H(t) = intercept + shape (log t - log_age), where S(t) = exp(-H(t)).
 
-    `level` is the log cumulative hazard at a reference time exp(centre) that the data set.
+    `intercept` is the log cumulative hazard at a reference age, exp(log_age), which the data set.
     """
 
     shape: Real
     log_shape: Real
-    level: Real
-    centre: Real
+    intercept: Real
+    log_age: Real
 
     @classmethod
     def of(cls, shape: Real, scale: Real) -> "WeibullPoint":
@@ -30,11 +30,11 @@ class WeibullPoint(Point):
 
     @property
     def log_scale(self) -> Real:
-        return self.centre - self.level / self.shape
+        return self.log_age - self.intercept / self.shape
 
     @property
     def log_theta(self) -> Real:
-        return self.shape * self.centre - self.level
+        return self.shape * self.log_age - self.intercept
 
     @property
     def scale(self) -> Real:
@@ -50,7 +50,7 @@ class WeibullPoint(Point):
 
     @property
     def zeros(self) -> Real:
-        return jnp.zeros_like(self.level)
+        return jnp.zeros_like(self.intercept)
 
     def value(self, name: str) -> Real:
         return getattr(self, name)
@@ -59,12 +59,14 @@ class WeibullPoint(Point):
         return -self.log_theta if name == "rate" else getattr(self, f"log_{name}")
 
     def named(self) -> dict[str, Real]:
-        centre = jnp.asarray(self.centre)
-        whole = self._with(centre=centre.reshape(centre.shape + (1,) * (jnp.ndim(self.level) - centre.ndim)))
+        log_age = jnp.asarray(self.log_age)
+        whole = self._with(
+            log_age=log_age.reshape(log_age.shape + (1,) * (jnp.ndim(self.intercept) - log_age.ndim))
+        )
         return {name: whole.value(name) for name in NAMES}
 
     def log_cumulative_hazard(self, log_t: Real) -> Real:
-        return self.level + self.shape * (log_t - self.centre)
+        return self.intercept + self.shape * (log_t - self.log_age)
 
     def log_rise(self, t: Real, given: Real) -> Real:
         is_new = given == 0  # kept out of the logarithm, whose slope would be NaN

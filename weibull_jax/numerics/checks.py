@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError, suggestion
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.user_function import frozen
 
 T = TypeVar("T")

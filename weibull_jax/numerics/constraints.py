@@ -3,10 +3,10 @@
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 
 
-class Constraint(Node):
+class Constraint(Module):
     """The open interval from `low` to `high`. An end that is None is infinite."""
 
     low: Real = None

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 T = TypeVar("T")
 Coordinates = tuple[Real, ...]
@@ -116,7 +116,9 @@ class Jet(NamedTuple):
             for b in units[i:]
         ]
         gradient = tuple(slope for is_diagonal, ((_, slope), _) in parts if is_diagonal)
-        return cls(parts[0][1][0][0], gradient, tuple(bend for _, (_, (_, bend)) in parts))
+        return cls(
+            parts[0][1][0][0], gradient, tuple(second_derivative for _, (_, (_, second_derivative)) in parts)
+        )
 
     @classmethod
     def stacked(cls, f: Field, x: Coordinates) -> "Jet":
@@ -132,15 +134,17 @@ class Jet(NamedTuple):
             tuple(jnp.asarray(index == i, part.dtype) for i, part in enumerate(x))
             for index in (first, second)
         )
-        (value, slopes), (_, bends) = jax.vmap(along_pair, out_axes=((None, 0), (0, 0)))(a, b)
-        return cls(value, tuple(slopes[i] for i in np.flatnonzero(first == second)), tuple(bends))
+        (value, slopes), (_, second_derivatives) = jax.vmap(along_pair, out_axes=((None, 0), (0, 0)))(a, b)
+        return cls(
+            value, tuple(slopes[i] for i in np.flatnonzero(first == second)), tuple(second_derivatives)
+        )
 
     def through(self, f: Callable[[Real], Real]) -> "Jet":
         """Return the jet of f of this function, by the chain rule."""
-        (value, slope), (_, bend) = with_slope(lambda y: with_slope(f, y), self.value)
+        (value, slope), (_, second_derivative) = with_slope(lambda y: with_slope(f, y), self.value)
         products = [a * b for i, a in enumerate(self.gradient) for b in self.gradient[i:]]
         curvature = tuple(
-            slope * own + bend * both for own, both in zip(self.curvature, products, strict=True)
+            slope * own + second_derivative * both for own, both in zip(self.curvature, products, strict=True)
         )
         return Jet(value, tuple(slope * part for part in self.gradient), curvature)
 

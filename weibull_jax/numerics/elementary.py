@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 T = TypeVar("T")
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.node import function_name
+from weibull_jax.numerics.pytrees import function_name
 
 _LIBRARIES = ("weibull_jax", "jax", "jaxlib", "numpy", "scipy", "contextlib", "functools")
 _ADVICE = (

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import floats
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _STEP = 0.16
 _X = np.arange(-3.36, 6.41, _STEP)

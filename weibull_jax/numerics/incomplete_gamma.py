@@ -12,7 +12,7 @@ from jax.scipy.special import gammaln
 
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.elementary import expm1, log, log1p
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(28)
 _DEPTH = 36.0  # the integrand is followed until its log has fallen this far

@@ -16,7 +16,7 @@ from weibull_jax.numerics.derivatives import (
     dot,
     moved,
 )
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _MAX_STEPS = 100
 _FIRST_RADIUS = 2.0
@@ -28,7 +28,7 @@ class Climb(NamedTuple):
 
     trial: Coordinates
     best: Coordinates
-    height: Real
+    best_value: Real
     radius: Real
     steps: Real
     flat_steps: Real
@@ -43,7 +43,7 @@ class Climb(NamedTuple):
     def improves(self, jet: Jet) -> Real:
         # Near the top a gain is below the rounding of f, so Newton's own measure decides.
         rounding = by_precision(1e-13, 1e-5) * (1 + jnp.abs(jet.value))
-        return jnp.isfinite(jet.value + sum(jet.curvature)) & (jet.value >= self.height - rounding)
+        return jnp.isfinite(jet.value + sum(jet.curvature)) & (jet.value >= self.best_value - rounding)
 
     def advance(self, jet: Jet, most_steps: int = _MAX_STEPS, roughly: bool = False) -> "Climb":
         """Take in the function's jet at `trial`. Once `found`, `trial` is the maximiser."""
@@ -53,8 +53,8 @@ class Climb(NamedTuple):
         wider = jnp.where(length > self.radius, 2 * self.radius, self.radius)
         halfway = tuple(0.5 * (a + b) for a, b in zip(self.best, self.trial, strict=True))
         narrower = jnp.maximum(sum(jnp.abs(a - b) for a, b in zip(self.best, halfway, strict=True)), 0.05)
-        trial, best, height, radius = choose(
-            better, (onward, self.trial, jet.value, wider), (halfway, self.best, self.height, narrower)
+        trial, best, best_value, radius = choose(
+            better, (onward, self.trial, jet.value, wider), (halfway, self.best, self.best_value, narrower)
         )
         is_flat = gain < by_precision(1e-8, 1e-5)  # the step then squares it
         flat_steps = jnp.where(better & ~is_flat, 0, self.flat_steps + (better | (self.flat_steps > 0)))
@@ -64,13 +64,16 @@ class Climb(NamedTuple):
             is_short = length < by_precision(1e-3, 2e-2) + 1e-7 * sum(jnp.abs(part) for part in best)
             found = better & is_concave & is_flat & is_short & (self.steps > 0)
         done = (
-            found | (self.steps + 1 >= most_steps) | (flat_steps >= _MOST_FLAT_STEPS) | (height == -jnp.inf)
+            found
+            | (self.steps + 1 >= most_steps)
+            | (flat_steps >= _MOST_FLAT_STEPS)
+            | (best_value == -jnp.inf)
         )
-        after = Climb(trial, best, height, radius, self.steps + 1, flat_steps, found, done)
+        after = Climb(trial, best, best_value, radius, self.steps + 1, flat_steps, found, done)
         return choose(self.done, self, after)
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     """Where a search ended, the function's jet at its last good point, and whether that is a maximum."""
 
     x: Coordinates
@@ -86,7 +89,7 @@ def climb(
     roughly: bool = False,
     hopeless: Real = False,
     jet: Any = None,
-) -> Summit:
+) -> Optimum:
     """Search from a point. `roughly` stops within a fraction of a standard deviation. Not differentiable."""
 
     def step(state: tuple[Climb, Jet]) -> tuple[Climb, Jet]:
@@ -97,7 +100,7 @@ def climb(
     zero, size = jnp.zeros_like(start[0]), len(start)
     unseen = Jet(zero - jnp.inf, (zero,) * size, (zero,) * (size * (size + 1) // 2))
     end, last = jax.lax.while_loop(lambda state: ~state[0].done, step, (Climb.start(start, hopeless), unseen))
-    return Summit(choose(end.found, end.trial, end.best), last, end.found)
+    return Optimum(choose(end.found, end.trial, end.best), last, end.found)
 
 
 def maximise(f: Field, start: Coordinates) -> tuple[Coordinates, Real]:

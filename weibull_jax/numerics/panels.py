@@ -10,13 +10,13 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 LogDensity = Callable[[Real], Real]  # element by element
 PANEL_NODES = 21
 DEPTH = 60.0  # the panels end where the log density is this far below its peak
 _SIDES = np.array([-1.0, -1.0, 1.0, 1.0])
-_LEVELS = np.array([DEPTH, 8.0, 8.0, DEPTH])
+_DEPTHS = np.array([DEPTH, 8.0, 8.0, DEPTH])
 _MAX_STEPS = 150
 
 
@@ -87,12 +87,12 @@ def cover(
     low, high = jax.lax.stop_gradient(bounds)
     if scan is not None:
         scan = jnp.clip(jnp.sort(jnp.append(scan, start)), low, high)
-        heights = clean(scan)
-        start = jnp.where(heights.max() > -jnp.inf, scan[jnp.argmax(heights)], start)
+        log_densities = clean(scan)
+        start = jnp.where(log_densities.max() > -jnp.inf, scan[jnp.argmax(log_densities)], start)
     mode, peak, step = _climb(clean, jnp.clip(start, low, high), step, low, high)
     ends, drops = _descend(clean, mode, peak, step, low, high)
     if scan is not None:
-        ends = _enclose(ends, scan, peak - heights)
+        ends = _enclose(ends, scan, peak - log_densities)
     edges = jnp.sort(jnp.append(ends, mode))
     if refinements:
         edges = _refine(lambda x: jnp.exp(jnp.minimum(clean(x) - peak, 50.0)), edges, refinements)
@@ -103,8 +103,8 @@ def cover(
 
 def _enclose(ends: Real, scan: Real, drops: Real) -> Real:
     """Move the ends outwards, past any other mode that the scan found."""
-    side, level = floats(_SIDES), floats(_LEVELS)
-    high_enough = drops < 0.5 * level[:, None]
+    side, depth = floats(_SIDES), floats(_DEPTHS)
+    high_enough = drops < 0.5 * depth[:, None]
     index = np.arange(scan.size)
     before, after = scan[np.maximum(index - 2, 0)], scan[np.minimum(index + 2, scan.size - 1)]
     outside = high_enough & (side[:, None] * (scan - ends[:, None]) > 0)
@@ -132,23 +132,23 @@ def _climb(f: LogDensity, x: Real, step: Real, low: Real, high: Real) -> tuple[R
 
 def _descend(f: LogDensity, mode: Real, peak: Real, step: Real, low: Real, high: Real) -> tuple[Real, Real]:
     """Find where the log density has fallen to the shoulder and to the full depth, on both sides."""
-    side, level = floats(_SIDES), floats(_LEVELS)
+    side, depth = floats(_SIDES), floats(_DEPTHS)
     room = jnp.where(side < 0, mode - low, high - mode)
 
     def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
         distance, near, far, drop, count, done = state
         drop = peak - f(jnp.clip(mode + side * distance, low, high))
-        short = drop < level
+        short = drop < depth
         near, far = jnp.where(short, distance, near), jnp.where(short, far, distance)
         cliff = near > far * (1 - by_precision(1e-10, 1e-5))
-        done = jnp.where(short, distance >= room, drop < 1.3 * level) | cliff
-        guess = distance * jnp.clip((1.14 * level / jnp.maximum(drop, 1e-3)) ** 0.65, 0.25, 4.0)
+        done = jnp.where(short, distance >= room, drop < 1.3 * depth) | cliff
+        guess = distance * jnp.clip((1.14 * depth / jnp.maximum(drop, 1e-3)) ** 0.65, 0.25, 4.0)
         margin = 0.2 * (far - near)
         inward = jnp.where(count < 6, jnp.clip(guess, near + margin, far - margin), 0.5 * (near + far))
         following = jnp.minimum(jnp.where(far < jnp.inf, inward, guess), room)
         return jnp.where(done, distance, following), near, far, drop, count + 1, done
 
-    first = jnp.minimum(step * jnp.sqrt(2 * level), room)
+    first = jnp.minimum(step * jnp.sqrt(2 * depth), room)
     begin = (first, jnp.zeros_like(first), first + jnp.inf, first, 0, np.zeros(4, bool))
     end = jax.lax.while_loop(lambda s: ~s[5].all() & (s[4] < 60), advance, begin)
     return jnp.where(end[0] >= room, jnp.where(side < 0, low, high), mode + side * end[0]), end[3]

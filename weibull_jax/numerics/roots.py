@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 Function = Callable[[Real], Real]
 _PLAIN_STEPS = 9

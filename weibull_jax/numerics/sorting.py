@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _LONGEST = 2048  # rows. Longer samples leave too few lanes to vectorise
 
@@ -47,6 +47,6 @@ def _over_lanes(lanes: int, batched: list[tuple[bool, ...]], keys: tuple[Real, .
 def _network(rows: int) -> np.ndarray:
     """Return each row's partner in each round of a bitonic sort (Batcher, 1968), or itself if it has none."""
     index, rounds = np.arange(rows, dtype=np.int32), []
-    for level in range(1, (rows - 1).bit_length() + 1):
-        rounds += [index ^ (2**level - 1), *(index ^ 2**bit for bit in reversed(range(level - 1)))]
+    for merge in range(1, (rows - 1).bit_length() + 1):
+        rounds += [index ^ (2**merge - 1), *(index ^ 2**bit for bit in reversed(range(merge - 1)))]
     return np.where(np.array(rounds) < rows, rounds, index)

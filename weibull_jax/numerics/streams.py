@@ -11,7 +11,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.elementary import fast_log
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -22,7 +22,7 @@ def _mix(z: Real) -> Real:
     return z ^ (z >> np.uint64(31))
 
 
-class Stream(Node):
+class Stream(Module):
     state: Real
 
     @classmethod

@@ -10,8 +10,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.programs import applied, equations, evaluated
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.user_function import UserFunction
 
 _DIFFERENCES = ("lt", "le", "gt", "ge", "lt_to", "le_to", "max", "min")

@@ -13,10 +13,10 @@ import numpy as np
 
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.elementary import computed_once, log
-from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, static
 
 
-class Bounds(Node):
+class Bounds(Module):
     """A smooth map from the real line onto (low, high), which is the identity far from both."""
 
     low: Real
@@ -42,7 +42,7 @@ class Bounds(Node):
         return jnp.clip(value, self.low, self.high) + jnp.log(jnp.expm1(-over) / jnp.expm1(-under))
 
 
-class Axis(Node):
+class Axis(Module):
     """`count` nodes at t = centre + a (e^x - 1) - b (e^-x - 1), for even steps of x within +-`stretch`.
 
     The steps grow towards both tails, and the longer tail gets the longer ones. With `bounds`, t is mapped
@@ -152,7 +152,7 @@ def _windows(count: int) -> np.ndarray:
     return bells / bells.sum(0)
 
 
-class Series(Node):
+class FourierSeries(Module):
     """Rows of weights as Fourier series. The coefficients, already integrated, have axes (order, row)."""
 
     mass: Real
@@ -162,7 +162,7 @@ class Series(Node):
     count: int = static()
 
     @classmethod
-    def of(cls, weights: Real) -> "Series":
+    def of(cls, weights: Real) -> "FourierSeries":
         count = weights.shape[-1]
         cosines, sines = (floats(matrix) @ weights.T for matrix in _harmonics(count))
         return cls(weights.sum(-1), cosines, sines, sines.sum(0), count)
@@ -177,14 +177,14 @@ class Series(Node):
 
 
 def shares_below(position: Real, count: int) -> Real:
-    """Return, for each row, the share of every node's weight that `Series.below` counts."""
+    """Return, for each row, the share of every node's weight that `FourierSeries.below` counts."""
     cosines, sines = map(floats, _harmonics(count))
     angles = (2 * np.pi / count * position)[:, None] * np.arange(1, count // 2)
     return position[:, None] / count + jnp.sin(angles) @ cosines + (1 - jnp.cos(angles)) @ sines
 
 
 @jax.jit
-def _below(series: Series, position: Real) -> Real:
+def _below(series: FourierSeries, position: Real) -> Real:
     position = computed_once(position)
     sine, cosine = computed_once(_sine_and_cosine(position / series.count))
     even = odd = (0.0, 0.0)

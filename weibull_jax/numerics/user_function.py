@@ -18,8 +18,8 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.explained import explained
-from weibull_jax.numerics.node import Node, Real, function_name, static
 from weibull_jax.numerics.programs import equations, subprograms
+from weibull_jax.numerics.pytrees import Module, Real, function_name, static
 
 T = TypeVar("T")
 
@@ -83,7 +83,7 @@ class Code:
         return Code, (self.source, self.arguments)  # a worker makes its own trace
 
 
-class UserFunction(Node):
+class UserFunction(Module):
     """It works element by element. `captured` holds the traced numbers that the function closes over."""
 
     code: Code = static()

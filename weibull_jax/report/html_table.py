@@ -2,15 +2,15 @@
 
 from weibull_jax.numerics.digits import PLUS_MINUS_KEY, plus_minus
 from weibull_jax.report.grid import Crosstab, Entry
-from weibull_jax.report.layout import Table
+from weibull_jax.report.layout import ResultTable
 from weibull_jax.report.text import html
 
 
-def html_tables(tables: list[Table]) -> str:
+def html_tables(tables: list[ResultTable]) -> str:
     return "\n".join(map(_table, tables))
 
 
-def _table(table: Table) -> str:
+def _table(table: ResultTable) -> str:
     grid = table.grid
     starts = grid.block_starts()
     lines = [

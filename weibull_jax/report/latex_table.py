@@ -2,7 +2,7 @@
 
 from weibull_jax.numerics.digits import CONCISE_KEY, MISSING, concise
 from weibull_jax.report.grid import Crosstab, Entry
-from weibull_jax.report.layout import Table
+from weibull_jax.report.layout import ResultTable
 from weibull_jax.report.text import fold, latex
 
 # What a page of the article class holds at \footnotesize, in digits and in lines.
@@ -15,12 +15,12 @@ _MOST_WAITING_FLOATS = 12
 _SIZE = r"\footnotesize\setlength{\tabcolsep}{4pt}"
 
 
-def latex_document(tables: list[Table], opening: str = "") -> str:
+def latex_document(tables: list[ResultTable], opening: str = "") -> str:
     preamble = "\\documentclass{article}\n\\usepackage{booktabs}\n\\usepackage{longtable}\n"
     return f"{preamble}\\begin{{document}}\n\n{opening}{latex_tables(tables)}\n\\end{{document}}\n"
 
 
-def latex_tables(tables: list[Table]) -> str:
+def latex_tables(tables: list[ResultTable]) -> str:
     blocks = []
     for table in tables:
         parts = _parts(table.grid)

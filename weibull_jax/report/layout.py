@@ -16,7 +16,7 @@ _MOST_NESTED_COLUMNS = 24
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     subject: str
     title: str
     grid: Crosstab
@@ -26,7 +26,7 @@ class Table:
 
 def lay_out(
     results: Labelled, rows: Names, columns: Names, level: float, most_entries: int | None = None
-) -> list[Table]:
+) -> list[ResultTable]:
     """Return a table for each target and measure, unless those are among the rows or columns."""
     row_keys, column_keys = spelled(rows, results.keys, "key"), spelled(columns, results.keys, "key")
     if both := [key for key in row_keys if key in column_keys]:
@@ -101,7 +101,7 @@ def _table(
     named: list[str],
     level: float,
     most_entries: int | None,
-) -> Table:
+) -> ResultTable:
     cells = whole.rows["cell"].nunique()
     most_cells = cells if most_entries is None else max(1, most_entries * cells // len(whole.rows))
     results = ranked(whole.first_cells(most_cells), level)
@@ -118,7 +118,7 @@ def _table(
     if shown_cells < cells:
         notes.insert(0, f"Only the first {shown_cells:,} of {cells:,} cells are shown; results.csv has all.")
     pairs = results.rows[["target", "measure"]].drop_duplicates()
-    return Table(
+    return ResultTable(
         results.subject(),
         title,
         grid(results.rows, row_keys, column_keys, named),

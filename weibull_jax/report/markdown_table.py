@@ -2,15 +2,15 @@
 
 from weibull_jax.numerics.digits import PLUS_MINUS_KEY, plus_minus
 from weibull_jax.report.grid import Entry
-from weibull_jax.report.layout import Table
+from weibull_jax.report.layout import ResultTable
 from weibull_jax.report.text import markdown
 
 
-def markdown_tables(tables: list[Table]) -> str:
+def markdown_tables(tables: list[ResultTable]) -> str:
     return "\n".join(map(_table, tables))
 
 
-def _table(table: Table) -> str:
+def _table(table: ResultTable) -> str:
     grid = table.grid
     header = [*grid.row_keys, *(", ".join(heading) or "value" for heading in grid.column_headings)]
     rule = [":--"] * len(grid.row_keys) + ["--:"] * len(grid.column_headings)

@@ -14,7 +14,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.report.html_table import html_tables
 from weibull_jax.report.labelled import Labelled, Names, labelled
 from weibull_jax.report.latex_table import latex_document
-from weibull_jax.report.layout import Table, lay_out
+from weibull_jax.report.layout import ResultTable, lay_out
 from weibull_jax.report.markdown_table import markdown_tables
 from weibull_jax.report.overview import Overview, overview
 from weibull_jax.report.overview_formats import html_overview, latex_overview, markdown_overview
@@ -108,7 +108,7 @@ def _page(
     results: Labelled,
     run: Mapping[str, Any],
     summary: Overview,
-    tables: list[Table],
+    tables: list[ResultTable],
     pictures: Mapping[tuple[str, str], list[Picture]],
 ) -> str:
     style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")

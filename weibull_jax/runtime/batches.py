@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.lanes import WIDEST, Lanes, batch_size, current_device, current_lanes, narrowed
 from weibull_jax.runtime.stages import is_tracing
 

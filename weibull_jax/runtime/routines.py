@@ -13,8 +13,8 @@ import jax.numpy as jnp
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.array_function import ArrayFunction
 from weibull_jax.numerics.explained import explained
-from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.programs import applied, evaluated
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.user_function import Code, UserFunction, traced_afresh
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, using

@@ -19,8 +19,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.node import Node
 from weibull_jax.numerics.programs import equations
+from weibull_jax.numerics.pytrees import Module
 from weibull_jax.numerics.user_function import Code, UserFunction
 from weibull_jax.runtime import cache
 from weibull_jax.runtime.compiler import cpu_options
@@ -252,7 +252,7 @@ def _is_described(structure: Any) -> bool:
     """Say whether a pytree's text tells all of its code. A user's class can change under the same name."""
 
     def is_plain(value: Any) -> bool:
-        if isinstance(value, Node):
+        if isinstance(value, Module):
             return _is_described(jax.tree.structure(value))
         if isinstance(value, tuple | list):
             return all(map(is_plain, value))

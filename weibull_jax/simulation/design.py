@@ -17,7 +17,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.space import SIZES
 from weibull_jax.numerics.checks import is_traced, real, single_numbers, whole
 from weibull_jax.numerics.derivatives import without_gradient
-from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
 from weibull_jax.simulation.plans.single_stage import Complete
@@ -27,7 +27,7 @@ from weibull_jax.simulation.units import Units
 MAX_REPLICATIONS = 10**15
 
 
-class Design(Node):
+class Design(Module):
     """`n` units with lifetimes from a known distribution, under a sampling plan.
 
     Args:
@@ -125,7 +125,7 @@ def true_parameters(family: BaseFamily, given: Mapping[str, Real]) -> dict[str, 
     return parameters
 
 
-class Cell(Node):
+class Cell(Module):
     """A design in `rows` rows. `n` is None when every row is a unit."""
 
     family: BaseFamily

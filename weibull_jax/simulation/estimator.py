@@ -17,12 +17,12 @@ from weibull_jax.inference.method import DataKind, Method
 from weibull_jax.model.priors import MadePrior, as_prior
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import real
-from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.runtime.lanes import batch_size, current_device, memory_share
 from weibull_jax.simulation.design import Cell, Design
 
 
-class Estimator(Node):
+class Estimator(Module):
     """A rule from a sample to an estimate.
 
     Args:

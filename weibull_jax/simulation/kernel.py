@@ -14,7 +14,7 @@ import numpy as np
 
 from weibull_jax.inference.questions import AskEstimate, AskInterval
 from weibull_jax.model.status import Cause, has_value
-from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import batch_stage
@@ -36,7 +36,7 @@ from weibull_jax.simulation.tallies import Sums, Tally
 T = TypeVar("T")
 
 
-class Job(Node):
+class Job(Module):
     """What to compute from every sample.
 
     Attributes:

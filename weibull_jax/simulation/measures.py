@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.inference.method import Method
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.simulation.tallies import Tally
 
 PAIRED = "paired "  # starts the name of a tally of differences from the baseline

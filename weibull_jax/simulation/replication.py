@@ -14,8 +14,8 @@ from weibull_jax.inference.questions import Question
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import as_lifetimes
 from weibull_jax.model.ordered import Ordered
-from weibull_jax.model.status import Cause, when, worst
-from weibull_jax.numerics.node import Real
+from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import stage
@@ -100,8 +100,8 @@ def _draw(
         cell.family.truth(cell.parameters) if "truth" in wanted else None,
         level=None,
     )
-    causes = [when(seen.failures < min_failures, Cause.SET_ASIDE)] if min_failures else []
-    causes += [] if seen.is_bad is None else [when(seen.is_bad, Cause.BAD_DATA)]
+    causes = [cause_if(seen.failures < min_failures, Cause.SET_ASIDE)] if min_failures else []
+    causes += [] if seen.is_bad is None else [cause_if(seen.is_bad, Cause.BAD_DATA)]
     log_probability = jnp.asarray(seen.log_probability, float) if smooth else None
     summaries = [kind(seen) for kind in kinds]
     return _Drawn(

@@ -13,7 +13,7 @@ from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import is_traced, single_numbers, whole
 from weibull_jax.numerics.derivatives import without_gradient
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, current_device, using
 from weibull_jax.runtime.routines import TracedClosure

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 
 class Tally(NamedTuple):

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.elementary import fast_log, log_failure_probability
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 
 # A replication's lifetimes use its stream's first numbers; other needs get children far beyond them.

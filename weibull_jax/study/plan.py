@@ -15,7 +15,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import as_float64
-from weibull_jax.numerics.node import Real, stack
+from weibull_jax.numerics.pytrees import Real, stack
 from weibull_jax.numerics.user_function import frozen
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import stage

@@ -16,7 +16,7 @@ from weibull_jax.families.base import BaseFamily
 from weibull_jax.inference.questions import AskEstimate
 from weibull_jax.model.targets import Quantile, Target, parameter_target
 from weibull_jax.numerics.checks import as_float64, number, one_of, whole
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Design
 from weibull_jax.simulation.estimator import Estimator

@@ -10,7 +10,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError, suggestion
 from weibull_jax.numerics.checks import is_traced, real
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 Values = Any  # a pytree of numbers and arrays
 Place = tuple[Any, ...]  # the keys, indices and attribute names that lead to a part of a pytree

@@ -16,7 +16,7 @@ from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.model.priors import Independent
 from weibull_jax.model.targets import MeanLife, Quantile, Scale
 from weibull_jax.numerics.checks import real
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.tuning.hyperparameters import HyperparameterSpace
 from weibull_jax.tuning.predictive import probabilities
 from weibull_jax.tuning.statements import Statement, checked_statements

@@ -8,8 +8,8 @@ import numpy as np
 
 from weibull_jax.model.priors import Independent
 from weibull_jax.numerics.checks import one_of
-from weibull_jax.numerics.node import Real
-from weibull_jax.tuning.charts import LocationSpread, chart_of, is_valid
+from weibull_jax.numerics.pytrees import Real
+from weibull_jax.tuning.transforms import LocationSpread, is_valid, transform_of
 
 
 class HyperparameterSpace:
@@ -20,8 +20,8 @@ class HyperparameterSpace:
         held = {one_of(name, "fixed", given) for name in ([fixed] if isinstance(fixed, str) else fixed)}
         self.template = template
         free = [name for name in given if name not in held and jax.tree.leaves(getattr(template, name))]
-        self.charts = {name: chart_of(getattr(template, name)) for name in free}
-        origins = {name: chart.origin for name, chart in self.charts.items()}
+        self.transforms = {name: transform_of(getattr(template, name)) for name in free}
+        origins = {name: transform.origin for name, transform in self.transforms.items()}
         self.origin = np.concatenate([np.zeros(0), *origins.values()])
         ends = np.cumsum([len(origin) for origin in origins.values()])
         self.slices = {
@@ -30,7 +30,7 @@ class HyperparameterSpace:
 
     def prior(self, z: Real) -> Independent:
         return self.template.with_parts(
-            {name: self.charts[name].at(z[part]) for name, part in self.slices.items()}
+            {name: self.transforms[name].at(z[part]) for name, part in self.slices.items()}
         )
 
     def plain(self, z: np.ndarray) -> Independent:
@@ -39,7 +39,7 @@ class HyperparameterSpace:
     def holds(self, z: np.ndarray) -> bool:
         """Say whether the point is a prior that its distributions' own checks accept."""
         prior = self.plain(z)
-        return all(is_valid(getattr(prior, name)) for name in self.charts)
+        return all(is_valid(getattr(prior, name)) for name in self.transforms)
 
     def scattered(self, log_times: Sequence[float], count: int) -> np.ndarray:
         """Return points to start from, about the template and about the times that the expert named."""
@@ -47,7 +47,7 @@ class HyperparameterSpace:
         z = self.origin + random.normal(size=(count, self.origin.size))
         half, locations = count // 2, {}
         for name, part in self.slices.items():
-            if isinstance(self.charts[name], LocationSpread):
+            if isinstance(self.transforms[name], LocationSpread):
                 z[:half, part][:, 1:] = random.normal(-0.7, 0.8, (half, part.stop - part.start - 1))
         for name, part in self.slices.items():
             if name == "shape":
@@ -59,5 +59,5 @@ class HyperparameterSpace:
                 locations[name] *= -1 if name == "rate" else 1
             else:
                 continue
-            z[:half, part] = self.charts[name].moved(z[:half, part], locations[name])
+            z[:half, part] = self.transforms[name].moved(z[:half, part], locations[name])
         return z

@@ -14,7 +14,7 @@ from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
 from weibull_jax.model.roughness import Roughness, roughness
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of, real
-from weibull_jax.numerics.node import Node, Real, function_name, static
+from weibull_jax.numerics.pytrees import Module, Real, function_name, static
 from weibull_jax.numerics.user_function import UserFunction
 from weibull_jax.simulation.estimator import Estimator
 
@@ -38,7 +38,7 @@ def coverage(lower: Real, upper: Real, truth: Real) -> Real:
 _MEASURES: dict[str, Callable[..., Real]] = {"width": width, "coverage": coverage}
 
 
-class IntervalLoss(Node):
+class IntervalLoss(Module):
     """A function of the `names` that it asks for, where the ends are those of the interval at `level`."""
 
     function: UserFunction

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.tuning.bounds import Space, Values
 from weibull_jax.tuning.risk import RiskDetails
 

@@ -12,13 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.families.weibull.priors import in_level
+from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.model.distributions import Distribution
 from weibull_jax.model.priors import Independent
 from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.panels import cover, gauss_factors, panel_nodes
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import Function, crossing
 from weibull_jax.tuning.statements import Statement
 
@@ -31,7 +31,7 @@ _BISECTIONS = 30
 
 def probabilities(prior: Independent, known_shape: Real, statements: Sequence[Statement], fine: bool) -> Real:
     """Return each statement's probability: by the Kronrod rule if `fine`, else by the Gauss rule."""
-    rule = _Rule(in_level(prior), known_shape, fine)
+    rule = _Rule(in_intercept(prior), known_shape, fine)
     found: dict[tuple[Any, float], Real] = {}
     for target in dict.fromkeys(statement.target for statement in statements):
         links = np.unique([statement.links() for statement in statements if statement.target == target])
@@ -56,7 +56,7 @@ class _Rule:
             return (shape * log_time - _LOG_HAZARDS) / (1.0 if self.prior.is_in_theta else shape)
 
         def failed(point: WeibullPoint) -> Real:
-            log_hazard = point.level + point.shape * (log_time - point.centre)
+            log_hazard = point.intercept + point.shape * (log_time - point.log_age)
             return -jnp.expm1(-jnp.exp(jnp.clip(log_hazard, -700.0, 6.0)))
 
         return self._mean(failed, lambda: _LOG_SHAPES, cuts)
@@ -98,8 +98,8 @@ class _Rule:
         return x, weights / weights.sum()
 
     def _point(self, log_shape: Real, x: Real) -> WeibullPoint:
-        level, centre = (-x, 0 * x) if self.prior.is_in_theta else (0 * x, x)
-        return WeibullPoint(_shape(log_shape), log_shape, level, centre)
+        intercept, log_age = (-x, 0 * x) if self.prior.is_in_theta else (0 * x, x)
+        return WeibullPoint(_shape(log_shape), log_shape, intercept, log_age)
 
 
 def _shape(log_shape: Real) -> Real:

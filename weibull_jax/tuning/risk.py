@@ -15,7 +15,7 @@ from weibull_jax.model.priors import Independent
 from weibull_jax.model.status import has_value, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import single_numbers, whole
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
 from weibull_jax.simulation.estimator import Estimator, as_estimator
@@ -28,7 +28,7 @@ from weibull_jax.tuning.truths import as_truths, drawn_cell
 Judge = BaseLoss | IntervalLoss
 
 
-class RiskDetails(Node):
+class RiskDetails(Module):
     """What stands behind a risk. None of it carries a derivative.
 
     Attributes:

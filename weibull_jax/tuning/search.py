@@ -9,12 +9,12 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import as_float64, whole
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.tuning.bounds import Space, Values, named
+from weibull_jax.tuning.convergence import Average, Evaluation, convergence_status
 from weibull_jax.tuning.descent import default_optimiser, descend
 from weibull_jax.tuning.objective import Objective, check_values, measured
-from weibull_jax.tuning.verdict import Average, Evaluation, verdict
 
 MAX_STEPS = 10_000_000
 _MOST_SPELLED = 24  # elements of one array
@@ -99,7 +99,7 @@ def search(
     before, after, gain = map(Average.of, (first.values, last.values, first.values - last.values))
     failed = float(first.failed.mean()), float(last.failed.mean())
     status, message = (
-        ("diverged", trouble) if trouble else verdict(first, middle, last, taken, spelled(values))
+        ("diverged", trouble) if trouble else convergence_status(first, middle, last, taken, spelled(values))
     )
     return Search(values, path, taken.value[:end], before, after, gain, *failed, status, message)
 

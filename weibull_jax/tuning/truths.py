@@ -20,7 +20,7 @@ from weibull_jax.model.distributions import (
 )
 from weibull_jax.model.priors import Independent
 from weibull_jax.numerics.constraints import Constraint
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.units import METHOD_STREAM

@@ -11,7 +11,7 @@ from weibull_jax.families.user import Family
 from weibull_jax.model.priors import FunctionPrior
 from weibull_jax.model.targets import FunctionTarget
 from weibull_jax.model.weibull_point import NAMES, WeibullPoint
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.user_function import frozen
 from weibull_jax.runtime.stages import stage
 

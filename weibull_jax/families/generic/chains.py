@@ -11,7 +11,7 @@ from jax.scipy.special import ndtri
 
 from weibull_jax.numerics.derivatives import Coordinates, Field
 from weibull_jax.numerics.maximise import choose
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 
 _ACCEPTANCE = 0.85
@@ -21,7 +21,7 @@ _PRIOR_DRAWS = 20.0  # that the covariance at the mode counts for
 
 class _Position(NamedTuple):
     x: Real
-    height: Real
+    log_density: Real
     gradient: Real
 
 
@@ -41,8 +41,8 @@ def run_chain(
     size, first_factor = len(mode), jnp.array(columns).T
 
     def position(x: Real) -> _Position:
-        gradient, height = jax.jacfwd(lambda x: (f(tuple(x)),) * 2, has_aux=True)(x)
-        return _Position(x, height, jnp.where(jnp.isfinite(gradient), gradient, 0.0))
+        gradient, log_density = jax.jacfwd(lambda x: (f(tuple(x)),) * 2, has_aux=True)(x)
+        return _Position(x, log_density, jnp.where(jnp.isfinite(gradient), gradient, 0.0))
 
     def sweep(chain: _Chain, turn: Real) -> tuple[_Chain, Real]:
         u = stream.child(0).child(turn).uniform(size + 2).astype(first_factor.dtype)
@@ -57,7 +57,7 @@ def run_chain(
             return moved, half + 0.5 * step * (moved.gradient[:, None] * chain.factor).sum(0)
 
         proposal, last = jax.lax.fori_loop(0, _LEAPS[size], leap, (chain.at, momentum))
-        gain = proposal.height - chain.at.height + 0.5 * (momentum**2 - last**2).sum()
+        gain = proposal.log_density - chain.at.log_density + 0.5 * (momentum**2 - last**2).sum()
         chance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0.0)))
         at = choose(u[1] < chance, proposal, chain.at)
         rate = jnp.where(
@@ -76,7 +76,7 @@ def run_chain(
     scattered = centre + first_factor @ (2 * stream.child(1).uniform(size).astype(centre.dtype) - 1)
     starts = jax.vmap(position)(jnp.stack([scattered, centre]))
     at = jax.tree.map(
-        lambda part: jnp.where(starts.height[0] > starts.height[1] - 20, part[0], part[1]), starts
+        lambda part: jnp.where(starts.log_density[0] > starts.log_density[1] - 20, part[0], part[1]), starts
     )
     zero = jnp.zeros_like(centre[0])
     chain, _ = half(

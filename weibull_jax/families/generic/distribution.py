@@ -11,13 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.grid import WeightGrid
 from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.node import Node, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.trapezoid import Series, shares_below, sum_error
 
 _STENCIL = 8
@@ -30,7 +30,7 @@ def _huge() -> float:
     return by_precision(1e100, 1e15)
 
 
-class Links(Node):
+class Links(Module):
     """Weights and links in rows along one `axis`, with any axes within it summed."""
 
     weights: Real
@@ -100,7 +100,7 @@ class NodeDistribution(TargetDistribution):
         error += jnp.where(is_wrong, source.weights, 0.0).sum()
         return probability, error / mass.sum() + (grid.error if grid.depth is None else 0.0)
 
-    def split(self, z: Real) -> tuple[Grid, Point, Real]:
+    def split(self, z: Real) -> tuple[WeightGrid, Point, Real]:
         position, rising, _ = self._cut(z)
         shares = jnp.where((position < self.count - 1)[:, None], shares_below(position, self.count), 1.0)
         shares = jnp.where(rising[:, None], shares, 1 - shares)

@@ -18,9 +18,9 @@ from weibull_jax.inference.likelihood import Attempt, Chains, Parameterisation
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, when
+from weibull_jax.model.status import Cause, cause_if
 from weibull_jax.model.targets import Hazard, Quantile, Survival, Target
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import stage
@@ -43,15 +43,15 @@ _QUICK = [
 class RowLikelihood(RowMaximum):
     @classmethod
     def of(cls, family: Any, rows: Rows, known: dict[str, Real]) -> Self:
-        log_likelihood, cause, chart = find_maximum(family, rows, known)
-        return cls(chart.base, log_likelihood, cause, rows, chart)
+        log_likelihood, cause, transform = find_maximum(family, rows, known)
+        return cls(transform.base, log_likelihood, cause, rows, transform)
 
     def of_other(self, seen: Observed) -> Self:
         known = {name: self.maximum.values[name] for name in self.space.known}
         return self.of(self.maximum.family, Rows.of(seen), known)
 
     def parameterisation(self, kind: str = "log") -> Parameterisation:
-        return self.chart._with(natural=kind == "scale")
+        return self.transform._with(natural=kind == "scale")
 
     def ratio_bounds(self, target: Target, drop: Real) -> Real:
         return likelihood_ratio_bounds(self, target, drop)
@@ -60,12 +60,14 @@ class RowLikelihood(RowMaximum):
         return self._bad_data if prior.is_proper else surveyed(self, prior=prior).cause
 
     def near_mode(self, prior: Prior) -> tuple[Real, Parameterisation]:
-        survey, chart = surveyed(self, prior=prior), self.chart
-        start = chart.locate(tuple(map(survey.chart.base.value, chart.names)), chart.unbounded)
-        return survey.cause, chart.moved_to(start)
+        survey, transform = surveyed(self, prior=prior), self.transform
+        start = transform.locate(
+            tuple(map(survey.transform.base.value, transform.names)), transform.unbounded
+        )
+        return survey.cause, transform.moved_to(start)
 
     def rules(self, prior: Prior, kinds: Sequence[str], tolerance: float, traced: bool) -> list[Attempt]:
-        size = len(self.chart.names)
+        size = len(self.transform.names)
         usual, last = map(Attempt, _RULES[size])
         if traced:  # every rule would be compiled, and the largest held for each sample
             return [Attempt(_QUICK[1].rule), usual] if size == 2 and set(kinds) == {"smooth"} else [usual]
@@ -73,17 +75,17 @@ class RowLikelihood(RowMaximum):
         return [*(_QUICK if is_easy and tolerance >= 1e-7 else []), usual, last]
 
     def draws(self, prior: Prior, stream: Stream, count: int, tolerance: float) -> Point:
-        rule = _RULES[len(self.chart.names)][-1]
+        rule = _RULES[len(self.transform.names)][-1]
         return draw_points(self, surveyed(self, prior=prior), stream, prior=prior, rule=rule, count=count)
 
     def chains(self, prior: Prior, stream: Stream, count: int, warmup: int, length: int) -> Chains:
         survey = surveyed(self, prior=prior)
-        f, mode = log_posterior(self, prior, survey.chart), survey.chart.unbounded
+        f, mode = log_posterior(self, prior, survey.transform), survey.transform.unbounded
         draws = jax.vmap(lambda i: run_chain(f, mode, survey.columns, stream.child(i), warmup, length))(
             jnp.arange(count)
         )
         x = jnp.moveaxis(draws, -1, 0)
-        points = survey.chart.point(tuple(x))
+        points = survey.transform.point(tuple(x))
         points = points._with(values=points.named())
         return Chains(survey.cause, points, x, survey.missed_share(tuple(x)) > 1e-3)
 
@@ -99,7 +101,7 @@ class RowLikelihood(RowMaximum):
 
     @property
     def _bad_data(self) -> Real:
-        return when(self.cause == Cause.BAD_DATA, Cause.BAD_DATA)
+        return cause_if(self.cause == Cause.BAD_DATA, Cause.BAD_DATA)
 
 
 @stage
@@ -110,4 +112,4 @@ def _lost_digits(cause: Real, point: FamilyPoint, *, target: Target, trusted: Re
     elif isinstance(target, Quantile):
         needed = jnp.log(-jnp.log1p(-target.p))
         is_lost |= (needed < trusted[0]) | (needed > trusted[1])
-    return when(is_lost, Cause.LOST_DIGITS)
+    return cause_if(is_lost, Cause.LOST_DIGITS)

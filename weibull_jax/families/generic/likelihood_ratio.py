@@ -16,7 +16,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates
 from weibull_jax.numerics.maximise import choose, climb, remaining_gain
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _STIFFNESS = 10.0  # of the pull, against the likelihood's own curvature
 _MOST_PULLS = 30
@@ -39,22 +39,22 @@ class _Pull(NamedTuple):
 
 def likelihood_ratio_bounds(likelihood: RowMaximum, target: Target, drop: Real) -> Real:
     still, aim, depth = jax.lax.stop_gradient((likelihood, target, drop))
-    chart, score = still.chart, jnp.sqrt(2 * depth)
-    centre, se = aim.link(chart.base), link_se(chart, covariance_steps(still), aim)
+    transform, score = still.transform, jnp.sqrt(2 * depth)
+    centre, se = aim.link(transform.base), link_se(transform, covariance_steps(still), aim)
     furthest = _FURTHEST if aim.may_be_zero else jnp.minimum(_FURTHEST, _FURTHEST_LOG / se)
     hopeless = ~(has_value(still.cause) & (se > 0) & jnp.isfinite(centre))
 
     def end(side: Real) -> Real:
         def distance(x: Coordinates) -> Real:
-            return side * (aim.link(chart.point(x)) - centre) / se
+            return side * (aim.link(transform.point(x)) - centre) / se
 
         def pull(s: _Pull) -> _Pull:
             top = climb(
-                lambda x: still(chart.point(x)) - 0.5 * _STIFFNESS * (distance(x) - s.goal) ** 2, s.x, 60
+                lambda x: still(transform.point(x)) - 0.5 * _STIFFNESS * (distance(x) - s.goal) ** 2, s.x, 60
             )
             reached = distance(top.x)
             force = _STIFFNESS * (s.goal - reached)
-            fall = still.log_likelihood - still(chart.point(top.x))
+            fall = still.log_likelihood - still(transform.point(top.x))
             root, is_inside = jnp.sqrt(2 * jnp.maximum(fall, 1e-12)), fall < depth
             low, high = jnp.where(is_inside, s.goal, s.low), jnp.where(is_inside, s.high, s.goal)
             newton = reached + (score - root) * root / force + force * score / root / _STIFFNESS
@@ -65,7 +65,9 @@ def likelihood_ratio_bounds(likelihood: RowMaximum, target: Target, drop: Real) 
             is_closed = is_top & (jnp.abs(root - score) < by_precision(1e-5, 1e-2))
             is_open = is_inside & (s.goal > furthest) & (fall > -1e-6)
             # A mean turns infinite at finite parameters, which a pull can only near. So look just past it.
-            past = chart.point(tuple(x + 0.01 * (x - x0) for x, x0 in zip(top.x, chart.origin, strict=True)))
+            past = transform.point(
+                tuple(x + 0.01 * (x - x0) for x, x0 in zip(top.x, transform.origin, strict=True))
+            )
             is_infinite = (side * aim.link(past) == jnp.inf) & (still.log_likelihood - still(past) < depth)
             is_open, reached = is_open | is_infinite, jnp.where(is_infinite, s.goal, reached)
             steps = jnp.where((fall < -1e-6) | (high - low < 1e-9), _MOST_PULLS, s.steps + 1)
@@ -77,7 +79,7 @@ def likelihood_ratio_bounds(likelihood: RowMaximum, target: Target, drop: Real) 
             score * (1 + 1 / _STIFFNESS) + zero,
             zero,
             zero + jnp.inf,
-            chart.origin,
+            transform.origin,
             zero,
             zero,
             jnp.int32(0),
@@ -88,7 +90,7 @@ def likelihood_ratio_bounds(likelihood: RowMaximum, target: Target, drop: Real) 
             lambda s: ~(s.is_closed | s.is_open | hopeless) & (s.steps < _MOST_PULLS), pull, begin
         )
         # One of Newton's steps along the profile, which also carries the derivative.
-        point = likelihood.chart.point(first_order_only(found.x, target.link(likelihood.maximum) + drop))
+        point = likelihood.transform.point(first_order_only(found.x, target.link(likelihood.maximum) + drop))
         excess = likelihood(point) - likelihood.log_likelihood + drop
         link = target.link(point) + side * se * excess / jnp.where(found.is_closed, found.force, jnp.inf)
         open_end = jnp.where(found.reached > 0.5, side * jnp.inf, link)  # or else the target's own limit

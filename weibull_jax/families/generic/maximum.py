@@ -12,11 +12,11 @@ from weibull_jax.families.generic.point import FamilyPoint, FreeCoordinates
 from weibull_jax.families.generic.rows import Rows
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, as_rows, covariance_columns
-from weibull_jax.numerics.maximise import Summit, choose, climb, stationary
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.maximise import Optimum, choose, climb, stationary
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
@@ -29,12 +29,12 @@ _WIDEST = 1e3  # a log parameter's standard error. Beyond it the likelihood is f
 class RowMaximum(Likelihood):
     maximum: FamilyPoint
     rows: Rows
-    chart: FreeCoordinates
+    transform: FreeCoordinates
 
     @property
     def space(self) -> ParameterSpace:
         family = self.maximum.family
-        return family.space(tuple(name for name in family.names if name not in self.chart.names))
+        return family.space(tuple(name for name in family.names if name not in self.transform.names))
 
     @property
     def failures(self) -> Real:
@@ -77,25 +77,25 @@ def coordinates_of(family: Any, rows: Rows, known: dict[str, Real]) -> FreeCoord
     names, space = tuple(name for name in family.nesting if name not in known), family.space()
     limits = family.limits(rows.failure_ages().extreme(-1))
     constraints = tuple(limits.get(name, space.constraint(name)) for name in names)
-    chart = FreeCoordinates(FamilyPoint(family, known), (), constraints, names)
-    return chart.moved_to((jnp.zeros(()),) * len(names))
+    transform = FreeCoordinates(FamilyPoint(family, known), (), constraints, names)
+    return transform.moved_to((jnp.zeros(()),) * len(names))
 
 
 @stage
 def _search(rows: Rows, known: dict[str, Real], *, family: Any, thorough: bool) -> _Found:
     rows, known, family = jax.lax.stop_gradient((rows, known, family))
-    chart = coordinates_of(family, rows, known)
-    candidates, misfits = _candidates(rows, chart)
+    transform = coordinates_of(family, rows, known)
+    candidates, misfits = _candidates(rows, transform)
 
-    def from_start(x: Coordinates) -> tuple[Summit, Real]:
-        def height(x: Coordinates) -> Real:
-            return rows.log_likelihood(family, chart.point(x).values)
+    def from_start(x: Coordinates) -> tuple[Optimum, Real]:
+        def maximand(x: Coordinates) -> Real:
+            return rows.log_likelihood(family, transform.point(x).values)
 
         if thorough:
-            return _twice(height, x, chart, rows.cause > 0)
+            return _twice(maximand, x, transform, rows.cause > 0)
         # Every sample comes this way, so its speed is worth more code.
-        end = climb(height, x, _MOST_STEPS, hopeless=rows.cause > 0, jet=partial(Jet.of, height))
-        return end, verdict(end, x, chart, _CLEAR)
+        end = climb(maximand, x, _MOST_STEPS, hopeless=rows.cause > 0, jet=partial(Jet.of, maximand))
+        return end, verdict(end, x, transform, _CLEAR)
 
     start = tuple(part[jnp.argmin(misfits)] for part in candidates)
     if not thorough:
@@ -111,32 +111,34 @@ def _search(rows: Rows, known: dict[str, Real], *, family: Any, thorough: bool) 
         chosen = jnp.argmax(ends.jet.value + jnp.where(causes == 0, lead, 0.0))
         end, cause = jax.tree.map(lambda part: part[chosen], (ends, causes))
     if (trusted := family.trusted_hazards) is not None:
-        is_noise = chart.point(end.x).log_cumulative_hazard(rows.latest()) > np.log(trusted[1])
+        is_noise = transform.point(end.x).log_cumulative_hazard(rows.latest()) > np.log(trusted[1])
         cause = jnp.where(is_noise, Cause.LOST_DIGITS.value, cause)
     cause = jnp.where(rows.cause > 0, rows.cause, cause).astype(jnp.int32)
     return _Found(choose(cause == 0, end.x, start), cause)
 
 
-def _twice(height: Field, start: Coordinates, chart: FreeCoordinates, hopeless: Real) -> tuple[Summit, Real]:
+def _twice(
+    maximand: Field, start: Coordinates, transform: FreeCoordinates, hopeless: Real
+) -> tuple[Optimum, Real]:
     """Search, step aside the flattest way, and search again. Only a true maximum draws the search back.
 
     A flat ridge that curves can pass every test of the derivatives at one point near its crest.
     """
 
-    def search(x: Coordinates, _: None) -> tuple[Coordinates, tuple[Summit, Real]]:
-        end = climb(height, x, _MOST_THOROUGH_STEPS, hopeless=hopeless)
+    def search(x: Coordinates, _: None) -> tuple[Coordinates, tuple[Optimum, Real]]:
+        end = climb(maximand, x, _MOST_THOROUGH_STEPS, hopeless=hopeless)
         columns = jnp.array(covariance_columns(end.jet.curvature, forced=True))
-        logs = jnp.abs(columns) * np.array([not ends.is_free for ends in chart.constraints])
+        logs = jnp.abs(columns) * np.array([not ends.is_free for ends in transform.constraints])
         widest = jnp.argmax(jnp.abs(columns).sum(1))
         step = columns[widest] * jnp.minimum(0.5, 0.3 / logs[widest].max())
         return tuple(jnp.stack(end.x) + step), (end, jnp.abs(step).sum())
 
     ends, steps = jax.lax.scan(search, start, length=2)[1]
     first = jax.tree.map(lambda both: both[0], ends)
-    is_level = jnp.abs(ends.jet.value[1] - ends.jet.value[0]) < by_precision(1e-8, 1e-4)
+    is_as_high = jnp.abs(ends.jet.value[1] - ends.jet.value[0]) < by_precision(1e-8, 1e-4)
     stays_away = sum(jnp.abs(x[1] - x[0]) for x in ends.x) > 0.2 * steps[0]
-    cause = verdict(first, start, chart)
-    return first, jnp.where((cause == 0) & is_level & stays_away, Cause.NOT_IDENTIFIED.value, cause)
+    cause = verdict(first, start, transform)
+    return first, jnp.where((cause == 0) & is_as_high & stays_away, Cause.NOT_IDENTIFIED.value, cause)
 
 
 def scatter(size: int, count: int) -> Real:
@@ -145,7 +147,9 @@ def scatter(size: int, count: int) -> Real:
     return floats(np.concatenate([offsets, -offsets], 1))
 
 
-def verdict(end: Summit, start: Coordinates, chart: FreeCoordinates, most_inflation: float = 1e10) -> Real:
+def verdict(
+    end: Optimum, start: Coordinates, transform: FreeCoordinates, most_inflation: float = 1e10
+) -> Real:
     """Tell a maximum from a point on a ridge or a plateau, where a search stops too."""
     columns, hessian = covariance_columns(end.jet.curvature, forced=True), as_rows(end.jet.curvature)
     variances = [sum(column[i] ** 2 for column in columns) for i in range(len(start))]
@@ -153,18 +157,18 @@ def verdict(end: Summit, start: Coordinates, chart: FreeCoordinates, most_inflat
     is_singular = ~(
         (inflation < by_precision(most_inflation, min(most_inflation, 1e5))) & (inflation > 1e-3)
     ).all()
-    logs = [i for i, ends in enumerate(chart.constraints) if not ends.is_free]
+    logs = [i for i, ends in enumerate(transform.constraints) if not ends.is_free]
     is_flat = ~jnp.array([variances[i] < _WIDEST**2 for i in logs], bool).all()
     has_run_off = jnp.array([jnp.abs(end.x[i] - start[i]) > 8 for i in logs], bool).any()
     cause = jnp.where(
         is_singular & ~has_run_off,
         Cause.NOT_IDENTIFIED.value,
-        when(~end.found | is_flat | is_singular, Cause.RISES_TO_AN_EDGE),
+        cause_if(~end.found | is_flat | is_singular, Cause.RISES_TO_AN_EDGE),
     )
     return jnp.where(end.jet.value > -jnp.inf, cause, Cause.NOT_CONVERGED.value)
 
 
-def _candidates(rows: Rows, chart: FreeCoordinates) -> tuple[Coordinates, Real]:
+def _candidates(rows: Rows, transform: FreeCoordinates) -> tuple[Coordinates, Real]:
     """Return many points, and how far each one's log cumulative hazard strays from a line through the data.
 
     Nothing says what a parameter means, so each is tried as a shape, a spread, a scale and a rate.
@@ -181,16 +185,16 @@ def _candidates(rows: Rows, chart: FreeCoordinates) -> tuple[Coordinates, Real]:
         return 0.0 if ages is None else ages.total(jnp.exp((ages.log_t - centre) / spread))
 
     seen = exposure(failed) + exposure(rows.survived)
-    level = jnp.log(units / jnp.maximum(seen - exposure(rows.entered), 0.01 * seen + 1e-3))
+    intercept = jnp.log(units / jnp.maximum(seen - exposure(rows.entered), 0.01 * seen + 1e-3))
     ages = jnp.stack(
         [jnp.minimum(first, centre - 0.5 * spread), centre, jnp.maximum(last, centre + 0.5 * spread)]
     )
-    line, log_scale = level + (ages - centre) / spread, centre - level * spread
+    line, log_scale = intercept + (ages - centre) / spread, centre - intercept * spread
     plain = [0 * spread, jnp.log(spread), -jnp.log(spread), log_scale, -log_scale]
     roles = jnp.stack([*plain, *(side * jnp.clip(log_scale / spread, -60, 60) for side in (1, -1))])
-    choices = np.array(list(itertools.product(range(len(roles)), repeat=len(chart.names))))
+    choices = np.array(list(itertools.product(range(len(roles)), repeat=len(transform.names))))
     candidates = tuple(roles[column] for column in choices.T)
-    point = chart.point(candidates)
+    point = transform.point(candidates)
     misfits = sum(
         weight * (point.log_cumulative_hazard(ages[i]) - line[i]) ** 2
         for i, weight in enumerate((0.3, 1.0, 1.0))
@@ -203,14 +207,14 @@ def _candidates(rows: Rows, chart: FreeCoordinates) -> tuple[Coordinates, Real]:
 def _settle(
     rows: Rows, known: dict[str, Real], found: _Found, *, family: Any
 ) -> tuple[Real, Real, FreeCoordinates]:
-    chart, x = coordinates_of(family, rows, known), jax.lax.stop_gradient(found.x)
+    transform, x = coordinates_of(family, rows, known), jax.lax.stop_gradient(found.x)
 
-    def height(x: Coordinates) -> Real:
-        return rows.log_likelihood(family, chart.point(x).values)
+    def maximand(x: Coordinates) -> Real:
+        return rows.log_likelihood(family, transform.point(x).values)
 
     if may_be_differentiated():
-        x = choose(has_value(found.cause), stationary(height, x), x)
+        x = choose(has_value(found.cause), stationary(maximand, x), x)
     is_valid = jnp.array(
         [family.space().constraint(name).holds(value) for name, value in known.items()], bool
     )
-    return height(x), worst(found.cause, when(~is_valid.all(), Cause.BAD_DATA)), chart.moved_to(x)
+    return maximand(x), worst(found.cause, cause_if(~is_valid.all(), Cause.BAD_DATA)), transform.moved_to(x)

@@ -12,7 +12,7 @@ from weibull_jax.model.space import POSITIVE
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import Coordinates, moved
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 
 
 def log_of(p: Mapping[str, Real], name: str) -> Real:

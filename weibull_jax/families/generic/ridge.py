@@ -12,7 +12,7 @@ import numpy as np
 
 from weibull_jax.numerics.derivatives import Coordinates, Field, covariance_columns, log_width, moved
 from weibull_jax.numerics.maximise import choose, climb
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _MOST_NEWTON_STEPS = 8
 
@@ -65,10 +65,10 @@ def follow(
     def step(s: _Walk) -> _Walk:
         path, is_first = s.path, s.turn == 0
         length = jnp.where(is_first, 0.0, s.step)
-        x, height, found = on_ridge(moved(path.end, (side, *s.slope), length))
-        top = jnp.where(is_first, height, jnp.fmax(s.top, jnp.where(found, height, -jnp.inf)))
-        before, after = (jnp.sqrt(2 * jnp.maximum(fall, 0.0)) for fall in (path.fall, top - height))
-        is_good = jnp.isfinite(height) & found & (after < before + 3 * goal / pieces + 1)
+        x, log_density, found = on_ridge(moved(path.end, (side, *s.slope), length))
+        top = jnp.where(is_first, log_density, jnp.fmax(s.top, jnp.where(found, log_density, -jnp.inf)))
+        before, after = (jnp.sqrt(2 * jnp.maximum(fall, 0.0)) for fall in (path.fall, top - log_density))
+        is_good = jnp.isfinite(log_density) & found & (after < before + 3 * goal / pieces + 1)
         slope = tuple((a - b) / s.step for a, b in zip(x[1:], path.end[1:], strict=True))
         is_turn, is_deep = np.arange(tries) == s.turn, after >= goal
         share = jnp.where(is_deep, (goal - before) / (after - before), 1.0)
@@ -84,7 +84,7 @@ def follow(
         growth = jnp.clip(aim / jnp.maximum(after - before, 1e-9), 0.3, 2.5)
         onward = choose(is_first, (path, s.slope, s.step), (longer, slope, s.step * growth))
         shorter = (
-            path._replace(is_walled=found & ~(after < before + goal) | ~jnp.isfinite(height)),
+            path._replace(is_walled=found & ~(after < before + goal) | ~jnp.isfinite(log_density)),
             s.slope,
             0.3 * s.step,
         )

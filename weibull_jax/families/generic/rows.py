@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.model.observed import Observed
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.elementary import expm1, log
-from weibull_jax.numerics.node import Node, Real, Term, static
+from weibull_jax.numerics.pytrees import Module, Real, Spec, static
 
 
 class Ages(NamedTuple):
@@ -34,7 +34,7 @@ class Ages(NamedTuple):
         return side * (signed if self.weight is None else jnp.where(self.weight > 0, signed, -jnp.inf)).max()
 
 
-class Rows(Node):
+class Rows(Module):
     """`failed_by` holds the ends of the failure intervals, which start at the same rows of `survived`.
 
     With `in_turn`, rows are added one at a time. That vectorises over many points, which a sum does not.
@@ -73,9 +73,9 @@ class Rows(Node):
         exposed = (has_age & (True if seen.entry is None else time > seen.entry)).any()
         is_bad = (used & ~(time < jnp.inf)).any() | (False if seen.is_bad is None else seen.is_bad)
         cause = worst(
-            when(~exposed, Cause.NO_SURVIVAL),
-            when(failed.sum() == 0, Cause.NO_FAILURES),
-            when(is_bad, Cause.BAD_DATA),
+            cause_if(~exposed, Cause.NO_SURVIVAL),
+            cause_if(failed.sum() == 0, Cause.NO_FAILURES),
+            cause_if(is_bad, Cause.BAD_DATA),
         )
         return cls(exact, survived, entered, failed_by, failed.sum(), cause)
 
@@ -122,7 +122,7 @@ class Rows(Node):
         return jax.lax.scan(add, jnp.zeros((), ages.log_t.dtype), ages)[0]
 
 
-class RowSummary(Term):
+class RowSummary(Spec):
     """How a family takes its data. Families with one summary share it in a study."""
 
     def __call__(self, seen: Observed) -> Any:

@@ -13,7 +13,7 @@ from weibull_jax.families.generic.maximum import RowMaximum
 from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.families.generic.ridge import follow
 from weibull_jax.families.generic.survey import Survey, log_posterior, surveyed
-from weibull_jax.inference.rules.grid import BULK, DEEP_RIM, Grid
+from weibull_jax.inference.rules.grid import BULK, DEEP_RIM, WeightGrid
 from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.inference.rules.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
@@ -22,7 +22,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Coordinates, Field, covariance_columns
 from weibull_jax.numerics.maximise import climb
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.numerics.trapezoid import Axis
 from weibull_jax.runtime.stages import may_be_differentiated, stage
@@ -56,7 +56,7 @@ class NestedRule(Rule):
 
     def sources(self, nodes: Any, likelihood: Any, prior: Prior, target: Target) -> tuple[Any, Any]:
         """A target is cut along the innermost axis on which it depends."""
-        names, reads = likelihood.chart.names, target.reads
+        names, reads = likelihood.transform.names, target.reads
         is_told = reads is not None and set(reads) <= set(likelihood.space.names)
         axis = max((i for i, name in enumerate(names) if not is_told or name in (reads or ())), default=0)
         return _links(nodes, target=target, axis=axis), None
@@ -95,8 +95,8 @@ def _nodes(likelihood: RowMaximum, survey: Survey, *, prior: Prior, rule: Nested
         on_rim = ((index == 0) | (index == jnp.array(rule.counts)[:, None, None] - 1)).any(0)
         is_whole &= jnp.where(on_rim, depth, jnp.inf).min() > BULK - 2
         depth = jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth)
-    grid = Grid.of(weights, depth if rule.is_deep else None, is_smooth, True, planes=planes)
-    points = survey.chart.point(x)
+    grid = WeightGrid.of(weights, depth if rule.is_deep else None, is_smooth, True, planes=planes)
+    points = survey.transform.point(x)
     points = points._with(values={name: jnp.atleast_2d(value) for name, value in points.values.items()})
     error = jnp.where(is_whole, grid.error, jnp.inf)
     return NestedNodes(survey.cause, error, top + jnp.log(weights.sum()), grid, points, rule.counts)
@@ -106,8 +106,8 @@ def _weighed(
     likelihood: RowMaximum, survey: Survey, prior: Prior, rule: NestedRule
 ) -> tuple[Coordinates, Real]:
     """Return the nodes' coordinates and log weights, with axes (row, column)."""
-    still = jax.lax.stop_gradient((likelihood, prior, survey.chart))
-    mode = jax.lax.stop_gradient(survey.chart.unbounded)
+    still = jax.lax.stop_gradient((likelihood, prior, survey.transform))
+    mode = jax.lax.stop_gradient(survey.transform.unbounded)
     # Searches stop at once on NaN, so a posterior that does not exist holds up no batch.
     start = tuple(jnp.where(has_value(survey.cause), part, jnp.nan) for part in mode)
     rows = max(_NUMBERS_AT_ONCE // likelihood.rows.size, 1)
@@ -123,7 +123,7 @@ def _weighed(
     ]
     x = (*(part.reshape(-1, 1) for part in outer), placed.x[-1].reshape(-1, columns))
 
-    def heights(f: Field, x: Coordinates) -> Real:
+    def log_densities(f: Field, x: Coordinates) -> Real:
         def row(x: Coordinates) -> Real:
             shared = [
                 len(part) == 1 for part in x
@@ -134,11 +134,13 @@ def _weighed(
         return _each(row, x, rows // columns)
 
     in_turn = still[0]._with(rows=still[0].rows._with(in_turn=still[0].rows.size <= _MOST_IN_TURN))
-    found = heights(log_posterior(in_turn, *still[1:]), x)
+    found = log_densities(log_posterior(in_turn, *still[1:]), x)
     if may_be_differentiated():  # a node at which the density overflows must put no NaN in a gradient
         counts = found > found.max() - 200
         x = tuple(jnp.where(counts, part, safe) for part, safe in zip(x, mode, strict=True))
-        found = jnp.where(counts, heights(log_posterior(likelihood, prior, survey.chart), x), -jnp.inf)
+        found = jnp.where(
+            counts, log_densities(log_posterior(likelihood, prior, survey.transform), x), -jnp.inf
+        )
     found += placed.log_volumes.reshape(-1, columns)
     return x, jnp.where(jnp.isnan(found), -jnp.inf, found)
 
@@ -232,4 +234,4 @@ def draw_points(
     chosen = jnp.unravel_index(jnp.searchsorted(totals, u[0] * totals[-1]), rule.counts)
     place = [index + share - 0.5 for index, share in zip(chosen, u[1:], strict=True)]
     whole = (jnp.broadcast_to(part, log_weights.shape).reshape(rule.counts) for part in x)
-    return survey.chart.point(tuple(map_coordinates(part, place, 1, "nearest") for part in whole))
+    return survey.transform.point(tuple(map_coordinates(part, place, 1, "nearest") for part in whole))

@@ -9,25 +9,25 @@ from weibull_jax.families.generic.maximum import RowMaximum, scatter
 from weibull_jax.families.generic.point import FreeCoordinates
 from weibull_jax.families.generic.ridge import follow
 from weibull_jax.model.priors import FunctionPrior, Prior
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Coordinates, Field, as_rows, covariance_columns, dot, log_width
 from weibull_jax.numerics.maximise import climb
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.runtime.stages import stage
 
 _NEGLIGIBLE = 30.0  # a fall of the log density. A plateau below it is cut off, as the Weibull's is
 _RUNAWAY = 30.0  # in a log parameter: a wall so far out is the end of floating point, not of the posterior
 
 
-class Survey(Node):
-    """`chart` is about the highest mode, within the prior's bounds, and `columns` factor its covariance.
+class Survey(Module):
+    """`transform` is about the highest mode, within the prior's bounds, and `columns` factor its covariance.
 
     The rest describe where each search ended, and that mode's share of the mass by Laplace's method.
     """
 
     cause: Real
-    chart: FreeCoordinates
+    transform: FreeCoordinates
     columns: list[Coordinates]
     modes: Coordinates
     curvatures: tuple[Real, ...]
@@ -44,9 +44,9 @@ class Survey(Node):
         return jax.vmap(of_mode)(self.modes, self.curvatures, self.shares).max()
 
 
-def log_posterior(likelihood: RowMaximum, prior: Prior, chart: FreeCoordinates) -> Field:
+def log_posterior(likelihood: RowMaximum, prior: Prior, transform: FreeCoordinates) -> Field:
     def f(x: Coordinates) -> Real:
-        value = likelihood(chart.point(x)) + chart.log_prior(prior, x)
+        value = likelihood(transform.point(x)) + transform.log_prior(prior, x)
         return jnp.where(value < jnp.inf, value, -jnp.inf)
 
     return f
@@ -54,13 +54,13 @@ def log_posterior(likelihood: RowMaximum, prior: Prior, chart: FreeCoordinates) 
 
 @stage
 def surveyed(likelihood: RowMaximum, *, prior: Prior) -> Survey:
-    own = likelihood.chart
-    chart = own._with(
+    own = likelihood.transform
+    transform = own._with(
         constraints=tuple(
             ends.within(prior.support(n)) for ends, n in zip(own.constraints, own.names, strict=True)
         )
     )
-    likelihood, fixed, prior = jax.lax.stop_gradient((likelihood, chart, prior))
+    likelihood, fixed, prior = jax.lax.stop_gradient((likelihood, transform, prior))
     f, bad_data = log_posterior(likelihood, prior, fixed), likelihood.cause == Cause.BAD_DATA
     ends = jax.vmap(lambda x: climb(f, x, 60, hopeless=bad_data))(_starts(likelihood, prior, fixed))
     best: Any = jax.tree.map(lambda part: part[jnp.argmax(ends.jet.value + 1e-6 * ends.found)], ends)
@@ -76,23 +76,23 @@ def surveyed(likelihood: RowMaximum, *, prior: Prior) -> Survey:
         )
         for each in columns
     ]
-    cause = when(~(best.jet.value > -jnp.inf), Cause.NOT_CONVERGED)
+    cause = cause_if(~(best.jet.value > -jnp.inf), Cause.NOT_CONVERGED)
     if not prior.is_proper:
         strict = not prior.is_rough
         is_improper = _stays_high(f, best.x, columns, fixed, strict) | (~best.found & strict & (cause == 0))
         few = jnp.where(likelihood.failures < len(best.x), Cause.TOO_FEW_FAILURES.value, Cause.IMPROPER.value)
         cause = worst(cause, jnp.where(is_improper, few, 0))
-    cause = worst(cause, when(bad_data, Cause.BAD_DATA))
+    cause = worst(cause, cause_if(bad_data, Cause.BAD_DATA))
     shares = jnp.nan_to_num(jnp.exp(log_masses - log_masses.max()))
-    return Survey(cause, chart.moved_to(best.x), columns, ends.x, ends.jet.curvature, shares)
+    return Survey(cause, transform.moved_to(best.x), columns, ends.x, ends.jet.curvature, shares)
 
 
-def _starts(likelihood: RowMaximum, prior: Prior, chart: FreeCoordinates) -> Coordinates:
+def _starts(likelihood: RowMaximum, prior: Prior, transform: FreeCoordinates) -> Coordinates:
     """Start from the data, from a proper prior's bulk and, where modes may hide, from all about them."""
-    zeros = tuple(jnp.zeros_like(x) for x in chart.unbounded)
-    starts = [chart.locate(tuple(map(likelihood.maximum.value, chart.names)), zeros)]
+    zeros = tuple(jnp.zeros_like(x) for x in transform.unbounded)
+    starts = [transform.locate(tuple(map(likelihood.maximum.value, transform.names)), zeros)]
     if prior.is_proper or isinstance(prior, FunctionPrior):
-        starts.append(chart.locate(tuple(map(prior.typical, chart.names)), zeros))
+        starts.append(transform.locate(tuple(map(prior.typical, transform.names)), zeros))
     stacked = tuple(map(jnp.stack, zip(*starts, strict=True)))
     if len(zeros) <= 2 and likelihood.rows.is_plain and not isinstance(prior, FunctionPrior):
         return stacked
@@ -100,13 +100,13 @@ def _starts(likelihood: RowMaximum, prior: Prior, chart: FreeCoordinates) -> Coo
 
 
 def _stays_high(
-    f: Field, mode: Coordinates, columns: list[Coordinates], chart: FreeCoordinates, strict: bool
+    f: Field, mode: Coordinates, columns: list[Coordinates], transform: FreeCoordinates, strict: bool
 ) -> Real:
     """Say whether the marginal of some coordinate fails to die away on some side."""
     size = len(mode)
     factor = jnp.array(columns)
     covariance = factor.T @ factor
-    is_log = jnp.array([not ends.is_free for ends in chart.constraints])
+    is_log = jnp.array([not ends.is_free for ends in transform.constraints])
 
     def along(first: Real, side: Real) -> Real:
         def turned(x: Coordinates, by: Real) -> Coordinates:

@@ -17,7 +17,7 @@ from weibull_jax.decision.expectation import BayesEstimate, Expectation
 from weibull_jax.errors import InputError
 from weibull_jax.families.weibull.log_posterior import WeibullPosterior
 from weibull_jax.families.weibull.maximum import WeibullMaximum
-from weibull_jax.families.weibull.priors import in_level
+from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.families.weibull.propriety import propriety
 from weibull_jax.inference.answers import Estimate, named_draws, overflow
 from weibull_jax.inference.method import CREDIBLE_KINDS, DataKind, Method, Posterior
@@ -25,14 +25,14 @@ from weibull_jax.inference.quadrature import ExactPosterior, Quadrature
 from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, if_valued, when, worst
+from weibull_jax.model.status import Cause, cause_if, if_valued, worst
 from weibull_jax.model.targets import FunctionTarget, Hazard, Rate, Survival, Target, Theta
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import exp_remainder, log_gamma_ratio
-from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.panels import cover, panel_nodes
+from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 
@@ -72,7 +72,7 @@ class ClosedForm(Method):
         if space.known != ("shape",):
             raise InputError("ClosedForm() needs a known shape: give known_shape, or use Quadrature().")
         super().check(space, prior, kind)
-        if prior is not None and in_level(prior).conjugate() is None:
+        if prior is not None and in_intercept(prior).conjugate() is None:
             raise InputError(
                 f"ClosedForm() cannot serve {prior!r}: it needs Reference(), Jeffreys(), ExtendedJeffreys(c) "
                 "or Independent(theta=InverseGamma(a, b)). Use Quadrature()."
@@ -121,7 +121,9 @@ class GammaPosterior(Posterior):
     def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
         change = jax.random.loggamma(stream.key(), self.size, (count,)) - jnp.log(self.size)
         mode = self.mode
-        return named_draws(self.cause, mode._with(shape=mode.shape + 0 * change, level=mode.level + change))
+        return named_draws(
+            self.cause, mode._with(shape=mode.shape + 0 * change, intercept=mode.intercept + change)
+        )
 
     @property
     def _by_rule(self) -> ExactPosterior:
@@ -143,16 +145,22 @@ def _has_formula(question: Question) -> bool:
 
 @stage
 def _conjugate(likelihood: WeibullMaximum, *, prior: Prior) -> tuple[Real, WeibullPoint, Real]:
-    surface = WeibullPosterior(likelihood, prior)
-    section = surface.section(likelihood.maximum.log_shape)
-    return propriety(likelihood, prior)[0], section.at(surface.conjugate_mode(section)), surface.gamma_shape
+    posterior = WeibullPosterior(likelihood, prior)
+    given_shape = posterior.given_shape(likelihood.maximum.log_shape)
+    return (
+        propriety(likelihood, prior)[0],
+        given_shape.at(posterior.conjugate_mode(given_shape)),
+        posterior.gamma_shape,
+    )
 
 
 @stage
 def _expectation(
     cause: Real, mode: WeibullPoint, size: Real, *, target: Target
 ) -> tuple[Real, "PowerExpectation"]:
-    link, exponent = with_slope(lambda level: target.link(mode._with(level=level)), mode.level)
+    link, exponent = with_slope(
+        lambda intercept: target.link(mode._with(intercept=intercept)), mode.intercept
+    )
     centre = target.at(mode)
     if isinstance(target, Survival):
         expectation: PowerExpectation = SurvivalExpectation(centre, size, exponent, jnp.exp(-link))
@@ -179,11 +187,11 @@ def _decide(
         tilted = Estimate.of(cause, *loss.bayes_estimate(expectation)[:2], error=0.0).trimmed(risk)
         beyond = sum(by_rule.cause == each for each in _BEYOND_THE_RULE) > 0
         by_rule = jax.tree.map(lambda far, near: jnp.where(beyond, far, near), tilted, by_rule)
-    cause = worst(by_rule.cause, when(expectation.diverges(loss), Cause.NO_MINIMUM))
+    cause = worst(by_rule.cause, cause_if(expectation.diverges(loss), Cause.NO_MINIMUM))
     return jax.tree.map(partial(if_valued, cause), by_rule)._with(cause=cause)
 
 
-class PowerExpectation(Node, Expectation):
+class PowerExpectation(Module, Expectation):
     """g = centre (G / size)^exponent, for G gamma with shape `size`."""
 
     centre: Real
@@ -204,13 +212,13 @@ class PowerExpectation(Node, Expectation):
 
     def log_mgf(self, rate: Real) -> Real:
         def log_integral(rate: Real) -> Real:
-            def height(x: Real) -> Real:
+            def log_density(x: Real) -> Real:
                 return self.size * (x - jnp.expm1(x)) + jnp.where(rate == 0, 0.0, rate * self.change(x))
 
             step = jax.lax.stop_gradient(jax.lax.rsqrt(self.size))
-            found = cover(lambda x: jax.lax.stop_gradient(height(x)), 0 * step, step, (-500.0, 50.0), 4)
+            found = cover(lambda x: jax.lax.stop_gradient(log_density(x)), 0 * step, step, (-500.0, 50.0), 4)
             x, weights = panel_nodes(found.edges)
-            return jax.nn.logsumexp(height(x), b=weights)
+            return jax.nn.logsumexp(log_density(x), b=weights)
 
         return jnp.diff(jax.vmap(log_integral)(jnp.stack([0 * rate, rate])))[0]
 

@@ -12,7 +12,7 @@ from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
 
 

@@ -7,7 +7,7 @@ a power of the shape as that nears 0, where a life grows faster than any power, 
 import math
 
 from weibull_jax.decision.losses import BaseLoss
-from weibull_jax.families.weibull.priors import IndependentInLevel, PowerPrior, in_level
+from weibull_jax.families.weibull.priors import IndependentInIntercept, PowerPrior, in_intercept
 from weibull_jax.model.distributions import Gamma, GumbelII, InverseGamma, LogNormal, Uniform
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import MeanLife, Quantile, Scale, Target, Theta
@@ -17,8 +17,8 @@ def has_infinite_moment(
     prior: Prior | None, loss: BaseLoss | None, target: Target, known_shape: bool
 ) -> bool:
     """Say whether that is so for built-in words. False means only that it is not known to be."""
-    prior = prior and in_level(prior)
-    if loss is None or not isinstance(prior, PowerPrior | IndependentInLevel):
+    prior = prior and in_intercept(prior)
+    if loss is None or not isinstance(prior, PowerPrior | IndependentInIntercept):
         return False
     if not isinstance(target, Scale | Quantile | MeanLife | Theta):
         return False
@@ -28,7 +28,7 @@ def has_infinite_moment(
     return any(_explodes(prior, target, power, known_shape) for power in powers)
 
 
-def _has_power_tail(prior: PowerPrior | IndependentInLevel) -> bool:
+def _has_power_tail(prior: PowerPrior | IndependentInIntercept) -> bool:
     if isinstance(prior, PowerPrior):
         return True
     size = prior.second
@@ -36,12 +36,12 @@ def _has_power_tail(prior: PowerPrior | IndependentInLevel) -> bool:
 
 
 def _explodes(
-    prior: PowerPrior | IndependentInLevel, target: Target, power: float, known_shape: bool
+    prior: PowerPrior | IndependentInIntercept, target: Target, power: float, known_shape: bool
 ) -> bool:
     """Say whether the target's power outgrows the posterior's fall as the shape nears 0."""
     if known_shape or isinstance(target, Theta):
         return False
-    if isinstance(prior, IndependentInLevel):
+    if isinstance(prior, IndependentInIntercept):
         shape = prior.shape
         if not (isinstance(shape, Gamma | LogNormal) or (isinstance(shape, Uniform) and shape.low == 0)):
             # Gamma(1 + 1 / shape) outgrows even exp(b / shape).
@@ -52,7 +52,7 @@ def _explodes(
             )
     if isinstance(target, MeanLife):
         return bool(power > 0)
-    if isinstance(prior, PowerPrior) or (prior.is_in_theta and not prior.bounds_level):
+    if isinstance(prior, PowerPrior) or (prior.is_in_theta and not prior.bounds_intercept):
         return True  # the scale is theta^(1 / shape)
     # A quantile is the scale times a constant to the power 1 / shape.
     grows = isinstance(target, Quantile) and power * math.log(-math.log1p(-target.p)) > 0

@@ -23,7 +23,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import Coordinates, Jet
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes
 
@@ -86,19 +86,19 @@ class WeibullLikelihood(WeibullMaximum):
 
     def chains(self, prior: Prior, stream: Stream, count: int, warmup: int, length: int) -> Chains:
         (cause, floor), posterior = propriety(self, prior), WeibullPosterior(self, prior)
-        floor += jnp.zeros_like(self.sample.centre)
+        floor += jnp.zeros_like(self.sample.log_age)
         points = jax.vmap(lambda i: run_chain(posterior, floor, stream.child(i), warmup, length))(
             jnp.arange(count)
         )
-        watched = jnp.stack([points.level] if self.known_shape else [points.level, points.log_shape])
-        return Chains(cause, points._with(centre=self.sample.centre), watched)
+        watched = jnp.stack([points.intercept] if self.known_shape else [points.intercept, points.log_shape])
+        return Chains(cause, points._with(log_age=self.sample.log_age), watched)
 
     def chains_may_stray(self, prior: Prior) -> bool:
         return isinstance(prior, FunctionPrior)
 
     def without_data(self) -> Self:
-        nothing, zero = jnp.zeros_like(self.sample.survived.end), jnp.zeros_like(self.sample.centre)
+        nothing, zero = jnp.zeros_like(self.sample.survived.end), jnp.zeros_like(self.sample.log_age)
         empty = Spans(nothing, None, nothing)
         return self._with(
-            sample=Sample(self.sample.centre, empty, zero, zero, None, jnp.zeros_like(zero, bool))
+            sample=Sample(self.sample.log_age, empty, zero, zero, None, jnp.zeros_like(zero, bool))
         )

@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.families.weibull.maximum import WeibullMaximum, best_level, profile
+from weibull_jax.families.weibull.maximum import WeibullMaximum, best_intercept, profile
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.inference.delta_method import first_order_only
 from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Shape, Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import find_root
 
 _LOG_SHAPE_REACH = 30.0
@@ -26,16 +26,16 @@ def likelihood_ratio_bounds(likelihood: WeibullMaximum, target: Target, drop: Re
     floor = jnp.where(has_value(likelihood.cause), likelihood.log_likelihood - drop, jnp.nan)
     failures = jnp.where(sample.failures > 0, sample.failures, 1.0)
 
-    def level_on_contour(section: LikelihoodGivenShape, side: Real) -> Real:
-        top = best_level(section)
-        height = section.log_likelihood(top)
-        depth = jnp.maximum(height - floor, 1e-14 * drop)
-        if section.weights is None:
+    def intercept_on_contour(given_shape: LikelihoodGivenShape, side: Real) -> Real:
+        top = best_intercept(given_shape)
+        greatest = given_shape.log_likelihood(top)
+        depth = jnp.maximum(greatest - floor, 1e-14 * drop)
+        if given_shape.weights is None:
             return top + _gamma_contour(depth / failures, side)
         step = side * jax.lax.stop_gradient(jnp.sqrt(2 * depth / failures))
 
         def excess(x: Real) -> Real:
-            return (height - section.log_likelihood(top + step * jnp.exp(x))) / depth - 1
+            return (greatest - given_shape.log_likelihood(top + step * jnp.exp(x))) / depth - 1
 
         x, _ = find_root(excess, reach=12.0, tolerance=by_precision(1e-8, 1e-3), unit_slope=True)
         return top + step * jnp.exp(x)
@@ -55,8 +55,8 @@ def likelihood_ratio_bounds(likelihood: WeibullMaximum, target: Target, drop: Re
 
     if likelihood.known_shape:
         known = LikelihoodGivenShape.of(sample, best.shape, best.log_shape)
-        ends = jax.vmap(lambda side: level_on_contour(known, side))(sides)
-        if target.linear_in_level:
+        ends = jax.vmap(lambda side: intercept_on_contour(known, side))(sides)
+        if target.linear_in_intercept:
             return jnp.sort(jnp.broadcast_to(target.link(known.at(ends)), (2,)))
     else:
         ends, closed = jax.vmap(shape_on_contour)(sides)
@@ -67,10 +67,12 @@ def likelihood_ratio_bounds(likelihood: WeibullMaximum, target: Target, drop: Re
         between = 0.5 * (ends[0] + ends[1]) + 0.5 * (ends[1] - ends[0]) * jnp.cos(angle)
         if likelihood.known_shape:
             return target.link(known.at(between))
-        section = LikelihoodGivenShape.of(sample, jnp.exp(between), between)
-        return target.link(section.at(level_on_contour(section, jnp.where(jnp.sin(angle) < 0, -1.0, 1.0))))
+        given_shape = LikelihoodGivenShape.of(sample, jnp.exp(between), between)
+        return target.link(
+            given_shape.at(intercept_on_contour(given_shape, jnp.where(jnp.sin(angle) < 0, -1.0, 1.0)))
+        )
 
-    lower, upper = _extremes(link_at, 4 if target.linear_in_level else 32)
+    lower, upper = _extremes(link_at, 4 if target.linear_in_intercept else 32)
     inside = target.link(best)  # a user's target may peak within the contour
     return jnp.stack([jnp.minimum(lower, inside), jnp.maximum(upper, inside)])
 
@@ -98,7 +100,7 @@ def _extremes(f: Callable[[Real], Real], looks: int) -> Real:
 
 
 def _gamma_contour(depth: Real, side: Real) -> Real:
-    """Solve exp(x) - 1 - x = depth on one side of 0: the likelihood's fall in the level, for each failure."""
+    """Solve exp(x) - 1 - x = depth on one side of 0: the log-likelihood's drop for each failure."""
     w = side * jnp.sqrt(2 * depth)
     far = jnp.where(side < 0, -1 - depth, jnp.log1p(depth + jnp.log1p(depth)))
     series = w - w**2 / 6 + w**3 / 36

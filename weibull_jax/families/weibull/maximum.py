@@ -1,4 +1,4 @@
-"""The Weibull's MLE: the level in closed form, and a search of the profile likelihood for the shape."""
+"""The Weibull's MLE: the intercept in closed form, and a search of the profile likelihood for the shape."""
 
 from typing import Any, NamedTuple, Self
 
@@ -10,11 +10,11 @@ from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.families.weibull.sample import Sample
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.model.space import POSITIVE, ParameterSpace
-from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative, with_slope
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.roots import find_root, implicit_root
 
 _MAX_HALLEY_STEPS = 60
@@ -28,22 +28,28 @@ class WeibullMaximum(Likelihood):
     @classmethod
     def of(cls, sample: Sample, known_shape: Real = None) -> Self:
         cause = worst(
-            when(~jnp.asarray(sample.exposed), Cause.NO_SURVIVAL),
-            when(sample.failures == 0, Cause.NO_FAILURES),
-            when(jnp.isnan(sample.exact_sum + sample.centre), Cause.BAD_DATA),
+            cause_if(~jnp.asarray(sample.exposed), Cause.NO_SURVIVAL),
+            cause_if(sample.failures == 0, Cause.NO_FAILURES),
+            cause_if(jnp.isnan(sample.exact_sum + sample.log_age), Cause.BAD_DATA),
         )
         if known_shape is None:
-            cause = worst(cause, when(sample.failure_lead == 0, Cause.RISES_AT_LARGE_SHAPE))
+            cause = worst(cause, cause_if(sample.failure_lead == 0, Cause.RISES_AT_LARGE_SHAPE))
             search = _halley if sample.is_plain else _secant
             shape, trouble = search(sample, has_value(cause))
             cause = worst(cause, trouble)
             shape = jnp.where(has_value(cause), shape, 1.0)
         else:
-            shape = jnp.asarray(known_shape, sample.centre.dtype)
-            cause = worst(cause, when(~(shape > 0), Cause.BAD_DATA))
-        section = LikelihoodGivenShape.of(sample, shape)
-        level = best_level(section)
-        return cls(section.at(level), section.log_likelihood(level), cause, sample, known_shape is not None)
+            shape = jnp.asarray(known_shape, sample.log_age.dtype)
+            cause = worst(cause, cause_if(~(shape > 0), Cause.BAD_DATA))
+        given_shape = LikelihoodGivenShape.of(sample, shape)
+        intercept = best_intercept(given_shape)
+        return cls(
+            given_shape.at(intercept),
+            given_shape.log_likelihood(intercept),
+            cause,
+            sample,
+            known_shape is not None,
+        )
 
     @property
     def space(self) -> ParameterSpace:
@@ -57,25 +63,28 @@ class WeibullMaximum(Likelihood):
 
     @property
     def bad_data(self) -> Real:
-        return when(self.cause == Cause.BAD_DATA, Cause.BAD_DATA)
+        return cause_if(self.cause == Cause.BAD_DATA, Cause.BAD_DATA)
 
 
-def best_level(section: LikelihoodGivenShape) -> Real:
-    """Return the level that maximises the likelihood at one shape."""
-    failures = section.exact if section.weights is None else section.exact + section.weights.sum()
-    level = jnp.log(
-        jnp.where(failures > 0, failures, 0.5) / jnp.where(section.exposure > 0, section.exposure, 1.0)
+def best_intercept(given_shape: LikelihoodGivenShape) -> Real:
+    """Return the intercept that maximises the likelihood at one shape."""
+    failures = (
+        given_shape.exact if given_shape.weights is None else given_shape.exact + given_shape.weights.sum()
     )
-    if section.weights is None:
-        return level
-    start, slope = jax.lax.stop_gradient(level), derivative(section.log_likelihood)
+    intercept = jnp.log(
+        jnp.where(failures > 0, failures, 0.5)
+        / jnp.where(given_shape.exposure > 0, given_shape.exposure, 1.0)
+    )
+    if given_shape.weights is None:
+        return intercept
+    start, slope = jax.lax.stop_gradient(intercept), derivative(given_shape.log_likelihood)
     return start + find_root(lambda x: -jnp.arcsinh(slope(start + x) / (failures + 1)), reach=300.0)[0]
 
 
 def profile(sample: Sample, shape: Real, log_shape: Real = None) -> Real:
-    """Return the log-likelihood at the best level for a shape."""
-    section = LikelihoodGivenShape.of(sample, shape, log_shape)
-    return section.log_likelihood(best_level(section))
+    """Return the log-likelihood at the best intercept for a shape."""
+    given_shape = LikelihoodGivenShape.of(sample, shape, log_shape)
+    return given_shape.log_likelihood(best_intercept(given_shape))
 
 
 class _Halley(NamedTuple):
@@ -94,10 +103,12 @@ def _halley(sample: Sample, exists: Real) -> tuple[Real, Real]:
         def step(state: _Halley) -> _Halley:
             shape, low, high, count, _ = state
             # Times the shape, the score is nearly linear far from the root too.
-            (value, slope), (_, bend) = with_slope(lambda k: with_slope(lambda k: k * score(k), k), shape)
+            (value, slope), (_, second_derivative) = with_slope(
+                lambda k: with_slope(lambda k: k * score(k), k), shape
+            )
             low, high = jnp.where(value > 0, shape, low), jnp.where(value > 0, high, shape)
             newton = -value / slope
-            move = newton / jnp.clip(1 + 0.5 * newton * bend / slope, 0.5, 2.0)
+            move = newton / jnp.clip(1 + 0.5 * newton * second_derivative / slope, 0.5, 2.0)
             done = jnp.abs(move) < by_precision(1e-4, 1e-2) * shape  # the error left is its cube
             safe = (shape + move > jnp.maximum(low, 0.1 * shape)) & (
                 shape + move < jnp.minimum(high, 10 * shape)
@@ -110,7 +121,7 @@ def _halley(sample: Sample, exists: Real) -> tuple[Real, Real]:
         return end.shape, end.converged
 
     shape, found = implicit_root(score, jax.lax.stop_gradient(_first_shape(sample, exists)), solve)
-    return shape, when(~found, Cause.NOT_CONVERGED)
+    return shape, cause_if(~found, Cause.NOT_CONVERGED)
 
 
 def _first_shape(sample: Sample, exists: Real) -> Real:
@@ -132,17 +143,17 @@ def _secant(sample: Sample, exists: Real) -> tuple[Real, Real]:
     start = jnp.minimum(start, jax.lax.stop_gradient(-jnp.log(_breadth(sample))) + 2)
 
     def fall(x: Real) -> Real:
-        section, change = with_slope(lambda a: LikelihoodGivenShape.of(sample, jnp.exp(a), a), start + x)
-        # The level is at its best, so its own change adds nothing.
-        level = best_level(section)
-        slope = jax.jvp(lambda s: s.log_likelihood(level), (section,), (change,))[1]
+        given_shape, change = with_slope(lambda a: LikelihoodGivenShape.of(sample, jnp.exp(a), a), start + x)
+        # The intercept is at its best, so its own change adds nothing.
+        intercept = best_intercept(given_shape)
+        slope = jax.jvp(lambda s: s.log_likelihood(intercept), (given_shape,), (change,))[1]
         # Where the profile has flattened into rounding noise, only a clear slope counts as a rise.
         return jnp.where(exists, by_precision(1e-14, 1e-6) - slope / failures, x)
 
     x, found = find_root(fall, reach=by_precision(40.0, 12.0))
     vanishing = jnp.exp(start + x) * _breadth(sample) < by_precision(1e-6, 1e-3)
     return jnp.exp(start + x), worst(
-        when(~found, Cause.NOT_CONVERGED), when(vanishing, Cause.RISES_AT_SMALL_SHAPE)
+        cause_if(~found, Cause.NOT_CONVERGED), cause_if(vanishing, Cause.RISES_AT_SMALL_SHAPE)
     )
 
 

@@ -5,20 +5,20 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.families.weibull.priors import in_level
+from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.derivatives import Coordinates
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 
 
 class WeibullParameterisation(Parameterisation):
     """Maps x = (first, second), or (second,) with a known shape, to parameters.
 
     kind      first      second
-    "level"   shape      level
-    "log"     log shape  level
+    "quick"   shape      intercept
+    "log"     log shape  intercept
     "scale"   shape      scale / the base point's scale
     "theta"   shape      theta / the base point's theta
     "rate"    shape      rate / the base point's rate
@@ -31,7 +31,7 @@ class WeibullParameterisation(Parameterisation):
     @property
     def origin(self) -> Coordinates:
         base = self.base
-        second = base.level if self.kind in ("level", "log") else jnp.ones_like(base.level)
+        second = base.intercept if self.kind in ("quick", "log") else jnp.ones_like(base.intercept)
         return (
             (second,) if self.known_shape else (base.log_shape if self.kind == "log" else base.shape, second)
         )
@@ -42,13 +42,13 @@ class WeibullParameterisation(Parameterisation):
             shape, log_shape = base.shape, base.log_shape
         else:
             shape, log_shape = (jnp.exp(x[0]), x[0]) if self.kind == "log" else (x[0], jnp.log(x[0]))
-        level = x[-1]
+        intercept = x[-1]
         if self.kind == "scale":
-            level = shape * (base.level / base.shape - jnp.log(x[-1]))
+            intercept = shape * (base.intercept / base.shape - jnp.log(x[-1]))
         elif self.kind in ("theta", "rate"):
             log_theta = jnp.log(x[-1]) if self.kind == "theta" else -jnp.log(x[-1])
-            level = base.level + (shape - base.shape) * base.centre - log_theta
-        return WeibullPoint(shape, log_shape, level, base.centre)
+            intercept = base.intercept + (shape - base.shape) * base.log_age - log_theta
+        return WeibullPoint(shape, log_shape, intercept, base.log_age)
 
     def moved_to(self, x: Coordinates) -> Self:
         return self._with(base=self.point(x))
@@ -56,16 +56,18 @@ class WeibullParameterisation(Parameterisation):
     def nearby(self, step: Coordinates, distance: float) -> WeibullPoint:
         base, change = self.base, jax.jvp(self.point, (self.origin,), (step,))[1]
         log_shape = base.log_shape + distance * change.log_shape
-        return WeibullPoint(jnp.exp(log_shape), log_shape, base.level + distance * change.level, base.centre)
+        return WeibullPoint(
+            jnp.exp(log_shape), log_shape, base.intercept + distance * change.intercept, base.log_age
+        )
 
     def log_prior(self, prior: Prior, x: Coordinates) -> Real:
         point = self.point(x)
-        stretch = 0.0 if self.kind in ("level", "log") else jnp.log(x[-1])
+        stretch = 0.0 if self.kind in ("quick", "log") else jnp.log(x[-1])
         log_jacobian = -stretch if self.kind in ("log", "scale") else -stretch - point.log_shape
-        return in_level(prior).log_density(point, self.known_shape) + log_jacobian
+        return in_intercept(prior).log_density(point, self.known_shape) + log_jacobian
 
     def allows(self, prior: Prior, point: Any) -> Real:
-        own = in_level(prior)
+        own = in_intercept(prior)
         return own.allows(point, self.known_shape) & (own.log_density(point, self.known_shape) != -jnp.inf)
 
     def log_volume(self, x: Coordinates, coordinates: str) -> Real:

@@ -1,12 +1,12 @@
 """The log-likelihood, written once.
 
-With the cumulative hazard H(t) = exp(level + shape y) at centred log time y,
+With the cumulative hazard H(t) = exp(intercept + shape y) at centred log time y,
 
     log L = sum over exact failures of log h(t)
           - sum over survived stretches of the rise in H
           + sum over failure intervals of log(1 - exp(-rise in H)).
 
-The data meet only the shape, so a `LikelihoodGivenShape` holds their sums at one shape, for every level.
+The data meet only the shape, so a `LikelihoodGivenShape` holds their sums at one shape, for every intercept.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from jax.custom_derivatives import SymbolicZero
 from weibull_jax.families.weibull.sample import Sample, Spans
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.elementary import log_failure_probability
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.runtime.batches import greatest_in_batch
 
 T = TypeVar("T")
@@ -65,12 +65,12 @@ def _exposure_of_rows_used(sample: Sample, shape: Real) -> Real:
     return sum(jax.lax.fori_loop(jnp.int32(0), blocks, add_rows, (jnp.zeros_like(shape),) * 2))
 
 
-class LikelihoodGivenShape(Node):
-    """The log-likelihood at one shape, as a function of the level."""
+class LikelihoodGivenShape(Module):
+    """The log-likelihood at one shape, as a function of the intercept."""
 
     shape: Real
     log_shape: Real
-    centre: Real
+    log_age: Real
     exact: Real
     constant: Real
     exposure: Real
@@ -89,21 +89,21 @@ class LikelihoodGivenShape(Node):
             exposure = power_sum(0, shape, survived.end, survived.weight)
         else:
             exposure = (survived.weight * jnp.exp(shape * survived.end) * _share(survived, shape)).sum()
-        constant = sample.exact * (log_shape - sample.centre) + (shape - 1) * sample.exact_sum
+        constant = sample.exact * (log_shape - sample.log_age) + (shape - 1) * sample.exact_sum
         rises = None if within is None else shape * within.end + jnp.log(_share(within, shape))
         weights = None if within is None else within.weight
-        return cls(shape, log_shape, sample.centre, sample.exact, constant, exposure, rises, weights)
+        return cls(shape, log_shape, sample.log_age, sample.exact, constant, exposure, rises, weights)
 
-    def log_likelihood(self, level: Real) -> Real:
-        """Return the log-likelihood at each of the levels."""
-        value = self.constant + self.exact * level - jnp.exp(level) * self.exposure
+    def log_likelihood(self, intercept: Real) -> Real:
+        """Return the log-likelihood at each of the intercepts."""
+        value = self.constant + self.exact * intercept - jnp.exp(intercept) * self.exposure
         if self.log_rises is None:
             return value
-        log_hazards = jnp.asarray(level)[..., None] + self.log_rises
+        log_hazards = jnp.asarray(intercept)[..., None] + self.log_rises
         return value + (self.weights * log_failure_probability(log_hazards)).sum(-1)
 
-    def at(self, level: Real) -> WeibullPoint:
-        return WeibullPoint(self.shape, self.log_shape, level, self.centre)
+    def at(self, intercept: Real) -> WeibullPoint:
+        return WeibullPoint(self.shape, self.log_shape, intercept, self.log_age)
 
     @property
     def log_exposure(self) -> Real:
@@ -119,7 +119,7 @@ def _share(spans: Spans, shape: Real) -> Real:
 
 def log_likelihood(sample: Sample, point: WeibullPoint) -> Real:
     """Return the log-likelihood at a point that has the sample's centre."""
-    return LikelihoodGivenShape.of(sample, point.shape, point.log_shape).log_likelihood(point.level)
+    return LikelihoodGivenShape.of(sample, point.shape, point.log_shape).log_likelihood(point.intercept)
 
 
 def without_padding(f: Callable[[Sample], T], sample: Sample) -> T:

@@ -1,4 +1,4 @@
-"""The Weibull's own priors, and every other as a density in (log shape, level), where its rules work."""
+"""The Weibull's own priors, and every other as a density in (log shape, intercept), where its rules work."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from weibull_jax.model.distributions import Distribution, Flat, Gamma, GumbelII,
 from weibull_jax.model.priors import FunctionPrior, Independent, Prior, Reference
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import real
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 
 _UNBOUNDED = (-math.inf, math.inf)
 
@@ -23,7 +23,7 @@ class Conjugate(NamedTuple):
 
 class WeibullPrior(Prior):
     def log_density(self, point: WeibullPoint, known_shape: bool) -> Real:
-        """Return the log density in (log shape, level), continued smoothly past any bounds."""
+        """Return the log density in (log shape, intercept), continued smoothly past any bounds."""
         raise NotImplementedError
 
     def conjugate(self) -> Conjugate | None:
@@ -32,27 +32,27 @@ class WeibullPrior(Prior):
     def log_shape_bounds(self) -> tuple[Real, Real]:
         return _UNBOUNDED
 
-    def level_bounds(self, shape: Real, centre: Real) -> tuple[Real, Real]:
+    def intercept_bounds(self, shape: Real, log_age: Real) -> tuple[Real, Real]:
         return _UNBOUNDED
 
     def log_shape_bulk(self) -> tuple[Real, Real] | None:
         """Return where a proper prior puts the log shape, and its spread."""
         return None
 
-    def level_bulk(self, shape: Real, centre: Real) -> tuple[Real, Real] | None:
-        """Return where a proper prior puts the level at this shape, and its spread."""
+    def intercept_bulk(self, shape: Real, log_age: Real) -> tuple[Real, Real] | None:
+        """Return where a proper prior puts the intercept at this shape, and its spread."""
         return None
 
     @property
     def is_bounded(self) -> bool:
-        return self.bounds_shape or self.bounds_level
+        return self.bounds_shape or self.bounds_intercept
 
     @property
     def bounds_shape(self) -> bool:
         return False
 
     @property
-    def bounds_level(self) -> bool:
+    def bounds_intercept(self) -> bool:
         return False
 
     @property
@@ -62,8 +62,8 @@ class WeibullPrior(Prior):
 
     def allows(self, point: WeibullPoint, known_shape: bool) -> Real:
         """Say whether a point lies within the prior's bounds."""
-        low, high = self.level_bounds(point.shape, point.centre)
-        inside = (point.level >= low) & (point.level <= high)
+        low, high = self.intercept_bounds(point.shape, point.log_age)
+        inside = (point.intercept >= low) & (point.intercept <= high)
         low, high = _UNBOUNDED if known_shape else self.log_shape_bounds()
         return inside & (point.log_shape >= low) & (point.log_shape <= high)
 
@@ -128,7 +128,7 @@ class ExtendedJeffreys(PowerPrior):
         return 1 - 2 * self.c, 2 * self.c - 1
 
 
-class IndependentInLevel(WeibullPrior):
+class IndependentInIntercept(WeibullPrior):
     """`Independent`. `second` is the distribution of the scale or, if `in_theta`, of theta."""
 
     shape: Distribution | None
@@ -157,38 +157,38 @@ class IndependentInLevel(WeibullPrior):
     def log_shape_bounds(self) -> tuple[Real, Real]:
         return _UNBOUNDED if self.shape is None else self.shape.log_bounds()
 
-    def level_bounds(self, shape: Real, centre: Real) -> tuple[Real, Real]:
-        def level(bound: Real) -> Real:
+    def intercept_bounds(self, shape: Real, log_age: Real) -> tuple[Real, Real]:
+        def intercept(bound: Real) -> Real:
             finite = jnp.isfinite(bound)
-            return jnp.where(finite, self._level(jnp.where(finite, bound, 0.0), shape, centre), -bound)
+            return jnp.where(finite, self._intercept(jnp.where(finite, bound, 0.0), shape, log_age), -bound)
 
         low, high = self.second.log_bounds()
-        return level(high), level(low)
+        return intercept(high), intercept(low)
 
     def log_shape_bulk(self) -> tuple[Real, Real] | None:
         return None if self.shape is None else self.shape.bulk()
 
-    def level_bulk(self, shape: Real, centre: Real) -> tuple[Real, Real]:
+    def intercept_bulk(self, shape: Real, log_age: Real) -> tuple[Real, Real]:
         middle, spread = self.second.bulk()
-        return self._level(middle, shape, centre), spread * (shape if not self.in_theta else 1.0)
+        return self._intercept(middle, shape, log_age), spread * (shape if not self.in_theta else 1.0)
 
     @property
     def bounds_shape(self) -> bool:
         return self.shape is not None and self.shape.is_bounded
 
     @property
-    def bounds_level(self) -> bool:
+    def bounds_intercept(self) -> bool:
         return self.second.is_bounded
 
     @property
     def is_in_theta(self) -> bool:
         return self.in_theta
 
-    def _level(self, log_value: Real, shape: Real, centre: Real) -> Real:
-        return shape * (centre - log_value) if not self.in_theta else shape * centre - log_value
+    def _intercept(self, log_value: Real, shape: Real, log_age: Real) -> Real:
+        return shape * (log_age - log_value) if not self.in_theta else shape * log_age - log_value
 
 
-class FunctionInLevel(WeibullPrior):
+class FunctionInIntercept(WeibullPrior):
     """A user's log density of the shape and of one of scale, theta and rate."""
 
     given: FunctionPrior
@@ -234,19 +234,19 @@ class _Reciprocal(Distribution):
         return -high, -low
 
 
-def in_level(prior: Prior) -> WeibullPrior:
-    """Return any prior as a density in (log shape, level)."""
+def in_intercept(prior: Prior) -> WeibullPrior:
+    """Return any prior as a density in (log shape, intercept)."""
     if isinstance(prior, Reference):
         return ShapePower(-1.0)
     if isinstance(prior, FunctionPrior):
-        return FunctionInLevel(prior)
+        return FunctionInIntercept(prior)
     if not isinstance(prior, Independent):
         assert isinstance(prior, WeibullPrior)
         return prior
     second = prior.scale or prior.theta or _of_theta(prior.rate)
     if isinstance(second, Flat) and isinstance(prior.shape, Flat | None):
         return ShapePower(0.0 if prior.scale is None else -1.0)
-    return IndependentInLevel(prior.shape, second, prior.scale is None)
+    return IndependentInIntercept(prior.shape, second, prior.scale is None)
 
 
 def _of_theta(rate: Distribution) -> Distribution:

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.model.observed import Observed
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 
 
-class Spans(Node):
+class Spans(Module):
     """Stretches of log time, each ending at `end`. An infinite `length` starts at age 0.
 
     A `weight` of None is one unit each; a `length` of None is infinite for all.
@@ -20,11 +20,11 @@ class Spans(Node):
     weight: Real
 
 
-class Sample(Node):
+class Sample(Module):
     """The data, with log times measured from the greatest age that any unit was seen to reach.
 
     Attributes:
-        centre: The log of that age. It carries no derivative.
+        log_age: The log of that reference age. It carries no derivative.
         survived: The stretches that units were seen to survive.
         exact: The number of failures with a known time.
         exact_sum: The sum of their centred log times.
@@ -33,7 +33,7 @@ class Sample(Node):
         rows_used: If given, the rows from this one on are padding, which the costliest sums then skip.
     """
 
-    centre: Real
+    log_age: Real
     survived: Spans
     exact: Real
     exact_sum: Real
@@ -60,25 +60,25 @@ class Sample(Node):
     ) -> "Sample":
         """Build from the logs of the columns of `Lifetimes`. With no `count`, every time is positive."""
         if count is None:
-            centre = jax.lax.stop_gradient(time.max())
-            y = time - centre
+            log_age = jax.lax.stop_gradient(time.max())
+            y = time - log_age
             exact, exact_sum = (y.size, y.sum()) if event is None else (event.sum(), (event * y).sum())
-            return cls(centre, Spans(y, None, None), jnp.asarray(exact, y.dtype), exact_sum, None, True)
+            return cls(log_age, Spans(y, None, None), jnp.asarray(exact, y.dtype), exact_sum, None, True)
 
         seen = (count > 0) & (time > (-jnp.inf if entry is None else entry))
         latest = jnp.where(seen, time, -jnp.inf).max()
-        centre = jax.lax.stop_gradient(jnp.where(seen.any(), latest, 0.0))
-        y = jnp.where(seen, time - centre, 0.0)
+        log_age = jax.lax.stop_gradient(jnp.where(seen.any(), latest, 0.0))
+        y = jnp.where(seen, time - log_age, 0.0)
         length = None if entry is None else _length(entry, time, seen)
         failed = count if event is None else count * event
         within = None
         if upper is not None:
             vague = (failed > 0) & (upper > time)
-            end = jnp.where(vague, upper - centre, 0.0)
+            end = jnp.where(vague, upper - log_age, 0.0)
             within = Spans(end, _length(time, upper, vague), jnp.where(vague, failed, 0.0))
             failed = jnp.where(vague, 0.0, failed)
         survived = Spans(y, length, jnp.where(seen, count, 0.0))
-        return cls(centre, survived, failed.sum(), (failed * y).sum(), within, seen.any())
+        return cls(log_age, survived, failed.sum(), (failed * y).sum(), within, seen.any())
 
     @property
     def failures(self) -> Real:

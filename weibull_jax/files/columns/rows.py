@@ -10,7 +10,7 @@ from weibull_jax.files.names import role_of
 from weibull_jax.files.tables.table import Table
 
 
-class Rows(NamedTuple):
+class LifeRows(NamedTuple):
     """Equal bounds are an exact failure, a lower one of 0 is left-censored, an infinite one still running."""
 
     lower: np.ndarray
@@ -19,7 +19,7 @@ class Rows(NamedTuple):
     source: np.ndarray | None = None  # the table's row for each, if they are not one to one
 
     @classmethod
-    def joined(cls, parts: list["Rows"]) -> "Rows":
+    def joined(cls, parts: list["LifeRows"]) -> "LifeRows":
         return cls(*(None if f[0] is None else np.concatenate(f) for f in zip(*parts, strict=True)))  # type: ignore[arg-type]
 
     @property

@@ -9,7 +9,7 @@ from weibull_jax.files.cells import words
 from weibull_jax.files.columns.event_codes import Kind
 from weibull_jax.files.columns.number_text import NumberText
 from weibull_jax.files.columns.roles import Roles
-from weibull_jax.files.columns.rows import Rows, at_age
+from weibull_jax.files.columns.rows import LifeRows, at_age
 from weibull_jax.files.names import EVENT_ROLES, role_of, tally_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.table import Column, Table
@@ -57,14 +57,14 @@ def find_stack(table: Table, roles: Roles, options: Options) -> None:
     roles.release([first, second])
 
 
-def stacked_rows(table: Table, parts: list[tuple[str, NumberText]]) -> Rows:
+def stacked_rows(table: Table, parts: list[tuple[str, NumberText]]) -> LifeRows:
     """Return a row for each filled cell."""
     rows = []
     for kind, number in parts:
         table.refuse(number.running & (kind != "right"), f"a time in {number.column.label} is marked +.")
         source = np.flatnonzero(~np.isnan(number.values))
-        rows.append(Rows(*at_age(Kind[kind.upper()], number.values[source]), None, source))
-    return Rows.joined(rows)
+        rows.append(LifeRows(*at_age(Kind[kind.upper()], number.values[source]), None, source))
+    return LifeRows.joined(rows)
 
 
 def _holds_ages(column: Column) -> bool:

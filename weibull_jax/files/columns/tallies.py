@@ -8,7 +8,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.files.cells import folded
 from weibull_jax.files.columns.event_codes import Kind
 from weibull_jax.files.columns.roles import Roles
-from weibull_jax.files.columns.rows import Rows, at_age
+from weibull_jax.files.columns.rows import LifeRows, at_age
 from weibull_jax.files.names import EVENT_ROLES, is_count_name, is_descriptive, tally_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.table import Column, Table, glanced
@@ -111,7 +111,7 @@ def may_count_units(column: Column) -> bool:
 
 def tallied_rows(
     table: Table, parts: list[tuple[str, np.ndarray]], lower: np.ndarray, upper: np.ndarray, group: np.ndarray
-) -> Rows:
+) -> LifeRows:
     """Return a row for each kind of unit at each age. Where a row has one age, its bounds are equal."""
     kinds = [kind for kind, _ in parts]
     totals = [(kind, counts) for kind, counts in parts if kind in _TOTALS]
@@ -165,12 +165,12 @@ def tallied_rows(
     for kind, (low, high) in bounds.items():
         # A row with no units stays, as running, so that its age is checked and its group exists.
         source = np.flatnonzero((counted[kind] > 0) | ((kind == "right") & (failed == 0)))
-        rows.append(Rows(low[source], high[source], counted[kind][source], source))
+        rows.append(LifeRows(low[source], high[source], counted[kind][source], source))
     if ((lower < upper) & (upper < np.inf) & (counted["right"] > 0)).any():
         table.notes.append(
             "Units that leave without failing are taken as working to the end of their interval."
         )
-    return Rows.joined(rows)
+    return LifeRows.joined(rows)
 
 
 def _counts(column: Column) -> np.ndarray:

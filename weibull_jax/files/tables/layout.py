@@ -9,7 +9,7 @@ from weibull_jax.files.cells import cell_text, counted, is_number, listed, quote
 from weibull_jax.files.names import is_descriptive, role_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.header import HEADER_ROWS, find_header, unit_in_cell
-from weibull_jax.files.tables.remarks import without_remarks
+from weibull_jax.files.tables.non_data import data_rows
 from weibull_jax.files.tables.table import Column, Sheet, Table
 from weibull_jax.files.units import unit_of
 
@@ -38,7 +38,7 @@ def grid_table(grid: Sheet, options: Options) -> Table:
     # Under an unknown name the "header" may be a title, and an empty row after it mere spacing.
     start = header + 1 if header is not None and any(map(role_of, names)) else rows.min(initial=len(filled))
     gaps = start + np.flatnonzero(~filled[start:].any(axis=1))
-    rows = without_remarks(grid, rows)
+    rows = data_rows(grid, rows)
     if not rows.size:
         raise InputError(
             "there are no rows of data." if at is None else "there are no rows of data below the header."

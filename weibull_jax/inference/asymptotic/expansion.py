@@ -23,56 +23,58 @@ from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.roughness import branches_between
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import Coordinates, Cubic, Field, along, covariance_columns, with_slope
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.runtime.stages import stage
 
 _CLEAR_OF_BOUNDS = 3.0  # standard deviations
 
 
-class Expansion(Node):
-    """`drift` holds b, as the multiple of each step."""
+class Expansion(Module):
+    """`mean_shift` holds b, as the multiple of each step."""
 
-    chart: Parameterisation
+    transform: Parameterisation
     steps: list[Coordinates]
-    drift: list[Real]
+    mean_shift: list[Real]
 
     @classmethod
-    def of(cls, kernel: Cubic, chart: Parameterisation, diagonal: bool = False) -> "Expansion":
-        """Expand about the chart's origin, where the log kernel with these derivatives is greatest."""
+    def of(cls, kernel: Cubic, transform: Parameterisation, diagonal: bool = False) -> "Expansion":
+        """Expand about the transform's origin, where the log kernel with these derivatives is greatest."""
         curvature = kernel.second
         if diagonal:
-            pairs = combinations_with_replacement(range(len(chart.origin)), 2)
+            pairs = combinations_with_replacement(range(len(transform.origin)), 2)
             curvature = tuple(
                 part if i == j else 0 * part for (i, j), part in zip(pairs, curvature, strict=True)
             )
         steps = covariance_columns(curvature)
-        drift = [0.5 * sum(kernel.along(d, e, e) for e in ([d] if diagonal else steps)) for d in steps]
-        return cls(chart, steps, drift)
+        mean_shift = [0.5 * sum(kernel.along(d, e, e) for e in ([d] if diagonal else steps)) for d in steps]
+        return cls(transform, steps, mean_shift)
 
     def weighted(self, log_weight: Field) -> "Expansion":
         """Take in a factor, such as a prior, that the kernel left out."""
-        rho = [along(log_weight, d)(self.chart.origin) for d in self.steps]
-        return self._with(drift=[skew + slope for skew, slope in zip(self.drift, rho, strict=True)])
+        rho = [along(log_weight, d)(self.transform.origin) for d in self.steps]
+        return self._with(mean_shift=[skew + slope for skew, slope in zip(self.mean_shift, rho, strict=True)])
 
     def rim(self, deviations: float) -> list[Point]:
         """Return the points that many standard deviations away, along each step."""
-        return [self.chart.nearby(d, distance) for d in self.steps for distance in (-deviations, deviations)]
+        return [
+            self.transform.nearby(d, distance) for d in self.steps for distance in (-deviations, deviations)
+        ]
 
     def near_bound(self, prior: Prior) -> Real:
         if not prior.is_bounded:
-            return when(False, Cause.NEAR_BOUND)
-        inside = [self.chart.allows(prior, point) for point in self.rim(_CLEAR_OF_BOUNDS)]
-        return when(~jnp.stack(inside).all(), Cause.NEAR_BOUND)
+            return cause_if(False, Cause.NEAR_BOUND)
+        inside = [self.transform.allows(prior, point) for point in self.rim(_CLEAR_OF_BOUNDS)]
+        return cause_if(~jnp.stack(inside).all(), Cause.NEAR_BOUND)
 
 
 @stage
-def likelihood_cubic(likelihood: Likelihood, chart: Parameterisation) -> Cubic:
+def likelihood_cubic(likelihood: Likelihood, transform: Parameterisation) -> Cubic:
     """The one pass through the data that every prior, and both expansions, share a program for."""
-    return Cubic.of(lambda x: likelihood(chart.point(x)), chart.origin)
+    return Cubic.of(lambda x: likelihood(transform.point(x)), transform.origin)
 
 
 class ExpandedExpectation(Expectation):
@@ -83,8 +85,8 @@ class ExpandedExpectation(Expectation):
         self.spread = jnp.sqrt(jax.lax.stop_gradient(v + m * m))
 
     def expect(self, f: Callable[[Real], Real]) -> Real:
-        (value, slope), (_, bend) = with_slope(lambda g: with_slope(f, g), self.centre)
-        return value + self.m * slope + 0.5 * self.v * bend
+        (value, slope), (_, second_derivative) = with_slope(lambda g: with_slope(f, g), self.centre)
+        return value + self.m * slope + 0.5 * self.v * second_derivative
 
     def variance(self) -> Real:
         # Some priors cancel it exactly at some number of failures. Rounding must not then choose its sign.
@@ -92,7 +94,7 @@ class ExpandedExpectation(Expectation):
         return jnp.where(jnp.abs(variance) < by_precision(1e-12, 1e-5) * self.v, 0.0, variance)
 
 
-class ExpandedTarget(Node):
+class ExpandedTarget(Module):
     """All that a loss needs of a target: its value at the base point, its m and v, and its range."""
 
     cause: Real
@@ -106,36 +108,38 @@ class ExpandedTarget(Node):
 
 @stage
 def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> ExpandedTarget:
-    chart, shift, variance = expansion.chart, 0.0, 0.0
+    transform, shift, variance = expansion.transform, 0.0, 0.0
 
     def g(x: Coordinates) -> Real:
-        return target.at(chart.point(x))
+        return target.at(transform.point(x))
 
-    for d, drift in zip(expansion.steps, expansion.drift, strict=True):
-        slope, bend = jax.jvp(along(g, d), (chart.origin,), (d,))
-        shift, variance = shift + drift * slope + 0.5 * bend, variance + slope**2
-    centre, one_sign = target.at(chart.base), jnp.asarray(True)
+    for d, mean_shift in zip(expansion.steps, expansion.mean_shift, strict=True):
+        slope, second_derivative = jax.jvp(along(g, d), (transform.origin,), (d,))
+        shift, variance = shift + mean_shift * slope + 0.5 * second_derivative, variance + slope**2
+    centre, one_sign = target.at(transform.base), jnp.asarray(True)
     cause = worst(cause, overflow(target, centre))
     if target.may_be_zero:
         rim = jax.tree.map(lambda *parts: jnp.stack(parts), *expansion.rim(5.0))
         one_sign = (target.at(rim) * centre > 0).all()
         if isinstance(target, FunctionTarget) and target.roughness.is_rough:
-            near = [jnp.append(rim.value(name), chart.base.value(name)) for name in target.names]
-            cause = worst(cause, when(branches_between(target.function, *near), Cause.JUMPING_TARGET))
+            near = [jnp.append(rim.value(name), transform.base.value(name)) for name in target.names]
+            cause = worst(cause, cause_if(branches_between(target.function, *near), Cause.JUMPING_TARGET))
     return ExpandedTarget(
         cause, centre, shift, variance, one_sign, *(jnp.asarray(x, float) for x in target.range)
     )
 
 
-def judged(cause: Real, target: ExpandedTarget, loss: BaseLoss, decision: BayesEstimate) -> Estimate:
+def checked_estimate(
+    cause: Real, target: ExpandedTarget, loss: BaseLoss, decision: BayesEstimate
+) -> Estimate:
     """Return an approximate estimate, marked where it cannot be right."""
     cause = worst(
         cause,
         target.cause,
-        when(jnp.logical_not(decision.convex), Cause.NOT_CONVEX),
-        when(decision.risk < 0, Cause.NEGATIVE_RISK),
-        when((decision.value < target.low) | (decision.value > target.high), Cause.OUT_OF_RANGE),
-        when(loss.roughness.several_minima, Cause.UNSEEN_BREAK),
+        cause_if(jnp.logical_not(decision.convex), Cause.NOT_CONVEX),
+        cause_if(decision.risk < 0, Cause.NEGATIVE_RISK),
+        cause_if((decision.value < target.low) | (decision.value > target.high), Cause.OUT_OF_RANGE),
+        cause_if(loss.roughness.several_minima, Cause.UNSEEN_BREAK),
     )
     if isinstance(loss, Loss) and loss.roughness.is_rough:
         # A jump can draw the estimate towards it from afar.
@@ -146,5 +150,5 @@ def judged(cause: Real, target: ExpandedTarget, loss: BaseLoss, decision: BayesE
         estimate, near = jax.lax.stop_gradient((estimate, target.centre + reach))
         pairs = jnp.append(estimate + 0 * near, near), jnp.append(near, estimate + 0 * near)
         unseen = branches_between(loss.function, *pairs)
-        cause = worst(cause, when(unseen, Cause.UNSEEN_BREAK))
+        cause = worst(cause, cause_if(unseen, Cause.UNSEEN_BREAK))
     return Estimate.of(cause, decision.value, decision.risk)

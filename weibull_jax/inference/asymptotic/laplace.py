@@ -20,8 +20,8 @@ from weibull_jax.inference.asymptotic.expansion import (
     ExpandedExpectation,
     ExpandedTarget,
     Expansion,
+    checked_estimate,
     expand_target,
-    judged,
     likelihood_cubic,
 )
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
@@ -29,12 +29,12 @@ from weibull_jax.inference.method import Method, Posterior
 from weibull_jax.inference.questions import Question, answered
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, is_traced, one_of
 from weibull_jax.numerics.derivatives import Coordinates, Cubic, Jet, covariance_columns, log_width
 from weibull_jax.numerics.maximise import Climb, maximise
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, repeat
 from weibull_jax.runtime.stages import stage
@@ -67,25 +67,25 @@ class Laplace(Method):
 
     def posterior(self, prepared: Likelihood, prior: Prior, stream: Stream | None) -> Posterior:
         cause, start = _first_point(prepared, prior=prior)
-        chart, log_integral, jet = _integrate(
+        transform, log_integral, jet = _integrate(
             self, prepared, prior, _Start(cause, start, None, None), None, None
         )
         cause, expansion = _expand(
-            likelihood_cubic(prepared, chart), cause, chart, log_integral, prior=prior, method=self
+            likelihood_cubic(prepared, transform), cause, transform, log_integral, prior=prior, method=self
         )
         return LaplacePosterior(cause, prepared, self, prior, expansion, log_integral, jet)
 
     def cost(self, rows: float, answers: int) -> float:
         return (1 + answers) * (1.5 + 0.015 * rows)
 
-    def log_prior(self, prior: Prior, chart: Parameterisation, x: Coordinates) -> Real:
+    def log_prior(self, prior: Prior, transform: Parameterisation, x: Coordinates) -> Real:
         """Return the prior's log density in this method's coordinates."""
-        return chart.log_prior(prior, x) - chart.log_volume(x, self.coordinates)
+        return transform.log_prior(prior, x) - transform.log_volume(x, self.coordinates)
 
     def log_density(
-        self, likelihood: Likelihood, prior: Prior, chart: Parameterisation, x: Coordinates
+        self, likelihood: Likelihood, prior: Prior, transform: Parameterisation, x: Coordinates
     ) -> Real:
-        return likelihood(chart.point(x)) + self.log_prior(prior, chart, x)
+        return likelihood(transform.point(x)) + self.log_prior(prior, transform, x)
 
 
 class LaplacePosterior(Posterior):
@@ -113,9 +113,9 @@ class _Tilt(NamedTuple):
 
 class _Start(NamedTuple):
     cause: Real
-    chart: Parameterisation
+    transform: Parameterisation
     target: ExpandedTarget | None
-    jet: Jet | None  # of the posterior at the chart's origin, if that is known
+    jet: Jet | None  # of the posterior at the transform's origin, if that is known
 
 
 class _Marginal:
@@ -137,7 +137,7 @@ class _Marginal:
         if not key or key not in self._found:
             method, likelihood, prior = self.posterior.method, self.posterior.likelihood, self.posterior.prior
             start = _Start(
-                self.expanded.cause, self.posterior.expansion.chart, self.expanded, self.posterior.jet
+                self.expanded.cause, self.posterior.expansion.transform, self.expanded, self.posterior.jet
             )
             tilt = _Tilt(*map(np.float64, key)) if key else tilt
             found = _integrate(method, likelihood, prior, start, self.target, tilt)
@@ -156,19 +156,19 @@ def _integrate(
         return _integrate_at_once(likelihood, start, prior=prior, method=method, target=target, tilt=tilt)
 
     def jets(own: tuple[Likelihood, _Start], x: Coordinates, known: Jet | None = None) -> list[Jet]:
-        likelihood, (_, chart, expanded, _) = own
+        likelihood, (_, transform, expanded, _) = own
         factor = (
             []
             if expanded is None or target is None
-            else [_tilt_jet(chart, expanded, x, target=target, tilt=tilt)]
+            else [_tilt_jet(transform, expanded, x, target=target, tilt=tilt)]
         )
-        return [known or _posterior_jet(likelihood, chart, x, prior=prior, method=method), *factor]
+        return [known or _posterior_jet(likelihood, transform, x, prior=prior, method=method), *factor]
 
-    own, climb = (likelihood, start), _begin(start.cause, start.chart)
+    own, climb = (likelihood, start), _begin(start.cause, start.transform)
     climb = _advance(climb, jets(own, climb.trial, start.jet))
     end = repeat(lambda own, climb: _advance(climb, jets(own, climb.trial)), own, climb)
     last = jets(own, end.trial)
-    mode, value = _log_integral(start.chart, end.trial, end.found, last, method=method)
+    mode, value = _log_integral(start.transform, end.trial, end.found, last, method=method)
     return mode, value, last[0]
 
 
@@ -178,14 +178,14 @@ def _integrate_at_once(
 ) -> tuple[Parameterisation, Real, Jet]:
     """The same search in one program, with the mode's implicit derivatives."""
 
-    def height(x: Coordinates) -> Real:
-        point = start.chart.point(x)
+    def log_density(x: Coordinates) -> Real:
+        point = start.transform.point(x)
         factor = 0.0 if target is None else tilt.log_factor(start.target, target.at(point))
-        return method.log_density(likelihood, prior, start.chart, x) + factor
+        return method.log_density(likelihood, prior, start.transform, x) + factor
 
-    x, found = maximise(height, start.chart.origin)
-    jet = Jet.of(height, x)
-    mode, value = _log_integral(start.chart, x, found, [jet], method=method)
+    x, found = maximise(log_density, start.transform.origin)
+    jet = Jet.of(log_density, x)
+    mode, value = _log_integral(start.transform, x, found, [jet], method=method)
     return mode, value, jet
 
 
@@ -195,23 +195,23 @@ def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Real, Paramet
 
 
 @stage
-def _begin(cause: Real, chart: Parameterisation) -> Climb:
-    return Climb.start(chart.origin, ~has_value(cause))
+def _begin(cause: Real, transform: Parameterisation) -> Climb:
+    return Climb.start(transform.origin, ~has_value(cause))
 
 
 @stage
 def _tilt_jet(
-    chart: Parameterisation, expanded: ExpandedTarget, x: Coordinates, *, target: Target, tilt: _Tilt
+    transform: Parameterisation, expanded: ExpandedTarget, x: Coordinates, *, target: Target, tilt: _Tilt
 ) -> Jet:
-    return Jet.of(lambda x: target.at(chart.point(x)), x).through(partial(tilt.log_factor, expanded))
+    return Jet.of(lambda x: target.at(transform.point(x)), x).through(partial(tilt.log_factor, expanded))
 
 
 @stage
 def _posterior_jet(
-    likelihood: Likelihood, chart: Parameterisation, x: Coordinates, *, prior: Prior, method: Laplace
+    likelihood: Likelihood, transform: Parameterisation, x: Coordinates, *, prior: Prior, method: Laplace
 ) -> Jet:
-    own = Jet.of(lambda x: method.log_prior(prior, chart, x), x)
-    return _summed([likelihood.jet(chart, x), own])
+    own = Jet.of(lambda x: method.log_prior(prior, transform, x), x)
+    return _summed([likelihood.jet(transform, x), own])
 
 
 @stage
@@ -225,27 +225,29 @@ def _summed(jets: list[Jet]) -> Jet:
 
 @stage
 def _log_integral(
-    chart: Parameterisation, x: Coordinates, found: Real, jets: list[Jet], *, method: Laplace
+    transform: Parameterisation, x: Coordinates, found: Real, jets: list[Jet], *, method: Laplace
 ) -> tuple[Parameterisation, Real]:
     jet = _summed(jets)
-    value = jet.value + chart.log_volume(x, method.coordinates) + log_width(covariance_columns(jet.curvature))
-    return chart.moved_to(x), jnp.where(found, value, jnp.nan)
+    value = (
+        jet.value + transform.log_volume(x, method.coordinates) + log_width(covariance_columns(jet.curvature))
+    )
+    return transform.moved_to(x), jnp.where(found, value, jnp.nan)
 
 
 @stage
 def _expand(
     likelihood: Cubic,
     cause: Real,
-    chart: Parameterisation,
+    transform: Parameterisation,
     log_integral: Real,
     *,
     prior: Prior,
     method: Laplace,
 ) -> tuple[Real, Expansion]:
-    own = Cubic.of(lambda x: method.log_prior(prior, chart, x), chart.origin)
-    expansion = Expansion.of(jax.tree.map(jnp.add, likelihood, own), chart)
-    expansion = expansion.weighted(lambda x: chart.log_volume(x, method.coordinates))
-    lost = when(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)
+    own = Cubic.of(lambda x: method.log_prior(prior, transform, x), transform.origin)
+    expansion = Expansion.of(jax.tree.map(jnp.add, likelihood, own), transform)
+    expansion = expansion.weighted(lambda x: transform.log_volume(x, method.coordinates))
+    lost = cause_if(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)
     return worst(cause, lost, expansion.near_bound(prior)), expansion
 
 
@@ -261,7 +263,7 @@ def _decide(
 ) -> Estimate:
     powers = zip(loss.moments().powers, tilted, strict=True)
     expectation = RatioExpectation(target, log_integral, list(powers), shifted)
-    return judged(0, target, loss, loss.bayes_estimate(expectation)).trimmed(risk)
+    return checked_estimate(0, target, loss, loss.bayes_estimate(expectation)).trimmed(risk)
 
 
 class RatioExpectation(Expectation):

@@ -11,8 +11,8 @@ from weibull_jax.inference.asymptotic.expansion import (
     ExpandedExpectation,
     ExpandedTarget,
     Expansion,
+    checked_estimate,
     expand_target,
-    judged,
     likelihood_cubic,
 )
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
@@ -20,11 +20,11 @@ from weibull_jax.inference.method import Case, Method, Posterior
 from weibull_jax.inference.questions import Question, answered
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import Cubic
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 
@@ -60,13 +60,13 @@ class Lindley(Method):
     def prepare(self, likelihood: Likelihood, case: Case) -> tuple[Likelihood, Expansion]:
         # The full form is the same in any coordinates, so it shares Laplace's, and their programs.
         kind = self.coordinates if self.diagonal else "log"
-        chart = likelihood.parameterisation(kind)
-        return likelihood, _expand(likelihood_cubic(likelihood, chart), chart, diagonal=self.diagonal)
+        transform = likelihood.parameterisation(kind)
+        return likelihood, _expand(likelihood_cubic(likelihood, transform), transform, diagonal=self.diagonal)
 
     def posterior(self, prepared: Any, prior: Prior, stream: Stream | None) -> Posterior:
         likelihood, expansion = prepared
-        cause, drift = _weigh_by_prior(likelihood, expansion, prior=prior)
-        return LindleyPosterior(cause, likelihood, self, expansion._with(drift=drift))
+        cause, mean_shift = _weigh_by_prior(likelihood, expansion, prior=prior)
+        return LindleyPosterior(cause, likelihood, self, expansion._with(mean_shift=mean_shift))
 
 
 class LindleyPosterior(Posterior):
@@ -87,14 +87,16 @@ class _Marginal:
 
 
 @stage
-def _expand(likelihood: Cubic, chart: Parameterisation, *, diagonal: bool) -> Expansion:
-    return Expansion.of(likelihood, chart, diagonal)
+def _expand(likelihood: Cubic, transform: Parameterisation, *, diagonal: bool) -> Expansion:
+    return Expansion.of(likelihood, transform, diagonal)
 
 
 @stage
 def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prior) -> tuple[Real, list[Real]]:
-    expansion = expansion.weighted(partial(expansion.chart.log_prior, prior))
-    return worst(likelihood.cause, likelihood.propriety(prior), expansion.near_bound(prior)), expansion.drift
+    expansion = expansion.weighted(partial(expansion.transform.log_prior, prior))
+    return worst(
+        likelihood.cause, likelihood.propriety(prior), expansion.near_bound(prior)
+    ), expansion.mean_shift
 
 
 @stage
@@ -102,4 +104,4 @@ def _decide(target: ExpandedTarget, *, loss: BaseLoss, risk: bool) -> Estimate:
     expectation = ExpandedExpectation(target.centre, target.shift, target.variance)
     decision = loss.bayes_estimate(expectation)
     vanished = (decision.risk == 0) & (expectation.variance() == 0) & (expectation.v > 0)
-    return judged(when(vanished, Cause.NEGATIVE_RISK), target, loss, decision).trimmed(risk)
+    return checked_estimate(cause_if(vanished, Cause.NEGATIVE_RISK), target, loss, decision).trimmed(risk)

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 
 def _halves(draws: Real) -> tuple[Real, Real, Real]:

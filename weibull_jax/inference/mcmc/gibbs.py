@@ -21,11 +21,11 @@ from weibull_jax.inference.questions import AskMeans, AskPrediction, Question, a
 from weibull_jax.inference.rules.checked import Means
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of, whole
 from weibull_jax.numerics.derivatives import derivative, without_gradient
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, where_needed
 from weibull_jax.runtime.stages import stage
@@ -114,7 +114,7 @@ def _run_chains(
     if exact is not None:
         misses = jnp.abs(watched.mean((1, 2)) - exact.means[: len(watched)]) / watched.std((1, 2))
         cause, is_mixed = exact.cause, is_mixed & ~(misses > 0.01 + 5 / jnp.sqrt(sizes)).any()
-    cause = worst(cause, when(~is_mixed, Cause.POOR_MIXING))
+    cause = worst(cause, cause_if(~is_mixed, Cause.POOR_MIXING))
     return SampledPosterior(
         cause,
         None,  # type: ignore[arg-type]
@@ -186,7 +186,7 @@ def _decide(cause: Real, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
     else:
         value, lowest, _ = loss.bayes_estimate(expectation)
     error, carried = jax.lax.stop_gradient(_monte_carlo_error(loss, value, g, expectation.spread))
-    return Estimate.of(worst(cause, when(carried, Cause.HEAVY_TAIL)), value, lowest, error=error).trimmed(
+    return Estimate.of(worst(cause, cause_if(carried, Cause.HEAVY_TAIL)), value, lowest, error=error).trimmed(
         risk
     )
 

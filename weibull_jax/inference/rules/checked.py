@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
 
 
@@ -41,7 +41,7 @@ def checked(answer: Any, posterior_cause: Real, error: Real, tolerance: Real, is
 
 @stage
 def coarse_total(cause: Real, error: Real, *, tolerance: Real) -> Real:
-    return worst(cause, when(~(error <= reachable(tolerance)), Cause.COARSE_RULE))
+    return worst(cause, cause_if(~(error <= reachable(tolerance)), Cause.COARSE_RULE))
 
 
 @stage
@@ -54,7 +54,9 @@ def total_mass(cause: Real, error: Real, log_total: Real, *, tolerance: Real) ->
 @stage
 def coordinate_means(nodes: Any, *, tolerance: Real) -> Checked:
     weights, points = nodes.grid.weights, nodes.points
-    sums = [jnp.where(weights > 0, weights * each, 0.0).sum() for each in (points.level, points.log_shape)]
+    sums = [
+        jnp.where(weights > 0, weights * each, 0.0).sum() for each in (points.intercept, points.log_shape)
+    ]
     return checked(
         Means(nodes.cause, jnp.stack(sums) / weights.sum()), nodes.cause, nodes.error, tolerance, True
     )

@@ -15,10 +15,10 @@ from weibull_jax.inference.rules.expectations import (
     SubsetExpectation,
     Values,
 )
-from weibull_jax.inference.rules.grid import Grid
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.inference.rules.grid import WeightGrid
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of, without_gradient
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
 ROUGH_TOLERANCE = 1e-5  # the least that a loss with jumps, corners or several minima is held to
@@ -26,7 +26,7 @@ ROUGH_TOLERANCE = 1e-5  # the least that a loss with jumps, corners or several m
 
 @stage
 def smooth_estimate(
-    error: Real, grid: Grid, target: Values, *, loss: BaseLoss, tolerance: Real, risk: bool
+    error: Real, grid: WeightGrid, target: Values, *, loss: BaseLoss, tolerance: Real, risk: bool
 ) -> Checked:
     tolerance = reachable(tolerance)
     values, risks, converged = jax.lax.stop_gradient(loss).bayes_estimate(
@@ -46,9 +46,9 @@ def smooth_estimate(
     is_coarse = found.is_steady & ~(found.error <= tolerance)
     cause = worst(
         target.cause,
-        when(~found.is_steady, Cause.HEAVY_TAIL),
-        when(is_coarse | ~jnp.asarray(converged), Cause.COARSE_RULE),
-        when(target.jump_error > tolerance * size, Cause.JUMPING_TARGET),
+        cause_if(~found.is_steady, Cause.HEAVY_TAIL),
+        cause_if(is_coarse | ~jnp.asarray(converged), Cause.COARSE_RULE),
+        cause_if(target.jump_error > tolerance * size, Cause.JUMPING_TARGET),
     )
     risk_stands = of_risk.is_steady & (of_risk.error <= tolerance)
     least = jnp.where(found.is_steady & ~risk_stands, jnp.nan, least)
@@ -62,7 +62,15 @@ def smooth_estimate(
 
 @stage
 def rough_estimate(
-    error: Real, grid: Grid, target: Values, table: Any, *, loss: Loss, link: Any, tolerance: Real, risk: bool
+    error: Real,
+    grid: WeightGrid,
+    target: Values,
+    table: Any,
+    *,
+    loss: Loss,
+    link: Any,
+    tolerance: Real,
+    risk: bool,
 ) -> Checked:
     tolerance, (quantiles, table_error) = jnp.maximum(reachable(tolerance), ROUGH_TOLERANCE), table
     found = minimise_over_quantiles(loss, quantiles, (lambda z: z) if link is None else link.from_link)
@@ -86,9 +94,9 @@ def rough_estimate(
     risk_error = found.risk_error + jnp.abs(risks[of_risk.subset] - risks[1])
     cause = worst(
         target.cause,
-        when(~tail.is_steady, Cause.HEAVY_TAIL),
-        when(~(own_error <= tolerance * size), Cause.COARSE_RULE),
-        when(target.jump_error > tolerance * size, Cause.JUMPING_TARGET),
+        cause_if(~tail.is_steady, Cause.HEAVY_TAIL),
+        cause_if(~(own_error <= tolerance * size), Cause.COARSE_RULE),
+        cause_if(target.jump_error > tolerance * size, Cause.JUMPING_TARGET),
     )
     risk_stands = certain | (of_risk.is_steady & (risk_error <= 10 * tolerance * jnp.abs(least)))
     if loss.roughness.jump:

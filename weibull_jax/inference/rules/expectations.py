@@ -8,17 +8,17 @@ import jax.numpy as jnp
 
 from weibull_jax.decision.expectation import Expectation
 from weibull_jax.decision.minimiser import BayesEstimate, LossFunction, search_scale
-from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.grid import WeightGrid
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative, with_slope
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.roots import find_root, implicit_root
 
 _MOST_STEPS = 25
 
 
-class Values(Node):
+class Values(Module):
     """A target at every node.
 
     Attributes:
@@ -52,7 +52,7 @@ def centre_and_spread(values: Real, weights: Real) -> tuple[Real, Real]:
 
 
 class _NodeExpectation(Expectation):
-    def __init__(self, grid: Grid, target: Values) -> None:
+    def __init__(self, grid: WeightGrid, target: Values) -> None:
         self.grid, self.values, self.centre, self.spread = grid, target.values, target.centre, target.spread
         self.core = target.core
 
@@ -92,7 +92,7 @@ class _Newton(NamedTuple):
 class SubsetExpectation(_NodeExpectation):
     """Each expectation is a vector, with one element for each subset. It carries no derivative."""
 
-    def __init__(self, grid: Grid, target: Values, tolerance: Real) -> None:
+    def __init__(self, grid: WeightGrid, target: Values, tolerance: Real) -> None:
         super().__init__(*jax.lax.stop_gradient((grid, target)))
         self.size, self.is_smooth, self.tolerance = target.size, target.is_smooth, tolerance
 
@@ -119,9 +119,10 @@ class SubsetExpectation(_NodeExpectation):
             return derivative(lambda z: loss(estimate_at(z), g))(z)
 
         def step(s: _Newton) -> _Newton:
-            slopes, bends = with_slope(lambda z: slope(z, self.values), s.z)
+            slopes, second_derivatives = with_slope(lambda z: slope(z, self.values), s.z)
             curvature = (
-                jnp.where(grid.holds(s.subset), grid.weights * bends, 0.0).sum() / grid.totals[s.subset]
+                jnp.where(grid.holds(s.subset), grid.weights * second_derivatives, 0.0).sum()
+                / grid.totals[s.subset]
             )
             moves = -self.expect(lambda _: slopes) / jnp.where(curvature > 0, curvature, jnp.nan)
             estimate, rate = with_slope(estimate_at, s.z)
@@ -165,7 +166,7 @@ class SubsetExpectation(_NodeExpectation):
 class GradientExpectation(_NodeExpectation):
     """Expectations on one subset alone: a tail that overflows in another would put NaN in a gradient."""
 
-    def __init__(self, grid: Grid, target: Values, subset: Real, estimate: Real) -> None:
+    def __init__(self, grid: WeightGrid, target: Values, subset: Real, estimate: Real) -> None:
         super().__init__(grid, target)
         inside = grid.holds(subset)
         huge = by_precision(1e290, 1e34)  # a loss may take such values as infinite, but its slope may not

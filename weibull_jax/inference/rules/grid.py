@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.node import Node, Real, static
 from weibull_jax.numerics.panels import gauss_factors, kronrod_error
+from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.trapezoid import alternations, error_from_coarse, sum_error
 
 # Depths below the peak of the log density. An answer stands if it is the same within both of a pair.
@@ -27,7 +27,7 @@ class Settled(NamedTuple):
     error: Real
 
 
-class Grid(Node):
+class WeightGrid(Module):
     """The posterior mass of nodes in rows, up to a constant.
 
     The subsets are the nodes within CORE, BULK_RIM and DEEP_RIM; within BULK, and its check; within DEEP,
@@ -61,7 +61,7 @@ class Grid(Node):
         is_trapezoid: bool,
         bulk: tuple[float, float] = (BULK_RIM, BULK),
         planes: int = 1,
-    ) -> "Grid":
+    ) -> "WeightGrid":
         rows = jax.lax.stop_gradient(weights.sum(-1))
         grid = cls(
             weights, depth, rows / rows.sum(), None, jnp.asarray(is_smooth), None, is_trapezoid, bulk, planes

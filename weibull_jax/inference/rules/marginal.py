@@ -14,7 +14,7 @@ from weibull_jax.inference.rules.estimates import rough_estimate, smooth_estimat
 from weibull_jax.inference.rules.expectations import (
     Values,
 )
-from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.grid import WeightGrid
 from weibull_jax.inference.rules.probabilities import (
     interval_between,
     pinball_risk,
@@ -29,7 +29,7 @@ from weibull_jax.inference.rules.target_values import row_values, target_values
 from weibull_jax.model.any_target import as_any
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import FunctionTarget, Target
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import is_tracing
 
 
@@ -110,7 +110,7 @@ class _Marginal:
         return target_values(self.nodes, target=self.target if is_tracing() else self.shared_target)
 
     @cached_property
-    def _smooth_values(self) -> tuple[Grid, Values]:
+    def _smooth_values(self) -> tuple[WeightGrid, Values]:
         nodes = self.nodes
         if (points := nodes.by_row(self.target)) is not None:
             return row_values(nodes.grid.weights, points, nodes.cause, target=self.target)

@@ -18,11 +18,11 @@ from weibull_jax.inference.rules.expectations import (
     SubsetExpectation,
 )
 from weibull_jax.inference.rules.target_values import values_at
-from weibull_jax.model.status import Cause, when, worst
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_derivatives_of
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
 
@@ -58,7 +58,7 @@ def interval_between(
 ) -> Checked:
     is_fine = jnp.maximum(lower.error, upper.error) <= reachable(tolerance)
     interval = Interval.of(
-        worst(cause, lower.cause, when(~is_fine, Cause.COARSE_RULE)), lower.value, upper.value
+        worst(cause, lower.cause, cause_if(~is_fine, Cause.COARSE_RULE)), lower.value, upper.value
     )
     return checked(interval, cause, error, tolerance, is_fine)
 
@@ -101,7 +101,7 @@ def quantile_estimate(
 ) -> Checked:
     least, risk_is_final = slopes or (jnp.nan, True)
     is_fine = found.error <= reachable(tolerance)
-    own = worst(cause, found.cause, when(~is_fine, Cause.COARSE_RULE))
+    own = worst(cause, found.cause, cause_if(~is_fine, Cause.COARSE_RULE))
     estimate = Estimate.of(
         own, found.value, least, error=found.error * jnp.abs(jax.lax.stop_gradient(found.value))
     )
@@ -126,7 +126,7 @@ def probability_below(
     error = jax.lax.stop_gradient(jnp.where(is_plain, 0.0, error))
     is_fine = error <= reachable(tolerance)
     is_rough = has_atom | target.roughness.jump
-    own = worst(cause, when(~is_fine, Cause.COARSE_RULE), when(is_rough, Cause.JUMPING_TARGET))
+    own = worst(cause, cause_if(~is_fine, Cause.COARSE_RULE), cause_if(is_rough, Cause.JUMPING_TARGET))
     return checked(Probability.of(own, probability, error=error), cause, nodes.error, tolerance, is_fine)
 
 
@@ -149,5 +149,5 @@ def prediction_interval(nodes: Any, *, question: AskPrediction, tolerance: Real)
 
     ends, errors = predicted(question, nodes.points, weights, error)
     is_fine = errors.max() <= tolerance
-    interval = Interval.of(worst(nodes.cause, when(~is_fine, Cause.COARSE_RULE)), *ends)
+    interval = Interval.of(worst(nodes.cause, cause_if(~is_fine, Cause.COARSE_RULE)), *ends)
     return checked(interval, nodes.cause, nodes.error, tolerance, is_fine)

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.grid import WeightGrid
 from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import find_root
 
 
@@ -33,7 +33,7 @@ class TargetDistribution:
         """Return P(link < z), and an estimate of its error."""
         raise NotImplementedError
 
-    def split(self, z: Real) -> tuple[Grid, Point, Real]:
+    def split(self, z: Real) -> tuple[WeightGrid, Point, Real]:
         """Return a grid, its points, and the share of each node's weight that has link < z."""
         raise NotImplementedError
 

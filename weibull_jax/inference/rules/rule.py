@@ -4,15 +4,15 @@ from collections.abc import Hashable
 from typing import Any
 
 from weibull_jax.inference.likelihood import Likelihood
-from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.grid import WeightGrid
 from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.node import Node, Real
+from weibull_jax.numerics.pytrees import Module, Real
 
 
-class Nodes(Node):
+class Nodes(Module):
     """A posterior's weights, and its `points`.
 
     `error` is that of the total mass. It is infinite if some may have been missed, and None if the rule has
@@ -22,7 +22,7 @@ class Nodes(Node):
     cause: Real
     error: Real
     log_total: Real
-    grid: Grid
+    grid: WeightGrid
 
     def distribution(self, source: Any, shared: Any, target: Target) -> TargetDistribution:
         raise NotImplementedError
@@ -32,7 +32,7 @@ class Nodes(Node):
         return None
 
 
-class Rule(Node):
+class Rule(Module):
     def size(self, likelihood: Likelihood) -> int:
         raise NotImplementedError
 

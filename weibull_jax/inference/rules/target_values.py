@@ -11,12 +11,12 @@ from weibull_jax.inference.rules.expectations import (
     Values,
     centre_and_spread,
 )
-from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.grid import WeightGrid
 from weibull_jax.model.any_target import AnyTarget
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import worst
 from weibull_jax.model.targets import FunctionTarget, Target
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.switches import switches
 from weibull_jax.runtime.stages import stage
 
@@ -27,12 +27,12 @@ def target_values(nodes: Any, *, target: Target) -> Values:
 
 
 @stage
-def row_values(weights: Real, points: Point, cause: Real, *, target: Target) -> tuple[Grid, Values]:
-    grid = Grid.of(weights.sum(-1)[None], None, True, True)
+def row_values(weights: Real, points: Point, cause: Real, *, target: Target) -> tuple[WeightGrid, Values]:
+    grid = WeightGrid.of(weights.sum(-1)[None], None, True, True)
     return grid, values_at(lambda: points, grid, cause, target)
 
 
-def values_at(points: Callable[[], Point], grid: Grid, cause: Real, target: Target) -> Values:
+def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Real, target: Target) -> Values:
     def at_nodes(target: Target) -> Real:
         return jnp.broadcast_to(target.at(points()), weights.shape)
 

@@ -8,13 +8,13 @@ from weibull_jax.errors import InputError
 from weibull_jax.inference.method import DataKind
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
-from weibull_jax.numerics.node import Real, Term
+from weibull_jax.numerics.pytrees import Real, Spec
 from weibull_jax.simulation.units import Units
 
 MAX_UNITS = 10_000_000
 
 
-class Censoring(Term):
+class Censoring(Spec):
     _labelled_by_keyword = True
     is_in_order: ClassVar[bool] = False  # whether its rows come as `Ordered` holds them
 

@@ -9,7 +9,7 @@ from weibull_jax.inference.method import DataKind
 from weibull_jax.model.observed import Observed
 from weibull_jax.numerics.checks import by_precision, is_traced, number, real
 from weibull_jax.numerics.elementary import fast_log, log_failure_probability
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.simulation.plans.base import Censoring, listed_numbers
 from weibull_jax.simulation.units import Units
 

@@ -7,7 +7,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.inference.method import DataKind
 from weibull_jax.model.observed import Observed
 from weibull_jax.numerics.checks import real, whole
-from weibull_jax.numerics.node import Real, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring, listed_numbers
 from weibull_jax.simulation.units import Units
 

@@ -11,7 +11,7 @@ from weibull_jax.inference.method import DataKind
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import is_traced, real, whole
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
 from weibull_jax.simulation.units import CENSORING_STREAM, Units
 

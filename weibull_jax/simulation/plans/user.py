@@ -16,8 +16,8 @@ from weibull_jax.model.point import argument_names
 from weibull_jax.numerics.array_function import ArrayFunction
 from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.explained import explained
-from weibull_jax.numerics.node import Node, Real, function_name, static
 from weibull_jax.numerics.programs import decides_on
+from weibull_jax.numerics.pytrees import Module, Real, function_name, static
 from weibull_jax.runtime.lanes import using
 from weibull_jax.simulation.plans.base import Censoring
 from weibull_jax.simulation.units import CENSORING_STREAM, Units
@@ -95,7 +95,7 @@ class TracedPlan(Censoring):
 def as_censoring(censoring: Any) -> Censoring:
     if isinstance(censoring, Censoring):
         return censoring
-    if not callable(censoring) or isinstance(censoring, Node | type):
+    if not callable(censoring) or isinstance(censoring, Module | type):
         raise InputError(f"censoring must be a plan such as TypeI(fraction=0.2), not {censoring!r}.")
     _, *others = argument_names(censoring, "plan", ("key",))
     if others not in ([], ["key"]):

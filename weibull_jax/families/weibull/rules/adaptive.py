@@ -18,11 +18,11 @@ from weibull_jax.families.weibull.rules.rows import IteratedRule
 from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.inference.rules.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, has_value, when, worst
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.node import Real, static
 from weibull_jax.numerics.panels import PANEL_NODES, panel_nodes
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.runtime.stages import stage
 
 
@@ -59,31 +59,31 @@ class AdaptiveNodes(Nodes):
     def distribution(
         self, likelihood: WeibullMaximum, shared: tuple[Prior, AdaptiveRule], target: Target
     ) -> TargetDistribution:
-        return CutDistribution(self, self.maker(likelihood, *shared), target)
+        return CutDistribution(self, self.iterated(likelihood, *shared), target)
 
-    def maker(self, likelihood: WeibullMaximum, prior: Prior, rule: AdaptiveRule) -> IteratedRule:
+    def iterated(self, likelihood: WeibullMaximum, prior: Prior, rule: AdaptiveRule) -> IteratedRule:
         return IteratedRule(WeibullPosterior(likelihood, prior), self.gamma_edges, rule.refinements)
 
 
 @stage
 def _adaptive_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: AdaptiveRule) -> AdaptiveNodes:
     cause, floor = propriety(likelihood, prior)
-    maker = IteratedRule.of(WeibullPosterior(likelihood, prior), rule.refinements)
+    iterated = IteratedRule.of(WeibullPosterior(likelihood, prior), rule.refinements)
     if likelihood.known_shape:
         edges, log_shapes, weights = None, likelihood.maximum.log_shape[None], jnp.ones(1)
-        rows = maker.rows(log_shapes)
+        rows = iterated.rows(log_shapes)
         peak = jax.lax.stop_gradient(rows.log_marginal()[0])
     else:
-        edges, peak, unbounded = maker.shape_edges(floor)
+        edges, peak, unbounded = iterated.shape_edges(floor)
         log_shapes, weights = panel_nodes(edges)
-        rows, cause = maker.rows(log_shapes), worst(cause, unbounded)
+        rows, cause = iterated.rows(log_shapes), worst(cause, unbounded)
     grid, points = rows.grid(rows.edges, weights, peak)
     total = grid.weights.sum()
     cause = worst(
         cause,
-        when(rows.open_ended.any(), Cause.IMPROPER),
-        when(~((total > 0) & (total < jnp.inf)), Cause.NOT_CONVERGED),
+        cause_if(rows.open_ended.any(), Cause.IMPROPER),
+        cause_if(~((total > 0) & (total < jnp.inf)), Cause.NOT_CONVERGED),
     )
     # Searches stop at once on NaN, so a posterior that does not exist holds up no batch.
     peak = jnp.where(has_value(cause), peak, jnp.nan)
-    return AdaptiveNodes(cause, None, peak + jnp.log(total), grid, points, edges, maker.gamma_edges, peak)
+    return AdaptiveNodes(cause, None, peak + jnp.log(total), grid, points, edges, iterated.gamma_edges, peak)

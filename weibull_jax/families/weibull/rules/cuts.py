@@ -12,21 +12,21 @@ import numpy as np
 
 from weibull_jax.families.weibull.rules.rows import InnerRule, IteratedRule
 from weibull_jax.inference.rules.expectations import centre_and_spread
-from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.grid import WeightGrid
 from weibull_jax.inference.rules.quantiles import TargetDistribution, folded_mass
 from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import floats
-from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.panels import gauss_factors, kronrod_error, panel_nodes
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import crossing
 
 _ABOUT_THE_CUT = np.array([-1.3, -0.3, 0.0, 0.3, 1.3])  # in standard deviations of the log shape
 
 
 class CutDistribution(TargetDistribution):
-    def __init__(self, nodes: Any, maker: IteratedRule, target: Target) -> None:
-        self.maker, self.target, self.grid, self.points = maker, target, nodes.grid, nodes.points
+    def __init__(self, nodes: Any, iterated: IteratedRule, target: Target) -> None:
+        self.iterated, self.target, self.grid, self.points = iterated, target, nodes.grid, nodes.points
         self.shape_edges, self.peak = nodes.shape_edges, nodes.peak
         self.links = jnp.broadcast_to(target.link(self.points), self.grid.weights.shape)
         centre, spread = centre_and_spread(self.links, self.grid.weights)
@@ -37,10 +37,10 @@ class CutDistribution(TargetDistribution):
 
     def checked_probability(self, z: Real) -> tuple[Real, Real]:
         kronrod, gauss = self._probabilities(z)
-        folded = 0.0 if self.target.linear_in_level else folded_mass(self.links < z, self.grid.weights)
+        folded = 0.0 if self.target.linear_in_intercept else folded_mass(self.links < z, self.grid.weights)
         return kronrod, kronrod_error(jnp.abs(kronrod - gauss)) + folded
 
-    def split(self, z: Real) -> tuple[Grid, WeibullPoint, Real]:
+    def split(self, z: Real) -> tuple[WeightGrid, WeibullPoint, Real]:
         rows, weights = self._rows(self.target, z)
         cut, _, _ = _row_cuts(rows, self.target, z)
         edges = jnp.broadcast_to(rows.edges, (len(cut), rows.edges.shape[-1]))
@@ -64,27 +64,27 @@ class CutDistribution(TargetDistribution):
 
     def _rows(self, target: Target, z: Real) -> tuple[InnerRule, Real]:
         if self.shape_edges is None:
-            return self.maker.rows(self.points.log_shape[:, 0]), jnp.ones(1)
+            return self.iterated.rows(self.points.log_shape[:, 0]), jnp.ones(1)
         extra = jnp.clip(self._shape_cuts(target, z), self.shape_edges[0], self.shape_edges[-1])
         log_shapes, weights = panel_nodes(_insert(self.shape_edges, extra))
-        return self.maker.rows(log_shapes), weights
+        return self.iterated.rows(log_shapes), weights
 
     def _shape_cuts(self, target: Target, z: Real) -> Real:
         """Return edges at and about the log shape at which the curve crosses the posterior's ridge."""
         grid, points = jax.lax.stop_gradient((self.grid, self.points))
-        mass, log_shapes, centre = grid.weights.sum(-1), points.log_shape[:, 0], points.centre
-        ridge = (grid.weights * points.level).sum(-1) / jnp.where(mass > 0, mass, 1.0)
-        below = target.link(WeibullPoint(points.shape[:, 0], log_shapes, ridge, centre)) < z
+        mass, log_shapes, log_age = grid.weights.sum(-1), points.log_shape[:, 0], points.log_age
+        ridge = (grid.weights * points.intercept).sum(-1) / jnp.where(mass > 0, mass, 1.0)
+        below = target.link(WeibullPoint(points.shape[:, 0], log_shapes, ridge, log_age)) < z
         i = jnp.argmax(jnp.where(below[1:] != below[:-1], mass[1:] + mass[:-1], 0.0))
         low, high = log_shapes[i], log_shapes[i + 1]
         slope = (ridge[i + 1] - ridge[i]) / jnp.where(high > low, high - low, 1.0)
 
         def excess(a: Real) -> Real:
-            return target.link(WeibullPoint(jnp.exp(a), a, ridge[i] + slope * (a - low), centre)) - z
+            return target.link(WeibullPoint(jnp.exp(a), a, ridge[i] + slope * (a - low), log_age)) - z
 
         mean = (mass * log_shapes).sum() / mass.sum()
         deviation = jnp.sqrt((mass * (log_shapes - mean) ** 2).sum() / mass.sum())
-        return crossing(excess, low, high, 0 if target.linear_in_level else 12) + deviation * floats(
+        return crossing(excess, low, high, 0 if target.linear_in_intercept else 12) + deviation * floats(
             _ABOUT_THE_CUT
         )
 
@@ -97,7 +97,7 @@ def _row_cuts(rows: InnerRule, target: Target, z: Real) -> tuple[Real, Real, Rea
         return target.link(rows.points(x)) - z + zero
 
     low, high = rows.edges[:, :1] + zero, rows.edges[:, -1:] + zero
-    cut = crossing(excess, low, high, 0 if target.linear_in_level else 30)
+    cut = crossing(excess, low, high, 0 if target.linear_in_intercept else 30)
     return cut, excess(low)[:, 0] < 0, excess(high)[:, 0] < 0
 
 

@@ -12,8 +12,8 @@ from weibull_jax.families.weibull.rules.adaptive import AdaptiveNodes, AdaptiveR
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import floats
-from weibull_jax.numerics.node import Real
 from weibull_jax.numerics.panels import PANEL_NODES, kronrod_rule, panel_nodes
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import crossing
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
@@ -31,20 +31,20 @@ def draw_points(
     rule: AdaptiveRule,
     count: int,
 ) -> WeibullPoint:
-    """Draw the log shape from its marginal, and then the level from a row made for that shape."""
-    maker, row_masses = nodes.maker(likelihood, prior, rule), nodes.grid.weights.sum(-1)
+    """Draw the log shape from its marginal, and then the intercept from a row made for that shape."""
+    iterated, row_masses = nodes.iterated(likelihood, prior, rule), nodes.grid.weights.sum(-1)
 
     def one(u: Real) -> WeibullPoint:
         known = likelihood.maximum.log_shape
         log_shape = known if likelihood.known_shape else _inverse(nodes.shape_edges, row_masses, u[0])
-        rows = maker.rows(log_shape[None])
+        rows = iterated.rows(log_shape[None])
         x, weights = panel_nodes(rows.edges)
-        heights = rows.log_density(x)[1][0]
-        offset = _inverse(rows.edges[0], weights[0] * jnp.exp(heights - heights.max()), u[1])
+        log_densities = rows.log_density(x)[1][0]
+        offset = _inverse(rows.edges[0], weights[0] * jnp.exp(log_densities - log_densities.max()), u[1])
         return jax.tree.map(jnp.squeeze, rows.points(offset))
 
     points = jax.lax.map(one, stream.uniform(2 * count).reshape(count, 2), batch_size=min(count, _AT_ONCE))
-    return points._with(centre=likelihood.sample.centre)
+    return points._with(log_age=likelihood.sample.log_age)
 
 
 def _inverse(edges: Real, masses: Real, share: Real) -> Real:

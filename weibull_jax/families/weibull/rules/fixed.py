@@ -1,4 +1,4 @@
-"""The fixed rule: the trapezoid rule across the log shape, of trapezoid rules in the level.
+"""The fixed rule: the trapezoid rule across the log shape, of trapezoid rules in the intercept.
 
 It comes in a few sizes, and checks itself against its own rim and its own alternate nodes.
 """
@@ -10,12 +10,12 @@ import jax.numpy as jnp
 
 from weibull_jax.families.weibull.log_posterior import WeibullPosterior, each_row
 from weibull_jax.families.weibull.maximum import WeibullMaximum
-from weibull_jax.families.weibull.priors import FunctionInLevel
+from weibull_jax.families.weibull.priors import FunctionInIntercept
 from weibull_jax.families.weibull.propriety import propriety
 from weibull_jax.families.weibull.rules import placement
 from weibull_jax.families.weibull.rules.fixed_distribution import FixedDistribution
 from weibull_jax.families.weibull.rules.placement import Peak
-from weibull_jax.inference.rules.grid import BULK, BULK_RIM, DEEP_RIM, Grid, rim
+from weibull_jax.inference.rules.grid import BULK, BULK_RIM, DEEP_RIM, WeightGrid, rim
 from weibull_jax.inference.rules.quantiles import TargetDistribution
 from weibull_jax.inference.rules.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
@@ -23,8 +23,8 @@ from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Shape, Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.elementary import computed_once
-from weibull_jax.numerics.node import Real, static
-from weibull_jax.numerics.trapezoid import Axis, Series
+from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.trapezoid import Axis, FourierSeries
 from weibull_jax.runtime.stages import stage
 
 _GREATEST_CONFLICT = 14.0  # with the prior further below its peak than this, a second mode may exist
@@ -67,33 +67,33 @@ class FixedNodes(Nodes):
     @property
     def points(self) -> WeibullPoint:
         at = self.shapes
-        return WeibullPoint(at.shape[:, None], at.log_shape[:, None], self.inner.values(), at.centre)
+        return WeibullPoint(at.shape[:, None], at.log_shape[:, None], self.inner.values(), at.log_age)
 
     def by_row(self, target: Target) -> WeibullPoint | None:
         return self.shapes if self.grid.depth is None and isinstance(target, Shape) else None
 
-    def distribution(self, series: Series, shared: None, target: Target) -> TargetDistribution:
+    def distribution(self, series: FourierSeries, shared: None, target: Target) -> TargetDistribution:
         return FixedDistribution(self, series, target)
 
 
 @stage
-def _series(weights: Real, *, across: bool) -> Series:
-    return Series.of(weights.sum(-1)[None] if across else weights)
+def _series(weights: Real, *, across: bool) -> FourierSeries:
+    return FourierSeries.of(weights.sum(-1)[None] if across else weights)
 
 
 @stage
 def _fixed_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: FixedRule) -> FixedNodes:
-    surface, (cause, floor) = WeibullPosterior(likelihood, prior), propriety(likelihood, prior)
-    still: WeibullPosterior = jax.lax.stop_gradient(surface)
-    anchor = still.first_point().log_scale if isinstance(surface.prior, FunctionInLevel) else None
-    bounds = placement.shape_bounds(surface)
+    posterior, (cause, floor) = WeibullPosterior(likelihood, prior), propriety(likelihood, prior)
+    still: WeibullPosterior = jax.lax.stop_gradient(posterior)
+    anchor = still.first_point().log_scale if isinstance(posterior.prior, FunctionInIntercept) else None
+    bounds = placement.shape_bounds(posterior)
 
-    def peak_at(section: Any) -> Peak:
-        return placement.row_peak(still, jax.lax.stop_gradient(section), anchor, rule.searches)
+    def peak_at(given_shape: Any) -> Peak:
+        return placement.row_peak(still, jax.lax.stop_gradient(given_shape), anchor, rule.searches)
 
     def log_mass(t: Real) -> Real:
         def of_rows(log_shapes: Real) -> Real:
-            return each_row(still, lambda a: peak_at(still.section(a, True)).log_mass, log_shapes)
+            return each_row(still, lambda a: peak_at(still.given_shape(a, True)).log_mass, log_shapes)
 
         return placement.unbounded(of_rows, jax.lax.stop_gradient(bounds))(t)
 
@@ -110,69 +110,78 @@ def _fixed_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: FixedRule) -
         log_slopes = 0.0 if bounds is None else bounds.log_slope(outer.nodes())
 
     def row(log_shape: Real) -> tuple[WeibullPoint, Axis, Peak, Real]:
-        section = surface.section(log_shape, True)
-        section = section._with(constant=computed_once(section.constant))
-        peak = peak_at(section)
-        span = placement.row_span(still, jax.lax.stop_gradient(section), peak, rule.depth, rule.searches)
-        if surface.is_conjugate:
-            span = span._replace(centre=surface.conjugate_mode(section))
-        axis = Axis.reaching(*span, placement.level_bounds(surface, section), rule.columns, rule.stretch)
+        given_shape = posterior.given_shape(log_shape, True)
+        given_shape = given_shape._with(constant=computed_once(given_shape.constant))
+        peak = peak_at(given_shape)
+        span = placement.row_span(still, jax.lax.stop_gradient(given_shape), peak, rule.depth, rule.searches)
+        if posterior.is_conjugate:
+            span = span._replace(centre=posterior.conjugate_mode(given_shape))
+        axis = Axis.reaching(
+            *span, placement.intercept_bounds(posterior, given_shape), rule.columns, rule.stretch
+        )
         axis = computed_once(axis)
         return (
-            section.at(peak.mode),
+            given_shape.at(peak.mode),
             axis,
             peak,
-            placement.row_density(surface, section)(span.centre if surface.is_conjugate else axis.nodes()),
+            placement.row_density(posterior, given_shape)(
+                span.centre if posterior.is_conjugate else axis.nodes()
+            ),
         )
 
-    shapes, inner, peaks, heights = each_row(surface, row, log_shapes)
+    shapes, inner, peaks, log_densities = each_row(posterior, row, log_shapes)
     top = jax.lax.stop_gradient((peaks.log_mass + log_slopes).max())
     shift, row_weights = computed_once(
         (log_slopes + peaks.log_sd - top, row_widths * jnp.sqrt(peaks.curvature))
     )
-    if surface.is_conjugate:  # every row is the same log gamma density, so the weights are a product
+    if posterior.is_conjugate:  # every row is the same log gamma density, so the weights are a product
         first = jax.tree.map(lambda leaf: leaf[0], inner)
-        within = surface.gamma_shape * (first.offsets() - jnp.expm1(first.offsets()))
-        across = _cleaned(heights + shift)
-        heights = across[:, None] + within
+        within = posterior.gamma_shape * (first.offsets() - jnp.expm1(first.offsets()))
+        across = _cleaned(log_densities + shift)
+        log_densities = across[:, None] + within
         factors = computed_once((row_weights * jnp.exp(across), first.widths() * jnp.exp(within)))
         weights = jnp.outer(*factors)
     else:
-        heights = _cleaned(heights + shift[:, None])
-        weights = computed_once(row_weights[:, None] * inner.widths() * jnp.exp(heights))
+        log_densities = _cleaned(log_densities + shift[:, None])
+        weights = computed_once(row_weights[:, None] * inner.widths() * jnp.exp(log_densities))
 
     if rule.searches:
-        depth, on_rim = -jax.lax.stop_gradient(heights), rim(*weights.shape)
+        depth, on_rim = -jax.lax.stop_gradient(log_densities), rim(*weights.shape)
         is_whole = jnp.where(on_rim, depth, jnp.inf).min() > BULK - 2
         is_whole &= ~_has_other_mode(still, outer, inner, scan, top)
         depth = jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth)
-        grid = Grid.of(weights, depth, not prior.is_rough, True, rule.bulk)
+        grid = WeightGrid.of(weights, depth, not prior.is_rough, True, rule.bulk)
     else:
-        is_whole = has_value(likelihood.cause) & (surface.conflict() < _GREATEST_CONFLICT)
-        grid = Grid.of(weights, None, True, True)
+        is_whole = has_value(likelihood.cause) & (posterior.conflict() < _GREATEST_CONFLICT)
+        grid = WeightGrid.of(weights, None, True, True)
     error = jnp.where(is_whole, grid.error, jnp.inf)
-    shapes = shapes._with(centre=likelihood.sample.centre)
+    shapes = shapes._with(log_age=likelihood.sample.log_age)
     log_total = top + jnp.log(weights.sum())
     return FixedNodes(cause, error, log_total, grid, outer, inner, shapes)
 
 
-def _cleaned(heights: Real) -> Real:
-    return jnp.where(jnp.isnan(heights), -jnp.inf, heights)
+def _cleaned(log_densities: Real) -> Real:
+    return jnp.where(jnp.isnan(log_densities), -jnp.inf, log_densities)
 
 
-def _has_other_mode(surface: WeibullPosterior, outer: Axis | None, inner: Axis, scan: Any, top: Real) -> Real:
+def _has_other_mode(
+    posterior: WeibullPosterior, outer: Axis | None, inner: Axis, scan: Any, top: Real
+) -> Real:
     """Look beyond the nodes, wherever the adaptive rule would, for mass that they have missed."""
     found = jnp.asarray(False)
     outer, inner = jax.lax.stop_gradient((outer, inner))
     if outer is not None and scan is not None:
-        t, heights = scan
-        found = (((t < outer.nodes()[0]) | (t > outer.nodes()[-1])) & (heights > top - BULK)).any()
-    if isinstance(surface.prior, FunctionInLevel):
+        t, log_densities = scan
+        found = (((t < outer.nodes()[0]) | (t > outer.nodes()[-1])) & (log_densities > top - BULK)).any()
+    if isinstance(posterior.prior, FunctionInIntercept):
         middle = len(inner.centre) // 2
-        section = surface.section(surface.first_log_shape() if outer is None else outer.values()[middle])
-        levels, ends = surface.scanned_levels(section), inner.nodes()[middle]
-        high = (
-            surface.log_density(section, levels) > surface.log_density(section, inner.centre[middle]) - BULK
+        given_shape = posterior.given_shape(
+            posterior.first_log_shape() if outer is None else outer.values()[middle]
         )
-        found |= (high & ((levels < ends[0]) | (levels > ends[-1]))).any()
+        intercepts, ends = posterior.scanned_intercepts(given_shape), inner.nodes()[middle]
+        high = (
+            posterior.log_density(given_shape, intercepts)
+            > posterior.log_density(given_shape, inner.centre[middle]) - BULK
+        )
+        found |= (high & ((intercepts < ends[0]) | (intercepts > ends[-1]))).any()
     return found

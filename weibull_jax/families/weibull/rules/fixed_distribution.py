@@ -10,17 +10,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.rules.grid import Grid
+from weibull_jax.inference.rules.grid import WeightGrid
 from weibull_jax.inference.rules.quantiles import TargetDistribution, folded_mass
 from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import crossing
-from weibull_jax.numerics.trapezoid import Axis, Series, shares_below, sum_error
+from weibull_jax.numerics.trapezoid import Axis, FourierSeries, shares_below, sum_error
 
 
 class FixedDistribution(TargetDistribution):
-    def __init__(self, nodes: Any, series: Series, target: Target) -> None:
+    def __init__(self, nodes: Any, series: FourierSeries, target: Target) -> None:
         self.nodes, self.series, self.target = nodes, series, target
         self.is_across = len(series.mass) != len(nodes.grid.weights)
         self.axis: Axis = (
@@ -39,7 +39,7 @@ class FixedDistribution(TargetDistribution):
         mean = (weights * offsets).sum()
         self.centre = heaviest + mean
         self.spread = jax.lax.stop_gradient(jnp.sqrt((weights * (2 * (offsets - mean) ** 2 + rise**2)).sum()))
-        if not target.linear_in_level:
+        if not target.linear_in_intercept:
             self.links = jax.vmap(self._link, -1, -1)(self.axis.values())
             varies = jnp.nanmax(self.links) > jnp.nanmin(self.links)
             self.spread = jnp.where((self.spread == 0) & varies, jnp.nan, self.spread)
@@ -64,12 +64,12 @@ class FixedDistribution(TargetDistribution):
         error = across + jnp.where(is_cut, self.series.ripple(), 0.0).sum() / mass.sum()
         if self.nodes.grid.depth is None:  # such a rule may stop short, and its rim says by how much
             error += self.nodes.grid.error
-        if not self.target.linear_in_level:
+        if not self.target.linear_in_intercept:
             weights = self.nodes.grid.weights
             error += folded_mass(self.links < z, weights.sum(-1)[None] if self.is_across else weights)
         return probability, error
 
-    def split(self, z: Real) -> tuple[Grid, WeibullPoint, Real]:
+    def split(self, z: Real) -> tuple[WeightGrid, WeibullPoint, Real]:
         position, rising = self._cut(z)
         shares = shares_below(position, self.axis.count)
         shares = jnp.where((position < self.axis.count - 1)[:, None], shares, 1.0)
@@ -79,9 +79,9 @@ class FixedDistribution(TargetDistribution):
     def _link(self, value: Real) -> Real:
         at = self.nodes.shapes
         point = (
-            WeibullPoint(jnp.exp(value), value, 0 * value, at.centre)
+            WeibullPoint(jnp.exp(value), value, 0 * value, at.log_age)
             if self.is_across
-            else at._with(level=value)
+            else at._with(intercept=value)
         )
         return self.target.link(point) + 0 * value
 
@@ -93,7 +93,7 @@ class FixedDistribution(TargetDistribution):
 
     def _cut(self, z: Real) -> tuple[Real, Real]:
         """Return the position in each row at which the link is z, and whether it rises along the row."""
-        if self.target.linear_in_level:
+        if self.target.linear_in_intercept:
             slope = jnp.where(self.slope == 0, 1e-30, self.slope)
             return self.axis.position(self.base + (z - self.ridge) / slope), slope > 0
         below, last = self.links < z, self.axis.count - 1

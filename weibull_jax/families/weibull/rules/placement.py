@@ -1,4 +1,4 @@
-"""Where the fixed rule puts its nodes: rows across the log shape, each about its own mode in the level.
+"""Where the fixed rule puts its nodes: rows across the log shape, each about its own mode in the intercept.
 
 Nothing here need be exact, or carries a derivative. The rule checks the result.
 """
@@ -14,7 +14,7 @@ from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Coordinates, Jet, covariance_columns, with_slope
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.trapezoid import Axis, Bounds
 
 _SURVEY_NODES, _SURVEY_STRETCH, _MOST_SURVEYS = 16, 2.6, 8
@@ -45,13 +45,17 @@ class Peak(NamedTuple):
         return jnp.where(jnp.isnan(self.top), -jnp.inf, self.top + self.log_sd)
 
 
-def shape_bounds(surface: WeibullPosterior) -> Bounds | None:
-    return Bounds.of(*surface.prior.log_shape_bounds()) if surface.prior.bounds_shape else None
+def shape_bounds(posterior: WeibullPosterior) -> Bounds | None:
+    return Bounds.of(*posterior.prior.log_shape_bounds()) if posterior.prior.bounds_shape else None
 
 
-def level_bounds(surface: WeibullPosterior, section: LikelihoodGivenShape) -> Bounds | None:
-    prior = surface.prior
-    return Bounds.of(*prior.level_bounds(section.shape, section.centre)) if prior.bounds_level else None
+def intercept_bounds(posterior: WeibullPosterior, given_shape: LikelihoodGivenShape) -> Bounds | None:
+    prior = posterior.prior
+    return (
+        Bounds.of(*prior.intercept_bounds(given_shape.shape, given_shape.log_age))
+        if prior.bounds_intercept
+        else None
+    )
 
 
 def unbounded(f: Callable[[Real], Real], bounds: Bounds | None) -> Callable[[Real], Real]:
@@ -59,8 +63,11 @@ def unbounded(f: Callable[[Real], Real], bounds: Bounds | None) -> Callable[[Rea
     return f if bounds is None else lambda t: f(bounds.inward(t)) + bounds.log_slope(t)
 
 
-def row_density(surface: WeibullPosterior, section: LikelihoodGivenShape) -> Callable[[Real], Real]:
-    return unbounded(lambda level: surface.log_density(section, level), level_bounds(surface, section))
+def row_density(posterior: WeibullPosterior, given_shape: LikelihoodGivenShape) -> Callable[[Real], Real]:
+    return unbounded(
+        lambda intercept: posterior.log_density(given_shape, intercept),
+        intercept_bounds(posterior, given_shape),
+    )
 
 
 def log_gamma_span(centre: Real, curvature: Real, slope: Real, depth: float) -> Span:
@@ -70,21 +77,27 @@ def log_gamma_span(centre: Real, curvature: Real, slope: Real, depth: float) -> 
     return Span(centre, line / 3 + jnp.sqrt(square + 4 / 9 * line**2), right)
 
 
-def row_peak(surface: WeibullPosterior, section: LikelihoodGivenShape, anchor: Real, searches: bool) -> Peak:
+def row_peak(
+    posterior: WeibullPosterior, given_shape: LikelihoodGivenShape, anchor: Real, searches: bool
+) -> Peak:
     """Climb to the mode of one row by Newton's steps. `anchor` is a log scale that a user's prior favours."""
-    f = row_density(surface, section)
-    if surface.is_conjugate:
-        mode = surface.conjugate_mode(section)
-        return Peak(mode, f(mode), surface.gamma_shape + 0 * mode)
-    start = surface.first_level(section, anchor)[0] if searches else surface.level_of_data(section)
-    if (bounds := level_bounds(surface, section)) is not None:
-        start = bounds.outward(start, 0.5 * surface.unit)
+    f = row_density(posterior, given_shape)
+    if posterior.is_conjugate:
+        mode = posterior.conjugate_mode(given_shape)
+        return Peak(mode, f(mode), posterior.gamma_shape + 0 * mode)
+    start = (
+        posterior.first_intercept(given_shape, anchor)[0]
+        if searches
+        else posterior.intercept_of_data(given_shape)
+    )
+    if (bounds := intercept_bounds(posterior, given_shape)) is not None:
+        start = bounds.outward(start, 0.5 * posterior.unit)
 
     def step(_: int, state: tuple[Peak, Real, Real]) -> tuple[Peak, Real, Real]:
         best, move, longest = state
-        (value, slope), (_, bend) = with_slope(lambda t: with_slope(f, t), best.mode + move)
-        better = (value >= best.top) & jnp.isfinite(bend)
-        curvature = jnp.maximum(jnp.abs(bend), 1e-6)
+        (value, slope), (_, second_derivative) = with_slope(lambda t: with_slope(f, t), best.mode + move)
+        better = (value >= best.top) & jnp.isfinite(second_derivative)
+        curvature = jnp.maximum(jnp.abs(second_derivative), 1e-6)
         onward = jnp.clip(slope / curvature, -longest, longest)
         found = Peak(best.mode + move, value, curvature), onward, jnp.maximum(longest, 2 * jnp.abs(onward))
         return jax.tree.map(lambda a, b: jnp.where(better, a, b), found, (best, 0.3 * move, longest))
@@ -95,12 +108,12 @@ def row_peak(surface: WeibullPosterior, section: LikelihoodGivenShape, anchor: R
 
 
 def row_span(
-    surface: WeibullPosterior, section: LikelihoodGivenShape, peak: Peak, depth: float, searches: bool
+    posterior: WeibullPosterior, given_shape: LikelihoodGivenShape, peak: Peak, depth: float, searches: bool
 ) -> Span:
     span = log_gamma_span(peak.mode, peak.curvature, peak.curvature, depth)
-    if surface.is_conjugate or not searches:
+    if posterior.is_conjugate or not searches:
         return span
-    f, sides = row_density(surface, section), floats([-1.0, 1.0])
+    f, sides = row_density(posterior, given_shape), floats([-1.0, 1.0])
 
     def step(_: int, distance: Real) -> Real:
         """Newton's step for the log of the fall against the log of the distance."""
@@ -114,14 +127,14 @@ def row_span(
     return Span(peak.mode, *jax.lax.fori_loop(0, _REACH_STEPS, step, jnp.stack([span.left, span.right])))
 
 
-def guessed_shape_span(surface: WeibullPosterior, depth: float) -> Span:
+def guessed_shape_span(posterior: WeibullPosterior, depth: float) -> Span:
     """Take one of Newton's steps from the MLE, in coordinates in which the likelihood is a product."""
 
     def straightened(x: Coordinates) -> Real:
-        section = surface.section(x[0])
-        return surface.log_density(section, x[1] - section.log_exposure)
+        given_shape = posterior.given_shape(x[0])
+        return posterior.log_density(given_shape, x[1] - given_shape.log_exposure)
 
-    failures, start = surface.unit**-2, surface.first_log_shape()
+    failures, start = posterior.unit**-2, posterior.first_log_shape()
     jet = Jet.of(straightened, (start, jnp.log(failures)))
     step = covariance_columns(jet.curvature)[0]
     centre = start + step[0] * (step[0] * jet.gradient[0] + step[1] * jet.gradient[1])
@@ -136,32 +149,32 @@ class _Survey(NamedTuple):
 
 
 def surveyed_shape_span(
-    surface: WeibullPosterior, log_mass: Callable[[Real], Real], floor: Real, depth: float
+    posterior: WeibullPosterior, log_mass: Callable[[Real], Real], floor: Real, depth: float
 ) -> tuple[Span, tuple[Real, Real] | None]:
     """Look at a few rows, move the span to what they show, and repeat until it hardly moves.
 
     Where there may be a second mode, the first turns scan far and wide. Their rows and heights are returned.
     """
-    bounds, failures, start = shape_bounds(surface), surface.unit**-2, surface.first_log_shape()
-    start = start if bounds is None else bounds.outward(start, 0.5 * surface.unit)
+    bounds, failures, start = shape_bounds(posterior), posterior.unit**-2, posterior.first_log_shape()
+    start = start if bounds is None else bounds.outward(start, 0.5 * posterior.unit)
 
     def limited(span: Span) -> Span:
         left = jnp.minimum(span.left, jnp.minimum(span.centre - floor, 150.0))
         return Span(span.centre, left, jnp.minimum(span.right, 150.0 if bounds is not None else 30.0))
 
-    bulk = surface.prior.log_shape_bulk()
+    bulk = posterior.prior.log_shape_bulk()
     scanned = jnp.append(start + floats(SCAN[2:]), start if bulk is None else bulk[0]).reshape(
         -1, _SURVEY_NODES
     )
-    scans = len(scanned) if surface.may_have_two_modes else 0
+    scans = len(scanned) if posterior.may_have_two_modes else 0
 
     def survey(s: _Survey) -> _Survey:
         span, is_scan = s.span, s.turn < scans
         axis = Axis.reaching(*span, None, _SURVEY_NODES, _SURVEY_STRETCH)
         is_turn = (s.turn == np.arange(len(scanned)))[:, None] & is_scan
         t = jnp.where(is_scan, jnp.where(is_turn, scanned, 0.0).sum(0), axis.nodes())
-        heights = log_mass(t)
-        falls = heights.max() - heights
+        log_densities = log_mass(t)
+        falls = log_densities.max() - log_densities
         weights = jnp.exp(-2 * falls) * axis.widths()
         centre = (weights * t).sum() / weights.sum()
         left, right = _reach(centre - t[::-1], falls[::-1], depth), _reach(t - centre, falls, depth)
@@ -172,7 +185,10 @@ def surveyed_shape_span(
         ).all()
         new = jax.tree.map(lambda old, moved: jnp.where(is_scan, old, moved), span, new)
         return _Survey(
-            new, jnp.where(is_turn, heights, s.scan), s.turn + 1, (is_near | jnp.isnan(centre)) & ~is_scan
+            new,
+            jnp.where(is_turn, log_densities, s.scan),
+            s.turn + 1,
+            (is_near | jnp.isnan(centre)) & ~is_scan,
         )
 
     first = limited(log_gamma_span(start, 1.2 * failures, jnp.maximum(failures - 0.5, 1.0), depth))

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from weibull_jax.files.columns.rows import Rows
+from weibull_jax.files.ambiguous.unused import Ambiguity, UnusedColumn
+from weibull_jax.files.columns.rows import LifeRows
 from weibull_jax.files.columns.tallies import ambiguous_table, may_count_units
-from weibull_jax.files.doubts.leftover import Doubt, Leftover
 from weibull_jax.files.names import is_count_name, is_descriptive, role_of, tally_of
 from weibull_jax.files.tables.table import glanced
 from weibull_jax.files.units import COUNT_UNITS, UNITS, is_measurement
@@ -16,18 +16,18 @@ _SHARE = re.compile(r"%|percent|proportion|probability", re.IGNORECASE)
 _MOST_CLASSES = 1000
 
 
-def of_table(leftover: Leftover) -> Doubt | None:
+def of_table(unused: UnusedColumn) -> Ambiguity | None:
     """Where every unit was read as failed, counts that suggest a table of failures and survivors."""
-    column, roles, rows, counts = leftover.column, leftover.roles, leftover.rows, leftover.column.counts
-    if leftover.has_events or rows.is_running.any() or counts is None:
+    column, roles, rows, counts = unused.column, unused.roles, unused.rows, unused.column.counts
+    if unused.has_events or rows.is_running.any() or counts is None:
         return None
-    if _RUNNING_TOTAL.match(leftover.name):
+    if _RUNNING_TOTAL.match(unused.name):
         advice = "If so, list the new failures at each age under failed, and the survivors under suspended."
-        doubt = Doubt(not column.is_numbering, "may be a running total of failures", advice)
-        return doubt if rows.count is None else None
+        ambiguity = Ambiguity(not column.is_numbering, "may be a running total of failures", advice)
+        return ambiguity if rows.count is None else None
     if tally_of(column.name) == "right" and counts.max() > 1 and rows.count is None:
         advice = f"If so, and each row is one failure, give {column.flag('tally', 'right')}."
-        return Doubt(True, "may count the units withdrawn at each age", advice)
+        return Ambiguity(True, "may count the units withdrawn at each age", advice)
     if not may_count_units(column):
         return None
     used = [roles.used["count"]] if "count" in roles.used else [other for _, other in roles.tally]
@@ -42,13 +42,13 @@ def of_table(leftover: Leftover) -> Doubt | None:
             raise ambiguous_table(roles, column, other)
         if used and (counts >= other.counts).all():
             advice = f"If so, give {other.flag('tally', 'failed')}, and for it --tally KIND=COLUMN."
-            return Doubt(False, "may count units that did not all fail", advice)
+            return Ambiguity(False, "may count units that did not all fail", advice)
     return None
 
 
-def of_count(leftover: Leftover) -> Doubt | None:
+def of_count(unused: UnusedColumn) -> Ambiguity | None:
     """Numbers of units or weights, where each row was read as one unit."""
-    column, roles, rows, values = leftover.column, leftover.roles, leftover.rows, leftover.column.glance
+    column, roles, rows, values = unused.column, unused.roles, unused.rows, unused.column.glance
     if values is None or np.nanmin(values) < 0 or "count" in roles.used:
         return None
     tally, is_share = tally_of(column.name), _SHARE.search(column.name)
@@ -56,26 +56,28 @@ def of_count(leftover: Leftover) -> Doubt | None:
     if rows.source is not None:  # the layout has its counts, but this may be one more
         advice = "If so, give a row for each age, and every such column with --tally KIND=COLUMN."
         is_another = tally in ("failed", "claims", "right") or (is_named and roles.stack)
-        return Doubt(False, "may count units too", advice) if is_another else None
+        return Ambiguity(False, "may count units too", advice) if is_another else None
     is_index = column.is_numbering and column.is_monotone and len(values) > 3
-    is_all_ones = np.nanmax(values) <= 1 and leftover.codes <= {"1", ""}
-    if is_index or is_all_ones or (tally == "at-risk" and leftover.has_events):
+    is_all_ones = np.nanmax(values) <= 1 and unused.codes <= {"1", ""}
+    if is_index or is_all_ones or (tally == "at-risk" and unused.has_events):
         return None
-    doubt = Doubt(True, "may hold the number of units in each row", f"If so, give {column.flag('count')}.")
+    ambiguity = Ambiguity(
+        True, "may hold the number of units in each row", f"If so, give {column.flag('count')}."
+    )
     if is_named and not is_share:
-        return doubt
+        return ambiguity
     if np.nanstd(values) == 0 or column.is_numbering or is_descriptive(column.name):
         return None
-    if not leftover.has_events and _are_classes(rows) and column.unit.lower() in (*COUNT_UNITS, *UNITS):
+    if not unused.has_events and _are_classes(rows) and column.unit.lower() in (*COUNT_UNITS, *UNITS):
         is_measured = is_measurement(roles.ages[0].name, roles.ages[0].unit)
-        return doubt._replace(is_strong=bool(is_share or is_measured or rows.is_span.any()))
+        return ambiguity._replace(is_strong=bool(is_share or is_measured or rows.is_span.any()))
     is_normalised = (values % 1).any() and np.isclose([values.mean(), values.sum()], 1, rtol=1e-3).any()
     if is_normalised or (may_count_units(column) and not role_of(column.name) and _fit_counts(values, rows)):
-        return doubt._replace(is_strong=False)
+        return ambiguity._replace(is_strong=False)
     return None
 
 
-def _fit_counts(values: np.ndarray, rows: Rows) -> bool:
+def _fit_counts(values: np.ndarray, rows: LifeRows) -> bool:
     """Whether whole numbers lie on the rows as numbers of units do.
 
     Such rows seldom repeat. Many hold one unit, or the suspensions hold the most, or they are a sorted list.
@@ -93,7 +95,7 @@ def _is_named(name: str) -> bool:
     return is_count_name(name) or tally_of(name) is not None
 
 
-def _are_classes(rows: Rows) -> bool:
+def _are_classes(rows: LifeRows) -> bool:
     """Whether the rows are intervals one after another, or evenly spaced values."""
     lower, upper = rows.lower, rows.upper
     if not 3 <= len(lower) <= _MOST_CLASSES or not np.isfinite(lower).all():

@@ -18,7 +18,7 @@ def static(*, default: Any = dataclasses.MISSING) -> Any:
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
-class Node:
+class Module:
     """Base class: every subclass is a frozen dataclass and a pytree."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -28,19 +28,19 @@ class Node:
         fixed = [field.name for field in dataclasses.fields(cls) if field.metadata.get("static")]
         leaves = [field.name for field in dataclasses.fields(cls) if field.name not in fixed]
 
-        def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
-            children = [(jax.tree_util.GetAttrKey(name), vars(node)[name]) for name in leaves]
-            return children, tuple(vars(node)[name] for name in fixed)
+        def flatten(module: Module) -> tuple[list[Any], tuple[Any, ...]]:
+            children = [(jax.tree_util.GetAttrKey(name), vars(module)[name]) for name in leaves]
+            return children, tuple(vars(module)[name] for name in fixed)
 
-        def flatten_quickly(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
-            values = vars(node)
+        def flatten_quickly(module: Module) -> tuple[list[Any], tuple[Any, ...]]:
+            values = vars(module)
             return [values[name] for name in leaves], tuple([values[name] for name in fixed])
 
-        def unflatten(statics: tuple[Any, ...], children: Iterable[Any]) -> Node:
-            # No validation: JAX rebuilds nodes around gradients and placeholders.
-            node = object.__new__(cls)
-            vars(node).update(zip(fixed + leaves, [*statics, *children], strict=True))
-            return node
+        def unflatten(statics: tuple[Any, ...], children: Iterable[Any]) -> Module:
+            # No validation: JAX rebuilds modules around gradients and placeholders.
+            module = object.__new__(cls)
+            vars(module).update(zip(fixed + leaves, [*statics, *children], strict=True))
+            return module
 
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten, flatten_quickly)
 
@@ -50,16 +50,16 @@ class Node:
 
     def _with(self, **changes: Any) -> Self:
         """Return a copy with some fields changed, unchecked."""
-        node = object.__new__(type(self))
-        vars(node).update(vars(self), **changes)
-        return node
+        module = object.__new__(type(self))
+        vars(module).update(vars(self), **changes)
+        return module
 
     def __repr__(self) -> str:
         fields = (f"{field.name}={getattr(self, field.name)!r}" for field in dataclasses.fields(self))
         return f"{type(self).__name__}({', '.join(fields)})"
 
 
-class Term(Node):
+class Spec(Module):
     """A word of the vocabulary. It prints as it is spelled in Python, study files and flags."""
 
     _labelled_by_keyword: ClassVar[bool] = False
@@ -95,6 +95,6 @@ def function_name(function: Callable[..., Any]) -> str:
     return getattr(function, "__name__", type(function).__name__).strip("<>")
 
 
-def stack(nodes: Sequence[T]) -> T:
+def stack(modules: Sequence[T]) -> T:
     """Stack pytrees of one structure along a new first axis, on the host."""
-    return jax.tree.map(lambda *leaves: np.array(leaves), *nodes)
+    return jax.tree.map(lambda *leaves: np.array(leaves), *modules)

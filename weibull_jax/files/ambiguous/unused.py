@@ -1,24 +1,24 @@
-"""An unused column beside what was read, and a doubt about it."""
+"""An unused column beside what was read, and what else it may mean."""
 
 from typing import NamedTuple
 
 from weibull_jax.files.cells import words
 from weibull_jax.files.columns.event_codes import code_of
 from weibull_jax.files.columns.roles import Roles
-from weibull_jax.files.columns.rows import Rows
+from weibull_jax.files.columns.rows import LifeRows
 from weibull_jax.files.tables.table import Column
 
 
-class Doubt(NamedTuple):
+class Ambiguity(NamedTuple):
     is_strong: bool
     suspicion: str  # follows the column's name
     advice: str
 
 
-class Leftover(NamedTuple):
+class UnusedColumn(NamedTuple):
     column: Column
     roles: Roles
-    rows: Rows
+    rows: LifeRows
     has_events: bool  # whether a column or a flag says which units failed
 
     @property

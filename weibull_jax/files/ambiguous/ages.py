@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from weibull_jax.files.ambiguous.unused import Ambiguity, UnusedColumn
 from weibull_jax.files.cells import starts_as_number
-from weibull_jax.files.doubts.leftover import Doubt, Leftover
 from weibull_jax.files.names import is_descriptive, role_of
 from weibull_jax.files.units import is_measurement
 
@@ -18,12 +18,12 @@ _RANGE = re.compile(r"[\d.,]+ *([-–]|to) *[\d.,]+")
 _HOURS_IN_A_YEAR = range(8760, 8785)
 
 
-def of_values(leftover: Leftover) -> Doubt | None:
+def of_values(unused: UnusedColumn) -> Ambiguity | None:
     """Hours beside wind speeds say how often each speed blew, and are no lifetimes."""
-    column, name, time = leftover.column, leftover.name, leftover.roles.used.get("time")
+    column, name, time = unused.column, unused.name, unused.roles.used.get("time")
     if time is None or time.glance is None or role_of(time.name) != "time" or len(time.cells) < 3:
         return None
-    if leftover.has_events or is_descriptive(name) or not starts_as_number(column.cells[0]):
+    if unused.has_events or is_descriptive(name) or not starts_as_number(column.cells[0]):
         return None
     is_measured = is_measurement(name, column.unit) and "rpm" not in column.name.lower()
     is_wind = is_measured and bool(re.search(r"wind|speed|velocity", name) or "/" in column.unit)
@@ -33,28 +33,28 @@ def of_values(leftover: Leftover) -> Doubt | None:
     is_histogram = has_one_peak and (is_measured or len(slopes) > 4)
     has_ranges = _RANGE.fullmatch(str(column.cells[1])) and len(column.distinct[1]) == len(column.cells)
     if (column.is_monotone or has_ranges) and (is_wind or fills_a_year or is_histogram):
-        return Doubt(
+        return Ambiguity(
             is_measured or fills_a_year or not column.is_numbering,
             f"may hold the values of a frequency table, and {time.label} how often each occurred",
             f"If so, give {column.flag('time')} {time.flag('count')}.",
         )
     if is_wind or "strength" in name:
         advice = f"If so, give {column.flag('time')}."
-        return Doubt(False, f"may hold the values to fit, not {time.label}", advice)
+        return Ambiguity(False, f"may hold the values to fit, not {time.label}", advice)
     return None
 
 
-def of_truncation(leftover: Leftover) -> Doubt | None:
-    by_name = re.search(r"(right|upper) trunc|trunc\w* (right|upper)|^tr$", leftover.name)
-    by_code = "trunc" in leftover.name and "right" in leftover.codes
-    if by_code or (by_name and leftover.column.glance is not None):
-        return Doubt(True, "may mark right truncation", "If so, the data cannot be fitted.")
+def of_truncation(unused: UnusedColumn) -> Ambiguity | None:
+    by_name = re.search(r"(right|upper) trunc|trunc\w* (right|upper)|^tr$", unused.name)
+    by_code = "trunc" in unused.name and "right" in unused.codes
+    if by_code or (by_name and unused.column.glance is not None):
+        return Ambiguity(True, "may mark right truncation", "If so, the data cannot be fitted.")
     return None
 
 
-def of_bound(leftover: Leftover) -> Doubt | None:
+def of_bound(unused: UnusedColumn) -> Ambiguity | None:
     """Ages that lie on one side of the time in every row."""
-    column, name, roles = leftover.column, leftover.name, leftover.roles
+    column, name, roles = unused.column, unused.name, unused.roles
     values, ages, time = column.glance, roles.ages[-1].glance, roles.used.get("time")
     if values is None or not np.nan_to_num(values).any() or roles.stack:
         return None
@@ -63,7 +63,7 @@ def of_bound(leftover: Leftover) -> Doubt | None:
         bounds = f"{column.flag('lower')} {time.flag('upper')}"
         earlier += f" If each starts an interval in which the unit failed, give {bounds}."
     if _ENTRY_NAME.search(name) and "entry" not in roles.used:
-        return Doubt(True, "may hold earlier ages", earlier)
+        return Ambiguity(True, "may hold earlier ages", earlier)
     if ages is None or column.is_numbering or is_descriptive(name) or is_measurement(name, column.unit):
         return None
     values, ages = (x[~np.isnan(values + ages) & (ages > 0)] for x in (values, ages))
@@ -74,8 +74,8 @@ def of_bound(leftover: Leftover) -> Doubt | None:
         # Any small measurement lies below every age. Entry ages exceed the ages in other rows.
         overlap = np.searchsorted(np.sort(ages), values).mean() / len(ages)
         if is_named or (overlap > 0.1 and len(ages) > 4):
-            return Doubt(False, "may hold earlier ages", earlier)
-    elif (values >= ages).all() and time and is_named and not leftover.has_events:
+            return Ambiguity(False, "may hold earlier ages", earlier)
+    elif (values >= ages).all() and time and is_named and not unused.has_events:
         bounds = f"{time.flag('lower')} {column.flag('upper')}"
-        return Doubt(False, "may end an interval in which the unit failed", f"If so, give {bounds}.")
+        return Ambiguity(False, "may end an interval in which the unit failed", f"If so, give {bounds}.")
     return None

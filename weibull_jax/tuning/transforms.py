@@ -9,7 +9,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from weibull_jax.model.distributions import Distribution, Gamma, GumbelII, InverseGamma, LogNormal, Uniform
-from weibull_jax.numerics.node import Real
+from weibull_jax.numerics.pytrees import Real
 
 _LOG_SPREAD_REACH = math.log(300.0)
 _NEWTON_STEPS, _LONGEST_STEP = 30, 2.0
@@ -75,7 +75,7 @@ class OwnNumbers:
         return np.asarray(jax.vmap(move)(points, locations))
 
 
-def chart_of(like: Distribution) -> LocationSpread | OwnNumbers:
+def transform_of(like: Distribution) -> LocationSpread | OwnNumbers:
     return LocationSpread(like) if type(like) in LocationSpread.kinds else OwnNumbers(like)
 
 

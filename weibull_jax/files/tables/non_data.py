@@ -19,7 +19,7 @@ _SUSPECT = re.compile(rf"#.*|{_RULE.pattern}|{_SUMMARY.pattern}", re.IGNORECASE 
 _FOOTER_ROWS = 10
 
 
-def without_remarks(grid: Sheet, rows: np.ndarray) -> np.ndarray:
+def data_rows(grid: Sheet, rows: np.ndarray) -> np.ndarray:
     """Return the rows that hold data. A row that may be either a summary or a lifetime is refused."""
     if not rows.size:
         return rows

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from weibull_jax.files.ambiguous.unused import Ambiguity, UnusedColumn
 from weibull_jax.files.cells import is_number
 from weibull_jax.files.columns.event_codes import ANSWERS, SIDES, WORDS, Kind, code_of, words_in
-from weibull_jax.files.doubts.leftover import Doubt, Leftover
 from weibull_jax.files.names import EVENT_ROLES, is_descriptive, role_of
 
 _EVENT_NAME = re.compile(
@@ -19,50 +19,50 @@ _INITIALS = {"l", "r", "i", "lc", "rc", "ic"}
 _SUSPICION = "may hold events, but was not understood"
 
 
-def of_kinds(leftover: Leftover) -> Doubt | None:
+def of_kinds(unused: UnusedColumn) -> Ambiguity | None:
     """Words for a kind of censoring, on rows that were read as another kind."""
-    column, name, rows = leftover.column, leftover.name, leftover.rows
+    column, name, rows = unused.column, unused.name, unused.rows
     if side := re.search(r"\b(left|interval) cens", name):
         index, texts = column.distinct
         marked = np.array([ANSWERS.get(code, bool(code)) for code in map(code_of, texts)])[index]
         advice = "If so, use the columns lower,upper, or see --tally for counts and --stack for ages."
         is_unread = (rows.of(marked) & ~rows.is_span).any()
-        return Doubt(True, f"may mark {side[1]} censoring", advice) if is_unread else None
+        return Ambiguity(True, f"may mark {side[1]} censoring", advice) if is_unread else None
     if column.glance is not None or "trunc" in name or len(column.distinct[1]) > 20:
         return None
     known, (index, texts) = words_in(column), column.distinct
     kinds = rows.of(np.array([known.get(code_of(text), -1) for text in texts])[index])
     # Left and Right alone are as likely sides, unless Right is just where units are still running.
-    are_sides = leftover.codes <= {"left", "right", ""} and "cens" not in name
+    are_sides = unused.codes <= {"left", "right", ""} and "cens" not in name
     if are_sides and ((kinds == Kind.RIGHT) != rows.is_running).any():
         return None
     unread = ((kinds == Kind.LEFT) & ~rows.is_span) | ((kinds == Kind.INTERVAL) & rows.is_exact)
-    unread |= (kinds == Kind.RIGHT) & ~rows.is_running & (not leftover.has_events)
-    return Doubt(True, _SUSPICION, f"If so, give {column.flag('event')}.") if unread.any() else None
+    unread |= (kinds == Kind.RIGHT) & ~rows.is_running & (not unused.has_events)
+    return Ambiguity(True, _SUSPICION, f"If so, give {column.flag('event')}.") if unread.any() else None
 
 
-def of_events(leftover: Leftover) -> Doubt | None:
+def of_events(unused: UnusedColumn) -> Ambiguity | None:
     """With no column of events every unit counts as failed, which must not happen by oversight."""
-    column, rows = leftover.column, leftover.rows
-    has_bounds = "time" not in leftover.roles.used or rows.is_span.any()
-    if leftover.has_events or (rows.is_running.any() and not has_bounds) or not _may_hold_events(leftover):
+    column, rows = unused.column, unused.rows
+    has_bounds = "time" not in unused.roles.used or rows.is_span.any()
+    if unused.has_events or (rows.is_running.any() and not has_bounds) or not _may_hold_events(unused):
         return None
-    is_strong = _beside_bounds(leftover) if has_bounds else True
+    is_strong = _beside_bounds(unused) if has_bounds else True
     advice = (
         f"Give {column.flag('event')} if 1 or yes means failed or the codes are your own, "
         f"{column.flag('censored')} if 1 or yes means still running, or --all-failed if every unit failed."
     )
-    return None if is_strong is None else Doubt(is_strong, _SUSPICION, advice)
+    return None if is_strong is None else Ambiguity(is_strong, _SUSPICION, advice)
 
 
-def _beside_bounds(leftover: Leftover) -> bool | None:
-    """Return whether the doubt is strong, or None if the bounds leave the codes nothing to say."""
-    column, rows, codes = leftover.column, leftover.rows, leftover.codes
+def _beside_bounds(unused: UnusedColumn) -> bool | None:
+    """Return whether the ambiguity is strong, or None if the bounds leave the codes nothing to say."""
+    column, rows, codes = unused.column, unused.rows, unused.codes
     index, texts = column.distinct
     on_exact = {code_of(texts[at]) for at in np.unique(rows.of(index)[rows.is_exact])}
     has_running = rows.is_running.any()
     tells_kinds = "-1" in codes or len(codes & _INITIALS) > 1
-    is_named = role_of(column.name) in EVENT_ROLES or "cens" in leftover.name
+    is_named = role_of(column.name) in EVENT_ROLES or "cens" in unused.name
     if not on_exact:
         return False if is_named and codes == {"0", "1"} and not has_running else None
     if set(map(words_in(column).get, on_exact)) == {Kind.FAILED}:
@@ -72,11 +72,11 @@ def _beside_bounds(leftover: Leftover) -> bool | None:
     return tells_kinds or (is_named and len(codes) > 1 and not has_running)
 
 
-def _may_hold_events(leftover: Leftover) -> bool:
-    column, name = leftover.column, leftover.name
+def _may_hold_events(unused: UnusedColumn) -> bool:
+    column, name = unused.column, unused.name
     if column.glance is not None and len(np.unique(column.glance)) > 8 and not _EVENT_NAME.search(name):
         return False
-    codes, rows = leftover.codes, len(column.cells)
+    codes, rows = unused.codes, len(column.cells)
     if codes == {""}:
         return False
     if _EVENT_NAME.search(name) or any(map(_EVENT_TEXT.search, codes)):

@@ -55,7 +55,7 @@ class Evaluation(NamedTuple):
         return math.sqrt(sum(jax.tree.leaves(squares)))
 
 
-def verdict(
+def convergence_status(
     start: Evaluation, middle: Evaluation, end: Evaluation, steps: Step, place: str
 ) -> tuple[str, str]:
     """Return a status and a message. `place` spells the last values."""
