@@ -56,6 +56,16 @@ def test_tables_of_an_earlier_run_do_not_outlive_it(tmp_path):
     assert "bias of" in tables.read_text(encoding="utf-8")
 
 
+def test_a_report_that_a_longer_run_outdates_is_pointed_out(tmp_path, capsys):
+    arguments, page = write_study(tmp_path), tmp_path / "out/report.html"
+    assert main([*arguments, "--replications", "100"]) == 0
+    page.write_text("kept")
+    assert main([*arguments, "--replications", "100"]) == 0
+    assert "earlier run" not in capsys.readouterr().err
+    assert main([*arguments, "--replications", "200"]) == 0
+    assert "earlier run" in capsys.readouterr().err and page.read_text() == "kept"
+
+
 @pytest.fixture
 def nothing_compiles(monkeypatch):
     monkeypatch.setattr(runner, "_compile", lambda *_: pytest.fail("it began to compile"))

@@ -266,3 +266,50 @@ def test_a_gradient_through_a_pre_test_warns():
         jax.grad(risk, 0)(1.0, 1.0)
     slope = (risk(1.0, 1.01) - risk(1.0, 0.99)) / 0.02
     assert float(jax.grad(risk, 1)(1.0, 1.0)) == pytest.approx(float(slope))
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        jax.jit(lambda x: jnp.where(x > 1, 2.0, 1.0)),
+        jnp.round,
+        jnp.sign,
+        jnp.trunc,
+        lambda x: x // 1,
+        lambda x: x.astype(int),
+        lambda x: jnp.heaviside(x - 1, 0.0),
+        lambda x: jnp.argmin(jnp.array([x, 1.0])),
+        lambda x: jnp.searchsorted(jnp.array([0.5, 1.0]), x),
+    ],
+)
+def test_a_step_warns_however_it_is_written(step):
+    with pytest.warns(UserWarning, match="compares numbers that move"):
+        jax.make_jaxpr(jax.grad(lambda c: scale_risk(wj.Estimator(lambda data: step(c * data.time[0])))))(1.0)
+
+
+@pytest.mark.parametrize(
+    "smooth", [jnp.median, lambda x: jnp.sort(x)[1], jax.jit(lambda x: jnp.clip(x, 0.5).max())]
+)
+def test_a_corner_does_not_warn(smooth):
+    def risk(c):
+        return scale_risk(wj.Estimator(lambda data: smooth(c * data.time)))
+
+    assert float(jax.grad(risk)(1.0)) == pytest.approx(
+        float(risk(1 + 1e-6) - risk(1 - 1e-6)) / 2e-6, rel=1e-6
+    )
+
+
+def test_a_gradient_through_a_prior_chosen_by_a_pre_test_warns():
+    def risk(threshold):
+        def chosen(data):
+            return wj.Independent(theta=wj.InverseGamma(3.0, jnp.where(data.time[0] > threshold, 4.0, 1.0)))
+
+        return scale_risk(wj.Estimator(wj.ClosedForm(), chosen, known_shape=True))
+
+    with pytest.warns(UserWarning, match="the prior chosen compares numbers that move"):
+        jax.make_jaxpr(jax.grad(risk))(1.0)
+
+
+def scale_risk(estimator):
+    design, key = wj.Design(4, 1.0, 1.0), jax.random.key(0)
+    return wj.risk(estimator, design, wj.Scale(), wj.SquaredError(), key=key, replications=8)

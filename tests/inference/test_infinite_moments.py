@@ -6,6 +6,8 @@ from scipy import special
 import weibull_jax as wj
 from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
 
+FREE, SHAPE_KNOWN = (wj.families.Weibull().space(known) for known in ((), ("shape",)))
+
 SHAPES = np.array([1e-3, 1e-4, 1e-5])
 
 
@@ -24,15 +26,15 @@ def test_under_gamma_priors_a_moment_is_infinite_where_its_integrand_explodes(
 ):
     # Near shape 0 the posterior is like shape^11, and the scale has its prior.
     explodes = (np.diff(11 * np.log(SHAPES) + power * log_factor) > 0).all()
-    assert has_infinite_moment(gammas(2, 1, 3, 2), loss, target, False) == explodes
+    assert has_infinite_moment(gammas(2, 1, 3, 2), loss, target, FREE) == explodes
 
 
 def test_medians_the_shape_and_a_known_shape_are_left_alone():
-    assert not has_infinite_moment(wj.Reference(), wj.AbsoluteError(), wj.Scale(), False)
-    assert not has_infinite_moment(wj.Reference(), wj.SquaredError(), wj.Shape(), False)
-    assert not has_infinite_moment(wj.Reference(), wj.SquaredError(), wj.Scale(), True)
-    assert not has_infinite_moment(wj.Reference(), wj.Linex(1.0), wj.Scale(), False)
-    assert has_infinite_moment(wj.Reference(), wj.Linex(-1.0), wj.Scale(), True)
+    assert not has_infinite_moment(wj.Reference(), wj.AbsoluteError(), wj.Scale(), FREE)
+    assert not has_infinite_moment(wj.Reference(), wj.SquaredError(), wj.Shape(), FREE)
+    assert not has_infinite_moment(wj.Reference(), wj.SquaredError(), wj.Scale(), SHAPE_KNOWN)
+    assert not has_infinite_moment(wj.Reference(), wj.Linex(1.0), wj.Scale(), FREE)
+    assert has_infinite_moment(wj.Reference(), wj.Linex(-1.0), wj.Scale(), SHAPE_KNOWN)
 
 
 def test_a_fit_says_so_once():

@@ -103,6 +103,12 @@ def run(arguments: argparse.Namespace) -> int:
         f"{seconds['compile']:.1f} s of compiling. Results are in {arguments.out / 'results.csv'}.",
         file=sys.stderr,
     )
+    if counts["total"] > counts["resumed"] and (arguments.out / "report.html").exists():
+        print(
+            f"report.html, tables.tex and the plots in {arguments.out} still show an earlier run. "
+            f"To renew them, run: weibull-jax report {arguments.out}",
+            file=sys.stderr,
+        )
     return 0 if results.frame["value"].notna().any() else 1
 
 

@@ -13,6 +13,7 @@ from weibull_jax.decision.minimiser import search_scale
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of
+from weibull_jax.numerics.maximise import choose
 from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.roots import bisect, crossing, implicit_root
 from weibull_jax.numerics.switches import switches
@@ -118,7 +119,7 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
 
     def risk(loss: Loss, quantiles: Real, estimate: Real, rough: Real) -> Real:
         curves = (QuantileFunction.through(quantiles, each) for each in (True, False))
-        curve = jax.tree.map(lambda a, b: jnp.where(rough, a, b), *curves)
+        curve = choose(rough, *curves)
         return _expected(loss, estimate, lambda score: from_link(curve(score)), rough)
 
     fixed_loss, fixed = jax.lax.stop_gradient((loss, quantiles))

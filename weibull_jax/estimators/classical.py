@@ -18,7 +18,7 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import by_precision, one_of
-from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, axes
+from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, axes, dot
 from weibull_jax.numerics.elementary import expm1, log, log1p
 from weibull_jax.numerics.maximise import Optimum, choose
 from weibull_jax.numerics.pytrees import Real, static
@@ -220,10 +220,7 @@ class _Matching(Classical):
             own = self.summaries(
                 [self.of_family(family, transform.point(x).values, order) for order in orders]
             )
-            return [10 * (a - b) for a, b in zip(own, seen, strict=True)]
-
-        def dot(a: list[Real], b: list[Real]) -> Real:
-            return sum(x * y for x, y in zip(a, b, strict=True))
+            return tuple(10 * (a - b) for a, b in zip(own, seen, strict=True))
 
         def jet(x: Coordinates) -> Jet:
             """Gauss and Newton's, which is Newton's method for the equations."""

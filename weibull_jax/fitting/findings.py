@@ -10,7 +10,6 @@ from weibull_jax.fitting.distribution import may_lack_mean
 from weibull_jax.fitting.goodness import FALSE_ALARM_RATE, Check
 from weibull_jax.fitting.groups import Groups, is_plain
 from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
-from weibull_jax.model.priors import MadePrior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, Outcome
 
@@ -119,8 +118,6 @@ def status_warnings(table: pd.DataFrame, request: Request, name_groups: bool) ->
 
 def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
     """Say once which of a Weibull's estimates rest on a moment that theory shows to be infinite."""
-    if not request.space.has_theta:
-        return []
     shown = set(table.loc[table["estimate"].notna(), ["prior", "loss", "target"]].itertuples(False, None))
     found = [
         words
@@ -128,8 +125,7 @@ def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
         for loss in rule.losses
         for target in request.targets
         if (words := (repr(rule.prior), repr(loss), repr(target))) in shown
-        and not isinstance(rule.prior, MadePrior)
-        and has_infinite_moment(rule.prior, loss, request.space.resolved(target), "shape" in request.known)
+        and has_infinite_moment(rule.prior, loss, target, request.space)
     ]
     cases = [f"{target} under {loss} and {prior}" for prior, loss, target in dict.fromkeys(found)]
     note = (

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from weibull_jax.fitting.summary import Block, Table
+from weibull_jax.fitting.summary import Block, SummaryTable
 
 # Burnham and Anderson's (2002) rules of thumb for a difference in AICc.
 _NO_DIFFERENCE, _DECISIVE = 2.0, 10.0
@@ -35,7 +35,7 @@ def ranking_blocks(scores: pd.DataFrame) -> list[Block]:
         else:
             place, remark = str(rank), "fits poorly" if row["is_alarm"] else ""
         rows.append([row["family"], place, str(row["free"]), *cells, remark])
-    return [Table("Families by AICc: the lowest is best", rows), _verdict(scores)]
+    return [SummaryTable("Families by AICc: the lowest is best", rows), _verdict(scores)]
 
 
 def _verdict(scores: pd.DataFrame) -> list[str]:

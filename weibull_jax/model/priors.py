@@ -190,9 +190,8 @@ class MadePrior(Prior):
         checks = [jnp.isfinite(leaf) for leaf in leaves]
         checks += [part.is_valid() for part in getattr(prior, "distributions", ())]
         is_valid = jnp.array(checks, bool).all()
-        harmless = [
-            jnp.where(is_valid, leaf, 1.0 + i) for i, leaf in enumerate(leaves)
-        ]  # NaN holds up searches
+        # NaN would hold up the batch's searches.
+        harmless = [jnp.where(is_valid, leaf, 1.0 + i) for i, leaf in enumerate(leaves)]
         return jax.tree.unflatten(structure, harmless), cause_if(~is_valid, Cause.BAD_PRIOR)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -112,10 +112,29 @@ def _enclose(ends: Real, scan: Real, drops: Real) -> Real:
     return side * jnp.maximum(side * ends, reach)
 
 
+class _Pattern(NamedTuple):
+    x: Real
+    peak: Real
+    step: Real
+    turns: Real
+    done: Real
+
+
+class _Descent(NamedTuple):
+    """Each distance from the mode lies between `near`, where the drop is too small, and `far`."""
+
+    distance: Real
+    near: Real
+    far: Real
+    drop: Real
+    turns: Real
+    done: Real
+
+
 def _climb(f: LogDensity, x: Real, step: Real, low: Real, high: Real) -> tuple[Real, Real, Real]:
     """Pattern search, until the density a step to either side is within a factor e of the best."""
 
-    def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    def advance(state: _Pattern) -> _Pattern:
         x, _, step, count, _ = state
         points = jnp.clip(x + step * np.array([0.0, -1.0, 1.0]), low, high)
         values = f(points)
@@ -124,10 +143,11 @@ def _climb(f: LogDensity, x: Real, step: Real, low: Real, high: Real) -> tuple[R
         moving = (best > 0) | (peak == -jnp.inf)
         done = ~moving & ((drop < 1.0) | (step < by_precision(1e-13, 1e-6) * jnp.abs(x)))
         factor = jnp.where(moving, 2.0, jnp.clip(0.7 * jax.lax.rsqrt(drop), 0.1, 0.45))
-        return points[best], peak, jnp.where(done, step, step * factor), count + 1, done
+        return _Pattern(points[best], peak, jnp.where(done, step, step * factor), count + 1, done)
 
-    begin = (x, jnp.zeros_like(x), step + jnp.zeros_like(x), 0, False)
-    return jax.lax.while_loop(lambda s: ~s[4] & (s[3] < _MAX_STEPS), advance, begin)[:3]
+    begin = _Pattern(x, jnp.zeros_like(x), step + jnp.zeros_like(x), 0, False)
+    end = jax.lax.while_loop(lambda s: ~s.done & (s.turns < _MAX_STEPS), advance, begin)
+    return end.x, end.peak, end.step
 
 
 def _descend(f: LogDensity, mode: Real, peak: Real, step: Real, low: Real, high: Real) -> tuple[Real, Real]:
@@ -135,7 +155,7 @@ def _descend(f: LogDensity, mode: Real, peak: Real, step: Real, low: Real, high:
     side, depth = floats(_SIDES), floats(_DEPTHS)
     room = jnp.where(side < 0, mode - low, high - mode)
 
-    def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    def advance(state: _Descent) -> _Descent:
         distance, near, far, drop, count, done = state
         drop = peak - f(jnp.clip(mode + side * distance, low, high))
         short = drop < depth
@@ -146,12 +166,14 @@ def _descend(f: LogDensity, mode: Real, peak: Real, step: Real, low: Real, high:
         margin = 0.2 * (far - near)
         inward = jnp.where(count < 6, jnp.clip(guess, near + margin, far - margin), 0.5 * (near + far))
         following = jnp.minimum(jnp.where(far < jnp.inf, inward, guess), room)
-        return jnp.where(done, distance, following), near, far, drop, count + 1, done
+        return _Descent(jnp.where(done, distance, following), near, far, drop, count + 1, done)
 
     first = jnp.minimum(step * jnp.sqrt(2 * depth), room)
-    begin = (first, jnp.zeros_like(first), first + jnp.inf, first, 0, np.zeros(4, bool))
-    end = jax.lax.while_loop(lambda s: ~s[5].all() & (s[4] < 60), advance, begin)
-    return jnp.where(end[0] >= room, jnp.where(side < 0, low, high), mode + side * end[0]), end[3]
+    begin = _Descent(first, jnp.zeros_like(first), first + jnp.inf, first, 0, np.zeros(4, bool))
+    end = jax.lax.while_loop(lambda s: ~s.done.all() & (s.turns < 60), advance, begin)
+    return jnp.where(
+        end.distance >= room, jnp.where(side < 0, low, high), mode + side * end.distance
+    ), end.drop
 
 
 def _refine(density: LogDensity, edges: Real, refinements: int) -> Real:

@@ -63,21 +63,21 @@ def decides_on(program: Any, moving: Sequence[bool]) -> bool:
             decides = any(_decides(each) for part in inner for each in equations(part)) or _decides(equation)
         if decides:
             return True
-        reached.update(v for v in equation.outvars if _is_float(v))
+        reached.update(v for v in equation.outvars if is_float(v))
     return False
 
 
-def _is_float(variable: Any) -> bool:
+def is_float(variable: Any) -> bool:
     return getattr(variable.aval.dtype, "kind", "") == "f"  # a key's type has no kind
 
 
 def _decides(equation: Any) -> bool:
     name, inputs = equation.primitive.name, equation.invars
-    if not any(map(_is_float, inputs)):
+    if not any(map(is_float, inputs)):
         return False
     if name in ("lt", "le", "gt", "ge", "eq", "ne"):
         return inputs[0] is not inputs[1] and not any(math.isinf(getattr(v, "val", 0.0)) for v in inputs)
-    is_whole = name != "is_finite" and not all(map(_is_float, equation.outvars))
+    is_whole = name != "is_finite" and not all(map(is_float, equation.outvars))
     return name in ("floor", "ceil", "round", "sign", "rem") or (
         is_whole and name not in ("jit", "pjit", "while", "scan")
     )

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from weibull_jax.numerics.elementary import expm1, log, log1p, log_complement, power, softplus
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
-from weibull_jax.numerics.programs import applied, evaluated
+from weibull_jax.numerics.programs import applied, evaluated, is_float
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.user_function import UserFunction
 
@@ -55,7 +55,7 @@ class _Run:
         if name in ("jit", "pjit"):
             inner = equation.params["jaxpr"]
             return evaluated(getattr(inner, "jaxpr", inner), getattr(inner, "consts", []), inputs, self.apply)
-        if not all(getattr(v.aval.dtype, "kind", "") == "f" and not v.aval.shape for v in equation.invars):
+        if not all(is_float(v) and not v.aval.shape for v in equation.invars):
             return applied(equation, inputs)
         literals = [getattr(v, "val", None) for v in equation.invars]
         if (found := self._through_logs(name, inputs, literals)) is not None:

@@ -65,9 +65,8 @@ def load(path: Path, device: Any, arguments: list[Any], functions: Iterable[Code
                 return next(code for code in functions if repr(code) == name)
 
         code, inputs, outputs = Unpickler(io.BytesIO(payload)).load()
-        if (
-            b"lapack_" in code
-        ):  # JAX links LAPACK only as it lowers a call, and running one before would crash
+        # JAX links LAPACK only as it lowers a call, and running one before would crash.
+        if b"lapack_" in code:
             jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
         executable = serialize_executable.deserialize_and_load(
             code, inputs, outputs, backend=device.client, execution_devices=[device]

@@ -13,12 +13,19 @@ import jax.numpy as jnp
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.array_function import ArrayFunction
 from weibull_jax.numerics.explained import explained
-from weibull_jax.numerics.programs import applied, evaluated
+from weibull_jax.numerics.programs import applied, evaluated, is_float
 from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.user_function import Code, UserFunction, traced_afresh
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
+
+_OURS, _JAXS = f"{Path(__file__).parents[1]}{os.sep}", f"{Path(jax.__file__).parent}{os.sep}"
+# JAX's primitives and compiled functions whose results jump.
+_STEPS = (
+    *("lt", "le", "gt", "ge", "sign", "heaviside", "floor", "ceil", "round", "rint", "trunc", "floor_divide"),
+    *("argmin", "argmax", "_argmin", "_argmax", "searchsorted", "digitize"),
+)
 
 
 class TracedClosure(InputError):
@@ -70,7 +77,7 @@ class Routine(UserFunction):
                 return finish(self.code.source(**given, **shared))
 
         if is_abstract(leaves, shared):
-            return _watched(call, leaves, f"the {role} {self!r}") if role == "estimator" else call(*leaves)
+            return _watched(call, leaves, f"the {role} {self!r}")
         lanes = current_lanes()
         shapes = tuple(
             (jnp.shape(x)[lanes is not None :], float if jnp.result_type(x).kind == "f" else x.dtype)
@@ -90,22 +97,29 @@ class Routine(UserFunction):
 
 
 def _watched(call: Callable[..., Any], leaves: list[Real], name: str) -> Any:
-    """Make the call, and warn if a derivative reaches a comparison that the function's own lines make."""
+    """Make the call, and warn if a derivative reaches a step in the function's own lines."""
     traced, shapes = traced_afresh(call, *leaves)
     noticed = jax.custom_jvp(lambda x: x)
 
     @noticed.defjvp
     def warn(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Real]:
         warnings.warn(
-            f"{name} compares numbers that move. If its estimate jumps there, as after a pre-test, this "
+            f"{name} compares numbers that move. If its result jumps there, as after a pre-test, this "
             "gradient is biased: smooth the step with jax.nn.sigmoid. Write a mere corner with jnp.maximum.",
             stacklevel=1,
         )
         return primals[0], tangents[0]
 
     def apply(equation: Any, inputs: list[Any]) -> list[Any]:
-        if equation.primitive.name in ("lt", "le", "gt", "ge", "floor", "ceil") and not _is_ours(equation):
-            inputs = [noticed(x) if jnp.result_type(x).kind == "f" else x for x in inputs]
+        if equation.primitive.name in ("jit", "pjit"):
+            inner = equation.params["jaxpr"]
+            program = getattr(inner, "jaxpr", inner)
+            if not (program.debug_info.func_filename or _OURS).startswith(
+                (_OURS, _JAXS)
+            ):  # the user's own jit
+                return evaluated(program, getattr(inner, "consts", []), inputs, apply)
+        if _is_step(equation) and not _is_ours(equation):
+            inputs = [noticed(x) if is_float(v) else x for x, v in zip(inputs, equation.invars, strict=True)]
         return applied(equation, inputs)
 
     return jax.tree.unflatten(
@@ -113,11 +127,17 @@ def _watched(call: Callable[..., Any], leaves: list[Real], name: str) -> Any:
     )
 
 
+def _is_step(equation: Any) -> bool:
+    name = equation.primitive.name
+    if name == "convert_element_type":
+        return not is_float(equation.outvars[0])
+    return (equation.params["name"] if name in ("jit", "pjit") else name) in _STEPS
+
+
 def _is_ours(equation: Any) -> bool:
     """Say whether this package wrote the line, as when a user's function reads a fit's scale."""
-    ours, jaxs = (f"{Path(file).parents[up]}{os.sep}" for file, up in ((__file__, 1), (jax.__file__, 0)))
     files = (frame.file_name for frame in equation.source_info.traceback.frames)
-    return next((file for file in files if not file.startswith(jaxs)), ours).startswith(ours)
+    return next((file for file in files if not file.startswith(_JAXS)), _OURS).startswith(_OURS)
 
 
 @stage

@@ -7,7 +7,6 @@ import pandas as pd
 
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
-from weibull_jax.model.priors import MadePrior
 from weibull_jax.model.status import FIRST_WITHOUT_VALUE, Cause, brief, status_word
 from weibull_jax.model.targets import Target
 from weibull_jax.report.columns import (
@@ -134,7 +133,4 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
 
 
 def _is_infinite(rule: Estimator, fitted: BaseFamily, target: Target) -> bool:
-    space = fitted.space(tuple(rule.known))
-    if not space.has_theta or isinstance(rule.prior, MadePrior):
-        return False
-    return has_infinite_moment(rule.prior, rule.loss, space.resolved(target), "shape" in space.known)
+    return has_infinite_moment(rule.prior, rule.loss, target, fitted.space(tuple(rule.known)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError, suggestion
 from weibull_jax.numerics.checks import is_traced, real
+from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.pytrees import Real
 
 Values = Any  # a pytree of numbers and arrays
@@ -44,7 +45,11 @@ class Space:
 
     def values(self, free: Values) -> Values:
         pairs = zip(jax.tree.leaves(free), self.limits, strict=True)
-        return self._ordered(jax.tree.unflatten(self.structure, [_bounded(z, *ends) for z, ends in pairs]))
+        return self._ordered(
+            jax.tree.unflatten(
+                self.structure, [_constraint(*ends).value(jnp.asarray(z)) for z, ends in pairs]
+            )
+        )
 
     def plain(self, free: Values) -> Values:
         """Return the values as Python numbers and NumPy arrays."""
@@ -109,16 +114,11 @@ def _free(name: str, value: Real, low: float, high: float) -> Real:
     x = np.asarray(real(value, f"the start of {name}"), np.float64)
     if not np.all((x > low) & (x < high)):
         raise InputError(f"{name} must start strictly between its bounds, {low} and {high}, not at {value}.")
-    if math.isinf(low) and math.isinf(high):
-        return x
-    above, below = (np.log(gap) if np.isfinite(gap).all() else 0.0 for gap in (x - low, high - x))
-    return np.asarray(above - below)
+    return np.asarray(_constraint(low, high).coordinate(x))
 
 
-def _bounded(z: Real, low: float, high: float) -> Real:
-    if math.isfinite(low):
-        return low + ((high - low) * jax.nn.sigmoid(z) if math.isfinite(high) else jnp.exp(z))
-    return high - jnp.exp(-z) if math.isfinite(high) else jnp.asarray(z)
+def _constraint(*ends: float) -> Constraint:
+    return Constraint(*(end if math.isfinite(end) else None for end in ends))
 
 
 def _limits(place: Place, bound: Any) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from weibull_jax.numerics.maximise import choose
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.tuning.bounds import Values
 from weibull_jax.tuning.objective import Measured
@@ -63,7 +64,7 @@ def descend(
         trial = jax.tree.map(lambda z, dz: z + state.damping * dz, state.free, move)
         # One fixed set of samples judges every trial, so luck cannot let failures creep up.
         refused = (measure(trial, watch_key)[1].failed > allowed).any()
-        free = jax.tree.map(lambda old, new: jnp.where(refused, old, new), state.free, trial)
+        free = choose(refused, state.free, trial)
         damping = jnp.where(refused, 0.5 * state.damping, jnp.minimum(2 * state.damping, 1.0))
         finite = jnp.stack(
             [jnp.isfinite(part).all() for part in jax.tree.leaves((value, slope, trial))]
@@ -76,9 +77,7 @@ def descend(
     def segment(state: _State) -> tuple[_State, Step]:
         def step(state: _State, _: None) -> tuple[_State, Step]:
             after, record = advance(state)
-            return jax.tree.map(
-                lambda new, old: jnp.where(state.taken < steps, new, old), after, state
-            ), record
+            return choose(state.taken < steps, after, state), record
 
         return jax.lax.scan(step, state, length=length)
 

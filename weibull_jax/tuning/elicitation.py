@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -170,6 +170,15 @@ class _Problem:
         return [z for z, _ in ranked(found + [minimise(found[0][0] + nudge) for nudge in nudges])]
 
 
+class _Descent(NamedTuple):
+    z: Real
+    memory: Any
+    best: Real
+    least: Real
+    stalls: Real
+    steps: Real
+
+
 def _minimise(cost: Callable[[Real], Real], start: Real) -> tuple[Real, Real]:
     """Run L-BFGS until the cost stops falling, and return the best point and its cost."""
     search = optax.scale_by_backtracking_linesearch(
@@ -177,13 +186,16 @@ def _minimise(cost: Callable[[Real], Real], start: Real) -> tuple[Real, Real]:
     )
     optimiser = optax.lbfgs(linesearch=search)
 
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    def step(state: _Descent) -> _Descent:
         z, memory, best, least, stalls, count = state
         value, slope = jax.value_and_grad(cost)(z)
         move, memory = optimiser.update(slope, memory, z, value=value, grad=slope, value_fn=cost)
         stalls = jnp.where(value < least * (1 - 1e-6), 0, stalls + 1)
         best, least = jnp.where(value < least, z, best), jnp.fmin(value, least)
-        return z + move, memory, best, least, stalls, count + 1
+        return _Descent(z + move, memory, best, least, stalls, count + 1)
 
-    begin = (start, optimiser.init(start), start, jnp.inf, 0, 0)
-    return jax.lax.while_loop(lambda s: (s[3] > 1e-16) & (s[4] < 3) & (s[5] < _MAX_STEPS), step, begin)[2:4]
+    begin = _Descent(start, optimiser.init(start), start, jnp.inf, 0, 0)
+    end = jax.lax.while_loop(
+        lambda s: (s.least > 1e-16) & (s.stalls < 3) & (s.steps < _MAX_STEPS), step, begin
+    )
+    return end.best, end.least

@@ -56,13 +56,12 @@ def drawn_cell(cell: Cell, truths: Independent | None, stream: Stream) -> tuple[
         return cell, 0.0
     space, values, log_density = cell.family.space(), dict(cell.parameters), 0.0
     for name, distribution in truths.parts.items():
-        own = "scale" if name not in space.names else name
+        own = name if name in space.names else "scale"  # theta or the rate stands in for it
         own_stream = stream.child(METHOD_STREAM + 1 + space.names.index(own))
-        values[own], more = _draw(distribution, space.constraint(own), own_stream)
-        if own != name:  # theta or the rate, which follows the shape
-            values[own] **= (1 if name == "theta" else -1) / values["shape"]
+        del values[own]
+        values[name], more = _draw(distribution, space.constraint(own), own_stream)
         log_density += more
-    return cell._with(parameters=values), log_density
+    return cell._with(parameters=cell.family.in_own_names(values)), log_density
 
 
 def _draw(distribution: Distribution, bounds: Constraint, stream: Stream) -> tuple[Real, Real]:

@@ -18,7 +18,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.pytrees import Module, Real, static
-from weibull_jax.numerics.trapezoid import Series, shares_below, sum_error
+from weibull_jax.numerics.trapezoid import FourierSeries, shares_below, sum_error
 
 _STENCIL = 8
 _OFFSETS = np.arange(_STENCIL) - (_STENCIL - 1) / 2
@@ -35,7 +35,7 @@ class Links(Module):
 
     weights: Real
     links: Real
-    series: Series
+    series: FourierSeries
     centre: Real
     spread: Real
     axis: int = static()
@@ -56,7 +56,7 @@ class Links(Module):
         return cls(
             weights,
             links,
-            Series.of(weights),
+            FourierSeries.of(weights),
             jnp.where(varies, centre, links.ravel()[fixed.argmax()]),
             spread,
             axis,

@@ -1,7 +1,7 @@
 """Markov chains for the posterior. Each step's size is tuned in warm-up, towards 35% acceptance."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,16 +9,19 @@ import jax.numpy as jnp
 from weibull_jax.families.weibull.log_posterior import WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.numerics.maximise import choose
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 
-State = tuple[
-    LikelihoodGivenShape, Real, Real
-]  # the likelihood at the current shape, the intercept, and the log density
-Move = Callable[
-    [LikelihoodGivenShape, Real, Real], tuple[LikelihoodGivenShape, Real, Real]
-]  # gives a proposal and its log Jacobian
+# From the likelihood at a shape, an intercept and a jump, to the same two proposed and the log Jacobian.
+Move = Callable[[LikelihoodGivenShape, Real, Real], tuple[LikelihoodGivenShape, Real, Real]]
 _ACCEPTANCE = 0.35
+
+
+class State(NamedTuple):
+    given_shape: LikelihoodGivenShape
+    intercept: Real
+    log_density: Real
 
 
 def run_chain(
@@ -48,14 +51,18 @@ def run_chain(
             # Jumps that avoid tiny sizes mix faster than normal ones (Yang and Rodriguez, PNAS 110, 2013).
             jump = 2 * uniform[2 * i] - 1
             given_shape, intercept, log_jacobian = move(
-                state[0], state[1], steps[i] * (jump + 0.5 * jnp.sign(jump))
+                state.given_shape, state.intercept, steps[i] * (jump + 0.5 * jnp.sign(jump))
             )
-            proposal = (given_shape, intercept, log_density(given_shape, intercept))
-            chance = jnp.where(state[2] > -jnp.inf, jnp.exp(proposal[2] - state[2] + log_jacobian), 1.0)
+            proposal = State(given_shape, intercept, log_density(given_shape, intercept))
+            chance = jnp.where(
+                state.log_density > -jnp.inf,
+                jnp.exp(proposal.log_density - state.log_density + log_jacobian),
+                1.0,
+            )
             accept = uniform[2 * i + 1] < chance
-            state = jax.tree.map(lambda new, old, accept=accept: jnp.where(accept, new, old), proposal, state)
+            state = choose(accept, proposal, state)
             steps[i] = jnp.minimum(steps[i] * jnp.exp(rate * (accept - _ACCEPTANCE)), 20.0)
-        return (state, steps), (state[0].log_shape, state[1])
+        return (state, steps), (state.given_shape.log_shape, state.intercept)
 
     scatter = 2 * posterior.unit * (2 * stream.child(1).uniform(2).astype(floor.dtype) - 1)
     log_shape = posterior.first_log_shape()
@@ -70,7 +77,7 @@ def run_chain(
         )
     if moves:
         begin = (
-            (given_shape, intercept, log_density(given_shape, intercept)),
+            State(given_shape, intercept, log_density(given_shape, intercept)),
             [1.5 * posterior.unit] * len(moves),
         )
         _, (log_shapes, intercepts) = jax.lax.scan(sweep, begin, jnp.arange(warmup + length))

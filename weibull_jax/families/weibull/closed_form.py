@@ -31,6 +31,7 @@ from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import exp_remainder, log_gamma_ratio
+from weibull_jax.numerics.maximise import choose
 from weibull_jax.numerics.panels import cover, panel_nodes
 from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
@@ -186,7 +187,7 @@ def _decide(
     if isinstance(loss, losses.Linex):  # which can weigh a far tail, beyond the posterior's own rule
         tilted = Estimate.of(cause, *loss.bayes_estimate(expectation)[:2], error=0.0).trimmed(risk)
         beyond = sum(by_rule.cause == each for each in _BEYOND_THE_RULE) > 0
-        by_rule = jax.tree.map(lambda far, near: jnp.where(beyond, far, near), tilted, by_rule)
+        by_rule = choose(beyond, tilted, by_rule)
     cause = worst(by_rule.cause, cause_if(expectation.diverges(loss), Cause.NO_MINIMUM))
     return jax.tree.map(partial(if_valued, cause), by_rule)._with(cause=cause)
 

@@ -9,15 +9,18 @@ import math
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.families.weibull.priors import IndependentInIntercept, PowerPrior, in_intercept
 from weibull_jax.model.distributions import Gamma, GumbelII, InverseGamma, LogNormal, Uniform
-from weibull_jax.model.priors import Prior
+from weibull_jax.model.priors import MadePrior, Prior
+from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.targets import MeanLife, Quantile, Scale, Target, Theta
 
 
 def has_infinite_moment(
-    prior: Prior | None, loss: BaseLoss | None, target: Target, known_shape: bool
+    prior: Prior | None, loss: BaseLoss | None, target: Target, space: ParameterSpace
 ) -> bool:
     """Say whether that is so for built-in words. False means only that it is not known to be."""
-    prior = prior and in_intercept(prior)
+    if not space.has_theta or isinstance(prior, MadePrior):
+        return False
+    prior, target, known_shape = prior and in_intercept(prior), space.resolved(target), "shape" in space.known
     if loss is None or not isinstance(prior, PowerPrior | IndependentInIntercept):
         return False
     if not isinstance(target, Scale | Quantile | MeanLife | Theta):

@@ -14,6 +14,7 @@ from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Coordinates, Jet, covariance_columns, with_slope
+from weibull_jax.numerics.maximise import choose
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.trapezoid import Axis, Bounds
 
@@ -100,7 +101,7 @@ def row_peak(
         curvature = jnp.maximum(jnp.abs(second_derivative), 1e-6)
         onward = jnp.clip(slope / curvature, -longest, longest)
         found = Peak(best.mode + move, value, curvature), onward, jnp.maximum(longest, 2 * jnp.abs(onward))
-        return jax.tree.map(lambda a, b: jnp.where(better, a, b), found, (best, 0.3 * move, longest))
+        return choose(better, found, (best, 0.3 * move, longest))
 
     state = Peak(start, jnp.full_like(start, -jnp.inf), jnp.ones_like(start)), 0 * start, 0 * start + 2
     best, move, _ = jax.lax.fori_loop(0, _CLIMB_STEPS, step, state) if searches else step(0, state)
@@ -183,7 +184,7 @@ def surveyed_shape_span(
         is_near = (jnp.abs(centre - span.centre) < 0.15 * jnp.minimum(left, right)) & (
             (changes > 0.6) & (changes < 1.25)
         ).all()
-        new = jax.tree.map(lambda old, moved: jnp.where(is_scan, old, moved), span, new)
+        new = choose(is_scan, span, new)
         return _Survey(
             new,
             jnp.where(is_turn, log_densities, s.scan),
