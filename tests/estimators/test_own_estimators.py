@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import weibull_jax as wj
+from weibull_jax.study.plan import Plan
 
 KEY, COUNT = jax.random.key(0), 300
 DESIGN = wj.Design(8, 1.0, 2.0)
@@ -313,3 +314,13 @@ def test_a_gradient_through_a_prior_chosen_by_a_pre_test_warns():
 def scale_risk(estimator):
     design, key = wj.Design(4, 1.0, 1.0), jax.random.key(0)
     return wj.risk(estimator, design, wj.Scale(), wj.SquaredError(), key=key, replications=8)
+
+
+@pytest.mark.parametrize(
+    "plan", [wj.Complete(), wj.TypeI(time=2.0), wj.TypeII(fraction=0.3), wj.Records()], ids=repr
+)
+def test_it_sees_no_padding_though_the_others_share_their_programs(plan):
+    both = study(mean, wj.MLE(), grid=GRID | {"n": [6, 9], "censoring": plan})
+    assert {group.cells.rows for group in Plan.of(both._settings, None).groups} == {32}
+    expected = [draws(wj.Design(n, 1.0, 2.0, plan)).time.mean() for n in (6, 9)]
+    np.testing.assert_allclose(both.run().frame.query("method == 'mean'")["value"], expected, rtol=1e-12)

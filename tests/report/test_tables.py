@@ -100,3 +100,13 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout
     assert "Overfull" not in run.stdout
+
+
+def test_a_wide_latex_table_has_panels_before_it_has_parts():
+    frame = study(n=[10, 25], censoring=["Complete()", "HybridTypeII(time=1.25, failures=8)"], baseline=False)
+    text = table(frame, rows=["shape", "estimator"], columns="n", format="latex")
+    assert "(part" not in text
+    panels = text.split(r"\multicolumn{3}{@{}l}{")[1:]
+    assert len(panels) == 4 and all(panel.count("MLE") == 1 for panel in panels)
+    assert panels[1].startswith("censoring Complete, shape = 1.2}")
+    assert "Lindley, SquaredError & $\\mathbf{0.1440(14)}$" in panels[1]  # 1.2^2 / 10

@@ -32,6 +32,22 @@ class Crosstab:
     row_headings: list[Heading]
     column_headings: list[Heading]
     entries: list[list[Entry | None]]
+    panels: Sequence[str] = ()  # for each row, the title that it stands under, if there are such
+
+    def in_panels(self) -> "Crosstab":
+        """Return a narrower table, whose outer row headings are titles above their rows."""
+        *outer, inner = self.row_keys
+        titles = [
+            ", ".join(
+                label if key == _PARAMETERS else describe(key, label)
+                for key, label in zip(outer, heading, strict=False)
+                if label
+            )
+            for heading in self.row_headings
+        ]
+        return replace(
+            self, row_keys=[inner], row_headings=[each[-1:] for each in self.row_headings], panels=titles
+        )
 
     def split(self, widths: Sequence[float], room: float) -> Iterator["Crosstab"]:
         """Split into the fewest grids whose columns fit the room. One column is never split."""

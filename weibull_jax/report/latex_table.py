@@ -9,7 +9,7 @@ from weibull_jax.report.text import fold, latex
 _PAGE_WIDTH = 81
 _PAGE_LINES = 48
 _COLUMN_GAP = 1.9
-_WIDEST_STUB = 38
+_WIDEST_STUB, _WIDEST_TITLE = 38, 64
 # LaTeX stops with an error when too many floats wait for a page.
 _MOST_WAITING_FLOATS = 12
 _SIZE = r"\footnotesize\setlength{\tabcolsep}{4pt}"
@@ -23,7 +23,8 @@ def latex_document(tables: list[ResultTable], opening: str = "") -> str:
 def latex_tables(tables: list[ResultTable]) -> str:
     blocks = []
     for table in tables:
-        parts = _parts(table.grid)
+        layouts = [table.grid, table.grid.in_panels()] if table.grid.block_starts() else [table.grid]
+        parts = min(map(_parts, layouts), key=len)
         for number, part in enumerate(parts, start=1):
             title = table.title + (f" (part {number} of {len(parts)})" if len(parts) > 1 else "")
             notes = [CONCISE_KEY, *table.notes] if number == len(parts) else []
@@ -100,12 +101,20 @@ def _header(grid: Crosstab) -> list[str]:
 
 
 def _body(grid: Crosstab) -> list[str]:
-    starts = grid.block_starts()
-    return [
-        ("\\addlinespace\n" if row in starts else "")
-        + _line([*(_stacked(label, _WIDEST_STUB, "l") for label in stub), *map(_entry, entries)])
-        for row, (stub, entries) in enumerate(zip(grid.stubs(), grid.entries, strict=True))
-    ]
+    starts, lines = grid.block_starts(), []
+    stubs = grid.row_headings if grid.panels else grid.stubs()
+    for row, (stub, entries) in enumerate(zip(stubs, grid.entries, strict=True)):
+        if grid.panels and (row == 0 or grid.panels[row] != grid.panels[row - 1]):
+            title = _stacked(grid.panels[row], _WIDEST_TITLE, "l")
+            # The star keeps a long table from ending its page here.
+            lines.append(
+                "\\addlinespace\n" * (row > 0)
+                + _line([rf"\multicolumn{{{1 + len(entries)}}}{{@{{}}l}}{{{title}}}"])
+                + "*"
+            )
+        cells = [*(_stacked(label, _WIDEST_STUB, "l") for label in stub), *map(_entry, entries)]
+        lines.append("\\addlinespace\n" * (row in starts) + _line(cells))
+    return lines
 
 
 def _line(cells: list[str]) -> str:

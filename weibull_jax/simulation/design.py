@@ -138,6 +138,11 @@ class Cell(Module):
     def truth(self) -> Point:
         return self.family.at(self.parameters)
 
+    def unpadded(self) -> "Cell":
+        """Return a padded cell, or a batch of them with one n, in n rows."""
+        (n,) = np.unique(self.n)
+        return self._with(n=None, rows=int(n))
+
     def observe(self, stream: Stream, smooth: bool = False) -> Observed:
         return self.seen_under(self.censoring, self.truth, stream, smooth)
 

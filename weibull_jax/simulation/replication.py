@@ -53,11 +53,16 @@ class Replication:
         self._cell, needs = cell, frozenset().union(*(rule.needs for rule in estimators))
         kinds = [self._summary(rule) for rule in estimators if asks_mle or "likelihood" in rule.needs]
         self._kinds = sorted(set(kinds), key=repr)
+        data = None
+        if "data" in needs and cell.n is not None:  # drawn apart, so that all else can share its programs
+            data, needs = lifetimes(cell.unpadded(), index, root=root), needs - {"data"}
         wanted = " ".join(sorted(needs & {"data", "ordered", "truth"}))
         drawn = _draw(
             cell, index, root=root, kinds=self._kinds, wanted=wanted, min_failures=min_failures, smooth=smooth
         )
         self._summaries, self._case = drawn.summaries, drawn.case._replace(level=level)
+        if data is not None:
+            self._case = self._case._replace(data=data)
         if "repetition" in needs:
             self._case = self._case._replace(repetition=SamePlan(cell))
         self._stream, self._cause, self.log_probability = drawn.stream, drawn.cause, drawn.log_probability

@@ -124,9 +124,16 @@ class Plan:
             )._with(family=families[design.family])
             for design, _ in series
         ]
+        # A user's function sees no padding, so a batch that feeds one must have a single n.
+        by_size = any("data" in rule.needs for rule in self.settings.estimators)
         groups = []
         for same in grouped(
-            range(len(cells)), lambda i: (jax.tree.structure(cells[i]), cells[i].censoring.intervals)
+            range(len(cells)),
+            lambda i: (
+                jax.tree.structure(cells[i]),
+                cells[i].censoring.intervals,
+                by_size and series[i].design.n,
+            ),
         ):
             places = np.concatenate([series[i].places for i in same])
             copies = np.repeat(np.arange(len(same)), [len(series[i].places) for i in same])
@@ -141,8 +148,6 @@ class Plan:
         """Return the rows that each n of this family is padded to."""
         own = [each for each in self.settings.grid.series if each.design.family == family]
         sizes = sorted({each.design.n for each in own})
-        if any("data" in rule.needs for rule in self.settings.estimators):  # users' functions see no padding
-            return dict.fromkeys(sizes)
         replications = sum(len(each.places) for each in own) * self.settings.replications // len(sizes)
         fitted = [family, *(rule.family for rule in self.settings.estimators if rule.family)]
         compiling = _SECONDS_TO_COMPILE * (1 if all(each.row_cost == 1 for each in fitted) else 5)
