@@ -163,3 +163,14 @@ def test_only_a_weibull_merges_close_times():
 def test_refusals(options, message):
     with pytest.raises(wj.InputError, match=message):
         wj.fit(TIME, **options)
+
+
+@pytest.mark.slow
+def test_targets_that_share_a_program_get_the_bounds_that_each_gets_alone():
+    family, data = wj.families.LogNormal(), wj.Lifetimes(TIME)
+    targets = [wj.Parameter("mu"), wj.Survival(float(np.median(TIME))), lambda sigma: sigma - 1]
+    together = wj.fit(data, family=family, method=wj.MLE(), target=targets).frame
+    alone = [wj.mle(data, family=family).interval(target) for target in targets]
+    np.testing.assert_allclose(
+        together[["lower", "upper"]], [(each.lower, each.upper) for each in alone], rtol=1e-9
+    )

@@ -14,7 +14,7 @@ from weibull_jax.inference.delta_method import covariance_steps, link_se
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Case, Inference, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question, answered
-from weibull_jax.model.any_target import shared_form
+from weibull_jax.model.any_target import among, shared_form
 from weibull_jax.model.status import if_valued, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import one_of, real, whole
@@ -159,7 +159,7 @@ class MaximumLikelihood(Inference):
         return if_valued(self.cause, self.likelihood.maximum.value(name))
 
     def _answers(self, questions: Sequence[Question]) -> list[Any]:
-        shared = _Shared(self)
+        shared = _Shared(self, questions)
         return answered(questions, lambda target: _Marginal(shared, target))
 
     def __repr__(self) -> str:
@@ -169,8 +169,9 @@ class MaximumLikelihood(Inference):
 class _Shared:
     """The work that all targets share, done when the first needs it."""
 
-    def __init__(self, fit: MaximumLikelihood) -> None:
+    def __init__(self, fit: MaximumLikelihood, questions: Sequence[Question]) -> None:
         self.fit, self.transform = fit, fit.likelihood.parameterisation("quick")
+        self.bounded = [each.target for each in questions if isinstance(each, AskInterval)]
 
     @cached_property
     def steps(self) -> list[Coordinates]:
@@ -192,7 +193,8 @@ class _Marginal:
 
     def interval(self, level: Real, kind: str) -> Interval:
         if kind == "likelihood-ratio":
-            return _likelihood_ratio(self.likelihood, target=self.target, level=level)
+            target = among(self.target, self.shared.bounded, self.likelihood.maximum)
+            return _likelihood_ratio(self.likelihood, target=target, level=level)
         own = self.likelihood.cause, self.shared.transform, self.shared.steps
         if kind in BOOTSTRAPS:
             target = shared_form(self.target, self.likelihood.maximum)

@@ -1,12 +1,13 @@
-"""A Weibull's built-in targets as one kind, for searches that are slow to compile."""
+"""Several targets as one kind, for searches that are slow to compile."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Hazard, MeanLife, Quantile, Scale, Shape, Survival, Target, Theta
@@ -69,6 +70,40 @@ class AnyTarget(Target):
 
     def _is(self, kind: type) -> Real:
         return self.choice == _KINDS.index(kind)
+
+
+class OneOf(Target):
+    """The one of `targets` that `choice` numbers. It offers what a likelihood-ratio search needs."""
+
+    targets: list[Target]
+    choice: Real
+
+    def link(self, point: Point) -> Real:
+        return self._chosen(lambda target: target.link(point))
+
+    def at(self, point: Point) -> Real:
+        return self._chosen(lambda target: target.at(point))
+
+    def from_link(self, z: Real) -> Real:
+        return self._chosen(lambda target: target.from_link(z))
+
+    def overflows(self, value: Real) -> Real:
+        return self._chosen(lambda target: target.overflows(value))
+
+    @property
+    def may_be_zero(self) -> Real:
+        return self._chosen(lambda target: target.may_be_zero)
+
+    def _chosen(self, f: Callable[[Target], Real]) -> Real:
+        return jax.lax.switch(self.choice.astype(jnp.int32), [partial(f, each) for each in self.targets])
+
+
+def among(target: Target, targets: Sequence[Target], point: Point) -> Target:
+    """Return one of the targets in a form that they all share, unless a program for each would repay."""
+    lanes = current_lanes()
+    if isinstance(point, WeibullPoint) or len(targets) < 2 or (lanes and lanes.is_long_run):
+        return target
+    return OneOf(list(targets), np.float64([id(each) for each in targets].index(id(target))))
 
 
 def as_any(target: Target, point: Point) -> Target:

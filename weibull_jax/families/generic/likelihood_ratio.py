@@ -41,7 +41,7 @@ def likelihood_ratio_bounds(likelihood: RowMaximum, target: Target, drop: Real) 
     still, aim, depth = jax.lax.stop_gradient((likelihood, target, drop))
     transform, score = still.transform, jnp.sqrt(2 * depth)
     centre, se = aim.link(transform.base), link_se(transform, covariance_steps(still), aim)
-    furthest = _FURTHEST if aim.may_be_zero else jnp.minimum(_FURTHEST, _FURTHEST_LOG / se)
+    furthest = jnp.where(aim.may_be_zero, _FURTHEST, jnp.minimum(_FURTHEST, _FURTHEST_LOG / se))
     hopeless = ~(has_value(still.cause) & (se > 0) & jnp.isfinite(centre))
 
     def end(side: Real) -> Real:
