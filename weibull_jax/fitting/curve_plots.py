@@ -103,7 +103,7 @@ def _finish_axes(ax: Axes, kind: str, paper: Paper) -> None:
     ax.grid(True, which="both" if kind == "probability" else "major", color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
     if kind == "survival":
-        reaches = [np.max(line.get_xdata()) for line in ax.lines if np.size(line.get_xdata())]
+        reaches = [np.asarray(line.get_xdata()).max() for line in ax.lines if np.size(line.get_xdata())]
         if reaches and max(reaches) > 30 * min(reaches):  # or the short-lived groups would be slivers
             ax.set_xscale("log", nonpositive="mask")
         low = max(ax.dataLim.y0, 0.0) if ax.lines and ax.dataLim.y0 < 1 else 0.0

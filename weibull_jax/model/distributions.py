@@ -266,10 +266,10 @@ class Normal(Distribution):
         low, high = (
             None if end is None else (end - self.mu) / self.sigma for end in (bounds.low, bounds.high)
         )
-        if low is None or high is None:
-            kept = 0.0 if bounds.is_free else log_ndtr(high if low is None else -low)
+        if low is None:
+            kept = 0.0 if high is None else log_ndtr(high)
         else:
-            kept = jnp.log(ndtr(high) - ndtr(low))
+            kept = log_ndtr(-low) if high is None else jnp.log(ndtr(high) - ndtr(low))
         return -0.5 * ((x - self.mu) / self.sigma) ** 2 - jnp.log(self.sigma * math.sqrt(2 * math.pi)) - kept
 
 

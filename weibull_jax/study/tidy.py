@@ -31,7 +31,7 @@ def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
     shape = len(settings.grid), len(rules), len(settings.targets), len(settings.measures)
 
     def along(axis: int, values: Any) -> np.ndarray:
-        return np.expand_dims(values, [other for other in range(4) if other != axis])
+        return np.expand_dims(values, tuple(other for other in range(4) if other != axis))
 
     def labels(axis: int, terms: list[Any]) -> np.ndarray:
         return along(axis, np.array(["" if term is None else str(term) for term in terms], dtype=object))

@@ -68,7 +68,7 @@ def frame_table(source: Any, options: Options) -> Table:
         kept = kept[~empty]
         for column in columns:
             column.cells = column.cells[kept]
-        table.notes.append(f"Skipped {counted(empty.sum(), 'empty row')}.")
+        table.notes.append(f"Skipped {counted(int(empty.sum()), 'empty row')}.")
     return table
 
 
