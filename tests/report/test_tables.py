@@ -110,3 +110,14 @@ def test_a_wide_latex_table_has_panels_before_it_has_parts():
     assert len(panels) == 4 and all(panel.count("MLE") == 1 for panel in panels)
     assert panels[1].startswith("censoring Complete, shape = 1.2}")
     assert "Lindley, SquaredError & $\\mathbf{0.1440(14)}$" in panels[1]  # 1.2^2 / 10
+
+
+def test_a_wide_table_is_split_between_estimators():
+    frame = study(n=[10], shape=[0.8], measures=["bias", "mse", "mae", "rmse"])
+    text = table(frame, rows="n", columns=["estimator", "measure"], format="latex")
+    assert text.count(r"\multicolumn{4}{c}") == 3 == text.count("(part ")
+
+
+def test_a_measure_that_does_not_apply_is_named():
+    frame = contest([0.9, np.nan], measure="coverage", note=["", "does not apply to this method"])
+    assert "B: coverage does not apply to this method." in table(frame)

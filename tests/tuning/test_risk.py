@@ -198,3 +198,13 @@ def test_a_derivative_that_the_loss_would_bias_is_refused(derivative, loss, mess
 
     with pytest.raises(wj.InputError, match=message):
         jax.eval_shape(derivative(simulated), 1.5)
+
+
+@pytest.mark.parametrize(("name", "target"), [("rate", wj.Rate()), ("theta", wj.Theta())])
+def test_a_design_keeps_the_size_that_it_was_given_while_its_shape_is_drawn(name, target):
+    def mean_truth(size):
+        design, truths = wj.Design(20, 1.5, **{name: size}), wj.Independent(shape=wj.Uniform(1, 3))
+        options = {"truths": truths, "key": jax.random.key(0), "replications": 20}
+        return wj.bayes_risk(wj.Estimator(wj.MLE()), design, target, lambda _, truth: truth, **options)
+
+    np.testing.assert_allclose(jax.value_and_grad(mean_truth)(3.0), [3.0, 1.0], rtol=1e-12)

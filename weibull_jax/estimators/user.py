@@ -96,10 +96,13 @@ class FunctionMethod(SampleMethod):
         given = ["scale" if space.is_weibull and name in ("theta", "rate") else name for name in result]
         if sorted(given) != sorted(space.free):
             unknown = [name for name in given if name not in space.names]
-            advice = suggestion(unknown[0], space.free) if unknown else ""
+            if unknown:
+                advice = suggestion(unknown[0], space.free)
+            else:
+                advice = "Leave out those that are known." if set(given) & set(known) else _RESULTS
             raise InputError(
                 f"the estimator {self._located} returned ({', '.join(result)}), but the free parameters of "
-                f"{space.family} are ({', '.join(space.free)}). {advice} {_RESULTS}".replace("  ", " ")
+                f"{space.family} are ({', '.join(space.free)}). {advice}"
             )
 
     @property

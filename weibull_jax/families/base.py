@@ -17,11 +17,15 @@ from weibull_jax.numerics.checks import by_precision, is_traced, real
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.hazard_rule import LOG_HAZARDS, log_mean_of
+from weibull_jax.numerics.hazard_rule import LOG_HAZARDS, log_moment_of
 from weibull_jax.numerics.pytrees import Real, Spec
 from weibull_jax.numerics.roots import rising_roots
 
 Values = Mapping[str, Real]
+
+
+def _log_reach() -> float:
+    return by_precision(690.0, 80.0)
 
 
 class BaseFamily(Spec):
@@ -54,7 +58,7 @@ class BaseFamily(Spec):
         return rising_roots(
             lambda y: self.log_cumulative_hazard(y, p) - log_cumulative_hazard,
             start,
-            by_precision(690.0, 80.0),
+            _log_reach(),
         )
 
     def log_mean(self, p: Values) -> Real:
@@ -71,9 +75,8 @@ class BaseFamily(Spec):
     def _log_mean(self, p: Values, order: int, count: int) -> Real:
         each = {name: jnp.asarray(value)[..., None] for name, value in p.items()}
         highest = np.inf if self.trusted_hazards is None else 1.3 * self.trusted_hazards[1]
-        return log_mean_of(
-            order * self.log_time(jnp.asarray(LOG_HAZARDS - np.log(count), float), each), highest
-        )
+        log_times = self.log_time(jnp.asarray(LOG_HAZARDS - np.log(count), float), each)
+        return log_moment_of(log_times, order, _log_reach(), highest)
 
     @property
     def nesting(self) -> tuple[str, ...]:

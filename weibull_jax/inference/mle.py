@@ -15,7 +15,7 @@ from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Case, Inference, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question, answered
 from weibull_jax.model.any_target import among, shared_form
-from weibull_jax.model.status import if_valued, worst
+from weibull_jax.model.status import Cause, cause_if, has_value, if_valued, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import one_of, real, whole
 from weibull_jax.numerics.derivatives import Coordinates, with_slope
@@ -237,4 +237,5 @@ def _wald(
 def _likelihood_ratio(likelihood: Likelihood, *, target: Target, level: Real) -> Interval:
     ends = likelihood.ratio_bounds(target, 0.5 * ndtri(0.5 + 0.5 * level) ** 2)
     cause = worst(likelihood.cause, overflow(target, target.at(likelihood.maximum)))
+    cause = worst(cause, cause_if(has_value(cause) & jnp.isnan(ends).any(), Cause.NOT_CONVERGED))
     return Interval.of(cause, target.from_link(ends[0]), target.from_link(ends[1]))

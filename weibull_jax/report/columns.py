@@ -14,5 +14,6 @@ TEXT_COLUMNS = ("censoring", "method", "prior", "loss", "target", "measure", "no
 NOTE_SEPARATOR = "; "
 # A row whose note holds this phrase is flagged, and never marked as best or tied.
 FEW_CARRY = "a few replications carry this measure"
+NOT_APPLICABLE = "does not apply to this method"
 SET_ASIDE = "undefined (set aside: fewer than min_failures)"  # follows their number
 INFINITE_MOMENT = "the posterior moment is infinite in theory, so this is the value of the posterior's bulk"

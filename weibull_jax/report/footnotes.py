@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from weibull_jax.report.columns import FEW_CARRY, INFINITE_MOMENT, NOTE_SEPARATOR
+from weibull_jax.report.columns import FEW_CARRY, INFINITE_MOMENT, NOT_APPLICABLE, NOTE_SEPARATOR
 from weibull_jax.report.ranking import CONTEST
 
 FAILED, WARNED, CARRIED = "f", "w", "!"
@@ -81,9 +81,11 @@ def _infinite_moments(rows: pd.DataFrame) -> list[str]:
 def _remarks(rows: pd.DataFrame) -> list[str]:
     noted = rows[(rows["failed"] == 0) & (rows["warned"] == 0) & (rows["note"] != "")]
     names_by_phrase = defaultdict(list)
-    for name, note in noted[["estimator", "note"]].drop_duplicates().itertuples(index=False):
+    for name, measure, note in (
+        noted[["estimator", "measure", "note"]].drop_duplicates().itertuples(index=False)
+    ):
         for phrase in _phrases(note):
-            names_by_phrase[phrase].append(name)
+            names_by_phrase[f"{measure} {phrase}" if phrase == NOT_APPLICABLE else phrase].append(name)
     remarks = [f"{listed(names)}: {phrase}." for phrase, names in names_by_phrase.items()]
     return [f"Notes. {_bounded(remarks)}"] if remarks else []
 

@@ -50,13 +50,15 @@ class Crosstab:
         )
 
     def split(self, widths: Sequence[float], room: float) -> Iterator["Crosstab"]:
-        """Split into the fewest grids whose columns fit the room. One column is never split."""
-        start = 0
-        for end in range(1, len(widths) + 1):
-            if end == len(widths) or sum(widths[start : end + 1]) > room:
-                entries = [row[start:end] for row in self.entries]
-                yield replace(self, column_headings=self.column_headings[start:end], entries=entries)
-                start = end
+        """Split into tables that fit the room, keeping together what shares an outer heading if it can."""
+        start, outer = 0, [heading[:-1] for heading in self.column_headings]
+        while start < len(widths):
+            fitting = [end for end in range(start + 1, len(widths) + 1) if sum(widths[start:end]) <= room]
+            whole = [end for end in fitting if end == len(widths) or outer[end] != outer[end - 1]]
+            end = max(whole or fitting, default=start + 1)
+            entries = [row[start:end] for row in self.entries]
+            yield replace(self, column_headings=self.column_headings[start:end], entries=entries)
+            start = end
 
     def stubs(self) -> list[Heading]:
         """Return the row headings, with outer labels left blank where they repeat the row above."""

@@ -48,6 +48,7 @@ class Design(Module):
     family: BaseFamily
     parameters: dict[str, Real]
     censoring: Censoring
+    size_name: str = static()  # which of scale, theta and rate a Weibull was given
 
     def __init__(
         self,
@@ -70,10 +71,12 @@ class Design(Module):
         for name in given.keys() & (parameters or {}).keys():
             raise InputError(f"the {name} is given twice, by itself and in parameters.")
         family, n, censoring = as_family(family), whole(n, "n", 1, MAX_UNITS), as_censoring(censoring)
+        given |= parameters or {}
         self._set(
+            size_name=next((name for name in SIZES if name in given and family.space().is_weibull), "scale"),
             n=n,
             family=family,
-            parameters=true_parameters(family, given | dict(parameters or {})),
+            parameters=true_parameters(family, given),
             censoring=censoring,
         )
         censoring.for_size(n)
@@ -95,6 +98,15 @@ class Design(Module):
         plan = self.censoring.for_size(self.n)
         rows = rows if plan.allows_padding else None
         return Cell(self.family, self.parameters, plan, None if rows is None else self.n, rows or self.n)
+
+    def parameters_as_given(self) -> dict[str, Real]:
+        if self.size_name == "scale":
+            return self.parameters
+        return {"shape": self.shape, self.size_name: self._value(self.size_name)}
+
+    def __repr__(self) -> str:
+        fields = (f"{name}={getattr(self, name)!r}" for name in ("n", "family", "parameters", "censoring"))
+        return f"Design({', '.join(fields)})"
 
     def _value(self, name: str) -> Real:
         self.family.space().check_names((name,), f"design.{name}")

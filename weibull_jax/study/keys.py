@@ -1,5 +1,6 @@
 """Checks on the keys and lists of a study, from a file or from Python."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -42,6 +43,8 @@ def distinct(labels: Iterable[Any]) -> None:
     seen = set()
     for label in labels:
         if label in seen:
-            advice = " Give each function its own name, with def." if "lambda" in str(label) else ""
+            # A function's label is its bare name, and every built-in word has a capital.
+            is_function = re.search(r"(^|\(|, )[a-z_]\w*($|[,)])", str(label))
+            advice = " Give each function its own name, with def." if is_function else ""
             raise InputError(f"{label} appears twice, so its rows could not be told apart.{advice}")
         seen.add(label)

@@ -14,6 +14,7 @@ from weibull_jax.report.columns import (
     FAMILY_COLUMNS,
     FEW_CARRY,
     INFINITE_MOMENT,
+    NOT_APPLICABLE,
     NOTE_SEPARATOR,
     RESULT_COLUMNS,
 )
@@ -80,7 +81,7 @@ def _measured(measure: Measure, plan: Plan, progress: Progress) -> dict[str, np.
         "used": used,
         "failed": failed,
         "warned": np.where(applies, tally.warned, 0).astype(np.int64),
-        "note": np.where(applies, _notes(measure, plan, progress, failed), "does not apply to this method"),
+        "note": np.where(applies, _notes(measure, plan, progress, failed), NOT_APPLICABLE),
     }
     if settings.baseline is not None:
         paired = tallies[PAIRED + measure.tally]

@@ -117,6 +117,8 @@ def bayes_risk(
         0.018
     """
     cell, truths = _cell(estimator, design, target), single_numbers(as_truths(truths, design.family))
+    if truths.names == ("shape",):  # a theta or a rate that was given stays, and the scale follows the shape
+        cell = cell._with(parameters=single_numbers(design.parameters_as_given()))
     result = _risk(cell, truths, *_shared(estimator, target, loss, level, key, replications))
     return result if has_aux else result[0]
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from weibull_jax.families.generic.contour import extreme_points
 from weibull_jax.families.generic.maximum import RowMaximum
 from weibull_jax.inference.delta_method import covariance_steps, first_order_only, link_se
 from weibull_jax.model.status import has_value
@@ -40,9 +41,11 @@ class _Pull(NamedTuple):
 def likelihood_ratio_bounds(likelihood: RowMaximum, target: Target, drop: Real) -> Real:
     still, aim, depth = jax.lax.stop_gradient((likelihood, target, drop))
     transform, score = still.transform, jnp.sqrt(2 * depth)
-    centre, se = aim.link(transform.base), link_se(transform, covariance_steps(still), aim)
+    steps = covariance_steps(still)
+    centre, se = aim.link(transform.base), link_se(transform, steps, aim)
     furthest = jnp.where(aim.may_be_zero, _FURTHEST, jnp.minimum(_FURTHEST, _FURTHEST_LOG / se))
     hopeless = ~(has_value(still.cause) & (se > 0) & jnp.isfinite(centre))
+    witnesses = jax.vmap(lambda x: aim.link(transform.point(tuple(x))))(extreme_points(still, steps, depth))
 
     def end(side: Real) -> Real:
         def distance(x: Coordinates) -> Real:
@@ -68,11 +71,15 @@ def likelihood_ratio_bounds(likelihood: RowMaximum, target: Target, drop: Real) 
             past = transform.point(
                 tuple(x + 0.01 * (x - x0) for x, x0 in zip(top.x, transform.origin, strict=True))
             )
-            is_infinite = (side * aim.link(past) == jnp.inf) & (still.log_likelihood - still(past) < depth)
+            beyond = side * aim.link(past)
+            is_infinite = (beyond == jnp.inf) & (still.log_likelihood - still(past) < depth)
             is_open, reached = is_open | is_infinite, jnp.where(is_infinite, s.goal, reached)
-            steps = jnp.where((fall < -1e-6) | (high - low < 1e-9), _MOST_PULLS, s.steps + 1)
+            pulls = jnp.where((fall < -1e-6) | (high - low < 1e-9), _MOST_PULLS, s.steps + 1)
             x = choose(is_inside | is_top, top.x, s.x)
-            return _Pull(goal, low, high, x, reached / s.goal, force, steps, is_closed, is_open)
+            after = _Pull(goal, low, high, x, reached / s.goal, force, pulls, is_closed, is_open)
+            # On its way to the other end a climb may overshoot and stick there. A gentler pull keeps clear.
+            gentler = s._replace(goal=0.5 * (s.low + s.goal), steps=s.steps + 1)
+            return choose(~is_top & (beyond == -jnp.inf), gentler, after)
 
         zero, no = jnp.zeros_like(se), jnp.asarray(False)
         begin = _Pull(
@@ -95,6 +102,10 @@ def likelihood_ratio_bounds(likelihood: RowMaximum, target: Target, drop: Real) 
         link = target.link(point) + side * se * excess / jnp.where(found.is_closed, found.force, jnp.inf)
         open_end = jnp.where(found.reached > 0.5, side * jnp.inf, link)  # or else the target's own limit
         link = jnp.where(found.is_closed, link, jnp.where(found.is_open, open_end, jnp.nan))
+        # The search is local, and a mean may leap to infinity elsewhere within the region.
+        seen = jnp.nanmax(side * witnesses)
+        is_passed = seen > side * link + by_precision(1e-3, 5e-2) * se
+        link = jnp.where(seen == jnp.inf, side * jnp.inf, jnp.where(is_passed, jnp.nan, link))
         return jnp.where(se == 0, target.link(likelihood.maximum), link)
 
     return jax.vmap(end)(floats([-1.0, 1.0]))
