@@ -174,3 +174,18 @@ def test_cdf_counts_the_mass_at_the_value():
     found = wj.posterior(plain(TEN), wj.Reference()).cdf(lambda shape: jnp.maximum(shape, 1.2), 1.2)
     assert found.status == "unreliable"
     assert abs(found.value - ShapeMarginal(TEN).cdf(1.2)) < found.error < 0.05
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        lambda shape, scale: -jnp.log(shape) - jnp.log(scale),
+        lambda shape, scale: jnp.log(1 / (shape * scale)),
+        lambda shape, scale: jnp.log(3 * scale**-1 / jnp.sqrt(shape**2)),
+    ],
+)
+def test_a_power_of_the_scale_holds_where_the_scale_underflows(prior):
+    data = wj.Lifetimes([12.0, 25, 31, 44, 58, 61, 61, 61, 61, 61], np.arange(10) < 6)
+    found, expected = (wj.posterior(data, each).estimate(wj.Shape()) for each in (prior, wj.Reference()))
+    assert found.status == "ok"
+    np.testing.assert_allclose(found.value, expected.value, rtol=1e-6)

@@ -1,13 +1,14 @@
 """One member of a family: all that targets, priors and plans may ask of a distribution of lifetimes."""
 
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Module, Real, function_name
+from weibull_jax.numerics.user_function import UserFunction
+from weibull_jax.numerics.vectorised import call_vectorised
 
 
 class Point(Module):
@@ -23,6 +24,10 @@ class Point(Module):
 
     def log_value(self, name: str) -> Real:
         return jnp.log(self.value(name))
+
+    def held_log(self, name: str) -> Real:
+        """Return a parameter's log if that is held, and so stays ordinary where the parameter overflows."""
+        return None
 
     def named(self) -> dict[str, Real]:
         """Return the parameters, as users are handed them."""
@@ -50,9 +55,10 @@ class Point(Module):
     def log_mean(self) -> Real:
         raise NotImplementedError
 
-    def call(self, function: Callable[..., Real], names: tuple[str, ...]) -> Real:
+    def call(self, function: UserFunction, names: tuple[str, ...]) -> Real:
         """Call a user's function of the parameters that it names, at every distribution held here."""
-        return jnp.broadcast_arrays(self.zeros, function(*map(self.value, names)))[1]
+        result = call_vectorised(function, list(map(self.value, names)), list(map(self.held_log, names)))
+        return jnp.broadcast_arrays(self.zeros, result)[1]
 
 
 def argument_names(

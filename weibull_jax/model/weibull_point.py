@@ -58,6 +58,9 @@ class WeibullPoint(Point):
     def log_value(self, name: str) -> Real:
         return -self.log_theta if name == "rate" else getattr(self, f"log_{name}")
 
+    def held_log(self, name: str) -> Real:
+        return self.log_value(name)
+
     def named(self) -> dict[str, Real]:
         log_age = jnp.asarray(self.log_age)
         whole = self._with(

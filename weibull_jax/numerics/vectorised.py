@@ -4,7 +4,9 @@ On a CPU, XLA calls the C library for each float64 logarithm and power, and a li
 the log of a value is carried along wherever it is known. That also keeps the digits of 1 - exp(-x).
 """
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -58,13 +60,19 @@ class _Run:
         if not all(is_float(v) and not v.aval.shape for v in equation.invars):
             return applied(equation, inputs)
         literals = [getattr(v, "val", None) for v in equation.invars]
+        if name in ("mul", "div"):
+            for x, literal in zip(inputs, literals, strict=True):
+                if literal is not None and literal > 0:
+                    self.note(x, partial(math.log, literal))
+        if name == "integer_pow":
+            inputs, literals = [*inputs, equation.params["y"]], [*literals, equation.params["y"]]
         if (found := self._through_logs(name, inputs, literals)) is not None:
             return [found]
         # A constant exponent may be a whole number, under which the base may be negative.
         is_whole = name == "pow" and literals[1] is not None and literals[1] % 1 == 0
         if name in _REPLACEMENTS and not is_whole:
             return [_REPLACEMENTS[name](*(jnp.asarray(x, float) for x in inputs))]
-        return applied(equation, inputs)
+        return applied(equation, inputs[: len(equation.invars)])
 
     def _through_logs(self, name: str, inputs: list[Any], literals: list[Any]) -> Real:
         first, second = (inputs + [None] * 2)[:2]
@@ -87,6 +95,10 @@ class _Run:
                 at_zero = jnp.where(second > 0, -jnp.inf, jnp.inf)
                 exponent = jnp.where(own == -jnp.inf, at_zero, second * jnp.where(own == -jnp.inf, 0.0, own))
                 return self.note(jnp.exp(exponent), lambda: exponent)
+            case "integer_pow" if a and is_positive:
+                return self.note(first**second, lambda: second * a())
+            case "sqrt" if a and is_positive:
+                return self.note(jnp.sqrt(first), lambda: 0.5 * a())
             case "mul" if a and b and is_positive and is_too:
                 return self.note(first * second, lambda: a() + b())
             case "div" if a and b and is_positive and is_too:

@@ -36,6 +36,9 @@ class FamilyPoint(Point):
     def log_value(self, name: str) -> Real:
         return log_of(self.values, name) if name in self.values else super().log_value(name)
 
+    def held_log(self, name: str) -> Real:
+        return self.values.get(f"log {name}")
+
     def named(self) -> dict[str, Real]:
         return {name: self.values[name] + self.zeros for name in self.family.names}
 
