@@ -57,7 +57,8 @@ class Point(Module):
 
     def call(self, function: UserFunction, names: tuple[str, ...]) -> Real:
         """Call a user's function of the parameters that it names, at every distribution held here."""
-        result = call_vectorised(function, list(map(self.value, names)), list(map(self.held_log, names)))
+        values, logs = list(map(self.value, names)), list(map(self.held_log, names))
+        result = call_vectorised(function, values, logs, only_logs=True)
         return jnp.broadcast_arrays(self.zeros, result)[1]
 
 

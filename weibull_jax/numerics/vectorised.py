@@ -27,14 +27,19 @@ _REPLACEMENTS: dict[str, Callable[..., Real]] = {
 }
 
 
-def call_vectorised(function: UserFunction, values: Sequence[Real], logs: Sequence[Real]) -> Real:
-    """Call it element by element. `logs` has the log of each positive value, and None for the rest."""
+def call_vectorised(
+    function: UserFunction, values: Sequence[Real], logs: Sequence[Real], *, only_logs: bool = False
+) -> Real:
+    """Call it element by element. `logs` has the log of each positive value, and None for the rest.
+
+    With `only_logs` the other operations stay JAX's own, which serve infinite arguments too.
+    """
     if function.code.program is None:
         return function(*values)
     known = [i for i, each in enumerate(logs) if each is not None]
 
     def scalar(*numbers: Real) -> Real:
-        run = _Run()
+        run = _Run({} if only_logs else _REPLACEMENTS)
         for i, each in zip(known, numbers[len(values) :], strict=True):
             run.note(numbers[i], lambda each=each: each)  # type: ignore[misc]
         return evaluated(function.code.program, function.constants, numbers[: len(values)], run.apply)[0]
@@ -45,7 +50,8 @@ def call_vectorised(function: UserFunction, values: Sequence[Real], logs: Sequen
 class _Run:
     """One evaluation. A log is computed only when it is asked for."""
 
-    def __init__(self) -> None:
+    def __init__(self, replacements: dict[str, Callable[..., Real]]) -> None:
+        self._replacements = replacements
         self._logs: dict[int, tuple[Real, Callable[[], Real], bool]] = {}
 
     def note(self, value: Real, its_log: Callable[[], Real], is_positive: bool = True) -> Real:
@@ -70,8 +76,8 @@ class _Run:
             return [found]
         # A constant exponent may be a whole number, under which the base may be negative.
         is_whole = name == "pow" and literals[1] is not None and literals[1] % 1 == 0
-        if name in _REPLACEMENTS and not is_whole:
-            return [_REPLACEMENTS[name](*(jnp.asarray(x, float) for x in inputs))]
+        if name in self._replacements and not is_whole:
+            return [self._replacements[name](*(jnp.asarray(x, float) for x in inputs))]
         return applied(equation, inputs[: len(equation.invars)])
 
     def _through_logs(self, name: str, inputs: list[Any], literals: list[Any]) -> Real:
