@@ -34,7 +34,7 @@ from .inference.mcmc.gibbs import Gibbs as Gibbs
 from .inference.method import Posterior as Posterior
 from .inference.mle import MLE as MLE
 from .inference.mle import MaximumLikelihood as MaximumLikelihood
-from .inference.quadrature import Quadrature as Quadrature
+from .inference.quadrature.method import Quadrature as Quadrature
 from .model.distributions import Beta as Beta
 from .model.distributions import Gamma as Gamma
 from .model.distributions import GumbelII as GumbelII

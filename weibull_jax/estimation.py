@@ -20,7 +20,7 @@ from weibull_jax.inference.method import Case, DataKind, Method, Posterior
 from weibull_jax.inference.mle import MLE, MaximumLikelihood
 from weibull_jax.inference.own_data import OwnData, ordered
 from weibull_jax.inference.posing import posed, target_mle, with_cause
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.inference.questions import Question
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
@@ -28,12 +28,13 @@ from weibull_jax.model.ordered import with_single_failures
 from weibull_jax.model.priors import MadePrior, Prior, as_prior
 from weibull_jax.model.status import worst
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.checks import as_float64, real, single_numbers
+from weibull_jax.numerics.checks import real
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, per_sample
 from weibull_jax.runtime.stages import stage
+from weibull_jax.tracing.inputs import as_float64, single_numbers
 
 
 def mle(

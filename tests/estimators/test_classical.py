@@ -13,7 +13,7 @@ import weibull_jax as wj
 from weibull_jax.estimation import Analysis, known_values
 from weibull_jax.families.user import as_family
 from weibull_jax.inference.questions import AskEstimate
-from weibull_jax.numerics.checks import as_float64
+from weibull_jax.tracing.inputs import as_float64
 from weibull_jax.vocabulary.parser import parse_all
 
 ROOT, KEY, F = Path(__file__).parents[2], jax.random.key(0), wj.families

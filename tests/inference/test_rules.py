@@ -11,7 +11,7 @@ import weibull_jax as wj
 from weibull_jax.families.weibull.likelihood import WeibullLikelihood
 from weibull_jax.families.weibull.rules.adaptive import AdaptiveRule
 from weibull_jax.inference.likelihood import Attempt
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.quadrature.method import Quadrature
 
 COUNT, N = 24, 48
 PLANS = [wj.TypeII(failures=count) for count in (2, 3, 5, 12, 40)] + [wj.TypeI(fraction=0.8)]

@@ -1,5 +1,7 @@
 """Stages, and the cache that keeps them."""
 
+import os
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,10 +9,10 @@ import pytest
 
 import weibull_jax as wj
 from weibull_jax.model.targets import as_target
-from weibull_jax.numerics.checks import as_float64
 from weibull_jax.runtime import cache, stages
 from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.lanes import Lanes, using
+from weibull_jax.tracing.inputs import as_float64
 
 traces = []
 
@@ -83,23 +85,38 @@ def test_a_users_class_is_never_stored(stored):
     assert stored() == []
 
 
-def test_the_cache_keeps_to_its_limit(stored, monkeypatch):
+def test_the_cache_drops_its_oldest_entry_and_no_file_of_anyone_elses(stored, monkeypatch):
     run_afresh(wj.Hazard(3.0))
     (first,) = stored()
+    others = [first.with_name(name) for name in ("thesis.pdf", "0123456789abcdef" * 4)]
+    for file in others:
+        file.write_bytes(b"\x80" * 2 * first.stat().st_size)
+        os.utime(file, (0, 0))
+    os.utime(first, (1, 1))
     monkeypatch.setattr(cache, "MOST_BYTES", 1.6 * first.stat().st_size)
     run_afresh(wj.Survival(3.0))
-    assert len(stored()) == 1
+    assert not first.exists() and all(file.exists() for file in others)
+    assert run_afresh(wj.Survival(3.0))[1] is False
 
 
-def test_the_users_own_cache_settings_stay(stored):
-    before = jax.config.jax_persistent_cache_min_compile_time_secs, jax.config.jax_compilation_cache_dir
-    wj.Study(
-        grid={"n": 5, "shape": 1, "scale": 1}, estimators={"method": "MLE"}, targets="Shape", replications=9
-    ).run()
-    assert (
-        jax.config.jax_persistent_cache_min_compile_time_secs,
-        jax.config.jax_compilation_cache_dir,
-    ) == before
+def test_a_folder_that_others_can_write_is_not_used(stored, capsys):
+    run_afresh(wj.Scale())
+    stored()[0].parent.chmod(0o777)
+    assert run_afresh(wj.Scale()) == (pytest.approx(3), True)
+    assert "others can write" in capsys.readouterr().err
+
+
+def test_entries_are_named_by_the_source_as_it_was_imported(stored, monkeypatch):
+    run_afresh(wj.Scale())
+    cache._environment.cache_clear()
+    monkeypatch.setattr(cache, "_source_digest", lambda: "changed on disk")
+    assert run_afresh(wj.Scale())[1] is False
+
+
+def test_stages_run_if_jax_cannot_store_them(stored, monkeypatch):
+    monkeypatch.setattr(cache, "_CAN_STORE", False)
+    assert run_afresh(wj.Scale())[0] == pytest.approx(3)
+    assert stored() == []
 
 
 def test_a_batch_in_passes_equals_one_sample_at_a_time():

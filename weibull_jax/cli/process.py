@@ -25,4 +25,5 @@ def tune_process() -> None:
     import jax
 
     # Each core already has its thread, so handing a short program to another thread only costs.
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    with suppress(AttributeError):  # a later JAX may drop the option
+        jax.config.update("jax_cpu_enable_async_dispatch", False)

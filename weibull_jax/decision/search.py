@@ -13,11 +13,10 @@ from weibull_jax.decision.minimiser import search_scale
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of
-from weibull_jax.numerics.maximise import choose
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Module, Real, choose
 from weibull_jax.numerics.roots import bisect, crossing, implicit_root
-from weibull_jax.numerics.switches import switches
 from weibull_jax.runtime.stages import may_be_differentiated
+from weibull_jax.tracing.switches import switches
 
 _STEP = 1 / 3
 SCORES = _STEP * np.arange(-16, 17)  # the normal scores at which a posterior gives its quantiles

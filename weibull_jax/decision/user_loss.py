@@ -11,7 +11,7 @@ from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.errors import InputError
 from weibull_jax.model.roughness import Roughness, roughness
 from weibull_jax.numerics.pytrees import Module, Real, function_name, static
-from weibull_jax.numerics.user_function import UserFunction
+from weibull_jax.tracing.user_function import UserFunction
 
 
 class Loss(BaseLoss):

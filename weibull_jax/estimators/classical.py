@@ -20,8 +20,8 @@ from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import by_precision, one_of
 from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, axes, dot
 from weibull_jax.numerics.elementary import expm1, log, log1p
-from weibull_jax.numerics.maximise import Optimum, choose
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.maximise import Optimum
+from weibull_jax.numerics.pytrees import Real, choose, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage

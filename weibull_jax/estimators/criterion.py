@@ -21,8 +21,8 @@ from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.derivatives import Coordinates, Field, Jet
 from weibull_jax.numerics.elementary import log, log1p
-from weibull_jax.numerics.maximise import Optimum, choose, climb, stationary
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.maximise import Optimum, climb, stationary
+from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, where_needed
 from weibull_jax.runtime.stages import may_be_differentiated, stage

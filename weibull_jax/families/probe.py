@@ -15,9 +15,9 @@ from weibull_jax.errors import InputError
 from weibull_jax.model.space import POSITIVE, Ends
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.numerics.user_function import Code, UserFunction
-from weibull_jax.numerics.vectorised import call_vectorised
 from weibull_jax.runtime.stages import on_host, stage
+from weibull_jax.tracing.user_function import Code, UserFunction
+from weibull_jax.tracing.vectorised import call_vectorised
 
 _LOG_AGES = 0.0137 + np.concatenate(
     [np.linspace(-680, -42, 60), np.linspace(-40, 40, 2001), np.linspace(42, 680, 60)]

@@ -18,8 +18,8 @@ from weibull_jax.model.point import argument_names
 from weibull_jax.model.space import POSITIVE, Ends, ParameterSpace
 from weibull_jax.numerics.checks import number
 from weibull_jax.numerics.pytrees import Real, function_name, static
-from weibull_jax.numerics.user_function import UserFunction
-from weibull_jax.numerics.vectorised import call_vectorised
+from weibull_jax.tracing.user_function import UserFunction
+from weibull_jax.tracing.vectorised import call_vectorised
 
 MOST_PARAMETERS = 4
 # A study's grid and results use these for other things, and users' functions ask for the last two.

@@ -10,9 +10,9 @@ import numpy as np
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.model.point import Point
-from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
+from weibull_jax.tracing.inputs import as_float64
 
 _AT_ONCE = 4096
 

@@ -23,10 +23,10 @@ from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.priors import MadePrior, Prior
 from weibull_jax.model.status import Cause, has_value, status_word
 from weibull_jax.model.targets import Shape, Target
-from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.threads import side_by_side
+from weibull_jax.tracing.inputs import as_float64
 
 COLUMNS = "group method prior loss target estimate se risk lower upper status family".split()  # noqa: SIM905
 _NUMBERS = "estimate se risk error lower upper cause interval_cause r_hat ess".split()  # noqa: SIM905

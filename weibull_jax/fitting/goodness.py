@@ -11,11 +11,11 @@ from weibull_jax.fitting.life_table import MOST_STRETCHES, LifeTable, life_table
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import Point
-from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.derivatives import Coordinates
 from weibull_jax.numerics.maximise import climb, remaining_gain
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
+from weibull_jax.tracing.inputs import as_float64
 
 FALSE_ALARM_RATE = 0.05
 FEWEST_FAILURES = 5

@@ -10,7 +10,7 @@ import pandas as pd
 from weibull_jax.families.weibull.condensing import condensed
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.ordered import with_single_failures
-from weibull_jax.numerics.checks import as_float64
+from weibull_jax.tracing.inputs import as_float64
 
 MANY_GROUPS = 200  # from here on, running costs more than compiling
 _MOST_PLAIN_ROWS = 30_000

@@ -16,7 +16,7 @@ from weibull_jax.fitting.curves import Curve, gives_parameters
 from weibull_jax.fitting.family_fit import FamilyFit
 from weibull_jax.fitting.request import Request
 from weibull_jax.inference.mcmc.gibbs import Gibbs
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.targets import Quantile, Target, parameter_target

@@ -8,7 +8,7 @@ from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.weibull.priors import ExtendedJeffreys
 from weibull_jax.inference.mcmc.gibbs import Gibbs
 from weibull_jax.inference.method import Method
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.targets import Target

@@ -24,9 +24,10 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, Outcome, cause_if
 from weibull_jax.model.targets import as_target
-from weibull_jax.numerics.checks import is_traced, one_of, real, single_numbers, whole
+from weibull_jax.numerics.checks import is_traced, one_of, real, whole
 from weibull_jax.numerics.pytrees import Real, Spec, static
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.tracing.inputs import single_numbers
 
 CREDIBLE_KINDS = ("equal-tailed", "hpd")
 MAX_DRAWS = 10_000_000

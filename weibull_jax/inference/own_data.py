@@ -12,8 +12,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.elementary import fast_log
-from weibull_jax.numerics.maximise import choose
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 

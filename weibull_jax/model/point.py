@@ -7,8 +7,8 @@ import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Module, Real, function_name
-from weibull_jax.numerics.user_function import UserFunction
-from weibull_jax.numerics.vectorised import call_vectorised
+from weibull_jax.tracing.user_function import UserFunction
+from weibull_jax.tracing.vectorised import call_vectorised
 
 
 class Point(Module):

@@ -11,11 +11,11 @@ from weibull_jax.model.distributions import Distribution, Flat, as_distribution
 from weibull_jax.model.point import Point, argument_names
 from weibull_jax.model.roughness import roughness
 from weibull_jax.model.status import Cause, cause_if
-from weibull_jax.numerics.checks import single_numbers
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.pytrees import Real, Spec, static
-from weibull_jax.numerics.user_function import UserFunction
 from weibull_jax.runtime.routines import Routine
+from weibull_jax.tracing.inputs import single_numbers
+from weibull_jax.tracing.user_function import UserFunction
 
 FIRST_NAMES = ("shape", "scale", "theta", "rate")  # in labels, which stored studies are compared by
 

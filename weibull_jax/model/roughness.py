@@ -16,9 +16,9 @@ import numpy as np
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import bisect
-from weibull_jax.numerics.switches import may_branch, switches
-from weibull_jax.numerics.user_function import Code, UserFunction
 from weibull_jax.runtime.stages import on_host, stage
+from weibull_jax.tracing.switches import may_branch, switches
+from weibull_jax.tracing.user_function import Code, UserFunction
 
 _TRUTHS = np.array([1.3e-6, 2.3e-3, 0.37, 0.9, 23.0, 1700.0, 3.1e5, 4.7e8])
 _GAPS = np.geomspace(1e-5, 0.6, 60)

@@ -14,7 +14,7 @@ from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.elementary import guarded_exp
 from weibull_jax.numerics.pytrees import Real, Spec, static
-from weibull_jax.numerics.user_function import UserFunction
+from weibull_jax.tracing.user_function import UserFunction
 
 
 class Target(Spec):

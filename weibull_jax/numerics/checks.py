@@ -1,7 +1,7 @@
-"""Checks on the numbers that users pass, and the float64 policy."""
+"""Checks on the numbers that users pass."""
 
 import numbers
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,6 @@ import numpy as np
 
 from weibull_jax.errors import InputError, suggestion
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.numerics.user_function import frozen
-
-T = TypeVar("T")
 
 _DOMAINS: dict[str, tuple[Any, str]] = {
     "finite": (np.isfinite, "a finite number"),
@@ -51,17 +48,6 @@ def number(value: Any, name: str, domain: str = "finite") -> float:
     return float(value)
 
 
-def single_numbers(tree: T) -> T:
-    """Return `tree` in float64, once it is known to hold no array where one number is meant."""
-    for path, leaf in jax.tree.leaves_with_path(tree):
-        name = (
-            getattr(path[-1], "name", getattr(path[-1], "key", "each argument")) if path else "each argument"
-        )
-        if np.ndim(leaf) > (name == "times"):
-            raise InputError(f"{name} must be one number here, not a list of them. Use jax.vmap for several.")
-    return as_float64(tree)
-
-
 def whole(value: Any, name: str, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`."""
     if is_traced(value):
@@ -85,23 +71,6 @@ def one_of(value: object, name: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value.lower() not in choices:
         raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), choices)}")
     return value.lower()
-
-
-def as_float64(tree: T) -> T:
-    """Return `tree` with float64 leaves, and users' functions as they are now. Every input passes here."""
-    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
-        raise RuntimeError(
-            'weibull_jax needs float64: call jax.config.update("jax_enable_x64", True) at start-up.'
-        )
-
-    def convert(leaf: Any) -> Any:
-        if not isinstance(leaf, jax.Array):
-            return np.asarray(leaf, np.float64)
-        if jnp.issubdtype(leaf.dtype, jnp.floating) and leaf.dtype != jnp.float64:
-            raise TypeError(f"Got {leaf.dtype} input: recreate it in float64, or cast it explicitly.")
-        return leaf.astype(jnp.float64)
-
-    return frozen(jax.tree.map(convert, tree))
 
 
 def floats(constant: Any) -> Real:

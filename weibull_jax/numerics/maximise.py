@@ -16,7 +16,7 @@ from weibull_jax.numerics.derivatives import (
     dot,
     moved,
 )
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, choose
 
 _MAX_STEPS = 100
 _FIRST_RADIUS = 2.0
@@ -122,10 +122,6 @@ def stationary(f: Field, x: Coordinates) -> Coordinates:
 def remaining_gain(jet: Jet) -> Real:
     """Return the squared distance to the top, in standard deviations."""
     return _newton_step(jet)[1]
-
-
-def choose(condition: Real, chosen: Any, other: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
 
 
 def _gradient(f: Field) -> Any:

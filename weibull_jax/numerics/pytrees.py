@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 # A Python number, a NumPy array or a JAX array; one type, since JAX swaps them freely.
@@ -98,3 +99,8 @@ def function_name(function: Callable[..., Any]) -> str:
 def stack(modules: Sequence[T]) -> T:
     """Stack pytrees of one structure along a new first axis, on the host."""
     return jax.tree.map(lambda *leaves: np.array(leaves), *modules)
+
+
+def choose(condition: Real, chosen: Any, other: Any) -> Any:
+    """Return `jnp.where` of two pytrees, leaf by leaf."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)

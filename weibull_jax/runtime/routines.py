@@ -11,14 +11,14 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.array_function import ArrayFunction
-from weibull_jax.numerics.explained import explained
-from weibull_jax.numerics.programs import applied, evaluated, is_float
 from weibull_jax.numerics.pytrees import Real, static
-from weibull_jax.numerics.user_function import Code, UserFunction, traced_afresh
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
+from weibull_jax.tracing.array_function import ArrayFunction
+from weibull_jax.tracing.explained import explained
+from weibull_jax.tracing.programs import applied, evaluated, is_float
+from weibull_jax.tracing.user_function import Code, UserFunction, traced_afresh
 
 _OURS, _JAXS = f"{Path(__file__).parents[1]}{os.sep}", f"{Path(jax.__file__).parent}{os.sep}"
 # JAX's primitives and compiled functions whose results jump.

@@ -19,9 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.programs import equations
 from weibull_jax.numerics.pytrees import Module
-from weibull_jax.numerics.user_function import Code, UserFunction
 from weibull_jax.runtime import cache
 from weibull_jax.runtime.compiler import cpu_options
 from weibull_jax.runtime.lanes import (
@@ -35,6 +33,8 @@ from weibull_jax.runtime.lanes import (
     power_of_two,
     using,
 )
+from weibull_jax.tracing.programs import equations
+from weibull_jax.tracing.user_function import Code, UserFunction
 
 P = ParamSpec("P")
 T = TypeVar("T")

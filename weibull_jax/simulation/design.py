@@ -15,7 +15,7 @@ from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed, as_lifetimes
 from weibull_jax.model.point import Point
 from weibull_jax.model.space import SIZES
-from weibull_jax.numerics.checks import is_traced, real, single_numbers, whole
+from weibull_jax.numerics.checks import is_traced, real, whole
 from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
@@ -23,6 +23,7 @@ from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
 from weibull_jax.simulation.plans.single_stage import Complete
 from weibull_jax.simulation.plans.user import as_censoring
 from weibull_jax.simulation.units import Units
+from weibull_jax.tracing.inputs import single_numbers
 
 MAX_REPLICATIONS = 10**15
 

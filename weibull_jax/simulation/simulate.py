@@ -11,7 +11,7 @@ import numpy as np
 from weibull_jax.inference.answers import Estimate
 from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.targets import Target, as_target
-from weibull_jax.numerics.checks import is_traced, single_numbers, whole
+from weibull_jax.numerics.checks import is_traced, whole
 from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
@@ -22,6 +22,7 @@ from weibull_jax.simulation.estimator import Estimator, as_estimator
 from weibull_jax.simulation.kernel import Job, answer_batch
 from weibull_jax.simulation.layout import Layout
 from weibull_jax.simulation.replication import Replication
+from weibull_jax.tracing.inputs import single_numbers
 
 MAX_KEPT_REPLICATIONS = 100_000_000
 

@@ -9,14 +9,12 @@ import jax
 import numpy as np
 
 from weibull_jax.families.base import BaseFamily
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.model.any_target import as_any
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.checks import as_float64
 from weibull_jax.numerics.pytrees import Real, stack
-from weibull_jax.numerics.user_function import frozen
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import stage
 from weibull_jax.simulation.design import Cell
@@ -25,6 +23,8 @@ from weibull_jax.simulation.kernel import Job, grouped
 from weibull_jax.simulation.measures import feature_count
 from weibull_jax.simulation.tallies import Sums, Tally
 from weibull_jax.study.settings import Settings
+from weibull_jax.tracing.inputs import as_float64
+from weibull_jax.tracing.user_function import frozen
 
 T = TypeVar("T")
 

@@ -15,7 +15,7 @@ from weibull_jax.estimators.user import FunctionMethod
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.inference.questions import AskEstimate
 from weibull_jax.model.targets import Quantile, Target, parameter_target
-from weibull_jax.numerics.checks import as_float64, number, one_of, whole
+from weibull_jax.numerics.checks import number, one_of, whole
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Design
@@ -26,6 +26,7 @@ from weibull_jax.simulation.plans.base import MAX_UNITS
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.study.grid import Grid
 from weibull_jax.study.keys import distinct, listed, table
+from weibull_jax.tracing.inputs import as_float64
 from weibull_jax.vocabulary.parser import Plugins, parse_all
 from weibull_jax.vocabulary.probe import check_traceable, fingerprint
 

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from weibull_jax.numerics.maximise import choose
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.tuning.bounds import Values
 from weibull_jax.tuning.objective import Measured
 

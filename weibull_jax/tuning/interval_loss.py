@@ -15,8 +15,8 @@ from weibull_jax.model.roughness import Roughness, roughness
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of, real
 from weibull_jax.numerics.pytrees import Module, Real, function_name, static
-from weibull_jax.numerics.user_function import UserFunction
 from weibull_jax.simulation.estimator import Estimator
+from weibull_jax.tracing.user_function import UserFunction
 
 _ENDS = ("lower", "upper")
 _NAMES = (*_ENDS, "estimate", "truth")

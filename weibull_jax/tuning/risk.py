@@ -14,12 +14,13 @@ from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.priors import Independent
 from weibull_jax.model.status import has_value, worst
 from weibull_jax.model.targets import Target, as_target
-from weibull_jax.numerics.checks import single_numbers, whole
+from weibull_jax.numerics.checks import whole
 from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
 from weibull_jax.simulation.estimator import Estimator, as_estimator
 from weibull_jax.simulation.replication import Replication
+from weibull_jax.tracing.inputs import single_numbers
 from weibull_jax.tuning.expectation import Loop, ReplicatedLoss, mean_loss
 from weibull_jax.tuning.interval_loss import IntervalLoss, as_judging_loss
 from weibull_jax.tuning.smoothness import check_smoothness

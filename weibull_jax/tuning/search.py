@@ -8,9 +8,10 @@ import jax
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.checks import as_float64, whole
+from weibull_jax.numerics.checks import whole
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.tracing.inputs import as_float64
 from weibull_jax.tuning.bounds import Space, Values, named
 from weibull_jax.tuning.convergence import Average, Evaluation, convergence_status
 from weibull_jax.tuning.descent import default_optimiser, descend

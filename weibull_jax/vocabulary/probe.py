@@ -12,8 +12,8 @@ from weibull_jax.model.priors import FunctionPrior
 from weibull_jax.model.targets import FunctionTarget
 from weibull_jax.model.weibull_point import NAMES, WeibullPoint
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.numerics.user_function import frozen
 from weibull_jax.runtime.stages import stage
+from weibull_jax.tracing.user_function import frozen
 
 _POINTS = 2**16
 

@@ -13,7 +13,7 @@ from weibull_jax.inference.asymptotic.laplace import Laplace
 from weibull_jax.inference.asymptotic.lindley import Lindley
 from weibull_jax.inference.mcmc.gibbs import Gibbs
 from weibull_jax.inference.mle import MLE
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.model import distributions, priors, targets
 from weibull_jax.simulation.plans import inspections, progressive, single_stage
 

@@ -10,8 +10,7 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
 from weibull_jax.numerics.derivatives import Coordinates, Field
-from weibull_jax.numerics.maximise import choose
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.numerics.streams import Stream
 
 _ACCEPTANCE = 0.85

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.rules.grid import WeightGrid
-from weibull_jax.inference.rules.quantiles import TargetDistribution
+from weibull_jax.inference.quadrature.grid import WeightGrid
+from weibull_jax.inference.quadrature.quantiles import TargetDistribution
 from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats

@@ -16,8 +16,8 @@ from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates
-from weibull_jax.numerics.maximise import choose, climb, remaining_gain
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.maximise import climb, remaining_gain
+from weibull_jax.numerics.pytrees import Real, choose
 
 _STIFFNESS = 10.0  # of the pull, against the likelihood's own curvature
 _MOST_PULLS = 30

@@ -15,8 +15,8 @@ from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, as_rows, covariance_columns
-from weibull_jax.numerics.maximise import Optimum, choose, climb, stationary
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.maximise import Optimum, climb, stationary
+from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.derivatives import Coordinates, Field, covariance_columns, log_width, moved
-from weibull_jax.numerics.maximise import choose, climb
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.maximise import climb
+from weibull_jax.numerics.pytrees import Real, choose
 
 _MOST_NEWTON_STEPS = 8
 

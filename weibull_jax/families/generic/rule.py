@@ -13,9 +13,9 @@ from weibull_jax.families.generic.maximum import RowMaximum
 from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.families.generic.ridge import follow
 from weibull_jax.families.generic.survey import Survey, log_posterior, surveyed
-from weibull_jax.inference.rules.grid import BULK, DEEP_RIM, WeightGrid
-from weibull_jax.inference.rules.quantiles import TargetDistribution
-from weibull_jax.inference.rules.rule import Nodes, Rule
+from weibull_jax.inference.quadrature.grid import BULK, DEEP_RIM, WeightGrid
+from weibull_jax.inference.quadrature.quantiles import TargetDistribution
+from weibull_jax.inference.quadrature.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Target

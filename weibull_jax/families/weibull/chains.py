@@ -9,8 +9,7 @@ import jax.numpy as jnp
 from weibull_jax.families.weibull.log_posterior import WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.maximise import choose
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.numerics.streams import Stream
 
 # From the likelihood at a shape, an intercept and a jump, to the same two proposed and the log Jacobian.

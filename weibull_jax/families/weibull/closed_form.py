@@ -21,7 +21,7 @@ from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.families.weibull.propriety import propriety
 from weibull_jax.inference.answers import Estimate, named_draws, overflow
 from weibull_jax.inference.method import CREDIBLE_KINDS, DataKind, Method, Posterior
-from weibull_jax.inference.quadrature import ExactPosterior, Quadrature
+from weibull_jax.inference.quadrature.method import ExactPosterior, Quadrature
 from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
@@ -31,9 +31,8 @@ from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import exp_remainder, log_gamma_ratio
-from weibull_jax.numerics.maximise import choose
 from weibull_jax.numerics.panels import cover, panel_nodes
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, choose, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 

@@ -16,9 +16,9 @@ from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.mcmc.diagnostics import effective_size, r_hat
 from weibull_jax.inference.method import CREDIBLE_KINDS, MAX_DRAWS, Method, Posterior
 from weibull_jax.inference.prediction import predicted
-from weibull_jax.inference.quadrature import Quadrature
+from weibull_jax.inference.quadrature.checked import Means
+from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.inference.questions import AskMeans, AskPrediction, Question, answered
-from weibull_jax.inference.rules.checked import Means
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, cause_if, worst

@@ -13,14 +13,14 @@ from weibull_jax.inference.method import DataKind
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import argument_names
-from weibull_jax.numerics.array_function import ArrayFunction
 from weibull_jax.numerics.derivatives import without_gradient
-from weibull_jax.numerics.explained import explained
-from weibull_jax.numerics.programs import decides_on
 from weibull_jax.numerics.pytrees import Module, Real, function_name, static
 from weibull_jax.runtime.lanes import using
 from weibull_jax.simulation.plans.base import Censoring
 from weibull_jax.simulation.units import CENSORING_STREAM, Units
+from weibull_jax.tracing.array_function import ArrayFunction
+from weibull_jax.tracing.explained import explained
+from weibull_jax.tracing.programs import decides_on
 
 
 @dataclass(frozen=True)

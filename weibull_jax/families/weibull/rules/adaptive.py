@@ -15,8 +15,8 @@ from weibull_jax.families.weibull.maximum import WeibullMaximum
 from weibull_jax.families.weibull.propriety import propriety
 from weibull_jax.families.weibull.rules.cuts import CutDistribution
 from weibull_jax.families.weibull.rules.rows import IteratedRule
-from weibull_jax.inference.rules.quantiles import TargetDistribution
-from weibull_jax.inference.rules.rule import Nodes, Rule
+from weibull_jax.inference.quadrature.quantiles import TargetDistribution
+from weibull_jax.inference.quadrature.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.targets import Target

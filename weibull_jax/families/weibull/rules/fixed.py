@@ -15,9 +15,9 @@ from weibull_jax.families.weibull.propriety import propriety
 from weibull_jax.families.weibull.rules import placement
 from weibull_jax.families.weibull.rules.fixed_distribution import FixedDistribution
 from weibull_jax.families.weibull.rules.placement import Peak
-from weibull_jax.inference.rules.grid import BULK, BULK_RIM, DEEP_RIM, WeightGrid, rim
-from weibull_jax.inference.rules.quantiles import TargetDistribution
-from weibull_jax.inference.rules.rule import Nodes, Rule
+from weibull_jax.inference.quadrature.grid import BULK, BULK_RIM, DEEP_RIM, WeightGrid, rim
+from weibull_jax.inference.quadrature.quantiles import TargetDistribution
+from weibull_jax.inference.quadrature.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Shape, Target

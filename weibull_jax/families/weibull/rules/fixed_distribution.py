@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.rules.grid import WeightGrid
-from weibull_jax.inference.rules.quantiles import TargetDistribution, folded_mass
+from weibull_jax.inference.quadrature.grid import WeightGrid
+from weibull_jax.inference.quadrature.quantiles import TargetDistribution, folded_mass
 from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.pytrees import Real

@@ -14,8 +14,7 @@ from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Coordinates, Jet, covariance_columns, with_slope
-from weibull_jax.numerics.maximise import choose
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.numerics.trapezoid import Axis, Bounds
 
 _SURVEY_NODES, _SURVEY_STRETCH, _MOST_SURVEYS = 16, 2.6, 8

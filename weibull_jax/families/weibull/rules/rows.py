@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior, each_row
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.families.weibull.priors import FunctionInIntercept
-from weibull_jax.inference.rules.grid import WeightGrid
+from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.model.status import Cause, cause_if
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import by_precision, floats

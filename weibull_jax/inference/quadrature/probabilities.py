@@ -11,13 +11,13 @@ from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.decision.search import SCORES
 from weibull_jax.inference.answers import Estimate, Interval, Probability, overflow
 from weibull_jax.inference.prediction import predicted
-from weibull_jax.inference.questions import AskPrediction
-from weibull_jax.inference.rules.checked import Checked, checked, reachable
-from weibull_jax.inference.rules.expectations import (
+from weibull_jax.inference.quadrature.checked import Checked, checked, reachable
+from weibull_jax.inference.quadrature.expectations import (
     GradientExpectation,
     SubsetExpectation,
 )
-from weibull_jax.inference.rules.target_values import values_at
+from weibull_jax.inference.quadrature.target_values import values_at
+from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from weibull_jax.decision.expectation import Expectation
 from weibull_jax.decision.minimiser import BayesEstimate, LossFunction, search_scale
-from weibull_jax.inference.rules.grid import WeightGrid
+from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative, with_slope
 from weibull_jax.numerics.elementary import log

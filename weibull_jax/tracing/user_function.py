@@ -17,9 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.explained import explained
-from weibull_jax.numerics.programs import equations, subprograms
 from weibull_jax.numerics.pytrees import Module, Real, function_name, static
+from weibull_jax.tracing.explained import explained
+from weibull_jax.tracing.programs import equations, subprograms
 
 T = TypeVar("T")
 

@@ -4,8 +4,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from weibull_jax.inference.likelihood import Likelihood
-from weibull_jax.inference.rules.grid import WeightGrid
-from weibull_jax.inference.rules.quantiles import TargetDistribution
+from weibull_jax.inference.quadrature.grid import WeightGrid
+from weibull_jax.inference.quadrature.quantiles import TargetDistribution
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import Target

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.numerics.pytrees import Real, static
-from weibull_jax.numerics.user_function import Code, UserFunction, traced_afresh
+from weibull_jax.tracing.user_function import Code, UserFunction, traced_afresh
 
 
 class ArrayCode(Code):

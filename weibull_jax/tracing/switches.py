@@ -10,9 +10,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.numerics.programs import applied, equations, evaluated
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.numerics.user_function import UserFunction
+from weibull_jax.tracing.programs import applied, equations, evaluated
+from weibull_jax.tracing.user_function import UserFunction
 
 _DIFFERENCES = ("lt", "le", "gt", "ge", "lt_to", "le_to", "max", "min")
 _SIGNS = ("abs", "sign", "bitcast_convert_type")  # `signbit` and `copysign` read the bits

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.inference.rules.grid import WeightGrid
+from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision

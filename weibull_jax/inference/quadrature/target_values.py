@@ -7,18 +7,18 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.inference.answers import overflow
-from weibull_jax.inference.rules.expectations import (
+from weibull_jax.inference.quadrature.expectations import (
     Values,
     centre_and_spread,
 )
-from weibull_jax.inference.rules.grid import WeightGrid
+from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.model.any_target import AnyTarget
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import worst
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.numerics.switches import switches
 from weibull_jax.runtime.stages import stage
+from weibull_jax.tracing.switches import switches
 
 
 @stage

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 
 from weibull_jax.numerics.elementary import expm1, log, log1p, log_complement, power, softplus
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
-from weibull_jax.numerics.programs import applied, evaluated, is_float
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.numerics.user_function import UserFunction
+from weibull_jax.tracing.programs import applied, evaluated, is_float
+from weibull_jax.tracing.user_function import UserFunction
 
 _REPLACEMENTS: dict[str, Callable[..., Real]] = {
     "log": log,

@@ -9,13 +9,13 @@ from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.decision.search import minimise_over_quantiles
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.inference.answers import Estimate
-from weibull_jax.inference.rules.checked import Checked, checked, reachable
-from weibull_jax.inference.rules.expectations import (
+from weibull_jax.inference.quadrature.checked import Checked, checked, reachable
+from weibull_jax.inference.quadrature.expectations import (
     GradientExpectation,
     SubsetExpectation,
     Values,
 )
-from weibull_jax.inference.rules.grid import WeightGrid
+from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of, without_gradient
 from weibull_jax.numerics.pytrees import Real

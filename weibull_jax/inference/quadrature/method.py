@@ -12,10 +12,10 @@ from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import named_draws
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.method import CREDIBLE_KINDS, DataKind, Method, Posterior
+from weibull_jax.inference.quadrature.checked import Checked
+from weibull_jax.inference.quadrature.marginal import RuleMarginals
+from weibull_jax.inference.quadrature.rule import Rule
 from weibull_jax.inference.questions import AskEstimate, AskMeans, AskTotal, Question, answered
-from weibull_jax.inference.rules.checked import Checked
-from weibull_jax.inference.rules.marginal import RuleMarginals
-from weibull_jax.inference.rules.rule import Rule
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.numerics.checks import is_traced, one_of, real

@@ -8,14 +8,13 @@ import numpy as np
 from weibull_jax.decision.losses import BaseLoss, QuantileLoss
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.inference.likelihood import Likelihood
-from weibull_jax.inference.questions import AskPrediction
-from weibull_jax.inference.rules.checked import Checked, coarse_total, coordinate_means, total_mass
-from weibull_jax.inference.rules.estimates import rough_estimate, smooth_estimate
-from weibull_jax.inference.rules.expectations import (
+from weibull_jax.inference.quadrature.checked import Checked, coarse_total, coordinate_means, total_mass
+from weibull_jax.inference.quadrature.estimates import rough_estimate, smooth_estimate
+from weibull_jax.inference.quadrature.expectations import (
     Values,
 )
-from weibull_jax.inference.rules.grid import WeightGrid
-from weibull_jax.inference.rules.probabilities import (
+from weibull_jax.inference.quadrature.grid import WeightGrid
+from weibull_jax.inference.quadrature.probabilities import (
     interval_between,
     pinball_risk,
     prediction_interval,
@@ -25,7 +24,8 @@ from weibull_jax.inference.rules.probabilities import (
     quantile_table,
     shortest,
 )
-from weibull_jax.inference.rules.target_values import row_values, target_values
+from weibull_jax.inference.quadrature.target_values import row_values, target_values
+from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.model.any_target import as_any
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import FunctionTarget, Target

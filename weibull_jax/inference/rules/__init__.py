@@ -1,1 +1,0 @@
-"""The two integration rules behind `Quadrature()`: a fixed one, and an adaptive one for what that leaves."""
