@@ -156,6 +156,15 @@ class Cell(Module):
         (n,) = np.unique(self.n)
         return self._with(n=None, rows=int(n))
 
+    def with_scheme_as_data(self, keeps_rows: bool) -> "Cell":
+        """Return the cell in a form that every other scheme of its kind and size shares.
+
+        That adds empty rows to a sample of groups. So `keeps_rows` leaves such a plan as it is.
+        """
+        if keeps_rows and not self.censoring.has_row_for_each_unit:
+            return self
+        return self._with(censoring=self.censoring.as_data(self.rows))
+
     def observe(self, stream: Stream, smooth: bool = False) -> Observed:
         return self.seen_under(self.censoring, self.truth, stream, smooth)
 
@@ -184,7 +193,7 @@ def draw(design: Design, key: Any, replication: Any = 0) -> Lifetimes:
         >>> int(data.failures)
         6
     """
-    cell = without_jumps(single_numbers(as_design(design).cell()))
+    cell = without_jumps(single_numbers(as_design(design).cell())).with_scheme_as_data(keeps_rows=True)
     if not is_traced(replication):
         replication = whole(replication, "replication", 0, MAX_REPLICATIONS)
     return _draw(cell, Stream.from_key(key), jnp.asarray(replication, jnp.uint64))

@@ -73,15 +73,22 @@ class Units(NamedTuple):
             failed * log_share - (self.n - failed) * limit,
         )
 
-    def split_progressive(self, hazards: Real, at_risk: Real, log_limit: Real) -> tuple[Real, Real, Real]:
-        """The same as `split_at`, for successive failures among so many units at risk."""
-        log_hazard = jnp.minimum(self.log_hazard(log_limit), 6.0)
-        limit = jnp.exp(log_hazard)
-        within = hazards <= limit
-        if not self.smooth:
+    def split_progressive(
+        self, hazards: Real, at_risk: Real, log_limits: dict[str, Real]
+    ) -> tuple[Real, dict[str, Real], Real]:
+        """The same as `split_at`, for successive failures among so many units at risk, and named limits."""
+        limits = {name: jnp.exp(jnp.minimum(self.log_hazard(x), 6.0)) for name, x in log_limits.items()}
+        within = {name: hazards <= limit for name, limit in limits.items()}
+        if not self.smooth or not limits:
             return self.log_time(hazards), within, 0.0
-        # An early failure keeps its share of the limit, and a late one its distance beyond it.
-        fixed = jax.lax.stop_gradient(limit)
-        exposure = (at_risk * jnp.diff(jnp.minimum(hazards, fixed), prepend=0.0)).sum()
-        moved = jnp.where(within, hazards * (limit / fixed), hazards + (limit - fixed))
-        return self.log_time(moved), within, within.sum() * log_hazard - exposure * (limit / fixed)
+        # The limits cut the cumulative hazard into stretches. As they move, a failure keeps its share of its
+        # stretch, or its distance beyond the last. In each stretch the score is a Poisson process's.
+        edges = jnp.append(0.0, jnp.sort(jnp.stack(list(limits.values()))))[:, None]
+        fixed = jax.lax.stop_gradient(edges)
+        width, is_open = jnp.diff(fixed, axis=0), fixed[1:] > fixed[:-1]
+        growth = jnp.where(is_open, jnp.diff(edges, axis=0) / jnp.where(is_open, width, 1.0), 1.0)
+        crossed = jnp.clip(hazards - fixed[:-1], 0.0, width)
+        failures = (at_risk > 0) & (hazards > fixed[:-1]) & (hazards <= fixed[1:])
+        exposure = at_risk * jnp.diff(crossed, prepend=0.0)
+        moved = hazards + (crossed * (growth - 1)).sum(0)
+        return self.log_time(moved), within, (failures * jnp.log(growth) - exposure * growth).sum()

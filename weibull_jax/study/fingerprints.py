@@ -22,7 +22,7 @@ def sample_fingerprints(plan: Plan) -> dict[str, list[float]]:
     job, root = plan.program.job, Stream.from_seed(0)
     job = job._with(estimators=[rule for rule in job.estimators if rule.has_routine])
     found: dict[str, list[float]] = {}
-    for group in plan.groups:
+    for group in plan.in_groups(by_scheme=True):  # stored runs hold averages for each scheme
         is_own = isinstance(group.cells.censoring, TracedPlan)
         if not is_own and not job.estimators:
             continue

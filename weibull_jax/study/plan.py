@@ -115,6 +115,10 @@ class Plan:
 
     @cached_property
     def groups(self) -> list[Group]:
+        return self.in_groups()
+
+    def in_groups(self, by_scheme: bool = False) -> list[Group]:
+        """Gather the cells that share programs. `by_scheme` parts them further, and compiles no more."""
         grid, series = self.settings.grid, self.settings.grid.series
         rows = {family: self._rows(family) for family in grid.families}
         families = dict(zip(grid.families, self.program.frozen(grid.families), strict=True))
@@ -126,6 +130,8 @@ class Plan:
         ]
         # A user's function sees no padding, so a batch that feeds one must have a single n.
         by_size = any("data" in rule.needs for rule in self.settings.estimators)
+        schemes = [by_scheme and jax.tree.structure(cell.censoring) for cell in cells]
+        cells = [cell.with_scheme_as_data(keeps_rows=by_size) for cell in cells]
         groups = []
         for same in grouped(
             range(len(cells)),
@@ -133,6 +139,7 @@ class Plan:
                 jax.tree.structure(cells[i]),
                 cells[i].censoring.intervals,
                 by_size and series[i].design.n,
+                schemes[i],
             ),
         ):
             places = np.concatenate([series[i].places for i in same])

@@ -1,6 +1,6 @@
 """What every plan offers."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +16,16 @@ MAX_UNITS = 10_000_000
 
 class Censoring(Spec):
     _labelled_by_keyword = True
-    is_in_order: ClassVar[bool] = False  # whether its rows come as `Ordered` holds them
 
     def observe(self, units: Units) -> Observed:
         raise NotImplementedError
 
     def for_size(self, n: int) -> "Censoring":
         """Return the plan as it applies to n units, or refuse."""
+        return self
+
+    def as_data(self, rows: int) -> "Censoring":
+        """Return the plan with its removals as an array of this length, so that all share a program."""
         return self
 
     def at_truth(self, truth: Point) -> "Censoring":
@@ -32,6 +35,11 @@ class Censoring(Spec):
     def kind(self, n: int) -> DataKind:
         """Say what its samples may hold. It is asked of what `for_size` returned."""
         return DataKind(is_censored=True)
+
+    @property
+    def is_in_order(self) -> bool:
+        """Whether its rows come as `Ordered` holds them."""
+        return False
 
     @property
     def allows_padding(self) -> bool:

@@ -1,18 +1,16 @@
 """Plans that withdraw running units at failures."""
 
-import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.inference.method import DataKind
-from weibull_jax.model.observed import Observed
 from weibull_jax.numerics.checks import real, whole
 from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring, listed_numbers
-from weibull_jax.simulation.units import Units
+from weibull_jax.simulation.plans.scheme import Scheme, Spelling
 
 
-class _Progressive(Censoring):
+class _Progressive(Spelling):
     removals: tuple[int, ...] = static()
 
     def __post_init__(self) -> None:
@@ -30,15 +28,8 @@ class _Progressive(Censoring):
     def kind(self, n: int) -> DataKind:
         return DataKind(is_censored=any(self.removals))
 
-    @property
-    def _at_risk(self) -> np.ndarray:
-        return np.cumsum(np.array(self.removals[::-1]) + 1)[::-1]
-
-    def _rows(self, units: Units) -> tuple[np.ndarray, np.ndarray]:
-        """Return the failure at which each unit is due to leave, and whether it is the one that fails."""
-        failure = np.repeat(np.arange(len(self.removals)), np.array(self.removals) + 1)
-        padding = 0, units.rows - failure.size
-        return np.pad(failure, padding), np.pad(np.diff(failure, prepend=-1), padding) > 0
+    def _scheme(self, **others: Real) -> Scheme:
+        return Scheme(len(self.removals), np.array(self.removals, np.int32), **others)
 
 
 class ProgressiveTypeII(_Progressive):
@@ -50,12 +41,9 @@ class ProgressiveTypeII(_Progressive):
         [1. 0. 0. 0. 1. 1.]
     """
 
-    is_in_order = True
-
-    def observe(self, units: Units) -> Observed:
-        failure, fails = self._rows(units)
-        times = units.log_time(units.ordered_hazards(self._at_risk))
-        return Observed(times[failure], jnp.asarray(fails, float), units.count)
+    @property
+    def scheme(self) -> Scheme:
+        return self._scheme()
 
 
 class _Timed(_Progressive):
@@ -75,20 +63,12 @@ class ProgressiveHybrid(_Timed):
         True
     """
 
-    def observe(self, units: Units) -> Observed:
-        (failure, fails), limit, at_risk = self._rows(units), jnp.log(self.time), self._at_risk
-        times, in_time, log_probability = units.split_progressive(
-            units.ordered_hazards(at_risk), at_risk, limit
-        )
-        event = (in_time[failure] & fails).astype(float)
-        return Observed(jnp.where(in_time, times, limit)[failure], event, units.count, None, log_probability)
+    @property
+    def scheme(self) -> Scheme:
+        return self._scheme(latest=self.time)
 
     def kind(self, n: int) -> DataKind:
         return DataKind(is_censored=True)
-
-    @property
-    def fixed_times(self) -> Real:
-        return self.time
 
 
 class AdaptiveProgressive(_Timed):
@@ -101,14 +81,9 @@ class AdaptiveProgressive(_Timed):
         4
     """
 
-    def observe(self, units: Units) -> Observed:
-        (failure, fails), limit, planned = self._rows(units), jnp.log(self.time), self._at_risk
-        is_early = jnp.log(units.ordered_hazards(planned)) <= units.log_hazard(limit)
-        leaving = 1 + jnp.where(is_early, np.array(self.removals), 0)
-        at_risk = planned[0] - jnp.cumsum(leaving) + leaving
-        times, _, log_probability = units.split_progressive(units.ordered_hazards(at_risk), at_risk, limit)
-        time = jnp.where(fails | is_early[failure], times[failure], times[-1])
-        return Observed(time, jnp.asarray(fails, float), units.count, None, log_probability)
+    @property
+    def scheme(self) -> Scheme:
+        return self._scheme(adaptive_after=self.time)
 
 
 class ProgressiveFirstFailure(_Progressive):
@@ -128,16 +103,9 @@ class ProgressiveFirstFailure(_Progressive):
         super().__post_init__()
         self._set(group_size=whole(self.group_size, "ProgressiveFirstFailure's group_size", 1, MAX_UNITS))
 
-    def observe(self, units: Units) -> Observed:
-        times = units.log_time(units.ordered_hazards(self._at_risk * self.group_size))
-        ones, withdrawn = jnp.ones_like(times), self.group_size * (np.array(self.removals) + 1) - 1
-        return Observed(
-            jnp.tile(times, 2), jnp.append(ones, 0 * ones), jnp.append(ones, jnp.asarray(withdrawn, float))
-        )
+    @property
+    def scheme(self) -> Scheme:
+        return self._scheme(group_size=float(self.group_size))
 
     def kind(self, n: int) -> DataKind:
         return DataKind(is_censored=self.group_size > 1 or any(self.removals))
-
-    @property
-    def has_row_for_each_unit(self) -> bool:
-        return False
