@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import threading
 
 import pytest
 from samples import DATA
@@ -27,6 +28,34 @@ def test_a_study_runs_and_reports(tmp_path, capsys):
     assert (run["format_version"], run["study"]["seed"], run["study"]["replications"]) == (1, 2, 1000)
     assert main(["report", str(tmp_path / "out"), "--rows", "estimator"]) == 0
     assert "cost(weight=2)" in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_log_hears_of_a_study_that_is_still_compiling(tmp_path, monkeypatch):
+    lines, has_spoken, compile_all = [], threading.Event(), runner._compile
+
+    def write(text, **_):
+        lines.append(text)
+        if "compiling" in text:
+            has_spoken.set()
+
+    def slowly(plan, progress, update):
+        update("compiling", 0, 2)
+        assert has_spoken.wait(600)
+        compile_all(plan, progress, update)
+
+    monkeypatch.setattr(runner, "_PAUSES", (0.01,))
+    monkeypatch.setattr(runner, "_compile", slowly)
+    monkeypatch.setattr(runner, "print", write, raising=False)
+    assert main(write_study(tmp_path)) == 0
+    assert any(line.startswith("After ") and line.endswith(" s: compiling, 0 of 2 parts.") for line in lines)
+
+
+@pytest.mark.parametrize(("pause", "flags"), [(1e6, []), (0.001, ["--quiet"])])
+def test_a_log_gets_no_progress_from_a_short_or_quiet_study(tmp_path, capsys, monkeypatch, pause, flags):
+    monkeypatch.setattr(runner, "_PAUSES", (pause,))
+    assert main([*write_study(tmp_path), *flags]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("Ran 12,000 replications")
 
 
 def test_long_tables_go_to_a_file(tmp_path, capsys, monkeypatch):

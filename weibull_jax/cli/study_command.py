@@ -56,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", help="the back end: cpu, gpu or tpu (default: the best one present)")
     add("--overwrite", action="store_true", help="replace whatever run is stored in --out")
     add("--dry-run", action="store_true", help="print the cells, compilations, time and memory, and stop")
+    add("--quiet", action="store_true", help="show no progress while it runs")
     cluster = parser.add_mutually_exclusive_group()
     cluster.add_argument(
         "--workers", metavar="N", type=number, help="start a local Dask cluster of N workers"
@@ -93,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
             device=arguments.device,
             client=client,
             overwrite=arguments.overwrite,
-            progress=True,
+            progress=not arguments.quiet,
         )
     _show(results, arguments.out)
     counts, seconds = results.run["replications"], results.run["seconds"]

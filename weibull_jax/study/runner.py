@@ -1,6 +1,8 @@
 """The loop of a study: hand out tasks, merge their sums in order, and save from time to time."""
 
 import itertools
+import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -22,6 +24,8 @@ _SAVE_SECONDS = 3.0
 _TRIAL_SECONDS = 0.04
 _CLUSTER_STRETCH = 3.0  # a task costs a scheduler milliseconds, so cluster tasks are longer
 _ACCELERATOR_SPEEDUP = 100.0  # a guess, which only makes tasks long enough to fill a device
+# Seconds before each line of progress in a log. The last repeats, so a long run writes six lines an hour.
+_PAUSES = (5.0, 10.0, 15.0, 30.0, 60.0, 180.0, 300.0, 600.0)
 
 
 class Seconds(NamedTuple):
@@ -53,6 +57,7 @@ def run_to_end(
             while ((goals := progress.goals(plan)) > progress.done).any():
                 remaining = tasks(plan, progress.done.copy(), goals, chunk, _stretch(plan, client))
                 total = float(goals.sum(dtype=float))
+                update("simulating", float(progress.done.sum(dtype=float)), total)
                 while True:
                     while len(pending) < pool.backlog and (task := next(remaining, None)):
                         pending.append((task, pool.submit(task)))
@@ -120,7 +125,36 @@ def _bar(show: bool) -> Iterator[Callable[[str, float, float], None]]:
     from rich.progress import Progress as Bar
     from rich.progress import TimeElapsedColumn
 
+    console = Console(stderr=True)
+    if not (console.is_interactive or console.is_jupyter):
+        with _lines() as update:
+            yield update
+        return
     columns = (*Bar.get_default_columns(), TimeElapsedColumn())
-    with Bar(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
+    with Bar(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bar:
         line = bar.add_task("starting", total=None)
         yield lambda stage, done, total: bar.update(line, description=stage, completed=done, total=total)
+
+
+@contextmanager
+def _lines() -> Iterator[Callable[[str, float, float], None]]:
+    """Report to a file or a pipe. A thread does it, since one long compilation gives no news to pass on."""
+    began, ended, state = time.perf_counter(), threading.Event(), "starting"
+
+    def update(stage: str, done: float, total: float) -> None:
+        nonlocal state
+        state = f"{stage}, {done:,.0f} of {total:,.0f} {'parts' if stage == 'compiling' else 'replications'}"
+
+    def report() -> None:
+        pauses = itertools.chain(_PAUSES, itertools.repeat(_PAUSES[-1]))
+        with suppress(OSError):  # a log that cannot be written is no reason to alarm
+            while not ended.wait(next(pauses)):
+                print(f"After {time.perf_counter() - began:,.0f} s: {state}.", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield update
+    finally:
+        ended.set()
+        thread.join()

@@ -122,7 +122,7 @@ class Study:
             device: The back end, "cpu" or "gpu". All of its local devices are used.
             client: A Dask client, to run on its cluster.
             overwrite: Whether to replace whatever run `out` holds.
-            progress: Whether to show a progress bar.
+            progress: Whether to show progress on standard error: a bar in a terminal, or else a few lines.
         """
         began = time.perf_counter()
         chunk = None if chunk is None else min(whole(chunk, "chunk", 1, MAX_REPLICATIONS), 2**27)
