@@ -59,9 +59,12 @@ from .report.tuning import tune as tune
 from .simulation.design import Design as Design
 from .simulation.design import draw as draw
 from .simulation.estimator import Estimator as Estimator
+from .simulation.plans.impose import impose as impose
 from .simulation.plans.inspections import Inspections as Inspections
 from .simulation.plans.inspections import ProgressiveInspections as ProgressiveInspections
 from .simulation.plans.progressive import AdaptiveProgressive as AdaptiveProgressive
+from .simulation.plans.progressive import Binomial as Binomial
+from .simulation.plans.progressive import LifeTest as LifeTest
 from .simulation.plans.progressive import ProgressiveFirstFailure as ProgressiveFirstFailure
 from .simulation.plans.progressive import ProgressiveHybrid as ProgressiveHybrid
 from .simulation.plans.progressive import ProgressiveTypeII as ProgressiveTypeII

@@ -136,6 +136,7 @@ def test_a_plot_says_what_changes_with_its_axis_and_what_it_leaves_out():
         ("ProgressiveHybrid(removals=[2, 2, 2], time=1.5)", "R = (2×3), stop at 1.5", "the test ends"),
         ("AdaptiveProgressive(removals=[2, 2, 2], time=1.5)", "R = (2×3), adapt at 1.5", "none is withdrawn"),
         ("ProgressiveFirstFailure(removals=[4], group_size=3)", "R = (4), groups of 3", "count groups"),
+        ("LifeTest(removals=[2, 2, 2], latest=1.5)", "R = (2×3), latest=1.5", "withdrawn at each failure"),
         (f"ProgressiveTypeII(removals={[0, 1] * 10})", "R #1", "R #1 is R = (0, 1, 0, 1,"),
     ],
 )

@@ -34,7 +34,7 @@ def test_many_schemes_need_one_program_for_each_size(kind):
     grid = [{"n": n, "shape": 1.4, "scale": 2.0, "censoring": schemes(kind, n, 24)} for n in (30, 50, 90)]
     groups = plan_of(grid).groups
     assert len(groups) == len({group.cells.rows for group in groups}) <= 3
-    assert all(group.cells.censoring.removals.shape[1] == group.cells.rows for group in groups)
+    assert all(group.cells.censoring.turns.shape[1] == group.cells.rows for group in groups)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -59,3 +59,14 @@ def test_a_users_function_sees_no_empty_rows_in_a_sample_of_groups():
 def test_fingerprints_are_still_taken_for_each_scheme():
     plan = plan_of({"n": 10, "shape": [1.0, 2.0], "scale": 2.0, "censoring": schemes("plain", 10, 3)})
     assert [group.places.tolist() for group in plan.in_groups(by_scheme=True)] == [[0, 3], [1, 4], [2, 5]]
+
+
+def test_a_plug_ins_plan_takes_its_scheme_from_the_text():
+    def first(times, counts, side):
+        return wj.Lifetimes(times if side == "left" else times[::-1], count=np.array(counts, float))
+
+    grid = {"n": 4, "shape": 1.4, "scale": 2.0, "censoring": "first(counts=[3] + [1] * 3, side=left)"}
+    units = wj.Estimator(lambda data: data.units)
+    options = {"targets": "Scale", "measures": "mean", "replications": 8, "plugins": {"first": first}}
+    (row,) = wj.Study(grid=grid, estimators=units, **options).run().frame.itertuples()
+    assert (row.censoring, row.value) == ('first(counts=[3, 1, 1, 1], side="left")', 6)

@@ -20,6 +20,8 @@ TERMS = {
     | st.builds(wj.Gibbs, st.integers(16, 10**6)),
     "censoring": st.builds(wj.TypeI, fraction=share)
     | st.builds(wj.ProgressiveTypeII, st.lists(st.integers(0, 9), min_size=1))
+    | st.builds(wj.LifeTest, st.builds(wj.Binomial, st.integers(1, 9), share), adaptive_after=positive)
+    | st.builds(wj.LifeTest, st.lists(st.integers(0, 9), min_size=1), positive, least_failures=st.just(1))
     | st.builds(wj.Inspections, st.lists(positive, min_size=1, unique=True).map(sorted)),
 }
 
@@ -82,6 +84,10 @@ def test_ranges_multiply_out():
         ("Linex(true)", "loss", "must be a number"),
         ("Linex(1e999)", "loss", "must be a number"),
         ("Gamma(1, 2)", "prior", "Independent"),
+        ("Linex(2 * 3)", "loss", "no arithmetic"),
+        ("LifeTest(Binomal(4, 0.2))", "censoring", "Did you mean Binomial"),
+        ("LifeTest([1, 0], latest=[1, 2])", "censoring", "latest must be one plain number"),
+        ("Binomial(4, 0.2)", "censoring", "is a removal scheme"),
         ("Shape()", "loss", "is a target"),
         ("__import__('os').getcwd()", "loss", "only names"),
         ("Linex(" * 40 + ")" * 40, "loss", "nested too deeply"),
@@ -99,3 +105,21 @@ def test_help_teaches_every_word():
 
 def test_a_range_of_inspection_times_is_one_plan():
     assert parse("Inspections(times=linspace(1, 3, 3))", "censoring") == wj.Inspections([1, 2, 3])
+
+
+def test_a_life_test_takes_a_list_and_multiplies_out_its_ranges():
+    found = parse_all("LifeTest([4] + [0] * 2, latest=linspace(1, 2, 2), adaptive_after=inf)", "censoring")
+    assert found == [wj.LifeTest([4, 0, 0], latest=time) for time in (1, 2)]
+
+
+def test_a_plug_in_takes_lists_and_words():
+    def mine(times, counts, side="right", weight=1):
+        return counts, side, weight
+
+    text = "mine(counts=[2] + [0] * 2 + [linspace(1, 2, 2)], side=left, weight=linspace(1, 2, 2))"
+    first, second = (plan.source.function for plan in parse_all(text, "censoring", {"mine": mine}))
+    assert (first(None), second(None)[2]) == (((2, 0, 0, 1, 2), "left", 1), 2)
+    assert first.__name__ == 'mine(counts=[2, 0, 0, 1.0, 2.0], side="left", weight=1.0)'
+    assert parse_all(first.__name__, "censoring", {"mine": mine})[0].source.function == first
+    with pytest.raises(wj.InputError, match=r"mine cannot take Gamma\(\.\.\.\)"):
+        parse_all("mine(counts=[Gamma(1, 2)])", "censoring", {"mine": mine})

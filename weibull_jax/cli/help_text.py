@@ -32,6 +32,8 @@ vocabulary (letter case is free, and empty brackets may be left out):
              AdaptiveProgressive(removals=[...], time=T)
              ProgressiveFirstFailure(removals=[...], group_size=K)
              ProgressiveInspections(times=[...], fractions=[...])  Records()
+             LifeTest(removals=[...], earliest=T, latest=T, least_failures=R,
+                      adaptive_after=T, group_size=K)  LifeTest(Binomial(m, p))
              where F is the share censored, and a list may be [10] + [0] * 9
   measure    mean  bias  variance  sd  mse  rmse  mae  mpe  posterior_risk
              coverage  width  approximation_error  or any loss

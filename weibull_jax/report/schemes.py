@@ -6,6 +6,7 @@ from itertools import groupby
 
 TIMES = "×"
 _SCHEME = re.compile(r"(\w+)\((?:removals=)?\[(\d+(?:, \d+)*)\](?:, (?:time|group_size)=([^,()]+))?\)")
+_LIFE_TEST = re.compile(r"LifeTest\(removals=\[([\d, ]+)\](, .+)\)")
 _SHORTEST_RUN = 3
 # For each plan: the words before its other argument, and what they mean.
 _PLANS = {
@@ -18,15 +19,21 @@ _PLANS = {
 
 def scheme_label(label: str) -> str:
     """Return the short form of a progressive plan's label. Any other label is returned as it is."""
+    if found := _LIFE_TEST.fullmatch(label):
+        return _in_runs(found[1]) + found[2]
     found = _SCHEME.fullmatch(label)
     if not found or found[1] not in _PLANS or bool(found[3]) != bool(words := _PLANS[found[1]][0]):
         return label
-    runs = [(removed, len(list(run))) for removed, run in groupby(found[2].split(", "))]
+    return _in_runs(found[2]) + f", {words} {found[3]}" * bool(words)
+
+
+def _in_runs(listed: str) -> str:
+    runs = [(removed, len(list(run))) for removed, run in groupby(listed.split(", "))]
     removals = ", ".join(
         f"{removed}{TIMES}{count}" if count >= _SHORTEST_RUN else ", ".join([removed] * count)
         for removed, count in runs
     )
-    return f"R = ({removals})" + f", {words} {found[3]}" * bool(words)
+    return f"R = ({removals})"
 
 
 def scheme_key(labels: Iterable[str]) -> list[str]:

@@ -20,6 +20,8 @@ from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
+from weibull_jax.simulation.plans.progressive import Progressive
+from weibull_jax.simulation.plans.scheme import Scheme
 from weibull_jax.simulation.plans.single_stage import Complete
 from weibull_jax.simulation.plans.user import as_censoring
 from weibull_jax.simulation.units import Units
@@ -156,15 +158,6 @@ class Cell(Module):
         (n,) = np.unique(self.n)
         return self._with(n=None, rows=int(n))
 
-    def with_scheme_as_data(self, keeps_rows: bool) -> "Cell":
-        """Return the cell in a form that every other scheme of its kind and size shares.
-
-        That adds empty rows to a sample of groups. So `keeps_rows` leaves such a plan as it is.
-        """
-        if keeps_rows and not self.censoring.has_row_for_each_unit:
-            return self
-        return self._with(censoring=self.censoring.as_data(self.rows))
-
     def observe(self, stream: Stream, smooth: bool = False) -> Observed:
         return self.seen_under(self.censoring, self.truth, stream, smooth)
 
@@ -193,10 +186,29 @@ def draw(design: Design, key: Any, replication: Any = 0) -> Lifetimes:
         >>> int(data.failures)
         6
     """
-    cell = without_jumps(single_numbers(as_design(design).cell())).with_scheme_as_data(keeps_rows=True)
+    cell = without_jumps(single_numbers(as_design(design).cell()))
+    (cell,) = with_schemes_as_data([cell], keeps_rows=True)
     if not is_traced(replication):
         replication = whole(replication, "replication", 0, MAX_REPLICATIONS)
     return _draw(cell, Stream.from_key(key), jnp.asarray(replication, jnp.uint64))
+
+
+def with_schemes_as_data(cells: list[Cell], keeps_rows: bool) -> list[Cell]:
+    """Return the cells with their removal schemes as padded arrays: those of a kind then share a program.
+
+    A sample of groups has two rows for each place in its scheme. So such a scheme is padded only to about
+    the longest of them, and with `keeps_rows`, where a user will see the sample, it is left as it is.
+    """
+    schemes = [cell.censoring.scheme if isinstance(cell.censoring, Progressive) else None for cell in cells]
+    longest = max((each.failures for each in schemes if each and each.group_size), default=0)
+
+    def padded(cell: Cell, scheme: Scheme | None) -> Cell:
+        if scheme is None or (scheme.group_size and keeps_rows):
+            return cell
+        places = min(cell.rows, -(-longest // 8) * 8) if scheme.group_size else cell.rows
+        return cell._with(censoring=scheme.padded(cell.rows, places))
+
+    return list(map(padded, cells, schemes))
 
 
 def without_jumps(cell: Cell) -> Cell:

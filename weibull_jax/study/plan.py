@@ -17,7 +17,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real, stack
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import stage
-from weibull_jax.simulation.design import Cell
+from weibull_jax.simulation.design import Cell, with_schemes_as_data
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.kernel import Job, grouped
 from weibull_jax.simulation.measures import feature_count
@@ -131,7 +131,7 @@ class Plan:
         # A user's function sees no padding, so a batch that feeds one must have a single n.
         by_size = any("data" in rule.needs for rule in self.settings.estimators)
         schemes = [by_scheme and jax.tree.structure(cell.censoring) for cell in cells]
-        cells = [cell.with_scheme_as_data(keeps_rows=by_size) for cell in cells]
+        cells = with_schemes_as_data(cells, keeps_rows=by_size)
         groups = []
         for same in grouped(
             range(len(cells)),

@@ -56,7 +56,7 @@ class NamedFunction:
 
     @property
     def __name__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.keywords)
+        arguments = ", ".join(f"{name}={_spelled(value)}" for name, value in self.keywords)
         return f"{self.name}({arguments})" if arguments else self.name
 
     @property
@@ -65,6 +65,12 @@ class NamedFunction:
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.function(*arguments, **{**named, **dict(self.keywords)})
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_spelled, value))}]"
+    return f'"{value}"' if isinstance(value, str) else repr(value)
 
 
 def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> Any:
@@ -96,15 +102,15 @@ def _construct(word: Callable[..., Any], call: Call) -> Any:
         names = [*FIRST_NAMES, *(name for name, _ in call.keywords if name.lower() not in FIRST_NAMES)]
 
     def argument(value: Any) -> Any:
-        if isinstance(value, list) and word.__name__.lower() not in TAKE_LISTS:
+        if isinstance(value, list) and word.__name__.lower() not in (*TAKE_LISTS, "lifetest"):
             raise InputError(f"each argument of {word.__name__} is one number. For several, repeat the term.")
         if not isinstance(value, Call):
             return value
         if word.__name__ == "Independent":
             return _build(value, "distribution", {})
-        if value.arguments or value.keywords:
-            raise InputError(f"{word.__name__} cannot take {value.name}(...) as an argument.")
-        return value.name
+        if word.__name__ == "LifeTest":
+            return _build(value, "removal scheme", {})
+        return _plain(value, word.__name__)
 
     keywords = {name: argument(value) for name, value in _keywords(call, word.__name__, names)}
     try:
@@ -114,6 +120,15 @@ def _construct(word: Callable[..., Any], call: Call) -> Any:
         usage = "shape=..., scale=..." if word.__name__ == "Independent" else usage
         raise InputError(f"wrong arguments for {word.__name__}({usage}): {error}.") from None
     return word(*map(argument, call.arguments), **keywords)
+
+
+def _plain(value: Any, owner: str) -> Any:
+    """Return an argument with its bare words as text, and its lists as tuples, which cannot change."""
+    if isinstance(value, list):
+        return tuple(_plain(item, owner) for item in value)
+    if isinstance(value, Call) and (value.arguments or value.keywords):
+        raise InputError(f"{owner} cannot take {value.name}(...) as an argument.")
+    return value.name if isinstance(value, Call) else value
 
 
 def _from_plugin(given: Any, name: str, call: Call) -> Any:
@@ -126,9 +141,7 @@ def _from_plugin(given: Any, name: str, call: Call) -> Any:
     if is_term:
         return given
     keywords = _keywords(call, name, list(inspect.signature(function).parameters))
-    if not all(isinstance(value, int | float) for _, value in keywords):
-        raise InputError(f"the keywords of {name} must be numbers.")
-    named = NamedFunction(function, name, keywords)
+    named = NamedFunction(function, name, tuple((key, _plain(value, name)) for key, value in keywords))
     if isinstance(given, Family):
         return Family(named, given.bounds)
     return Loss(named, kink=given.kink) if isinstance(given, Loss) else named

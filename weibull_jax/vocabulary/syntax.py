@@ -5,6 +5,7 @@ import itertools
 import math
 import unicodedata
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ def _expand(node: ast.expr, text: str) -> list[Any]:
         ):
             return [-value if isinstance(sign, ast.USub) else value]
         case ast.Name(id=name):
-            return [{"true": True, "false": False}.get(name.lower(), Call(name))]
+            return [{"true": True, "false": False, "inf": math.inf}.get(name.lower(), Call(name))]
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [list(values) for values in _combinations(items, text)]
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords) if all(
@@ -73,7 +74,7 @@ def _expand(node: ast.expr, text: str) -> list[Any]:
             if name.lower() in TAKE_LISTS:
                 choices = [tuple(_whole_list(part, text) for part in parts)]
             else:
-                choices = _combinations(parts, text)
+                choices = _combinations(parts, text, _argument)
             calls = [
                 Call(name, values[:count], tuple(zip(names, values[count:], strict=True)))
                 for values in choices
@@ -83,6 +84,12 @@ def _expand(node: ast.expr, text: str) -> list[Any]:
     raise InputError(
         f"cannot read {_shown(part)}: only names, numbers and lists are allowed, with no arithmetic."
     )
+
+
+def _argument(node: ast.expr, text: str) -> list[Any]:
+    """Return an argument's values. A list is one value, and a range is several."""
+    is_list = isinstance(node, ast.List | ast.Tuple | ast.BinOp)
+    return [_whole_list(node, text)] if is_list else _expand(node, text)
 
 
 def _whole_list(node: ast.expr, text: str) -> Any:
@@ -118,10 +125,12 @@ def _short(items: list[Any], copies: int) -> list[Any]:
     return items * copies
 
 
-def _combinations(nodes: list[ast.expr], text: str) -> list[tuple[Any, ...]]:
+def _combinations(
+    nodes: list[ast.expr], text: str, read: Callable[..., list[Any]] = _expand
+) -> list[tuple[Any, ...]]:
     choices, count = [], 1
     for node in nodes:
-        choices.append(_expand(node, text))
+        choices.append(read(node, text))
         count *= len(choices[-1])
         if count > MAX_VALUES:
             raise InputError(

@@ -72,6 +72,7 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         single_stage.HybridTypeII,
         single_stage.RandomCensoring,
         single_stage.Records,
+        progressive.LifeTest,
         progressive.ProgressiveTypeII,
         progressive.ProgressiveHybrid,
         progressive.AdaptiveProgressive,
@@ -79,6 +80,7 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         inspections.Inspections,
         inspections.ProgressiveInspections,
     ],
+    "removal scheme": [progressive.Binomial],
     "family": [
         Weibull,
         builtin.Exponential,

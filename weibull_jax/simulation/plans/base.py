@@ -24,10 +24,6 @@ class Censoring(Spec):
         """Return the plan as it applies to n units, or refuse."""
         return self
 
-    def as_data(self, rows: int) -> "Censoring":
-        """Return the plan with its removals as an array of this length, so that all share a program."""
-        return self
-
     def at_truth(self, truth: Point) -> "Censoring":
         """Return the plan as the test was run, for a bootstrap that repeats it under other parameters."""
         return self

@@ -4,7 +4,7 @@ On the scale of the cumulative hazard every lifetime is a standard exponential. 
 failure is an exponential over the number at risk, and no unit need be followed by itself.
 """
 
-from typing import Self
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,12 +20,15 @@ class Scheme(Censoring):
 
     Attributes:
         failures: The number planned, m.
-        removals: The units to withdraw at each of them. Zeros may follow, as padding.
-        chance: If given, the removals are drawn afresh, and this is the p of `Binomial(m, p)`.
+        running: The units on test just before each of them, by the plan. Zeros may follow, as padding.
+        turns: For each row, the failure at which its unit is due to leave. It follows from `running`, but
+            to work it out for each sample would take as long as the rest of the draw.
+        chance: If given, those two are drawn afresh, and this is the p of `Binomial(m, p)`.
     """
 
     failures: Real
-    removals: Real
+    running: Real
+    turns: Real
     chance: Real = None
     earliest: Real = None
     latest: Real = None
@@ -33,81 +36,94 @@ class Scheme(Censoring):
     adaptive_after: Real = None
     group_size: Real = None
 
-    def as_data(self, rows: int) -> Self:
-        return self._with(removals=np.pad(self.removals, (0, rows - self.removals.size)))
+    @classmethod
+    def of(cls, removals: Any, **others: Real) -> Self:
+        leaving = np.array(removals, np.int32) + 1
+        turns = np.repeat(np.arange(leaving.size, dtype=np.int32), leaving)
+        return cls(leaving.size, np.cumsum(leaving[::-1], dtype=np.int32)[::-1], turns, **others)
+
+    def padded(self, rows: int, failures: int) -> Self:
+        running = np.pad(self.running, (0, failures - self.running.size))
+        return self._with(running=running, turns=np.pad(self.turns, (0, rows - self.turns.size)))
 
     def observe(self, units: Units) -> Observed:
-        planned, m = self._planned(units), jnp.asarray(self.failures).astype(int)
+        (planned, turns), m = self._planned(units), jnp.asarray(self.failures).astype(int)
         turn = jnp.arange(planned.size)
 
-        def failures_after(removals: Real) -> tuple[Real, Real]:
+        def failures_among(running: Real) -> tuple[Real, Real]:
             """Return the cumulative hazard at each failure, and the units at risk. Past the last, none is."""
-            running = units.n - turn - (jnp.cumsum(removals) - removals)
             comes = turn < m if self.earliest is None else running > 0
             at_risk = jnp.where(comes, running, 0.0) * (1 if self.group_size is None else self.group_size)
             return units.ordered_hazards(jnp.where(comes, at_risk, jnp.inf)), at_risk
 
-        withdraws = turn < m - 1
         limits = {name: _log(time) for name, time in self._times.items()}
+        stages = m - 1  # the number of failures at which units are withdrawn while the test goes on
         if "adaptive_after" in limits:
             # The test runs as planned up to its first failure after that time, so the plan tells which it is.
-            hazards, _ = failures_after(planned * withdraws)
-            withdraws &= jnp.log(hazards) <= units.log_hazard(limits["adaptive_after"])
-        hazards, at_risk = failures_after(planned * withdraws)
+            is_early = jnp.log(failures_among(planned)[0]) <= units.log_hazard(limits["adaptive_after"])
+            stages = jnp.minimum(stages, is_early.sum())
+        running = jnp.where(turn <= stages, planned, planned[stages] - (turn - stages))
+        hazards, at_risk = failures_among(running)
         times, by, log_probability = units.split_progressive(hazards, at_risk, limits)
 
-        seen, end = turn < m, times[m - 1]
+        seen, end = m, times[m - 1]  # the number of failures in the test, and when it ends
+        counts = {name: (within & (at_risk > 0)).sum() for name, within in by.items()}
         if "earliest" in limits:
-            seen, end = seen | (by["earliest"] & (at_risk > 0)), jnp.maximum(end, limits["earliest"])
+            seen, end = jnp.maximum(seen, counts["earliest"]), jnp.maximum(end, limits["earliest"])
         if "latest" in limits:
-            seen, end = seen & by["latest"], jnp.minimum(end, limits["latest"])
+            seen, end = jnp.minimum(seen, counts["latest"]), jnp.minimum(end, limits["latest"])
         if self.least_failures is not None:
             least = jnp.asarray(self.least_failures).astype(int)
-            seen, end = seen | (turn < least), jnp.maximum(end, times[least - 1])
+            seen, end = jnp.maximum(seen, least), jnp.maximum(end, times[least - 1])
 
+        times = jnp.where(turn < seen, times, end)
         if self.group_size is None:
-            found = self._by_unit(units, planned, withdraws, seen, times, end)
+            found = self._by_unit(units, turns, stages, seen, times, end)
         else:
-            found = self._by_count(units, planned * withdraws, seen, times, end)
+            found = self._by_count(running, seen, times, end)
         return found._replace(log_probability=log_probability)
 
-    def _planned(self, units: Units) -> Real:
-        """Return the removals, with a place for every failure that may be seen."""
-        planned = jnp.asarray(self.removals, int)[: units.rows]
-        if self.earliest is not None:
-            planned = jnp.pad(planned, (0, units.rows - planned.size))
+    def _planned(self, units: Units) -> tuple[Real, Real]:
+        """Return `running`, with a place for every failure that may be seen, and a turn for every row."""
+
+        def fitted(values: Real, size: int) -> Real:
+            return jnp.pad(jnp.asarray(values)[:size], (0, max(size - values.size, 0)))
+
+        size = min(self.running.size, units.rows) if self.earliest is None else units.rows
         if self.chance is None:
-            return planned
+            return fitted(self.running, size), fitted(self.turns, units.rows)
         # Each of the n - m spare units leaves at each failure with that chance, so its turn is geometric.
         waits = units.stream.child(CENSORING_STREAM).exponential(units.rows)
-        turns = jnp.minimum(waits / jnp.abs(jnp.log1p(-self.chance)), self.failures - 1).astype(int)
-        return planned.at[turns].add(jnp.arange(units.rows) < units.n - self.failures)
+        due = jnp.minimum(waits / jnp.abs(jnp.log1p(-self.chance)), self.failures - 1).astype(int)
+        is_spare = jnp.arange(units.rows) < units.n - self.failures
+        leaving = jnp.ones(size, int).at[due].add(is_spare.astype(int))
+        running = units.n - jnp.cumsum(leaving) + leaving
+        return running, jnp.repeat(jnp.arange(size), leaving, total_repeat_length=units.rows)
 
     def _by_unit(
-        self, units: Units, planned: Real, withdraws: Real, seen: Real, times: Real, end: Real
+        self, units: Units, turns: Real, stages: Real, seen: Real, times: Real, end: Real
     ) -> Observed:
         """Return a row for each planned failure, each followed by one for every unit due to leave at it."""
-        first_rows = jnp.arange(planned.size) + jnp.cumsum(planned) - planned
-        fails = jnp.zeros(units.rows, bool).at[first_rows].set(True, mode="drop")
-        turn = jnp.minimum(jnp.cumsum(fails), planned.size) - 1
-        stays = ~fails & ~withdraws[turn]
+        fails = jnp.diff(turns, prepend=-1) > 0
+        stays = ~fails & (turns >= stages)
         if self.earliest is not None:  # the units that stay may fail too, after the m-th failure
-            turn = jnp.where(stays, jnp.asarray(self.failures).astype(int) - 1 + jnp.cumsum(stays), turn)
-            turn, fails, stays = jnp.minimum(turn, planned.size - 1), fails | stays, jnp.zeros_like(stays)
-        has_left = seen[turn] & ~stays
-        return Observed(jnp.where(has_left, times[turn], end), (has_left & fails).astype(float), units.count)
+            turns = jnp.where(stays, jnp.asarray(self.failures).astype(int) - 1 + jnp.cumsum(stays), turns)
+            turns, fails, stays = jnp.minimum(turns, times.size - 1), fails | stays, False
+        return Observed(
+            jnp.where(stays, end, times[turns]), (fails & (turns < seen)).astype(float), units.count
+        )
 
-    def _by_count(self, units: Units, removals: Real, seen: Real, times: Real, end: Real) -> Observed:
+    def _by_count(self, running: Real, seen: Real, times: Real, end: Real) -> Observed:
         """Return a row for each failure, then one for the units withdrawn with each, and one for the rest."""
-        leaving = seen * (1 + removals)
-        withdrawn, rest = self.group_size * leaving - seen, self.group_size * (units.n - leaving.sum())
-        times = jnp.where(seen, times, end)
+        turn, after = jnp.arange(times.size), jnp.append(running[1:], running[-1] - 1)
+        failed, left_at = (turn < seen).astype(float), times
         if self.earliest is None and self.latest is None:  # the rest leave with the last failure
-            withdrawn, left_at = withdrawn + rest * (jnp.arange(seen.size) == self.failures - 1), times
+            withdrawn = failed * (self.group_size * (running - after * (turn < seen - 1)) - 1)
         else:
-            withdrawn, left_at = jnp.append(withdrawn, rest), jnp.append(times, end)
-        event = jnp.append(seen, jnp.zeros(withdrawn.size))
-        return Observed(jnp.append(times, left_at), event, jnp.append(seen, withdrawn).astype(float))
+            rest, left_at = jnp.where(seen > 0, after[seen - 1], running[0]), jnp.append(times, end)
+            withdrawn = jnp.append(failed * (self.group_size * (running - after) - 1), self.group_size * rest)
+        event = jnp.append(failed, jnp.zeros(withdrawn.size))
+        return Observed(jnp.append(times, left_at), event, jnp.append(failed, withdrawn))
 
     @property
     def _times(self) -> dict[str, Real]:
@@ -131,29 +147,3 @@ class Scheme(Censoring):
 def _log(time: Real) -> Real:
     """A traced limit may be 0 or infinite. A family is asked only about ages between."""
     return jnp.log(jnp.where(time == 0, 1e-30, jnp.where(time == jnp.inf, 1e30, time)))
-
-
-class Spelling(Censoring):
-    """A plan that is a `Scheme` under a name of its own, with checked arguments."""
-
-    @property
-    def scheme(self) -> Scheme:
-        raise NotImplementedError
-
-    def observe(self, units: Units) -> Observed:
-        return self.scheme.observe(units)
-
-    def as_data(self, rows: int) -> Censoring:
-        return self.scheme.as_data(rows)
-
-    @property
-    def is_in_order(self) -> bool:
-        return self.scheme.is_in_order
-
-    @property
-    def has_row_for_each_unit(self) -> bool:
-        return self.scheme.has_row_for_each_unit
-
-    @property
-    def fixed_times(self) -> Real:
-        return self.scheme.fixed_times
