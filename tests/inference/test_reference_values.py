@@ -38,7 +38,7 @@ def test_reference_row(row):
     assert estimate.value == pytest.approx(float(row["estimate"]), rel=1e-7)
     if row["risk"]:
         assert estimate.risk == pytest.approx(float(row["risk"]), rel=1e-7)
-    if row["lower"] and row["target"] == "Scale()":
+    if row["lower"]:
         interval = found.interval(target)
         np.testing.assert_allclose(
             [interval.lower, interval.upper], [float(row["lower"]), float(row["upper"])], 1e-7
