@@ -16,7 +16,7 @@ from weibull_jax.numerics.derivatives import derivative, with_derivatives_of
 from weibull_jax.numerics.pytrees import Module, Real, choose
 from weibull_jax.numerics.roots import bisect, crossing, implicit_root
 from weibull_jax.runtime.stages import may_be_differentiated
-from weibull_jax.tracing.switches import switches
+from weibull_jax.tracing.switches import visible_switches
 
 _STEP = 1 / 3
 SCORES = _STEP * np.arange(-16, 17)  # the normal scores at which a posterior gives its quantiles
@@ -144,11 +144,13 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
         jnp.where(edge.switch.any(), *pair)
         for pair in zip(on_edge, (value, least, curvature, error), strict=True)
     )
+    if loss.roughness.hidden:  # the integrals could not be cut at its breaks, so their error is unknown
+        error = jnp.maximum(error, spread)
     if may_be_differentiated() and not loss.roughness.jump:
         moving = jax.jit(partial(risk, loss, quantiles, rough=False))
 
         def condition(estimate: Real) -> Real:
-            switch = jnp.where(edge.switch, switches(loss.function, estimate, centre), 0.0).sum()
+            switch = jnp.where(edge.switch, visible_switches(loss.function, estimate, centre), 0.0).sum()
             return jnp.where(edge.switch.any(), switch, derivative(moving)(estimate))
 
         twin, _ = implicit_root(condition, value, lambda _, start: (start, jnp.asarray(True)))
@@ -166,7 +168,7 @@ def _edge(loss: Loss, well: Well, truths: Real) -> _Edge:
     """Find a break in the estimate alone within a well. No integral smooths it, so the minimum lies on it."""
 
     def sides(estimate: Real) -> Real:
-        return jax.vmap(lambda truth: switches(loss.function, estimate, truth) > 0)(truths)
+        return jax.vmap(lambda truth: visible_switches(loss.function, estimate, truth) > 0)(truths)
 
     x, y, signs = well.estimates, well.risks, jax.vmap(sides)(well.estimates)
     changes = (signs != signs[1]).all(1)
@@ -190,7 +192,7 @@ def _expected(loss: Loss, estimate: Real, truth_at: Callable[[Real], Real], roug
 
     def branches(score: Real) -> Real:
         truth = truth_at(score)
-        return jnp.append(switches(loss.function, estimate, truth), estimate - truth)
+        return jnp.append(visible_switches(loss.function, estimate, truth), estimate - truth)
 
     def zeros(signs: Real, scan: Real, count: int) -> Real:
         changes = (signs[1:] != signs[:-1]).ravel()

@@ -2,6 +2,7 @@
 
 The function's trace says where it branches. The probe follows lines across many orders of magnitude, closes
 in on each change of branch, and compares the value, the slope and the curvature on its two sides.
+Where the trace hides its branches, as in a `while_loop`, the worst is assumed.
 """
 
 import itertools
@@ -13,11 +14,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from weibull_jax.errors import InputError
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import bisect
 from weibull_jax.runtime.stages import on_host, stage
-from weibull_jax.tracing.switches import may_branch, switches
+from weibull_jax.tracing.primitives import Kind, operation
+from weibull_jax.tracing.programs import equations
+from weibull_jax.tracing.switches import hidden, may_branch, visible_switches
 from weibull_jax.tracing.user_function import Code, UserFunction
 
 _TRUTHS = np.array([1.3e-6, 2.3e-3, 0.37, 0.9, 23.0, 1700.0, 3.1e5, 4.7e8])
@@ -31,7 +35,7 @@ _ZOOMS = 2
 
 
 class Roughness(NamedTuple):
-    """What the probe found. The last three describe a loss, as a function of the estimate."""
+    """What the probe found. `kink_at_truth`, `convex` and `several_minima` describe a loss."""
 
     jump: bool = False
     corner: bool = False
@@ -39,6 +43,7 @@ class Roughness(NamedTuple):
     kink_at_truth: bool = False
     convex: bool = True  # in the estimate, its log or its reciprocal: then any minimum is the least
     several_minima: bool = False
+    hidden: bool = False  # it may break at places that cannot be found
 
     @property
     def is_rough(self) -> bool:
@@ -68,18 +73,27 @@ def _probe(code: Code, captured: tuple[tuple[tuple[int, ...], np.dtype], ...]) -
         kinds = [kind for _, kind in captured]
         return _along_lines(UserFunction(code, tuple(map(np.ndarray.astype, stand_ins, kinds))))
 
-    first = given(0.7, 0.0)
-    if not captured or not may_branch(UserFunction(code)):
-        return first
-    found = [first, *(given(size, 0.37) for size in (0.013, 0.7, 41.0))]
-    breaks = ("jump", "corner", "bend", "kink_at_truth")
-    return first._replace(**{name: any(getattr(each, name) for each in found) for name in breaks})
+    unseen = hidden(UserFunction(code))
+    if Kind.JUMP in unseen and not isinstance(code.arguments, int):
+        return Roughness(jump=True, corner=True, bend=True, hidden=True)  # no probe could add to this
+    found = [given(0.7, 0.0)]
+    if captured and may_branch(UserFunction(code)):
+        found += [given(size, 0.37) for size in (0.013, 0.7, 41.0)]
+    if unseen:
+        found.append(Roughness(jump=Kind.JUMP in unseen, corner=True, bend=True, hidden=True))
+    breaks = ("jump", "corner", "bend", "kink_at_truth", "hidden")
+    return found[0]._replace(**{name: any(getattr(each, name) for each in found) for name in breaks})
 
 
 def _along_lines(function: UserFunction) -> Roughness:
     arguments, branches = function.code.arguments, may_branch(function)
     if not (branches or isinstance(arguments, int)):
         return Roughness()
+    if any(operation(each).kind is Kind.REVERSE_RULE for each in equations(function.code.program)):
+        raise InputError(
+            f"the function {function!r} uses jax.custom_vjp, which gives no forward derivatives, and those "
+            "are needed here. Give it its derivative with jax.custom_jvp instead."
+        )
     lines = _loss_lines() if isinstance(arguments, int) else _parameter_lines(arguments)
     slopes, values = map(np.asarray, _survey(lines, function=function, branches=branches))
     found = _shape_of_loss(lines, slopes) if isinstance(arguments, int) else Roughness()
@@ -154,7 +168,7 @@ def _survey(lines: Real, *, function: UserFunction, branches: bool) -> tuple[Rea
     def at(point: Real) -> tuple[Real, Real]:
         is_loss = isinstance(function.code.arguments, int)
         slope = with_slope(lambda x: function(x, *point[1:]), point[0])[1] if is_loss else 0.0
-        return slope, switches(function, *point) if branches else jnp.ones(1)
+        return slope, visible_switches(function, *point) if branches else jnp.ones(1)
 
     return jax.vmap(jax.vmap(at))(lines)
 
@@ -165,7 +179,7 @@ def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) 
 
     def one(start: Real, end: Real, switch: Real) -> tuple[Real, Real]:
         def is_positive(x: Real) -> Real:
-            return switches(function, *(start + x * (end - start)))[switch] > 0
+            return visible_switches(function, *(start + x * (end - start)))[switch] > 0
 
         def derivatives(x: Real) -> Real:
             def along(x: Real) -> tuple[Real, Real]:
@@ -193,7 +207,9 @@ def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) 
 
 def branches_between(function: UserFunction, *values: Real) -> Real:
     """Say whether a function may take different branches among points: a vector of each argument."""
-    found = jax.vmap(lambda *point: switches(function, *point))(*jnp.broadcast_arrays(*values))
+    if hidden(function):
+        return jnp.asarray(True)
+    found = jax.vmap(lambda *point: visible_switches(function, *point))(*jnp.broadcast_arrays(*values))
     # A switch that comes near zero may cross it twice between two points.
     is_near = jnp.abs(found).min(0) < 0.15 * (found.max(0) - found.min(0))
     return (is_near | ((found > 0).any(0) & (found <= 0).any(0))).any()

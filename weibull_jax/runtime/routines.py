@@ -1,4 +1,8 @@
-"""Routines: users' functions of a whole sample, such as an estimator, run as stages."""
+"""Routines: users' functions of a whole sample, such as an estimator, run as stages.
+
+A routine is traced only once the shapes of its sample are known. Under the caller's `grad` it is watched too:
+if a moving number reaches a step in the user's own lines, the gradient misses that jump, and we warn.
+"""
 
 import os
 import uuid
@@ -15,17 +19,14 @@ from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
+from weibull_jax.tracing import primitives
 from weibull_jax.tracing.array_function import ArrayFunction
 from weibull_jax.tracing.explained import explained
-from weibull_jax.tracing.programs import applied, evaluated, is_float
+from weibull_jax.tracing.primitives import JAX_FOLDER
+from weibull_jax.tracing.programs import applied, evaluated, stepping_inputs
 from weibull_jax.tracing.user_function import Code, UserFunction, traced_afresh
 
-_OURS, _JAXS = f"{Path(__file__).parents[1]}{os.sep}", f"{Path(jax.__file__).parent}{os.sep}"
-# JAX's primitives and compiled functions whose results jump.
-_STEPS = (
-    *("lt", "le", "gt", "ge", "sign", "heaviside", "floor", "ceil", "round", "rint", "trunc", "floor_divide"),
-    *("argmin", "argmax", "_argmin", "_argmax", "searchsorted", "digitize"),
-)
+_OURS = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 class TracedClosure(InputError):
@@ -85,7 +86,7 @@ class Routine(UserFunction):
         )
         # Two functions may share a name, so the text of what is shared is not enough.
         key, traces = (structure, shapes, repr(shared), jax.tree.structure(shared)), self.code.traces
-        function = traces[key] = traces.get(key) or ArrayFunction.traced(call, shapes)
+        function = traces[key] = traces.get(key) or ArrayFunction.traced(call, shapes, only_values=True)
         if function.captured:
             if lanes is not None:
                 raise TracedClosure(
@@ -111,15 +112,8 @@ def _watched(call: Callable[..., Any], leaves: list[Real], name: str) -> Any:
         return primals[0], tangents[0]
 
     def apply(equation: Any, inputs: list[Any]) -> list[Any]:
-        if equation.primitive.name in ("jit", "pjit"):
-            inner = equation.params["jaxpr"]
-            program = getattr(inner, "jaxpr", inner)
-            if not (program.debug_info.func_filename or _OURS).startswith(
-                (_OURS, _JAXS)
-            ):  # the user's own jit
-                return evaluated(program, getattr(inner, "consts", []), inputs, apply)
-        if _is_step(equation) and not _is_ours(equation):
-            inputs = [noticed(x) if is_float(v) else x for x, v in zip(inputs, equation.invars, strict=True)]
+        steps = stepping_inputs(equation, _is_ours)
+        inputs = [noticed(x) if is_stepped else x for x, is_stepped in zip(inputs, steps, strict=True)]
         return applied(equation, inputs)
 
     return jax.tree.unflatten(
@@ -127,17 +121,11 @@ def _watched(call: Callable[..., Any], leaves: list[Real], name: str) -> Any:
     )
 
 
-def _is_step(equation: Any) -> bool:
-    name = equation.primitive.name
-    if name == "convert_element_type":
-        return not is_float(equation.outvars[0])
-    return (equation.params["name"] if name in ("jit", "pjit") else name) in _STEPS
-
-
 def _is_ours(equation: Any) -> bool:
     """Say whether this package wrote the line, as when a user's function reads a fit's scale."""
     files = (frame.file_name for frame in equation.source_info.traceback.frames)
-    return next((file for file in files if not file.startswith(_JAXS)), _OURS).startswith(_OURS)
+    file = next((file for file in files if not file.startswith(JAX_FOLDER)), "")
+    return file.startswith(_OURS) and file != primitives.__file__  # which only spells out others' operations
 
 
 @stage

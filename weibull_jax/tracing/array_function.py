@@ -26,11 +26,14 @@ class ArrayFunction(UserFunction):
     code: ArrayCode = static()
 
     @classmethod
-    def traced(cls, source: Callable[..., Any], shapes: tuple[Any, ...]) -> "ArrayFunction":
+    def traced(
+        cls, source: Callable[..., Any], shapes: tuple[Any, ...], only_values: bool = False
+    ) -> "ArrayFunction":
+        """`only_values` promises that it is never differentiated, so its rules for that need no reading."""
         code = ArrayCode(source, shapes)
         example = (jax.ShapeDtypeStruct(shape, jnp.result_type(kind)) for shape, kind in shapes)
         program, code.result = traced_afresh(source, *example)
-        return cls(code, code.record([program], jax.tree.structure(code.result)))
+        return cls(code, code.record(program, jax.tree.structure(code.result), only_values))
 
     def frozen(self) -> "ArrayFunction":
         return self.traced(self.code.source, self.code.shapes)

@@ -1,24 +1,29 @@
-"""Reading JAX's traced programs."""
+"""Walking through JAX's traced programs, running them an equation at a time, and finding their steps.
+
+A *step* is an operation whose result jumps, such as a comparison or a rounding. A derivative does not see it.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from types import SimpleNamespace
 from typing import Any
+
+from weibull_jax.tracing.primitives import CALLS, Kind, bodies, is_float, operation, promised, unwrapped
+
+Test = Callable[[Any], bool]  # of an equation
+_STEPS = (Kind.JUMP, Kind.OPAQUE)
 
 
 def subprograms(program: Any) -> Iterator[Any]:
     """Yield a traced program and all those within it: loops, branches and calls."""
     yield program
-    for equation in getattr(program, "jaxpr", program).eqns:
-        for value in equation.params.values():
-            for part in value if isinstance(value, tuple | list) else [value]:
-                if hasattr(getattr(part, "jaxpr", part), "eqns"):
-                    yield from subprograms(part)
+    for equation in unwrapped(program).eqns:
+        for body in bodies(equation):
+            yield from subprograms(body)
 
 
 def equations(program: Any) -> Iterator[Any]:
     for part in subprograms(program):
-        yield from getattr(part, "jaxpr", part).eqns
+        yield from unwrapped(part).eqns
 
 
 def evaluated(
@@ -46,38 +51,46 @@ def applied(equation: Any, inputs: list[Any]) -> list[Any]:
 
 
 def decides_on(program: Any, moving: Sequence[bool]) -> bool:
-    """Say whether a program compares, rounds or ranks any value that depends on its `moving` inputs.
+    """Say whether a value that depends on the `moving` inputs reaches a step, or a test of equality.
 
-    Those are told for its constants and then its arguments. A test for NaN or infinity does not count.
+    Those are told for its constants and then its arguments. Equality counts because, after
+    `seen = minimum(times, limit)`, a plan can tell the failures by `seen == times`.
     """
-    reached = {v for v, moves in zip([*program.constvars, *program.invars], moving, strict=True) if moves}
-    for equation in program.eqns:
-        inputs = [not hasattr(v, "val") and v in reached for v in equation.invars]
-        if not any(inputs):
-            continue
-        inner = list(subprograms(SimpleNamespace(eqns=[equation])))[1:]
-        if equation.primitive.name in ("jit", "pjit", "custom_jvp_call"):
-            body = getattr(inner[0], "jaxpr", inner[0])
-            decides = decides_on(body, [False] * len(body.constvars) + inputs)
-        else:
-            decides = any(_decides(each) for part in inner for each in equations(part)) or _decides(equation)
-        if decides:
-            return True
-        reached.update(v for v in equation.outvars if is_float(v))
-    return False
+    reaching = _reaching_steps(program, (*_STEPS, Kind.EQUALITY), lambda _: False)
+    inputs = zip([*program.constvars, *program.invars], moving, strict=True)
+    return any(moves and variable in reaching for variable, moves in inputs)
 
 
-def is_float(variable: Any) -> bool:
-    return getattr(variable.aval.dtype, "kind", "") == "f"  # a key's type has no kind
+def stepping_inputs(equation: Any, is_trusted: Test, steps: tuple[Kind, ...] = _STEPS) -> list[bool]:
+    """Say of each input of an equation whether it reaches a step, there or within."""
+    kind = operation(equation).kind
+    if is_trusted(equation) or promised(equation) is not None:
+        return [False] * len(equation.invars)
+    held = [unwrapped(body) for body in bodies(equation)]
+    if kind in CALLS:
+        reaching = _reaching_steps(held[0], steps, is_trusted)
+        return [v in reaching for v in held[0].invars]
+    if kind in steps:
+        has_step = _may_turn(equation)
+    else:  # a loop may carry any input to any of its steps
+        has_step = any(_reaching_steps(body, steps, is_trusted) for body in held)
+    return [has_step and is_float(v) for v in equation.invars]
 
 
-def _decides(equation: Any) -> bool:
-    name, inputs = equation.primitive.name, equation.invars
-    if not any(map(is_float, inputs)):
-        return False
-    if name in ("lt", "le", "gt", "ge", "eq", "ne"):
-        return inputs[0] is not inputs[1] and not any(math.isinf(getattr(v, "val", 0.0)) for v in inputs)
-    is_whole = name != "is_finite" and not all(map(is_float, equation.outvars))
-    return name in ("floor", "ceil", "round", "sign", "rem") or (
-        is_whole and name not in ("jit", "pjit", "while", "scan")
-    )
+def _reaching_steps(program: Any, steps: tuple[Kind, ...], is_trusted: Test) -> set[Any]:
+    """Return the real variables on which some step depends, by working back from the last equation."""
+    reaching: set[Any] = set()
+    for equation in reversed(program.eqns):
+        feeds_step = not reaching.isdisjoint(equation.outvars)
+        for v, is_stepped in zip(equation.invars, stepping_inputs(equation, is_trusted, steps), strict=True):
+            if (is_stepped or feeds_step) and is_float(v) and not hasattr(v, "val"):
+                reaching.add(v)
+    return reaching
+
+
+def _may_turn(step: Any) -> bool:
+    """A test for NaN or infinity does not turn as a finite number moves, and a print has no result."""
+    if operation(step).kind is Kind.OPAQUE:
+        return bool(step.outvars)
+    is_for_nan = len(step.invars) == 2 and step.invars[0] is step.invars[1]
+    return not is_for_nan and not any(math.isinf(v.val) for v in step.invars if hasattr(v, "val"))

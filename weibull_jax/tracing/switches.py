@@ -1,105 +1,153 @@
 """Where a user's function may stop being smooth: the comparisons that its trace makes.
 
 A switch is a number whose sign chooses a branch, such as a - b in `a > b` or `maximum(a, b)`.
-Between the zeros of its switches a function is smooth.
+Between the zeros of its switches a function is smooth. Calls, branches and loops of a fixed length are
+followed, so their switches are found too. What cannot be followed is *hidden*, and never counts as smooth.
+
+Only operations on real numbers matter. A whole number can change only where some switch does.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.tracing.programs import applied, equations, evaluated
+from weibull_jax.tracing.primitives import (
+    CALLS,
+    Kind,
+    all_differences,
+    bodies,
+    is_float,
+    operation,
+    promised,
+    unwrapped,
+)
+from weibull_jax.tracing.programs import applied, evaluated
 from weibull_jax.tracing.user_function import UserFunction
 
-_DIFFERENCES = ("lt", "le", "gt", "ge", "lt_to", "le_to", "max", "min")
-_SIGNS = ("abs", "sign", "bitcast_convert_type")  # `signbit` and `copysign` read the bits
-_OTHERS = (*_SIGNS, "clamp", "floor", "ceil", "round", "rem")
-_HIDDEN = ("reduce_max", "reduce_min", "argmax", "argmin", "sort", "cummax", "cummin")
-_CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat")
-# Smooth functions that branch only to keep their digits.
-_SMOOTH = ("logaddexp", "logaddexp2", "softplus", "log_sigmoid", "sinc")
-_LONGEST_SCAN = 32
+_MOST_SWITCHES = 256  # of one sort or loop: a search's cost grows with the square of their number
 
 
 def may_branch(function: UserFunction) -> bool:
-    return any(
-        each.primitive.name in (*_DIFFERENCES, *_OTHERS, *_HIDDEN) or _truncates(each)
-        for each in _rough_equations(function.code.program)
-    )
+    return any(_breaks(function.code.program))
+
+
+def hidden(function: UserFunction) -> set[Kind]:
+    """Return the kinds of break that the function may have, and that no switch shows."""
+    return set(_hidden(function.code.program))
+
+
+def visible_switches(function: UserFunction, *values: Real) -> Real:
+    """Return the switches of a frozen function at one point, as a vector."""
+    found = _followed(function.code.program, function.constants, values)[1]
+    found = [each for each in found if each.size] or [jnp.ones(1)]
+    return jnp.concatenate([jnp.ravel(each).astype(values[0].dtype) for each in found])
 
 
 def switches(function: UserFunction, *values: Real) -> Real:
-    """Return the switches of a frozen function at one point, as a vector."""
+    """The same, to ask whether two points lie on one branch.
+
+    A hidden jump may lie between any two points that differ in value. So the value's bits count as switches.
+    """
+    found = visible_switches(function, *values)
+    if Kind.JUMP not in hidden(function):
+        return found
+    return jnp.append(found, jnp.unpackbits(jax.lax.bitcast_convert_type(function(*values), np.uint8)) - 0.5)
+
+
+def _breaks(program: Any) -> Iterator[Kind]:
+    for equation in unwrapped(program).eqns:
+        yield from _breaks_of(equation)
+
+
+def _breaks_of(equation: Any) -> Iterator[Kind]:
+    """Yield a `CORNER` or a `JUMP` for each operation, in an equation or within it, that may make one."""
+    kind = operation(equation).kind
+    if kind in (Kind.CORNER, Kind.JUMP, Kind.OPAQUE):
+        if any(map(is_float, equation.invars)) and equation.outvars:  # a print has no result
+            yield Kind.CORNER if kind is Kind.CORNER else Kind.JUMP
+    elif promised(equation) is not Kind.SMOOTH:
+        for body in bodies(equation):
+            yield from _breaks(body)
+
+
+def _hidden(program: Any) -> Iterator[Kind]:
+    for equation in unwrapped(program).eqns:
+        if not _count(equation):
+            yield from _breaks_of(equation)
+        else:
+            for body in bodies(equation):
+                yield from _hidden(body)
+
+
+def _count(equation: Any) -> int:
+    """Return how many switches an equation shows. It is 0 if there are none, or they cannot be followed."""
+    kind, switch = operation(equation)
+    if kind in (Kind.LOOP, Kind.OPAQUE) or not any(_breaks_of(equation)):
+        return 0
+    if switch is not None:
+        return _count_own(equation, switch)
+    within = sum(_count(each) for body in bodies(equation) for each in unwrapped(body).eqns)
+    if kind is Kind.SCAN:
+        within *= equation.params["length"]
+        return within if within <= _MOST_SWITCHES else 0
+    return within
+
+
+def _count_own(equation: Any, switch: Callable[..., Real]) -> int:
+    if switch is not all_differences:
+        return equation.outvars[0].aval.size
+    pairs = math.comb(equation.invars[0].aval.size, 2)
+    return max(pairs, 1) if pairs <= _MOST_SWITCHES else 0
+
+
+def _followed(program: Any, constants: Sequence[Any], values: Sequence[Any]) -> tuple[list[Any], list[Real]]:
+    """Run a program. Return its results, and the switches on the way."""
     found: list[Real] = []
-    _evaluate(function.code.program, function.constants, values, found)
-    return jnp.concatenate([jnp.ravel(each).astype(values[0].dtype) for each in found or [jnp.ones(1)]])
-
-
-def _rough_equations(program: Any) -> list[Any]:
-    smooth = [each.params["jaxpr"] for each in equations(program) if _is_smooth(each)]
-    skipped = {id(each) for inner in smooth for each in equations(inner)}
-    return [each for each in equations(program) if id(each) not in skipped]
-
-
-def _is_smooth(equation: Any) -> bool:
-    return equation.params.get("name") in _SMOOTH and "jaxpr" in equation.params
-
-
-def _truncates(equation: Any) -> bool:
-    return (
-        equation.primitive.name == "convert_element_type"
-        and np.issubdtype(equation.params["new_dtype"], np.integer)
-        and jnp.issubdtype(equation.invars[0].aval.dtype, np.floating)
-    )
-
-
-def _evaluate(program: Any, constants: Sequence[Any], values: Sequence[Any], found: list[Real]) -> list[Any]:
-    def enter(inner: Any, inputs: Sequence[Any]) -> list[Any]:
-        return _evaluate(getattr(inner, "jaxpr", inner), getattr(inner, "consts", []), inputs, found)
 
     def apply(equation: Any, inputs: list[Any]) -> list[Any]:
-        name, settings = equation.primitive.name, equation.params
-        if name in _CALLS and not _is_smooth(equation):
-            return enter(settings.get("jaxpr", settings.get("call_jaxpr")), inputs)
-        if name == "cond":
-            branches = [enter(branch, inputs[1:]) for branch in settings["branches"]]
-            return [jnp.stack(options)[inputs[0]] for options in zip(*branches, strict=True)]
-        if name == "scan" and _is_short_loop(equation):  # the search within `interp`
-            shared, results = inputs[: -len(equation.outvars)], inputs[-len(equation.outvars) :]
-            for _ in range(settings["length"]):
-                results = enter(settings["jaxpr"], [*shared, *results])
-            return results
-        found.extend(_of_equation(equation, inputs))
-        return applied(equation, inputs)
+        results, more = _follow(equation, inputs) if _count(equation) else (applied(equation, inputs), [])
+        found.extend(more)
+        return results
 
-    return evaluated(program, constants, values, apply)
+    return evaluated(program, constants, values, apply), found
 
 
-def _is_short_loop(equation: Any) -> bool:
-    """Say whether a scan only carries a state, for a few steps."""
-    body = equation.params["jaxpr"]
-    body = getattr(body, "jaxpr", body)
-    pairs = zip([*equation.invars, *equation.outvars], [*body.invars, *body.outvars], strict=True)
-    return equation.params["length"] <= _LONGEST_SCAN and all(a.aval.shape == b.aval.shape for a, b in pairs)
+def _follow(equation: Any, inputs: list[Any]) -> tuple[list[Any], list[Real]]:
+    (kind, switch), held = operation(equation), bodies(equation)
+    if switch is not None:
+        return applied(equation, inputs), [switch(*map(jnp.asarray, inputs))]
+    if kind in CALLS:
+        return _enter(held[0], inputs)
+    if kind is Kind.BRANCHES:
+        found = [each for branch in held for each in _enter(branch, inputs[1:])[1]]
+        return applied(equation, inputs), found
+    return _follow_scan(equation, held[0], inputs)
 
 
-def _of_equation(equation: Any, inputs: list[Any]) -> list[Real]:
-    name = equation.primitive.name
-    if not inputs or not jnp.issubdtype(equation.invars[0].aval.dtype, np.floating):
-        return []
-    x = jnp.asarray(inputs[0])
-    if name in _DIFFERENCES:
-        return [x - inputs[1]]
-    if name in _SIGNS:
-        return [x]
-    if name == "clamp":
-        return [inputs[1] - x, inputs[1] - inputs[2]]
-    if name in ("floor", "ceil", "round", "rem") or _truncates(equation):
-        return [jnp.sin(np.pi * (x / inputs[1] if name == "rem" else x + 0.5 * (name == "round")))]
-    if name in _HIDDEN and x.size <= 8:
-        first, second = np.triu_indices(x.size, 1)
-        return [x.ravel()[first] - x.ravel()[second]]
-    return []
+def _follow_scan(equation: Any, body: Any, inputs: list[Any]) -> tuple[list[Any], list[Real]]:
+    """Run the loop again, and keep each step's switches beside its results."""
+    # Its inputs are constants, a state, and arrays with a row for each step. Its outputs are the last two.
+    inner = unwrapped(body)
+    rows_from, carried = (
+        sum(a.aval.shape == b.aval.shape for a, b in zip(outside, inside, strict=True))
+        for outside, inside in ((equation.invars, inner.invars), (equation.outvars, inner.outvars))
+    )
+    state_from = rows_from - carried
+    constants, first, rows = inputs[:state_from], inputs[state_from:rows_from], inputs[rows_from:]
+
+    def step(state: list[Any], row: list[Any]) -> tuple[list[Any], Any]:
+        results, found = _enter(body, [*constants, *state, *row])
+        return results[:carried], (results[carried:], found)
+
+    length, reverse = equation.params["length"], equation.params["reverse"]
+    last, (results, found) = jax.lax.scan(step, first, rows, length=length, reverse=reverse)
+    return [*last, *results], found
+
+
+def _enter(body: Any, inputs: Sequence[Any]) -> tuple[list[Any], list[Real]]:
+    return _followed(unwrapped(body), getattr(body, "consts", []), inputs)

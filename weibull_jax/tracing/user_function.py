@@ -2,13 +2,16 @@
 
 A global, a closure or a notebook cell can change what the same function does. So each call of the public
 interface traces it afresh, and from there on uses that trace alone. Equal traces share their programs.
+
+A trace is known by its *digest*, a hash of its text, its constants and its own rules for derivatives. If it
+holds anything that we cannot read, its digest is random, so it shares no program with any other.
 """
 
 import hashlib
 import itertools
 import re
-from collections.abc import Callable
-from contextlib import suppress
+import uuid
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -19,12 +22,14 @@ import numpy as np
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Module, Real, function_name, static
 from weibull_jax.tracing.explained import explained
-from weibull_jax.tracing.programs import equations, subprograms
+from weibull_jax.tracing.primitives import Kind, is_float, is_jaxs, operation, unwrapped
+from weibull_jax.tracing.programs import applied, equations, subprograms
 
 T = TypeVar("T")
 
 # JAX keeps the traces of inner functions, such as the branches of `lax.cond`, until this value changes.
 _AFRESH, _TURNS = jax.make_user_context(default_value=None), itertools.count()
+_HIGHEST_DERIVATIVE = 5  # Lindley's third, within the Hessian of a risk
 _IN_JAX = (
     "It must return one number, computed with jax.numpy: no math or numpy functions, "
     "and jnp.where in place of if."
@@ -58,13 +63,14 @@ class Code:
             "Write one function for each number."
         )
 
-    def record(self, programs: list[Any], outputs: Any = "") -> tuple[Real, ...]:
-        """Keep the first of these traces, and a digest of all. Return the tracers that it closes over."""
-        traced = programs[0]
+    def record(self, traced: Any, outputs: Any = "", only_values: bool = False) -> tuple[Real, ...]:
+        """Keep a trace and its digest. Return the tracers that it closes over."""
         self.program = traced.jaxpr
         self.constants = [None if isinstance(c, jax.core.Tracer) else _copied(c) for c in traced.consts]
-        self.is_storable = not any("callback" in each.primitive.name for each in equations(traced))
-        self.digest = _digest(programs) + str(outputs) + ("" if self.is_storable else str(id(self.source)))
+        programs = [traced] if only_values else _with_rules(traced)
+        kinds = {operation(each).kind for program in programs for each in equations(program)}
+        self.is_storable = bool(programs) and Kind.OPAQUE not in kinds
+        self.digest = _digest(programs) + str(outputs) if self.is_storable else uuid.uuid4().hex
         return tuple(c for c in traced.consts if isinstance(c, jax.core.Tracer))
 
     def _key(self) -> tuple[Any, ...]:
@@ -119,12 +125,7 @@ class UserFunction(Module):
         numbers = [jax.ShapeDtypeStruct((), jnp.result_type(float))] * code.arity
         with explained(code.source, "function", _IN_JAX):
             traced = traced_afresh(code.call_source, *numbers)[0]
-        programs = [traced]
-        if any(each.primitive.name.startswith("custom_") for each in equations(traced)):
-            with suppress(Exception):  # a derivative of the user's own is part of the function
-                slopes = jax.grad(lambda *values: code.call_source(*values), tuple(range(code.arity)))
-                programs.append(jax.make_jaxpr(slopes)(*numbers))
-        return UserFunction(code, code.record(programs))
+        return UserFunction(code, code.record(traced))
 
     def __repr__(self) -> str:
         return function_name(self.code.source)
@@ -176,14 +177,58 @@ def _copied(constant: Any) -> Any:
     return constant if isinstance(constant, jax.Array) else np.array(constant)  # NumPy's can change in place
 
 
+def _with_rules(traced: Any) -> list[Any]:
+    """Return a trace, and one of each rule for a derivative that it holds. Return none if one is unreadable.
+
+    A rule may call functions with rules of their own, which give the higher derivatives.
+    """
+    programs, calls = [traced], list(_calls_with_rules(traced))
+    read: set[str] = set()
+    for _ in range(_HIGHEST_DERIVATIVE):
+        try:
+            rules = [_rule(call) for call in calls]
+        except Exception:  # it will say why if a derivative is ever needed
+            return []
+        programs += rules
+        # Most rules call their own function for its value, and would be read for ever.
+        fresh = {text: rule for rule in rules if (text := _digest([rule])) not in read}
+        read.update(fresh)
+        calls = [call for rule in fresh.values() for call in _calls_with_rules(rule) if not is_jaxs(call)]
+    return programs
+
+
+def _calls_with_rules(program: Any) -> Iterator[Any]:
+    return (each for each in equations(program) if operation(each).kind in (Kind.RULE, Kind.REVERSE_RULE))
+
+
+def _rule(call: Any) -> Any:
+    """Trace the derivative of one call in all of its real inputs."""
+    real = [i for i, v in enumerate(call.invars) if is_float(v)]
+
+    def derivative(*inputs: Real) -> Any:
+        def results(*moving: Real) -> list[Real]:
+            moved = dict(zip(real, moving, strict=True))
+            found = applied(call, [moved.get(i, x) for i, x in enumerate(inputs)])
+            return [x for x, v in zip(found, call.outvars, strict=True) if is_float(v)]
+
+        point = tuple(inputs[i] for i in real)
+        if operation(call).kind is Kind.RULE:
+            return jax.jvp(results, point, point)
+        values, backward = jax.vjp(results, *point)
+        return backward(values)
+
+    return traced_afresh(derivative, *(v.aval for v in call.invars))[0]
+
+
 def _digest(programs: list[Any]) -> str:
     """Hash the text of traces, and every digit of their constants, which the text leaves out."""
     digest = hashlib.sha256()
     for program in programs:
         digest.update(re.sub(r" at 0x[0-9a-f]+", "", str(program)).encode())
-        constants = [c for part in subprograms(program) for c in getattr(part, "consts", [])]
-        variables = [v for each in equations(program) for v in each.invars]
-        variables += [v for part in subprograms(program) for v in getattr(part, "jaxpr", part).outvars]
+        parts = list(subprograms(program))
+        constants = [c for part in parts for c in getattr(part, "consts", [])]
+        variables = [v for part in parts for each in unwrapped(part).eqns for v in each.invars]
+        variables += [v for part in parts for v in unwrapped(part).outvars]
         for value in [*constants, *(v.val for v in variables if hasattr(v, "val"))]:
             if isinstance(value, jax.core.Tracer):
                 digest.update(b"traced")

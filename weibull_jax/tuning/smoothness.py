@@ -19,6 +19,11 @@ def check_smoothness(loss: Any, target: Target, order: int) -> None:
         )
     for role, term in (("loss", loss), ("target", target)):
         risk = f"a risk {'under' if role == 'loss' else 'for'} {term!r}"
+        if term.roughness.jump and term.roughness.hidden:
+            raise InputError(
+                f"{risk} cannot be differentiated: the {role} may jump within a while_loop, a long loop or "
+                "a callback, where no jump can be found. Write it with jax.numpy, or with a short fori_loop."
+            )
         if term.roughness.jump:
             advice = f" {SMOOTHED_COVERAGE}" if is_of_interval and role == "loss" else ""
             raise InputError(
