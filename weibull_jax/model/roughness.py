@@ -7,6 +7,7 @@ Where the trace hides its branches, as in a `while_loop`, the worst is assumed.
 
 import itertools
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ _RATIOS = np.concatenate(
     [np.geomspace(1e-6, 0.39, 90), 1 - _GAPS[::-1], 1 + _GAPS, np.geomspace(1.63, 1e12, 150)]
 )
 _SHAPES, _SIZES = np.geomspace(1.1e-3, 900.0, len(_RATIOS)), np.geomspace(1.3e-12, 1.1e15, len(_RATIOS))
+_MOST_SETTINGS = 64  # of the other parameters, while one varies. That is all of them for up to four
 _MOST_CHANGES = 256
 _ZOOMS = 2
 
@@ -139,16 +141,26 @@ def _loss_lines() -> np.ndarray:
 
 
 def _parameter_lines(names: tuple[str, ...]) -> np.ndarray:
+    """Return lines along each parameter in turn, with the others held at small, ordinary and large values."""
     along: list[Any] = [_SHAPES if name == "shape" else _SIZES for name in names]
-    held: list[Any] = [
-        (0.47, 1.23, 3.7) if name == "shape" else (2.3e-3, 1.31, 77.0, 3.1e4) for name in names
-    ]
+    held = [(0.47, 1.23, 3.7) if name == "shape" else (2.3e-3, 1.31, 77.0, 3.1e4) for name in names]
     lines = [
-        np.stack(np.broadcast_arrays(*point), -1)
+        np.stack(np.broadcast_arrays(*others[:i], along[i], *others[i:]), -1)
         for i in range(len(names))
-        for point in itertools.product(*held[:i], [along[i]], *held[i + 1 :])
+        for others in _settings(held[:i] + held[i + 1 :])
     ]
     return np.array(lines)
+
+
+def _settings(choices: Sequence[tuple[float, ...]]) -> list[tuple[float, ...]]:
+    """Return all ways to take one value from each, or a fixed sample of them if they are too many.
+
+    The sample uses each value equally often, and so shows nearly every pair of values.
+    """
+    if math.prod(map(len, choices)) <= _MOST_SETTINGS:
+        return list(itertools.product(*choices))
+    shuffled = np.random.default_rng(0).permutation
+    return list(zip(*(shuffled(np.resize(values, _MOST_SETTINGS)) for values in choices), strict=True))
 
 
 def _shape_of_loss(lines: np.ndarray, slopes: np.ndarray) -> Roughness:
