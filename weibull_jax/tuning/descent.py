@@ -22,6 +22,7 @@ class Step(NamedTuple):
     value: Real
     finite: Real
     refused: Real
+    biased: Real  # its gradient missed replications that gain or lose their estimate
 
 
 class _State(NamedTuple):
@@ -56,7 +57,7 @@ def descend(
         def value_at(free: Values) -> Real:
             return measure(free, own_key)[0]
 
-        value, slope = jax.value_and_grad(value_at)(state.free)
+        (value, health), slope = jax.value_and_grad(measure, has_aux=True)(state.free, own_key)
         move, memory = optimiser.update(
             slope, state.memory, state.free, value=value, grad=slope, value_fn=value_at
         )
@@ -68,7 +69,8 @@ def descend(
         finite = jnp.stack(
             [jnp.isfinite(part).all() for part in jax.tree.leaves((value, slope, trial))]
         ).all()
-        return _State(state.taken + 1, free, memory, damping), Step(state.free, value, finite, refused)
+        record = Step(state.free, value, finite, refused, health.failures_move.any())
+        return _State(state.taken + 1, free, memory, damping), record
 
     length = -(-steps // _SEGMENTS)
 

@@ -4,7 +4,7 @@ Each replication is differentiated on its own inside the loop, and masked afterw
 not grow with their number, and the NaN of a failed one reaches no sum.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,8 +13,8 @@ from jax.custom_derivatives import SymbolicZero
 
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.simulation.tallies import Tally
+from weibull_jax.tuning.existence import Inputs, watched
 
-Inputs = Sequence[Real]
 Summand = Callable[[Inputs, Real], tuple[Any, Any]]  # (inputs, replication) -> (value, aside)
 
 
@@ -23,6 +23,7 @@ class ReplicatedLoss(NamedTuple):
     log_probability: Real  # of the sample's discrete part
     succeeded: Real
     warned: Real
+    failures: Real  # of its units
 
 
 class Spread(NamedTuple):
@@ -33,9 +34,12 @@ class Spread(NamedTuple):
     mean: Real = 0.0
     scatter: Real = 0.0
     greatest: Real = 0.0
+    fewest_if_used: Real = jnp.inf  # the failures of units, in a replication with an estimate
+    most_if_failed: Real = -1.0  # the same, in one without
 
-    def including(self, losses: Real, usable: Real, warned: Real) -> "Spread":
-        batch = Tally.of([losses], usable, warned)
+    def including(self, seen: ReplicatedLoss, is_wanted: Real) -> "Spread":
+        usable, failed = is_wanted & seen.succeeded, is_wanted & ~seen.succeeded
+        batch = Tally.of([seen.loss], usable, seen.warned)
         used, gap = self.used + batch.used, batch.mean[0] - self.mean
         share = batch.used / jnp.maximum(used, 1.0)
         return Spread(
@@ -44,21 +48,27 @@ class Spread(NamedTuple):
             self.mean + share * gap,
             self.scatter + batch.scatter[0, 0] + self.used * share * gap**2,
             jnp.maximum(self.greatest, batch.greatest),
+            seen.failures.min(where=usable, initial=self.fewest_if_used),
+            seen.failures.max(where=failed, initial=self.most_if_failed),
         )
 
 
 class Loop(NamedTuple):
-    """The replications run `size` at a time. `check_order` may refuse a derivative of some order."""
+    """The replications run `size` at a time. `check_order` may refuse a derivative of some order.
+
+    `only_counts` says that a sample is all whole numbers, so that the score term covers any change in it.
+    """
 
     replications: int
     size: int
     check_order: Callable[[int], None]
+    only_counts: bool
 
 
 def mean_loss(
     replicate: Callable[[Real], ReplicatedLoss], log_probability: Callable[[Real], Real], loop: Loop
-) -> tuple[Real, Real, Spread]:
-    """Return the mean loss, the number of successes and their spread.
+) -> tuple[Real, Spread, Real]:
+    """Return the mean loss, the spread of the losses, and whether failures move with what is differentiated.
 
     The functions take a replication's index, and may close over traced numbers. `log_probability`
     repeats that of `replicate`, so that its derivative costs no pass through the estimator.
@@ -73,9 +83,18 @@ def mean_loss(
     def weight(inputs: Inputs, index: Real) -> tuple[Real, None]:
         return _unit_weight(chance(inputs[len(own) :], index)), None
 
+    def outcomes(inputs: Inputs, indices: Real) -> tuple[Real, Real]:
+        seen = jax.vmap(lambda index: outcome(inputs, index))(indices)
+        return seen.succeeded, seen.failures
+
     # As a ratio, the score term gets the mean loss for its baseline.
     (total, successes), spread = _sums([weighted_loss, weight], [*own, *other], loop, 0)
-    return total / successes, jax.lax.stop_gradient(successes), jax.lax.stop_gradient(spread)
+    spread = jax.lax.stop_gradient(spread)
+    if loop.only_counts:
+        return total / successes, spread, jnp.asarray(False)
+    has_suspects = spread.most_if_failed >= spread.fewest_if_used
+    factor, moves = watched(outcomes, own, loop.size, loop.replications, has_suspects, spread.fewest_if_used)
+    return factor * total / successes, spread, moves
 
 
 def _unit_weight(log_probability: Real) -> Real:
@@ -139,15 +158,16 @@ def _with_slopes(summand: Summand, moving: list[int], order: int) -> Summand:
 
 def _scan(summands: list[Summand], inputs: Inputs, loop: Loop) -> tuple[list[Any], Spread]:
     @jax.jit  # so that asking for its shapes costs no second trace
-    def batch(start: Real) -> tuple[list[Any], tuple[Real, Real, Real]]:
+    def batch(start: Real) -> tuple[list[Any], tuple[ReplicatedLoss, Real]]:
         indices = start + jnp.arange(loop.size)
         results = jax.vmap(lambda i: [summand(inputs, i) for summand in summands])(indices)
         seen: ReplicatedLoss = results[0][1]
-        usable = seen.succeeded & (indices < loop.replications)
+        is_wanted = indices < loop.replications
+        usable = seen.succeeded & is_wanted
         totals = jax.tree.map(
             lambda part: jnp.where(usable, part.T, 0.0).sum(-1).T, [value for value, _ in results]
         )
-        return totals, (seen.loss, usable, seen.warned)
+        return totals, (seen, is_wanted)
 
     def step(state: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], None]:
         start, totals, spread = state
@@ -155,6 +175,7 @@ def _scan(summands: list[Summand], inputs: Inputs, loop: Loop) -> tuple[list[Any
         return (start + loop.size, jax.tree.map(jnp.add, totals, more), spread.including(*losses)), None
 
     first = jnp.zeros((), int)
-    zeros = jax.tree.map(lambda part: jnp.zeros(jnp.shape(part)), (batch.eval_shape(first)[0], Spread()))
-    (_, totals, spread), _ = jax.lax.scan(step, (first, *zeros), length=-(-loop.replications // loop.size))
+    zeros = jax.tree.map(lambda part: jnp.zeros(jnp.shape(part)), batch.eval_shape(first)[0])
+    start = first, zeros, jax.tree.map(jnp.float64, Spread())
+    (_, totals, spread), _ = jax.lax.scan(step, start, length=-(-loop.replications // loop.size))
     return totals, spread

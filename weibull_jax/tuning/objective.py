@@ -21,14 +21,17 @@ class Health(NamedTuple):
     failed: Real
     replications: Real
     largest_share: Real
+    failures_move: Real
 
 
 def measured(objective: Objective, space: Space) -> Measured:
     @jax.jit
     def measure(free: Values, key: Any) -> tuple[Real, Health]:
         value, details = _checked(objective(space.values(free), key))
-        rows = [(part.failed, part.failed + part.used, part.largest_share) for part in details]
-        columns = ([jnp.zeros(0), *(jnp.ravel(row[i]) for row in rows)] for i in range(3))
+        rows = [
+            (each.failed, each.failed + each.used, each.largest_share, each.failures_move) for each in details
+        ]
+        columns = ([jnp.zeros(0), *(jnp.ravel(row[i]) for row in rows)] for i in range(len(Health._fields)))
         return jnp.asarray(value, float), Health(*map(jnp.concatenate, columns))
 
     return measure

@@ -19,6 +19,7 @@ from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
 from weibull_jax.simulation.estimator import Estimator, as_estimator
+from weibull_jax.simulation.plans.inspections import Inspections
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.tracing.inputs import single_numbers
 from weibull_jax.tuning.expectation import Loop, ReplicatedLoss, mean_loss
@@ -38,6 +39,8 @@ class RiskDetails(Module):
         failed: The number left out, because they gave no estimate or a loss of NaN.
         warned: The number used whose status is "tail-sensitive" or "unreliable".
         largest_share: The largest loss, as a share of the sum. If it stays large, the risk may be infinite.
+        failures_move: Whether a derivative was taken, and is biased because replications gain or lose their
+            estimate as the differentiated numbers move.
 
     Example:
         >>> mle, design = wj.Estimator(wj.MLE()), wj.Design(20, shape=2.0, scale=1.0)
@@ -52,6 +55,7 @@ class RiskDetails(Module):
     failed: Real
     warned: Real
     largest_share: Real
+    failures_move: Real = False
 
 
 def risk(
@@ -68,7 +72,8 @@ def risk(
     """Return the mean of `loss(estimate, truth)` over the replications that give an estimate.
 
     It works under `grad`, `hessian`, `vmap` and `jit`. Replication i is the sample `draw(design, key, i)`.
-    The risk is NaN if all of them fail.
+    The risk is NaN if all of them fail. If they gain or lose their estimate as the differentiated numbers
+    move, other than through how many units fail, the gradient is biased: a CPU warns, and a GPU gives NaN.
 
     Args:
         estimator: The rule to judge.
@@ -217,14 +222,17 @@ def _risk(
                 "risk takes one number for each constant, not an array. Use jax.vmap for several."
             )
         succeeded = has_value(cause) & ~jnp.isnan(value)
-        return ReplicatedLoss(value, log_density + drawn.log_probability, succeeded, cause > 0)
+        failures = own.observe(root.child(index), smooth=True).failures
+        return ReplicatedLoss(value, log_density + drawn.log_probability, succeeded, cause > 0, failures)
 
     def log_probability(index: Real) -> Real:
         own, log_density = drawn_cell(cell, truths, root.child(index))
         return log_density + own.observe(root.child(index), smooth=True).log_probability
 
-    loop = Loop(count, min(estimator.batch_size(cell), count), partial(check_smoothness, loss, target))
-    mean, used, spread = mean_loss(replicate, log_probability, loop)
+    size, only_counts = min(estimator.batch_size(cell), count), isinstance(cell.censoring, Inspections)
+    loop = Loop(count, size, partial(check_smoothness, loss, target), only_counts)
+    mean, spread, failures_move = mean_loss(replicate, log_probability, loop)
+    used = spread.used
     total = jax.lax.stop_gradient(mean) * used
     details = RiskDetails(
         mcse=jnp.where(jnp.isfinite(total), jnp.sqrt(spread.scatter / (used * (used - 1))), jnp.nan),
@@ -232,5 +240,6 @@ def _risk(
         failed=count - used.astype(int),
         warned=spread.warned.astype(int),
         largest_share=jnp.where(total == 0, 0.0, spread.greatest / jnp.abs(total)),
+        failures_move=failures_move,
     )
     return mean, details

@@ -15,6 +15,7 @@ from weibull_jax.tracing.inputs import as_float64
 from weibull_jax.tuning.bounds import Space, Values, named
 from weibull_jax.tuning.convergence import Average, Evaluation, convergence_status
 from weibull_jax.tuning.descent import default_optimiser, descend
+from weibull_jax.tuning.existence import BIASED_GRADIENT
 from weibull_jax.tuning.objective import Objective, check_values, measured
 
 MAX_STEPS = 10_000_000
@@ -34,7 +35,8 @@ class Search:
         gain: Before less after. Both use the same samples, so its error is smaller than theirs.
         failed_before: The share of the fresh replications that failed at the start.
         failed_after: The same at the tuned values.
-        status: "ok", "not-converged", "tail-sensitive", "limited-by-failures" or "diverged".
+        status: "ok", "not-converged", "tail-sensitive", "limited-by-failures", "biased-gradient" or
+            "diverged".
         message: Why the status is not "ok", and what to do.
     """
 
@@ -99,9 +101,13 @@ def search(
     path = space.plain(jax.tree.map(lambda z: z[: end + 1], points))
     before, after, gain = map(Average.of, (first.values, last.values, first.values - last.values))
     failed = float(first.failed.mean()), float(last.failed.mean())
-    status, message = (
-        ("diverged", trouble) if trouble else convergence_status(first, middle, last, taken, spelled(values))
-    )
+    if taken.biased.any():  # whatever else went wrong may follow from this
+        status = "biased-gradient"
+        message = f"{taken.biased.sum()} of {len(taken.biased)} steps may have gone astray. {BIASED_GRADIENT}"
+    elif trouble:
+        status, message = "diverged", trouble
+    else:
+        status, message = convergence_status(first, middle, last, taken, spelled(values))
     return Search(values, path, taken.value[:end], before, after, gain, *failed, status, message)
 
 
