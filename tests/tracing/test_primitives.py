@@ -23,6 +23,10 @@ def only_backward(x):
 only_backward.defvjp(lambda x: (x, None), lambda _, cotangent: (cotangent,))
 
 
+vectorised = jax.custom_batching.custom_vmap(jnp.sin)
+vectorised.def_vmap(lambda size, is_batched, x: (jnp.sin(x), is_batched[0]))
+
+
 def draws(x):
     key = jax.random.wrap_key_data(jax.random.key_data(jax.random.key(0)))
     return jax.random.uniform(jax.random.split(jax.random.fold_in(key, 1))[0]), jax.random.gamma(key, x)
@@ -55,6 +59,8 @@ EXAMPLES = {
     ),
     "gather scatter scatter-add": lambda x: x.at[WHOLE].set(x[WHOLE]).at[WHOLE].add(x),
     "select_n": lambda x: jnp.where(x > 0, x, 0),
+    "fft": jnp.fft.fft,
+    "custom_vmap_call": vectorised,
     "device_put": jax.device_put,
     "convert_element_type bitcast_convert_type": lambda x: (x.astype(int), jnp.signbit(x)),
     "platform_index cond": lambda x: lax.platform_dependent(x, cpu=jnp.sin, default=jnp.cos),
@@ -74,7 +80,7 @@ EXAMPLES = {
 NEWER = {"polynomial", "one_minus_square", "log2", "sinpi", "cospi", "call_hi_primitive", "eval_jaxpr"}
 NEWER_FUNCTIONS = {
     *("logsumexp_impl", "squareplus", "ndtr", "betaln", "i0", "i1", "gammaincinv", "hypot", "soft_sign"),
-    *("logit", "ndtri", "erfcinv", "rel_entr", "gamma_real"),
+    *("logit", "ndtri", "erfcinv", "rel_entr", "gamma_real", "dawsn"),
 }
 IS_OLDER = jax.__version_info__ < (0, 12)
 # JAX has announced these flags. Under each, a composite operation takes the place of a primitive.

@@ -61,7 +61,7 @@ def _at_whole_numbers(x: Real) -> Real:
 
 _ARITHMETIC = """add add_any sub mul div neg pow integer_pow square sqrt rsqrt cbrt polynomial
     one_minus_square reduce_sum reduce_prod cumsum cumprod cumlogsumexp dot_general conv_general_dilated
-    complex real imag conj"""
+    fft complex real imag conj"""
 _ELEMENTARY = """exp exp2 expm1 log log2 log1p logistic sin cos tan sinpi cospi asin acos atan
     sinh cosh tanh asinh acosh atanh"""
 _SPECIAL = """erf erfc erf_inv lgamma digamma polygamma zeta igamma igammac igamma_grad_a
@@ -89,7 +89,7 @@ PRIMITIVES: dict[str, Operation] = {
     **_each("floor ceil", Kind.JUMP, _at_whole_numbers),
     **_each("round", Kind.JUMP, lambda x: _at_whole_numbers(x + 0.5)),
     **_each("rem", Kind.JUMP, lambda a, b: _at_whole_numbers(a / b)),
-    **_each("jit remat2 eval_jaxpr", Kind.CALL),
+    **_each("jit remat2 eval_jaxpr custom_vmap_call", Kind.CALL),
     **_each("custom_jvp_call call_hi_primitive", Kind.RULE),
     **_each("custom_vjp_call", Kind.REVERSE_RULE),
     **_each("cond", Kind.BRANCHES),

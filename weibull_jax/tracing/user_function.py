@@ -22,7 +22,7 @@ import numpy as np
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Module, Real, function_name, static
 from weibull_jax.tracing.explained import explained
-from weibull_jax.tracing.primitives import Kind, is_float, is_jaxs, operation, unwrapped
+from weibull_jax.tracing.primitives import Kind, bodies, is_float, is_jaxs, operation, promised, unwrapped
 from weibull_jax.tracing.programs import applied, equations, subprograms
 
 T = TypeVar("T")
@@ -198,7 +198,13 @@ def _with_rules(traced: Any) -> list[Any]:
 
 
 def _calls_with_rules(program: Any) -> Iterator[Any]:
-    return (each for each in equations(program) if operation(each).kind in (Kind.RULE, Kind.REVERSE_RULE))
+    """Those within JAX's special functions are left out: they are slow to trace, and cannot change."""
+    for equation in unwrapped(program).eqns:
+        if operation(equation).kind in (Kind.RULE, Kind.REVERSE_RULE):
+            yield equation
+        if promised(equation) is None:
+            for body in bodies(equation):
+                yield from _calls_with_rules(body)
 
 
 def _rule(call: Any) -> Any:
