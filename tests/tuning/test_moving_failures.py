@@ -39,6 +39,7 @@ def test_it_warns_under_jit_and_vmap_when_the_truth_moves_failures():
     assert details.failures_move.tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_it_warns_though_so_many_units_are_censored_that_their_number_always_moves():
     with pytest.warns(UserWarning, match=MOVING):
         float(jax.grad(lambda time: moments_risk(wj.Design(400, 0.8, 1.0, wj.TypeI(time=time)))[0])(3.0))

@@ -49,8 +49,10 @@ def watched(
 
         def look(state: tuple[Real, Real]) -> tuple[Real, Real]:
             indices = jnp.minimum(state[0] + jnp.arange(size), replications - 1)
-            sides = jax.lax.map(lambda side: outcomes(_nudged(inputs, moving, side), indices), _SIDES)
-            return state[0] + size, _crosses(*sides, fewest).any()
+            succeeded, failures = jax.lax.map(
+                lambda side: outcomes(_nudged(inputs, moving, side), indices), _SIDES
+            )
+            return state[0] + size, _crosses(succeeded, failures, fewest).any()
 
         _, moves = jax.lax.while_loop(
             lambda state: has_suspects & (state[0] < replications) & ~state[1], look, (0, False)
