@@ -105,6 +105,7 @@ class Analysis:
     @classmethod
     def of(cls, data: Lifetimes, family: BaseFamily, known: Values) -> "Analysis":
         """Start from a user's own data, in float64."""
+        family.check_data(data, known)
         return cls(family, known, None, Case(data, repetition=OwnData(data)), DataKind.of(data))
 
     @cached_property
@@ -132,7 +133,10 @@ class Analysis:
         if isinstance(method, SampleMethod):
             if "ordered" in method.needs and self.case.ordered is None:
                 self.case = self.case._replace(ordered=ordered(with_single_failures(self.case.data)))
-            return method.estimates(self.family, self.known, self.case, stream, questions)
+            start = self.likelihood.parameterisation() if method.starts_from_mle(self.family) else None
+            return method.estimates(
+                self.family, self.known, self.case._replace(start=start), stream, questions
+            )
         prior, cause = self.made(method, prior)
         prepared = self._prepared(method)
         found = posed(

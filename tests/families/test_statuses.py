@@ -136,8 +136,8 @@ def test_gibbs_follows_a_curved_posterior_of_four_parameters():
         return -(a * b + c * d) * t
 
     prior = wj.Independent(**dict.fromkeys("abcd", wj.Gamma(3, 3)))
-    with pytest.raises(wj.InputError, match="Gibbs"):
-        wj.posterior(plain(TEN), prior, family=competing)
+    weighed = wj.posterior(plain(TEN, count=10), prior, family=competing)
+    assert weighed.status == "unreliable" and "Gibbs" in weighed.message
     chains = wj.posterior(plain(TEN, count=10), prior, wj.Gibbs(), family=competing, key=jax.random.key(0))
     a, b, c, d = np.random.default_rng(0).gamma(3, 1 / 3, (4, 2_000_000))
     weights = stats.gamma.pdf(a * b + c * d, 101, scale=0.1 / TEN.sum())
@@ -164,7 +164,7 @@ def believed(prior, method=wj.Quadrature(), **options):  # noqa: B008
         (fitted(lambda t, a: -jnp.sqrt(t - a)), "NaN"),
         (fitted(lambda t, a: -np.log1p(a * t)), "test_statuses.py, line .* jax.numpy"),
         (fitted(lambda t, n: -n * t), "a name that studies use"),
-        (fitted(lambda t: -t), "one to 4 parameters"),
+        (fitted(lambda t: -t), "one to 24 parameters"),
         (fitted(wj.Gamma(2, 1)), r"families.Gamma\(\)"),
         (fitted(F.LogNormal), "brackets"),
         (fitted(F.LogNormal(), known={"sigm": 1.0}), "Did you mean sigma"),

@@ -143,7 +143,9 @@ def test_the_forecast_of_an_exponential_is_that_of_the_gamma_mixture():
 
 def test_only_a_weibull_merges_close_times():
     time = np.random.default_rng(0).lognormal(size=40_000)
-    rows = Groups(wj.Lifetimes(time), [""], np.zeros(len(time), int)).for_likelihood(0, is_weibull=False)
+    rows = Groups(wj.Lifetimes(time), [""], np.zeros(len(time), int)).for_likelihood(
+        0, wj.families.LogNormal()
+    )
     np.testing.assert_array_equal(rows.time[rows.count > 0], time)
 
 

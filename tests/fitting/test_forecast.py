@@ -1,5 +1,4 @@
 import json
-from functools import partial
 
 import jax
 import numpy as np
@@ -11,17 +10,24 @@ from truth import DensePosterior
 
 import weibull_jax as wj
 from benchmarks.forecast_coverage import fleet
+from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.forecast import predict
 from weibull_jax.fitting.groups import Groups
-from weibull_jax.fitting.weibull_draws import draw_parameters, neutral_region
+from weibull_jax.fitting.parameter_draws import posterior_draws
+from weibull_jax.fitting.request import Request
 
 
 def forecasts(result):
     return result.frame[result.frame["method"] == "Forecast"]
 
 
-def filled(data):
-    return Groups(data, [""], np.zeros(len(data.time), int)).rows(0)
+def neutral_draws(data):
+    """Return the rows as a forecast sees them, and its way to draw a Weibull's parameters."""
+    groups, family = Groups(data, [""], np.zeros(len(data.time), int)), wj.families.Weibull()
+    request = Request(family, {}, (), (), 0.95, 0, False)
+    draw, status = posterior_draws(Estimation(groups, family, {}), request, 0, None)
+    assert status == "ok"
+    return groups.rows(0), draw
 
 
 def test_the_expected_failures_are_the_sum_of_each_running_units_risk():
@@ -60,7 +66,7 @@ def test_the_draws_follow_the_posterior_of_intervals_with_late_entry():
     data = wj.Lifetimes.from_intervals(
         [0, 1, 2, 2.5, 3, 4], [1, 2, 3, 2.5, None, None], count=[3, 6, 8, 2, 9, 12], entry=[0, 0, 1, 2, 0, 2]
     )
-    draws = draw_parameters(data, neutral_region(data, 1.0, False), 100_000, np.random.default_rng(0))
+    draws = neutral_draws(data)[1](100_000, np.random.default_rng(0))
     truth = DensePosterior(data, lambda shape, log_scale: -log_scale, (-2, 2), (0, 4), size=301)
     assert draws.shape.mean() == pytest.approx(truth.mean(truth.shape), rel=3e-3)
     assert draws.log_scale.mean() == pytest.approx(truth.mean(truth.log_scale), abs=3e-3)
@@ -70,8 +76,7 @@ def test_the_interval_covers_as_stated():
     random, covered = np.random.default_rng(3), []
     for kind in ("exact", "intervals", "one inspection", "late entry") * 40:
         seen, future = fleet(kind, 300, 1.8, 4.0, random)
-        data = filled(seen)
-        draw = partial(draw_parameters, data, neutral_region(data, 1.0, False))
+        data, draw = neutral_draws(seen)
         ((_, lower, upper),) = predict(data, draw, None, (4.0,), 0.8, 0)
         covered.append(lower <= future <= upper)
     assert np.mean(covered) == pytest.approx(0.8, abs=2.5 * np.sqrt(0.8 * 0.2 / len(covered)))

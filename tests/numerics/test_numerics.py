@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from weibull_jax.numerics.derivatives import Derivatives
 from weibull_jax.numerics.elementary import fast_log, log_failure_probability, log_gamma_ratio
-from weibull_jax.numerics.maximise import maximise
+from weibull_jax.numerics.newton import Search
 from weibull_jax.numerics.panels import cover, kronrod_rule, panel_nodes
 from weibull_jax.numerics.roots import find_root
 from weibull_jax.numerics.streams import Stream
@@ -69,10 +70,14 @@ def test_no_root_is_reported_as_none(f):
     assert not find_root(f)[1]
 
 
-def test_maximise_crosses_a_region_that_is_not_concave():
-    (x, y), found = maximise(lambda p: -jnp.log1p((p[0] - 6) ** 2) - (p[1] - p[0]) ** 2, (jnp.zeros(()),) * 2)
-    assert found
-    np.testing.assert_allclose([x, y], 6, rtol=1e-10)
+def test_newtons_method_crosses_a_region_that_is_not_concave():
+    def step(search):
+        f = lambda p: -jnp.log1p((p[0] - 6) ** 2) - (p[1] - p[0]) ** 2  # noqa: E731
+        return search.advance(Derivatives.of(f, search.trial))
+
+    end = jax.lax.while_loop(lambda search: ~search.done, step, Search.at(jnp.zeros(2)))
+    assert end.found
+    np.testing.assert_allclose(end.top, 6, rtol=1e-10)
 
 
 @pytest.mark.parametrize(

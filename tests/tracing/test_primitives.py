@@ -7,6 +7,7 @@ import pytest
 from jax import lax
 from jax.scipy import special
 
+from weibull_jax.numerics import elementary
 from weibull_jax.tracing.primitives import FUNCTIONS, PRIMITIVES, Kind, bodies, promised, unwrapped
 from weibull_jax.tracing.programs import equations
 from weibull_jax.tracing.switches import hidden, visible_switches
@@ -34,6 +35,9 @@ def draws(x):
 
 # Any other primitive is made by the function of its name in `jax.lax`, of one to three arrays.
 EXAMPLES = {
+    "smooth_log smooth_log1p smooth_expm1 smooth_softplus smooth_log_complement": lambda x: [
+        getattr(elementary, f)(x) for f in ("log", "log1p", "expm1", "softplus", "log_complement")
+    ],
     "add_any": jax.grad(lambda x: (x * x).sum()),
     "integer_pow": lambda x: x**3,
     "polynomial": lambda x: jnp.polyval(x, x),

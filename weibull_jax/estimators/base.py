@@ -15,7 +15,7 @@ from weibull_jax.model.status import Cause, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.stages import light_stage
 
 
 class SampleMethod(Method):
@@ -47,12 +47,12 @@ def at_point(cause: Real, point: Point, family: BaseFamily, questions: Sequence[
     ]
 
 
-@stage
+@light_stage
 def _estimate(cause: Real, point: Point, *, target: Target, risk: bool) -> Estimate:
     value = target.at(point)
     return PlainEstimate.of(worst(cause, overflow(target, value)), value).trimmed(risk)
 
 
-@stage
+@light_stage
 def no_interval(like: Real) -> Interval:
     return Interval.of(jnp.int32(Cause.NO_INTERVAL), jnp.nan, jnp.nan)

@@ -1,14 +1,12 @@
 """The classical rivals of the MLE: regression on ranks, minimum distances, spacings and moments."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.criterion import Classical, fitted_line, too_few
-from weibull_jax.estimators.weibull_moments import by_l_moments, by_moments
 from weibull_jax.families.base import BaseFamily, LogLocationScale, Values
 from weibull_jax.families.generic.point import FreeCoordinates
 from weibull_jax.inference.method import Case, DataKind
@@ -18,10 +16,9 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import by_precision, one_of
-from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, axes, dot
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field, times, with_gradient
 from weibull_jax.numerics.elementary import expm1, log, log1p
-from weibull_jax.numerics.maximise import Optimum
-from weibull_jax.numerics.pytrees import Real, choose, static
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
@@ -192,12 +189,9 @@ class _Matching(Classical):
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
     ) -> tuple[Real, Point]:
-        if family.space().is_weibull and not known:
-            return _of_weibull(case.ordered, method=self, family=family)
+        if type(self).__name__ in family.matches and not known:
+            return _by_formula(case.ordered, method=self, family=family)
         return super().point(family, known, case, stream)
-
-    def of_weibull(self, sample: Ordered) -> dict[str, Real]:
-        raise NotImplementedError
 
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
         raise NotImplementedError
@@ -210,26 +204,31 @@ class _Matching(Classical):
         """Return measures of size, spread and shape that hardly depend on one another."""
         raise NotImplementedError
 
-    def objective(self, family: BaseFamily, sample: Ordered, transform: FreeCoordinates) -> tuple[Field, Any]:
+    def _gaps(self, sample: Ordered, transform: FreeCoordinates) -> Field:
         orders, unit = range(1, len(transform.names) + 1), sample.log_t[-1]
         times = jnp.exp(sample.log_t - unit)
         seen = self.summaries([log(self.of_sample(times, sample, order)) for order in orders])
         seen[0] += unit
 
         def gaps(x: Coordinates) -> Real:
-            own = self.summaries(
-                [self.of_family(family, transform.point(x).values, order) for order in orders]
-            )
-            return tuple(10 * (a - b) for a, b in zip(own, seen, strict=True))
+            point = transform.point(x)
+            own = self.summaries([self.of_family(point.family, point.values, order) for order in orders])
+            return 10 * (jnp.stack(own) - jnp.stack(seen))
 
-        def jet(x: Coordinates) -> Jet:
-            """Gauss and Newton's, which is Newton's method for the equations."""
-            values, linear = jax.linearize(gaps, x)
-            slopes = [linear(axis) for axis in axes(x)]
-            curvature = tuple(-dot(a, b) for i, a in enumerate(slopes) for b in slopes[i:])
-            return Jet(-0.5 * dot(values, values), tuple(-dot(values, each) for each in slopes), curvature)
+        return gaps
 
-        return lambda x: -0.5 * sum(gap**2 for gap in gaps(x)), jet
+    def maximand(self, sample: Ordered, transform: FreeCoordinates) -> Field:
+        return lambda x: -0.5 * (self._gaps(sample, transform)(x) ** 2).sum()
+
+    def derivatives(self, sample: Ordered, transform: FreeCoordinates, x: Coordinates) -> Derivatives:
+        """Gauss and Newton's, with which the search is Newton's method for the equations."""
+        gaps, slopes = with_gradient(self._gaps(sample, transform), x)
+        return Derivatives(-0.5 * times(gaps, gaps), -times(slopes, gaps), -times(slopes[:, None], slopes))
+
+    def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
+        super().check(space, prior, kind)
+        if len(space.free) > 4:
+            raise InputError(f"{self!r} serves up to four free parameters. Use MaximumSpacing() or MLE().")
 
     def start(self, family: BaseFamily, transform: FreeCoordinates, x: Coordinates) -> Coordinates:
         """The line through a sample may have so heavy a tail that its moments are infinite."""
@@ -237,12 +236,12 @@ class _Matching(Classical):
             return x
         p, order = transform.point(x).values, len(transform.names)
         steeper = family.of_line(family.line(p)[0], jnp.asarray(order + 1.0))
-        lighter = transform.locate(tuple(steeper[name] for name in transform.names), x)
+        lighter = transform.locate(steeper, x)
         exist = jnp.isfinite(self.of_family(family, p, 1) + self.of_family(family, p, order))
-        return choose(exist, x, lighter)
+        return jnp.where(exist, x, lighter)
 
-    def accepts(self, end: Optimum) -> Real:
-        return end.jet.value > -by_precision(1e-7, 1e-4)
+    def accepts(self, value: Real) -> Real:
+        return value > -by_precision(1e-7, 1e-4)
 
 
 class Moments(_Matching):
@@ -264,9 +263,6 @@ class Moments(_Matching):
         wide = jax.tree.map(lambda x: x.astype(float) if x.dtype.kind == "f" else x, case.ordered)
         with using(lanes._replace(single_precision=False)):
             return super().point(family, known, case._replace(ordered=wide), stream)
-
-    def of_weibull(self, sample: Ordered) -> dict[str, Real]:
-        return by_moments(sample)
 
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
         return (sample.failed * times**order).sum() / sample.units
@@ -291,9 +287,6 @@ class LMoments(_Matching):
         1.754
     """
 
-    def of_weibull(self, sample: Ordered) -> dict[str, Real]:
-        return by_l_moments(sample)
-
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
         """The first k L-moments are linear in the means of the least of 1 to k lifetimes."""
         chance = sample.failed * order / sample.units
@@ -310,7 +303,7 @@ class LMoments(_Matching):
 
 
 @stage
-def _of_weibull(sample: Ordered, *, method: _Matching, family: BaseFamily) -> tuple[Real, Point]:
-    p = method.of_weibull(sample)
-    is_valid = (p["shape"] > 0) & (p["shape"] < jnp.inf) & (p["scale"] > 0)
-    return worst(method.refusal(sample, 2), cause_if(~is_valid, Cause.NO_SOLUTION)), family.at(p)
+def _by_formula(sample: Ordered, *, method: _Matching, family: BaseFamily) -> tuple[Real, Point]:
+    p = family.matches[type(method).__name__](sample)
+    is_valid = jnp.stack([family.allows(name, value) for name, value in p.items()]).all()
+    return worst(method.refusal(sample, len(p)), cause_if(~is_valid, Cause.NO_SOLUTION)), family.at(p)

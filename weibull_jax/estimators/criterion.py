@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -10,24 +11,24 @@ import jax.numpy as jnp
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.base import SampleMethod
 from weibull_jax.families.base import BaseFamily, LogLocationScale, Values
-from weibull_jax.families.generic.maximum import find_maximum, scatter, verdict
-from weibull_jax.families.generic.point import FamilyPoint, FreeCoordinates
-from weibull_jax.families.generic.rows import Rows
+from weibull_jax.families.generic.maximum import Found, Starts, search_again, search_once
+from weibull_jax.families.generic.point import FreeCoordinates
 from weibull_jax.inference.method import Case, DataKind
+from weibull_jax.inference.search import scatter
 from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, worst
-from weibull_jax.numerics.derivatives import Coordinates, Field, Jet
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field
 from weibull_jax.numerics.elementary import log, log1p
-from weibull_jax.numerics.maximise import Optimum, climb, stationary
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.newton import stationary
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.batches import is_abstract, where_needed
-from weibull_jax.runtime.stages import may_be_differentiated, stage
+from weibull_jax.runtime.batches import is_abstract
+from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
 
-_MORE_STARTS = 8
+_MORE_STARTS = 3
 _FEW_FAILURES = 25  # with 16, one sample in thousands still has a better optimum elsewhere
 
 
@@ -39,24 +40,28 @@ class Classical(SampleMethod):
     def needs(self) -> frozenset[str]:
         return frozenset({"ordered"})
 
+    def starts_from_mle(self, family: BaseFamily) -> bool:
+        return not _is_short(family)
+
     def criterion(self, family: BaseFamily, sample: Ordered) -> Callable[[Values], Real]:
         """Return what to maximise, scaled to curve about as much as a log-likelihood does."""
         raise NotImplementedError
 
-    def objective(self, family: BaseFamily, sample: Ordered, transform: FreeCoordinates) -> tuple[Field, Any]:
-        """Return the criterion in coordinates, and the function that gives its jet."""
-        criterion = self.criterion(family, sample)
+    def maximand(self, sample: Ordered, transform: FreeCoordinates) -> Field:
+        """Return the criterion as a function of coordinates."""
+        criterion = self.criterion(transform.base.family, sample)
+        return lambda x: criterion(transform.point(x).values)
 
-        def maximand(x: Coordinates) -> Real:
-            return criterion(transform.point(x).values)
-
-        return maximand, lambda x: Jet.of(maximand, x)
+    def derivatives(self, sample: Ordered, transform: FreeCoordinates, x: Coordinates) -> Derivatives:
+        differentiate = Derivatives.by_scalars if _is_short(transform.base.family) else Derivatives.of
+        return differentiate(self.maximand(sample, transform), x)
 
     def start(self, family: BaseFamily, transform: FreeCoordinates, x: Coordinates) -> Coordinates:
         """Return x, or a point near it at which the criterion exists."""
         return x
 
-    def accepts(self, end: Optimum) -> Real:
+    def accepts(self, value: Real) -> Real:
+        """Say whether an optimum of this height is a solution."""
         return True
 
     def refusal(self, sample: Ordered, free: int) -> Real:
@@ -80,14 +85,23 @@ class Classical(SampleMethod):
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
     ) -> tuple[Real, Point]:
-        def thorough(own: Any, *_: Any) -> list[Any]:
-            return [_search(*own, method=self, family=family, thorough=True)]
+        sample, known, objective = case.ordered, dict(known), partial(_objective, self)
+        if _is_short(family):
+            transform, found, needed = _in_one_stage(sample, known, method=self, family=family)
+        else:
+            transform = _unlimited(case.start)
+            starts = _start(sample, transform, method=self)
+            found = search_once(objective, (sample, transform), starts)
+            needed = _is_doubtful(sample, starts.cause, found, method=self)
+        needed = needed if is_abstract(needed) else jax.device_get(needed)
+        own = sample, transform
+        found = search_again(objective, own, lambda own: _other_starts(*own, method=self), found, needed)
+        return _settle(*own, found, method=self)
 
-        own = case.ordered, _start(case.ordered, dict(known), family=family)
-        found = _search(*own, method=self, family=family, thorough=False)
-        needed = found[2] if is_abstract(found) else jax.device_get(found[2])
-        ((x, cause, _),) = where_needed(thorough, own, None, [None], [needed], [found], 1024)
-        return _settle(*own, x, cause, method=self, family=family)
+
+def _is_short(family: BaseFamily) -> bool:
+    """Say whether a family's formulas are so short that a whole search repays a program of its own."""
+    return isinstance(family, LogLocationScale)
 
 
 def fitted_line(
@@ -121,81 +135,87 @@ def too_few(sample: Ordered, free: int) -> Real:
     return worst(sample.cause, cause_if(~distinct, Cause.NO_SOLUTION))
 
 
-@stage
-def _start(sample: Ordered, known: dict[str, Real], *, family: BaseFamily) -> FreeCoordinates:
-    sample, fixed = jax.lax.stop_gradient((sample, known))
-    if isinstance(family, LogLocationScale):
-        start = fitted_line(family, fixed, sample, "x")
-    else:
-        start = jax.lax.stop_gradient(find_maximum(family, Rows.of(sample.observed()), fixed)[2].base.values)
-    names = tuple(name for name in family.names if name not in known)
-    transform = FreeCoordinates(
-        FamilyPoint(family, known), (), tuple(map(family.space().constraint, names)), names
-    )
-    return transform.moved_to(
-        transform.locate(tuple(start[name] for name in names), (jnp.zeros(()),) * len(names))
-    )
+def _objective(method: Classical, own: tuple[Ordered, FreeCoordinates], x: Coordinates) -> Derivatives:
+    return _derivatives(*own, x, method=method)
+
+
+@narrow_stage
+def _derivatives(
+    sample: Ordered, transform: FreeCoordinates, x: Coordinates, *, method: Classical
+) -> Derivatives:
+    return method.derivatives(sample, transform, x)
 
 
 @stage
-def _search(
-    sample: Ordered, transform: FreeCoordinates, *, method: Classical, family: BaseFamily, thorough: bool
-) -> tuple[Coordinates, Real, Real]:
-    """Return the optimum, the cause, and whether more starts might find a better one."""
-    sample, transform, family = jax.lax.stop_gradient((sample, transform, family))
-    cause = method.refusal(sample, len(transform.names))
-    maximand, jet = method.objective(family, sample, transform)
-
-    def from_start(x: Coordinates) -> tuple[Optimum, Real]:
-        x = method.start(family, transform, x)
-        end = climb(maximand, x, 200 if thorough else 30, hopeless=cause > 0, jet=jet)
-        return end, (verdict(end, x, transform) == 0) & method.accepts(end)
-
-    if not thorough:
-        end, found = from_start(transform.unbounded)
-    else:
-        ends, founds = jax.vmap(from_start)(_other_starts(sample, transform, family))
-        best = jnp.argmax(ends.jet.value + 1e-6 * founds)
-        end, found = jax.tree.map(lambda part: part[best], (ends, founds))
-    is_doubtful = ~found | (method.has_local_optima & (sample.failed.sum() < _FEW_FAILURES))
-    return (
-        choose(found, end.x, transform.unbounded),
-        worst(cause, cause_if(~found, Cause.NO_SOLUTION)),
-        is_doubtful & (cause == 0),
-    )
+def _in_one_stage(
+    sample: Ordered, known: dict[str, Real], *, method: Classical, family: Any
+) -> tuple[FreeCoordinates, Found, Real]:
+    """Search from the line through the sample on the family's own paper."""
+    transform = FreeCoordinates.of(family, known, None)
+    line = jax.lax.stop_gradient(fitted_line(family, known, sample, "x"))
+    transform = transform.moved_to(transform.locate(line, 0 * transform.origin))
+    starts = _start(sample, transform, method=method)
+    found = search_once(partial(_objective, method), (sample, transform), starts)
+    return transform, found, _is_doubtful(sample, starts.cause, found, method=method)
 
 
-def _other_starts(sample: Ordered, transform: FreeCoordinates, family: BaseFamily) -> Coordinates:
+@light_stage
+def _unlimited(about_mle: FreeCoordinates) -> FreeCoordinates:
+    """Return coordinates in which a threshold may pass the first failure, as most criteria allow."""
+    transform = FreeCoordinates.of(about_mle.base.family, about_mle.known, None)
+    x = jax.lax.stop_gradient(about_mle.off_bounds(about_mle.origin, jnp.eye(len(about_mle.names))))
+    transform = transform._with(base=about_mle.base)
+    return transform.moved_to(jax.lax.stop_gradient(transform.translated(x, about_mle)))
+
+
+@light_stage
+def _start(sample: Ordered, transform: FreeCoordinates, *, method: Classical) -> Starts:
+    return _from(sample, transform, method, transform.origin[None])
+
+
+def _from(sample: Ordered, transform: FreeCoordinates, method: Classical, points: Real) -> Starts:
+    sample, transform, points = jax.lax.stop_gradient((sample, transform, points))
+
+    def start(x: Coordinates) -> Coordinates:
+        return method.start(transform.base.family, transform, x)
+
+    return Starts(transform, jax.vmap(start)(points), method.refusal(sample, len(transform.names)))
+
+
+@light_stage
+def _is_doubtful(sample: Ordered, refusal: Real, found: Found, *, method: Classical) -> Real:
+    """Say whether more starts might find a better optimum."""
+    may_hide = method.has_local_optima & (sample.failed.sum() < _FEW_FAILURES)
+    return (refusal == 0) & ((found.cause > 0) | ~jnp.asarray(method.accepts(found.value)) | may_hide)
+
+
+@light_stage
+def _other_starts(sample: Ordered, transform: FreeCoordinates, *, method: Classical) -> Starts:
     """On a family's own paper, start from lines through each part of the sample. Elsewhere, scatter."""
+    family, x = transform.base.family, transform.origin
     if not isinstance(family, LogLocationScale):
-        return tuple(
-            jnp.append(x, x + more)
-            for x, more in zip(transform.unbounded, scatter(len(transform.names), _MORE_STARTS), strict=True)
+        return _from(
+            sample, transform, method, jnp.concatenate([x[None], x + scatter(_MORE_STARTS, len(x), seed=3)])
         )
-    known = {name: transform.base.value(name) for name in family.names if name not in transform.names}
     failures = sample.failed.sum()
     turn = jnp.cumsum(sample.failed) - 1
 
     def through(first: Real, last: Real) -> Coordinates:
         is_kept = (turn >= jnp.floor(first * (failures - 1))) & (turn <= jnp.ceil(last * (failures - 1)))
-        line = fitted_line(family, known, sample, "x", sample.failed * is_kept)
-        return transform.locate(tuple(line[name] for name in transform.names), transform.unbounded)
+        return transform.locate(fitted_line(family, transform.known, sample, "x", sample.failed * is_kept), x)
 
     parts = list(itertools.combinations((0, 0.25, 0.5, 0.75, 1), 2))
-    return jax.vmap(through)(*jnp.array(parts, float).T)
+    return _from(sample, transform, method, jax.vmap(through)(*jnp.array(parts, float).T))
 
 
-@stage
+@light_stage
 def _settle(
-    sample: Ordered,
-    transform: FreeCoordinates,
-    x: Coordinates,
-    cause: Real,
-    *,
-    method: Classical,
-    family: BaseFamily,
+    sample: Ordered, transform: FreeCoordinates, found: Found, *, method: Classical
 ) -> tuple[Real, Point]:
-    x = jax.lax.stop_gradient(x)
+    is_solved = has_value(found.cause) & method.accepts(found.value)
+    refusal = method.refusal(sample, len(transform.names))
+    cause = jnp.where(refusal > 0, refusal, jnp.where(is_solved, found.cause, Cause.NO_SOLUTION.value))
+    x = jax.lax.stop_gradient(jnp.where(has_value(cause), found.x, transform.origin))
     if may_be_differentiated():
-        x = choose(cause == 0, stationary(method.objective(family, sample, transform)[0], x), x)
-    return cause, family.at(transform.point(x).values)
+        x = jnp.where(has_value(cause), stationary(method.maximand(sample, transform), x), x)
+    return cause, transform.base.family.at(transform.point(x).values)

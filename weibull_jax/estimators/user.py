@@ -93,7 +93,7 @@ class FunctionMethod(SampleMethod):
 
     def _check_parameters(self, family: BaseFamily, known: Values, result: Values) -> None:
         space = family.space(tuple(known))
-        given = ["scale" if space.is_weibull and name in ("theta", "rate") else name for name in result]
+        given = list(map(space.own_name, result))
         if sorted(given) != sorted(space.free):
             unknown = [name for name in given if name not in space.names]
             if unknown:

@@ -1,27 +1,37 @@
 """A family of lifetime distributions. Only the log survival is required; all the rest follows from it."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.families.generic.likelihood import RowLikelihood
-from weibull_jax.families.generic.point import FamilyPoint, log_of
+from weibull_jax.families.generic.point import LOG_AGE, FamilyPoint, log_of
 from weibull_jax.families.generic.rows import RowSummary
 from weibull_jax.inference.likelihood import Likelihood
+from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import Point
+from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.space import POSITIVE, Ends, ParameterSpace
-from weibull_jax.numerics.checks import by_precision, is_traced, real
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import by_precision, floats, is_traced, real
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.hazard_rule import LOG_HAZARDS, log_moment_of
+from weibull_jax.numerics.hazard_rule import log_moment
 from weibull_jax.numerics.pytrees import Real, Spec
 from weibull_jax.numerics.roots import rising_roots
+from weibull_jax.runtime.batches import greatest_in_batch
+from weibull_jax.runtime.stages import may_be_differentiated
 
 Values = Mapping[str, Real]
+Support = tuple[float | str | None, float | str | None]  # each a number, a parameter's name or None
+_SCANNED_LOG_AGES = np.linspace(-60.0, 60.0, 41)
 
 
 def _log_reach() -> float:
@@ -33,16 +43,36 @@ class BaseFamily(Spec):
 
     names: ClassVar[tuple[str, ...]]
     bounds: ClassVar[Mapping[str, Ends]] = {}  # of the parameters that are not just positive
-    has_spikes: ClassVar[bool] = (
-        False  # whether the likelihood is always unbounded, so the MLE is a local maximum
-    )
+    closed: ClassVar[tuple[str, ...]] = ()  # the parameters that may lie on their bounds
+    support: ClassVar[Support] = (None, None)  # where lifetimes start and end
+    start: ClassVar[Any] = None  # a user's own start for searches
+    has_one_maximum: ClassVar[bool] = False  # whether any maximum is known to be the highest
+    has_finite_mean: ClassVar[bool] = False  # whether that is known, at all parameters
+    shape_sets_trend: ClassVar[bool] = False  # whether the hazard rises just if the shape is above 1
+    matches: ClassVar[
+        Mapping[str, Any]
+    ] = {}  # formulas for the estimators that match moments, by their names
+    is_rough: ClassVar[bool] = False  # whether the hazard may have corners that move with the parameters
     row_cost: ClassVar[float] = 20.0  # against a Weibull's. It only sizes tasks
+
+    def __call__(self, t: Real, **parameters: Real) -> Real:
+        """Return log S(t), so that other families can be built from this one."""
+        self.space().check_names(tuple(parameters), f"the call of {self!r}")
+        with suppress(KeyError):
+            parameters = self.in_own_names(parameters)
+        if missing := [name for name in self.names if name not in parameters]:
+            raise InputError(f"the call of {self!r} lacks its {missing[0]}: pass {missing[0]}=...")
+        t, *values = (jnp.asarray(each, float) for each in (t, *(parameters[name] for name in self.names)))
+        log_t = jnp.log(jnp.where(t == 0, jnp.finfo(t.dtype).tiny, t))
+        return self.log_survival(log_t, dict(zip(self.names, values, strict=True)))
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
         raise NotImplementedError
 
     def log_cumulative_hazard(self, log_t: Real, p: Values) -> Real:
-        return log(-self.log_survival(log_t, p))
+        hazard = -self.log_survival(log_t, p)
+        # Before any unit can fail it is 0, or rounding noise about 0, and the log has no slope.
+        return jnp.where(hazard <= 0, -jnp.inf, log(jnp.where(hazard <= 0, 1.0, hazard)))
 
     def log_hazard(self, log_t: Real, p: Values) -> Real:
         slope = -with_slope(lambda y: self.log_survival(y, p), log_t)[1]
@@ -54,12 +84,20 @@ class BaseFamily(Spec):
 
     def log_time(self, log_cumulative_hazard: Real, p: Values) -> Real:
         """Undo `log_cumulative_hazard`. This gives quantiles and draws."""
-        start = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, (log_cumulative_hazard, *p.values()))))
+        zeros = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, (log_cumulative_hazard, *p.values()))))
+        start = jax.lax.stop_gradient(p[LOG_AGE] if LOG_AGE in p else self._typical_log_age(p))
         return rising_roots(
-            lambda y: self.log_cumulative_hazard(y, p) - log_cumulative_hazard,
-            start,
-            _log_reach(),
+            lambda y: self.log_cumulative_hazard(y, p) - log_cumulative_hazard, start + zeros, _log_reach()
         )
+
+    def _typical_log_age(self, p: Values) -> Real:
+        """Return an age near the bulk. Far from it a function may give only noise, or NaN."""
+        ages = floats(_SCANNED_LOG_AGES)
+        found = self.log_cumulative_hazard(
+            ages, {name: jnp.asarray(value)[..., None] for name, value in p.items()}
+        )
+        has_passed = jnp.cumsum(found > 0, -1) > 0
+        return jnp.where(has_passed | jnp.isnan(found), ages[0], ages).max(-1)
 
     def log_mean(self, p: Values) -> Real:
         """Return the log of the mean: infinite if it is, and NaN if the tail is too heavy to tell."""
@@ -75,8 +113,15 @@ class BaseFamily(Spec):
     def _log_mean(self, p: Values, order: int, count: int) -> Real:
         each = {name: jnp.asarray(value)[..., None] for name, value in p.items()}
         highest = np.inf if self.trusted_hazards is None else 1.3 * self.trusted_hazards[1]
-        log_times = self.log_time(jnp.asarray(LOG_HAZARDS - np.log(count), float), each)
-        return log_moment_of(log_times, order, _log_reach(), highest)
+        # A finer rule would cost too much at every node of a posterior, and its loop has no gradient.
+        may_refine = all(value.ndim == 1 for value in each.values()) and not may_be_differentiated()
+        return log_moment(
+            lambda log_hazards: self.log_time(log_hazards - math.log(count), each),
+            order,
+            _log_reach(),
+            highest,
+            greatest_in_batch if may_refine else None,
+        )
 
     @property
     def nesting(self) -> tuple[str, ...]:
@@ -88,9 +133,20 @@ class BaseFamily(Spec):
         """The cumulative hazards between which `log_survival` keeps its digits, or None for all."""
         return None
 
-    def limits(self, log_first_failure: Real) -> dict[str, Constraint]:
-        """Return the bounds that the data put on some parameters."""
-        return {}
+    def is_positive(self, name: str) -> bool:
+        """Say whether a parameter is simply positive, so that its log exists."""
+        return self.bounds.get(name, POSITIVE) == POSITIVE and name not in self.closed
+
+    def allows(self, name: str, value: Real) -> Real:
+        low, high = (
+            side * math.inf if end is None else end
+            for end, side in zip(self.bounds.get(name, POSITIVE), (-1, 1), strict=True)
+        )
+        return (low <= value) & (value <= high) if name in self.closed else (low < value) & (value < high)
+
+    def start_for(self, log_ages: Real, events: Real) -> Mapping[str, Real]:
+        """Return the values that `start` gives, for data like these units."""
+        raise NotImplementedError
 
     def space(self, known: tuple[str, ...] = ()) -> ParameterSpace:
         ends = tuple(self.bounds.get(name, POSITIVE) for name in self.names)
@@ -122,25 +178,104 @@ class BaseFamily(Spec):
             raise InputError(
                 f'{role} must give values by name, such as {{"{self.names[0]}": 2.0}}, not {given!r}.'
             )
-        self.space()._replace(is_weibull=False).check_names(tuple(map(str, given)), role)
+        self.space().check_names(tuple(map(str, given)), role, with_aliases=False)
         return {name: self._checked(name, given[name]) for name in self.names if name in given}
 
-    def check_truth(self, p: Values) -> None:
-        """Refuse parameters from which no lifetimes can be drawn."""
+    def true_parameters(self, given: Values) -> dict[str, Real]:
+        """Return a value for each parameter of a design, checked."""
+        self.space().check_names(tuple(map(str, given)), "the design")
+        for name in self.names:
+            if name not in map(self.space().own_name, given):
+                raise InputError(
+                    f"no true {name} is given. The parameters of {self!r} are {', '.join(self.names)}."
+                )
+        return self.checked(
+            given if set(given) <= set(self.names) else self.in_own_names(given), "the design"
+        )
+
+    def in_columns(self, p: Values, given: Values) -> dict[str, Real]:
+        """Return a grid's parameters as a study's results show them."""
+        return dict(p)
+
+    def check_data(self, data: Lifetimes, known: Values) -> None:
+        """Refuse data that lie outside the support, whatever the free parameters are."""
+        if self.support == (None, None) or is_traced(data, known) or np.ndim(data.time) != 1:
+            return
+        low, high = (
+            known.get(end, self.bounds.get(end, POSITIVE)[side]) if isinstance(end, str) else end
+            for side, end in enumerate(self.support)
+        )
+        time, is_used = np.asarray(data.time), True if data.count is None else np.asarray(data.count) > 0
+        failed = is_used & (True if data.event is None else np.asarray(data.event) == 1)
+        failed_by = time if data.upper is None else np.asarray(data.upper)
+        if low is not None and (outside := failed & (failed_by < low)).any():
+            raise InputError(
+                f"a unit failed by age {failed_by[outside].min():g}, but the support of {self!r} starts at "
+                f"{low:g} or later."
+            )
+        if high is not None and (outside := is_used & (time >= high)).any():
+            raise InputError(
+                f"a unit reached age {time[outside].max():g}, but the support of {self!r} ends by {high:g}. "
+                "Change the unit of time, or the support."
+            )
+
+    # What a fit asks of a family, where theory has more to say than the defaults.
+
+    @property
+    def title(self) -> str:
+        return f"the family {self!r}"
+
+    def condensed(self, rows: Lifetimes) -> Lifetimes | None:
+        """Return far fewer rows with the same likelihood, if the family can."""
+        return None
+
+    def of_draws(self, values: Values) -> Point:
+        """Return the distributions that `Posterior.sample` drew."""
+        return self.at(values)
+
+    def neutral_prior(self, data: Lifetimes, known: tuple[str, ...]) -> Prior:
+        """Return the prior for a forecast that was given none."""
+        return Reference()
+
+    def zero_failure_prior(self, known: tuple[str, ...]) -> Prior | None:
+        """Return a prior whose quantiles are confidence bounds even with no failure, if there is one."""
+        return None
+
+    def has_infinite_moment(self, prior: Any, loss: Any, target: Target, known: tuple[str, ...]) -> bool:
+        """Say whether theory shows that the posterior moment behind an estimate is infinite."""
+        return False
+
+    def log_prior_along(
+        self, prior: Prior, known: tuple[str, ...], p: Values, name: str, along: Real
+    ) -> Real:
+        """Return a prior's log density along a parameter, or a positive one's log, with the rest at p."""
+        space = self.space(known)
+        free = {each: space.constraint(each) for each in space.free}
+        height = prior.log_pdf(FamilyPoint(self, {**p, name: along}), free)
+        height += np.log(along) if self.bounds.get(name, POSITIVE) == POSITIVE else 0.0
+        return np.where(prior.support(name).holds(along) & free[name].holds(along), height, -np.inf)
 
     def _checked(self, name: str, value: Any) -> Real:
-        low, high = ends = self.bounds.get(name, POSITIVE)
-        value = real(value, name, "positive" if ends == POSITIVE else "finite")
-        if not is_traced(value) and not np.all((low is None or value > low) & (high is None or value < high)):
+        low, high = self.bounds.get(name, POSITIVE)
+        value = real(value, name, "positive" if self.is_positive(name) else "finite")
+        if not is_traced(value) and not np.all(self.allows(name, value)):
             raise InputError(
                 f"{name} must lie between {self!r}'s bounds for it, {low} and {high}, not {value}."
             )
         return value
 
 
+class _FlatOnPaper(Reference):
+    """Flat in the height and log slope of the line on a family's paper, like a Weibull's `Jeffreys()`."""
+
+    def log_pdf(self, point: Any, free: Mapping[str, Constraint]) -> Real:
+        return super().log_pdf(point, free) + jnp.log(point.family.line(point.values)[1])
+
+
 class LogLocationScale(BaseFamily):
     """A family in which z = slope (log t - location) has one distribution: a line on its own paper."""
 
+    has_one_maximum = True
     line_names: ClassVar[tuple[str, str | None]] = ("scale", "shape")  # what sets the location, and the slope
 
     def space(self, known: tuple[str, ...] = ()) -> ParameterSpace:
@@ -152,6 +287,9 @@ class LogLocationScale(BaseFamily):
             self.log_mean(self.of_line(0.0, slope / order) if order > 1 else p)
             + (order > 1) * order * location
         )
+
+    def neutral_prior(self, data: Lifetimes, known: tuple[str, ...]) -> Prior:
+        return _FlatOnPaper() if len(self.names) - len(known) == 2 else Reference()
 
     def line(self, p: Values) -> tuple[Real, Real]:
         """Return the location and the slope."""

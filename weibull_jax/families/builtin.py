@@ -9,9 +9,8 @@ from jax.scipy.special import erfc, gammaln, ndtri
 
 from weibull_jax.errors import InputError
 from weibull_jax.families.base import BaseFamily, LogLocationScale, Values
-from weibull_jax.families.generic.point import log_of
+from weibull_jax.families.generic.point import LOG_AGE, log_of
 from weibull_jax.numerics.checks import by_precision, is_traced
-from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.elementary import expm1, log, log1p, power, softplus
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
 from weibull_jax.numerics.pytrees import Real
@@ -19,6 +18,8 @@ from weibull_jax.numerics.pytrees import Real
 
 class SmallestExtreme(LogLocationScale):
     """The log lifetime has the smallest extreme value distribution."""
+
+    has_finite_mean = True
 
     def standard_log_cumulative_hazard(self, z: Real) -> Real:
         return z
@@ -62,7 +63,7 @@ class LogNormal(LogLocationScale):
     """
 
     names, nesting, bounds = ("mu", "sigma"), ("sigma", "mu"), {"mu": (None, None)}
-    line_names = ("mu", "sigma")
+    line_names, has_finite_mean = ("mu", "sigma"), True
 
     def line(self, p: Values) -> tuple[Real, Real]:
         return p["mu"], 1 / p["sigma"]
@@ -151,6 +152,7 @@ class Gamma(BaseFamily):
     """
 
     names, row_cost = ("shape", "scale"), 60.0
+    has_one_maximum = has_finite_mean = True
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
         return log_upper_gamma(p["shape"], log_t - log_of(p, "scale"))
@@ -164,7 +166,7 @@ class Gamma(BaseFamily):
 
     def log_time(self, log_cumulative_hazard: Real, p: Values) -> Real:
         # With a mean of 1, the search starts near its root.
-        unit = {"shape": p["shape"], "scale": 1 / p["shape"]}
+        unit = {"shape": p["shape"], "scale": 1 / p["shape"], LOG_AGE: 0.0}
         return super().log_time(log_cumulative_hazard, unit) + self.log_mean(p)
 
     def log_mean(self, p: Values) -> Real:
@@ -185,6 +187,7 @@ class ExponentiatedWeibull(BaseFamily):
     """
 
     names, nesting = ("shape", "scale", "power"), ("shape", "power", "scale")
+    has_finite_mean = True
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
         return -jnp.exp(self.log_cumulative_hazard(log_t, p))
@@ -219,7 +222,8 @@ class ThreeParameterWeibull(BaseFamily):
     """
 
     names, nesting = ("shape", "scale", "location"), ("location", "shape", "scale")
-    bounds, has_spikes = {"location": (None, None)}, True
+    bounds, support = {"location": (None, None)}, ("location", None)
+    has_finite_mean = True
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
         return -power(jnp.maximum(jnp.exp(log_t) - p["location"], 0.0) / p["scale"], p["shape"])
@@ -241,14 +245,13 @@ class ThreeParameterWeibull(BaseFamily):
             {"shape": p["shape"], "location": p["location"], "scale": p["scale"] * count ** (-1 / p["shape"])}
         )
 
-    def limits(self, log_first_failure: Real) -> dict[str, Constraint]:
-        return {"location": Constraint(None, jnp.exp(jnp.minimum(log_first_failure, 80.0)))}
-
-    def check_truth(self, p: Values) -> None:
+    def true_parameters(self, given: Values) -> dict[str, Real]:
+        p = super().true_parameters(given)
         if not is_traced(p["location"]) and np.any(np.asarray(p["location"]) < 0):
             raise InputError(
                 f"a true location of {p['location']} would draw negative lifetimes. Use 0 or more."
             )
+        return p
 
 
 # These have their own derivatives, which compile far faster than those of their branches.

@@ -5,25 +5,25 @@ parameters.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.model.space import POSITIVE, Ends
-from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import on_host, stage
-from weibull_jax.tracing.user_function import Code, UserFunction
-from weibull_jax.tracing.vectorised import call_vectorised
+from weibull_jax.tracing.switches import may_branch
 
-_LOG_AGES = 0.0137 + np.concatenate(
+_USUAL = 0.0137 + np.concatenate(
     [np.linspace(-680, -42, 60), np.linspace(-40, 40, 2001), np.linspace(42, 680, 60)]
 )
+_LOG_AGES = np.sort(np.append(_USUAL, -1e-4))  # just below 1, where a family of proportions ends
 _COORDINATES = np.array([[0.11, 0.23, 0.07, 0.17], [0.9, 0.5, 0.7, 0.3], [-0.4, 0.6, -0.3, 0.8]])
 _STEP, _NOISE = 1e-6, 1e-7
+_NEGATE = "Negate a cumulative hazard, and take the log of S itself."
+_SUPPORT = 'If lifetimes start or end at some age, say so, as in wj.Family(f, support=("threshold", None)).'
 
 
 class Character(NamedTuple):
@@ -31,32 +31,46 @@ class Character(NamedTuple):
 
     inner: int
     trusted_hazards: tuple[float, float] | None
+    is_rough: bool
+    fault: str = ""  # empty if all is well
+    least_log_survival: float = -np.inf  # at any age within the support
 
 
-def character(function: UserFunction, ends: tuple[Ends, ...]) -> Character:
+def character(family: Any) -> Character:
+    found = _character(family)
+    if found.fault:
+        raise InputError(f"the family {family!r} must return log S(t), but {found.fault}")
+    return found
+
+
+def lies_within_one(family: Any) -> bool:
+    """Say whether a function is a log survival only up to t = 1, where it falls away."""
+    if not _character(family).fault:
+        return False
+    found = _character(family._with(support=(None, 1.0)))
+    return not found.fault and found.least_log_survival < -2
+
+
+def _character(family: Any) -> Character:
     with on_host():
-        program = function.code.program
-        if program is None or program.invars[0].aval.dtype != np.float64:
+        function = family.function
+        if function.code.program is None or function.code.program.invars[0].aval.dtype != np.float64:
             function = function.frozen()
-        # A number that the caller is tracing has no value yet, so such a function is taken on trust.
-        return Character(len(ends) - 1, None) if function.captured else _probe(function.code, ends)
+        if function.captured:  # a number that the caller is tracing has no value yet, so it is taken on trust
+            return Character(len(family.names) - 1, None, may_branch(function))
+        return _probe(family._with(function=function, given_start=(), start_function=None))
 
 
 @lru_cache(maxsize=256)
-def _probe(code: Code, ends: tuple[Ends, ...]) -> Character:
-    function, arguments = UserFunction(code), code.arguments
-    assert isinstance(arguments, tuple)
-    limits = [Constraint(*each) for each in ends]
-    signs = "".join("+" if each == POSITIVE else "?" for each in ends)
-    found = jax.tree.map(
-        np.asarray, _survey(_COORDINATES[:, : len(ends)], function=function, limits=limits, signs=signs)
-    )
-    values, log_s, change, slope, effects = found
+def _probe(family: Any) -> Character:
+    size = len(family.names)
+    coordinates = np.hstack([_COORDINATES + 0.03 * turn for turn in range(-(-size // 4))])[:, :size]
+    values, log_s, change, slope, effects = jax.tree.map(np.asarray, _survey(coordinates, family=family))
     with np.errstate(all="ignore"):
         for row, at in zip(log_s, values, strict=True):
-            where = ", ".join(f"{name} = {value:.3g}" for name, value in zip(arguments[1:], at, strict=True))
+            where = ", ".join(f"{name} = {value:.3g}" for name, value in zip(family.names, at, strict=True))
             if fault := _fault(row):
-                raise InputError(f"the family {function!r} must return log S(t), but with {where} {fault}")
+                return Character(0, None, False, f"with {where} {fault}")
         hazard = -log_s
         is_noisy = (np.abs(change - 2 * _STEP * slope) > _NOISE * hazard) & (hazard > 1e-250) & (hazard < 500)
         low, high = (
@@ -70,10 +84,12 @@ def _probe(code: Code, ends: tuple[Ends, ...]) -> Character:
         evenness = (
             np.nan_to_num(np.abs(usual.mean(0)) / np.sqrt((usual**2).mean(0)))
             if len(usual)
-            else np.zeros(len(ends))
+            else np.zeros(size)
         )
-    inner = int(np.argmax(evenness + 1e-9 * np.arange(len(ends))))
-    return Character(inner, (float(low), float(high)) if is_noisy.any() else None)
+    inner = int(np.argmax(evenness + 1e-9 * np.arange(size)))
+    trusted = (float(low), float(high)) if is_noisy.any() else None
+    least = np.where(np.isfinite(log_s), log_s, 0.0).min(1).max()
+    return Character(inner, trusted, may_branch(family.function), "", float(least))
 
 
 def _fault(log_s: np.ndarray) -> str:
@@ -84,9 +100,9 @@ def _fault(log_s: np.ndarray) -> str:
 
     is_alive = ~np.logical_or.accumulate(log_s < -30)
     if (bad := np.isnan(log_s) & is_alive & (np.abs(_LOG_AGES) < 7)).any():
-        return f"it is NaN at t = {age(bad)}. Before a threshold it must be 0: use jnp.maximum(t - it, 0)."
+        return f"it is NaN at t = {age(bad)}. {_SUPPORT}"
     if (bad := (log_s > 1e-12) & is_alive & (np.abs(_LOG_AGES) < 40)).any():
-        return f"it is positive at t = {age(bad)}. Negate a cumulative hazard, and take the log of S itself."
+        return f"it is positive at t = {age(bad)}. {_NEGATE} {_SUPPORT}"
     rises = np.append(np.diff(log_s) > 1e-12 + 1e-6 * np.abs(log_s[1:]), False)
     if (bad := rises & (np.abs(_LOG_AGES) < 40) & (np.append(log_s[1:], 0) > -25)).any():
         return f"it rises with age at t = {age(bad)}. Is it the log of the density, or of F?"
@@ -97,18 +113,20 @@ def _fault(log_s: np.ndarray) -> str:
 
 
 @stage
-def _survey(
-    coordinates: Real, *, function: UserFunction, limits: list[Constraint], signs: str
-) -> tuple[Real, ...]:
+def _survey(coordinates: Real, *, family: Any) -> tuple[Real, ...]:
     def at(x: Real) -> tuple[Real, ...]:
         def values(x: Real) -> list[Real]:
-            return list(map(Constraint.value, limits, x))
-
-        def logs(x: Real) -> list[Real]:
-            return [part if flag == "+" else None for part, flag in zip(x, signs, strict=True)]
+            return [
+                family.space().constraint(name).value(own) for name, own in zip(family.names, x, strict=True)
+            ]
 
         def log_survival(log_t: Real, x: Real) -> Real:
-            return call_vectorised(function, [jnp.exp(log_t), *values(x)], [log_t, *logs(x)])
+            logs = {
+                f"log {name}": own
+                for name, own in zip(family.names, x, strict=True)
+                if family.is_positive(name)
+            }
+            return family.log_survival(log_t, dict(zip(family.names, values(x), strict=True)) | logs)
 
         ages = jnp.asarray(_LOG_AGES)
         log_s, slope = jax.jvp(lambda y: log_survival(y, x), (ages,), (jnp.ones_like(ages),))

@@ -2,26 +2,32 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
-from weibull_jax.families.base import BaseFamily, Values
+from weibull_jax.families.base import BaseFamily, Support, Values
 from weibull_jax.families.generic.point import log_of
-from weibull_jax.families.probe import character
+from weibull_jax.families.generic.starts import SUMMARY_UNITS
+from weibull_jax.families.probe import character, lies_within_one
 from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.model.distributions import Distribution
+from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import argument_names
 from weibull_jax.model.space import POSITIVE, Ends, ParameterSpace
-from weibull_jax.numerics.checks import number
+from weibull_jax.numerics.checks import by_precision, number
+from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.pytrees import Real, function_name, static
+from weibull_jax.tracing.array_function import ArrayFunction
+from weibull_jax.tracing.explained import explained
 from weibull_jax.tracing.user_function import UserFunction
 from weibull_jax.tracing.vectorised import call_vectorised
 
-MOST_PARAMETERS = 4
+MOST_PARAMETERS = 24
 # A study's grid and results use these for other things, and users' functions ask for the last two.
 RESERVED = frozenset(
     """n censoring family fitted_family assumes method prior loss known known_shape target measure
@@ -34,12 +40,17 @@ class Family(BaseFamily):
     """A family of lifetime distributions, given by its log survival alone.
 
     The density, draws, quantiles, the mean, the MLE and every posterior follow by autodiff. A bare function
-    serves wherever a family does; wrap it only to give bounds.
+    serves wherever a family does; wrap it only to give the arguments below.
 
     Args:
-        log_survival: A JAX function that returns log S(t). Its first argument is the age. The others name one
-            to four parameters, and any that has a default is a constant.
+        log_survival: A JAX function that returns log S(t). Its first argument is the age. The others name
+            its parameters, and any that has a default is a constant.
         bounds: (low, high) for each parameter that is not simply positive. None is an open end.
+        closed: The parameters that may lie on their bounds. An MLE there is "ok".
+        support: (low, high), the ages between which lifetimes lie. Each is a number, a parameter's name or
+            None. The function need not serve other ages.
+        start: Values of some parameters from which searches start too, or a JAX function of `data` that
+            returns them. Its data are 64 units that stand for the sample, from the youngest to the oldest.
 
     Example:
         >>> def log_gumbel(t, mu, sigma):
@@ -52,8 +63,20 @@ class Family(BaseFamily):
 
     function: UserFunction
     ends: tuple[Ends, ...] = static()
+    closed: tuple[str, ...] = static()  # type: ignore[misc]
+    support: Support = static()  # type: ignore[misc]
+    given_start: tuple[tuple[str, float], ...] = static()
+    start_function: ArrayFunction | None
 
-    def __init__(self, log_survival: Callable[..., Real], bounds: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        log_survival: Callable[..., Real],
+        bounds: Mapping[str, Any] | None = None,
+        *,
+        closed: Sequence[str] = (),
+        support: Sequence[Any] | None = None,
+        start: Mapping[str, float] | Callable[..., Mapping[str, Real]] | None = None,
+    ) -> None:
         arguments, label = argument_names(log_survival, "family", ()), function_name(log_survival)
         names = arguments[1:]
         if not 1 <= len(names) <= MOST_PARAMETERS:
@@ -69,11 +92,47 @@ class Family(BaseFamily):
             raise InputError(
                 f'bounds must be a table such as {{"{names[0]}": (None, None)}}, not {bounds!r}.'
             )
-        ParameterSpace(label, names, ()).check_names(tuple(bounds or ()), "bounds")
+        space = ParameterSpace(label, names, ())
+        space.check_names(tuple(bounds or ()), "bounds")
         ends = tuple(_ends((bounds or {}).get(name, POSITIVE), name) for name in names)
-        self._set(function=UserFunction.of(log_survival, arguments), ends=ends)
+        self._set(
+            function=UserFunction.of(log_survival, arguments), ends=ends, given_start=(), start_function=None
+        )
+        self._set(closed=_closed(closed, space._replace(ends=ends)), support=_support(support, space))
         with jax.enable_x64(True):
-            character(self.function, ends)
+            if support is None and lies_within_one(self):
+                self._set(support=(None, 1.0))
+            character(self)
+            self._set_start(start)
+
+    def _set_start(self, start: Any) -> None:
+        if callable(start):
+            if argument_names(start, "start", ()) != ("data",):
+                raise InputError(f"the start {function_name(start)} must take one argument, data.")
+            with explained(start, "start", "It must compute with jax.numpy, from data.time and data.event."):
+                function = ArrayFunction.traced(partial(_call_start, start), (((SUMMARY_UNITS,), float),) * 2)
+            given = function.code.result
+            if not isinstance(given, Mapping) or any(
+                getattr(value, "shape", None) != () for value in given.values()
+            ):
+                raise InputError(
+                    f"the start {function_name(start)} must return numbers by name, "
+                    f'such as {{"{self.names[0]}": 1.0}}.'
+                )
+            self.space().check_names(tuple(given), "start")
+            self._set(start_function=function)
+        elif start is not None:
+            self._set(
+                given_start=tuple(
+                    (name, number(x, f"The start of {name}"))
+                    for name, x in self.checked(start, "start").items()
+                )
+            )
+
+    def of_function(self, log_survival: Callable[..., Real]) -> "Family":
+        """Return the family of another function of the same parameters."""
+        other = Family(log_survival, self.bounds, closed=self.closed, support=self.support)
+        return other._with(given_start=self.given_start, start_function=self.start_function)
 
     def __repr__(self) -> str:
         return repr(self.function)
@@ -88,18 +147,54 @@ class Family(BaseFamily):
 
     @property
     def nesting(self) -> tuple[str, ...]:
-        inner = self.names[character(self.function, self.ends).inner]
+        inner = self.names[character(self).inner]
         return (*(name for name in self.names if name != inner), inner)
 
     @property
     def trusted_hazards(self) -> tuple[float, float] | None:
-        return character(self.function, self.ends).trusted_hazards
+        return character(self).trusted_hazards
+
+    @property
+    def is_rough(self) -> bool:  # type: ignore[override]
+        return character(self).is_rough
+
+    @property
+    def start(self) -> Any:  # type: ignore[override]
+        return self.start_function or self.given_start
+
+    def start_for(self, log_ages: Real, events: Real) -> Mapping[str, Real]:
+        return (
+            self.start_function(jnp.exp(log_ages), events) if self.start_function else dict(self.given_start)
+        )
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
-        logs = (log_of(p, name) if ends == POSITIVE else None for name, ends in self.bounds.items())
-        return call_vectorised(
+        low, high = (p[end] if isinstance(end, str) else end for end in self.support)
+        # Outside the support the function is shown an age just within it, so that it gives no NaN.
+        is_early = is_late = False
+        if low is not None:
+            is_early, log_t = _held_within(log_t, low, -1)
+        if high is not None:
+            is_late, log_t = _held_within(log_t, high, 1)
+        logs = (log_of(p, name) if self.is_positive(name) else None for name in self.names)
+        value = call_vectorised(
             self.function, [jnp.exp(log_t), *(p[name] for name in self.names)], [log_t, *logs]
         )
+        return (
+            value
+            if low is None and high is None
+            else jnp.where(is_early, 0.0, jnp.where(is_late, -jnp.inf, value))
+        )
+
+
+def _held_within(log_t: Real, end: Real, side: int) -> tuple[Real, Real]:
+    """Say which ages lie beyond one end of the support, and return them moved within."""
+    log_end = log(jnp.maximum(jax.lax.stop_gradient(jnp.asarray(end, float)), 0.0))
+    is_beyond = side * (log_t - log_end) > by_precision(4e-16, 2e-7) * (1 + jnp.abs(log_t))
+    return is_beyond, jnp.where(is_beyond, log_end - side * by_precision(1e-6, 1e-3), log_t)
+
+
+def _call_start(start: Callable[..., Any], time: Real, event: Real) -> Any:
+    return start(data=Lifetimes(time, event))
 
 
 def as_family(family: Any) -> BaseFamily:
@@ -107,6 +202,48 @@ def as_family(family: Any) -> BaseFamily:
     if isinstance(family, Distribution) and type(family).__name__ in ("Gamma", "LogNormal"):
         raise InputError(f"{family!r} is a prior. The family is wj.families.{type(family).__name__}().")
     return Weibull() if family is None else family if isinstance(family, BaseFamily) else Family(family)
+
+
+def _closed(given: Any, space: ParameterSpace) -> tuple[str, ...]:
+    names = (given,) if isinstance(given, str) else given
+    if not isinstance(names, list | tuple | set | frozenset) or not all(
+        isinstance(name, str) for name in names
+    ):
+        raise InputError(
+            f'closed must list names of parameters, such as ["{space.names[0]}"], not {given!r}.'
+        )
+    space.check_names(tuple(names), "closed")
+    for name in (name for name in names if space.constraint(name).is_free):
+        raise InputError(f"closed names {name}, which has no bound to lie on. Give it one in bounds.")
+    return tuple(name for name in space.names if name in names)
+
+
+def _support(given: Any, space: ParameterSpace) -> Support:
+    if given is None:
+        return None, None
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InputError(
+            f"support must be (low, high), each a number, a parameter's name or None, not {given!r}."
+        )
+    space.check_names(tuple(end for end in given if isinstance(end, str)), "support")
+    low, high = (
+        end
+        if isinstance(end, str)
+        else None
+        if end is None or end == beyond
+        else number(end, "Each end of the support")
+        for end, beyond in zip(given, (0, math.inf), strict=True)
+    )
+    is_negative = any(isinstance(end, float) and end <= 0 for end in (low, high))
+    if (
+        is_negative
+        or (low is not None and low == high)
+        or (isinstance(low, float) and isinstance(high, float) and low > high)
+    ):
+        raise InputError(
+            f"the support must rise, and lifetimes cannot be negative, so it cannot be {given!r}."
+        )
+    return low, high
 
 
 def _ends(given: Any, name: str) -> Ends:

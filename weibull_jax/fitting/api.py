@@ -42,7 +42,7 @@ def fit(
     Args:
         data: A path, a frame, an array of times, or `Lifetimes`.
         family: One of `wj.families`, or a JAX log survival. The Weibull by default.
-        method: By default `MLE()` and `Quadrature()`; with four free parameters, `MLE()` and `Gibbs()`.
+        method: By default `MLE()` and `Quadrature()`; beyond three free parameters, `Gibbs()` for the last.
         prior: For the Bayesian methods. By default `Reference()`.
         loss: By default `AbsoluteError()`, the median; `SquaredError()` for Lindley and Laplace.
         target: By default the family's parameters, B10 life and the mean life.

@@ -14,7 +14,7 @@ from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
 from weibull_jax.tracing.inputs import as_float64
 
-_AT_ONCE = 4096
+_FEW, _MANY = 256, 4096  # numbers at once. A program for few compiles sooner
 
 
 def log_cumulative_hazard(point: Point, ages: Any) -> np.ndarray:
@@ -37,8 +37,12 @@ def chance_to_fail(point: Point, age: Any, more: float) -> np.ndarray:
 
 def may_lack_mean(family: BaseFamily, known: Mapping[str, float]) -> bool:
     """Say whether the mean is infinite anywhere on a coarse grid of the free parameters."""
+    if family.has_finite_mean:
+        return False
     space = family.space(tuple(known))
-    grid = np.meshgrid(*[[-2.0, 0.5, 2.0]] * len(space.free))
+    size = len(space.free)
+    turns = np.indices((3,) * size) if size <= 4 else np.random.default_rng(0).integers(3, size=(size, 81))
+    grid = np.array([-2.0, 0.5, 2.0])[turns]
     with jax.enable_x64(True):
         free = {
             name: space.constraint(name).value(x.ravel()) for name, x in zip(space.free, grid, strict=True)
@@ -56,7 +60,8 @@ def _at(point: Point, function: str, x: np.ndarray) -> np.ndarray:
         return np.asarray(getattr(point, function)(x))
     columns = np.broadcast_arrays(x, *point.values.values())
     size = columns[0].size
-    blocks = np.stack([np.resize(column, (-(-size // _AT_ONCE), _AT_ONCE)) for column in columns], axis=1)
+    width = _FEW if size <= _MANY else _MANY
+    blocks = np.stack([np.resize(column, (-(-size // width), width)) for column in columns], axis=1)
     parts = [
         _block(first, dict(zip(point.values, rest, strict=True)), family=point.family, function=function)
         for first, *rest in blocks

@@ -11,12 +11,11 @@ import pandas as pd
 from weibull_jax.estimation import Analysis
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.fitting.groups import MANY_GROUPS, Groups
-from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Procedure, Request
+from weibull_jax.fitting.request import Procedure, Request
 from weibull_jax.inference.answers import Estimate, Interval
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
-from weibull_jax.inference.method import Case, Posterior
+from weibull_jax.inference.method import Posterior
 from weibull_jax.inference.mle import MLE
-from weibull_jax.inference.posing import posed
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
 from weibull_jax.model.any_target import as_any
 from weibull_jax.model.lifetimes import Lifetimes
@@ -41,21 +40,25 @@ class Estimation:
     """
 
     def __init__(self, groups: Groups, family: BaseFamily, known: Mapping[str, float]) -> None:
-        self.groups, self._family, self._known = groups, as_float64(family), as_float64(dict(known))
-        self._is_weibull = family.space(tuple(known)).is_weibull
+        self.groups, self.family, self._known = groups, as_float64(family), as_float64(dict(known))
         self._many = len(groups) >= MANY_GROUPS
-        self._batches: list[tuple[Any, Likelihood]]
+        self._batches: list[tuple[Any, Analysis]]
         if self._many:
-            self._batches = [(members, self._bound(data, len(members))) for members, data in groups.batches()]
+            self._batches = [
+                (members, self._together(data, len(members))) for members, data in groups.batches()
+            ]
         else:
             self._batches = [(group, self._alone(group)) for group in range(len(groups))]
         self.causes, maxima = np.empty(len(groups), int), np.empty(len(groups))
-        for members, found in self._batches:
-            self.causes[members], maxima[members] = found.cause, found.log_likelihood
+        for members, analysis in self._batches:
+            self.causes[members], maxima[members] = (
+                analysis.likelihood.cause,
+                analysis.likelihood.log_likelihood,
+            )
         self.log_likelihood = np.where(has_value(self.causes), maxima, np.nan)
 
     def likelihood(self, group: int) -> Likelihood:
-        return self._alone(group) if self._many else self._batches[group][1]
+        return (self._alone(group) if self._many else self._batches[group][1]).likelihood
 
     def about_maximum(self, group: int) -> Parameterisation | None:
         """Return coordinates whose `base` is a group's MLE, or None if it has none."""
@@ -67,8 +70,8 @@ class Estimation:
         is_users = "data" in rule.method.needs or isinstance(rule.prior, MadePrior)
         ranks = rule.method.needs != {"likelihood"} and not is_users
         data = self.groups.for_ranks(group) if ranks else self.groups.as_read(group)
-        analysis = Analysis.of(data, self._family, self._known)
-        if "likelihood" in rule.method.needs:
+        analysis = Analysis.of(data, self.family, self._known)
+        if "likelihood" in rule.method.needs or rule.method.starts_from_mle(self.family):
             analysis.likelihood = self.likelihood(group)
         return analysis
 
@@ -90,8 +93,8 @@ class Estimation:
         """
         chosen = np.arange(len(self.groups)) if only is None else np.array([only])
         parts = [_Part(rule, request, chosen) for rule in request.rules if request.targets]
-        if parts and request.bounds_zero_failures:
-            parts.append(_Part(ZERO_FAILURE_RULE, request, chosen[self.groups.failures[chosen] == 0]))
+        for rule in request.zero_failure_rules if parts else ():
+            parts.append(_Part(rule, request, chosen[self.groups.failures[chosen] == 0]))
         tasks = [self._tasks(part) for part in sorted(parts, key=lambda part: part.rule.prior is None)]
         # The first task of each rule compiles its programs, so those start together.
         side_by_side([*(t for each in tasks for t in each[:1]), *(t for each in tasks for t in each[1:])])
@@ -109,22 +112,25 @@ class Estimation:
             return [partial(self._fill_batch, part, *batch) for batch in self._batches]
         return [partial(self._fill_alone, part, group) for group in part.groups]
 
-    def _alone(self, group: int) -> Likelihood:
-        data = self.groups.for_likelihood(group, self._is_weibull)
-        return Analysis.of(data, self._family, self._known).likelihood
+    def _alone(self, group: int) -> Analysis:
+        return Analysis.of(self.groups.for_likelihood(group, self.family), self.family, self._known)
 
-    def _bound(self, data: Lifetimes, lanes: int) -> Likelihood:
-        known = {name: np.full(lanes, value) for name, value in self._known.items()}
+    def _together(self, data: Lifetimes, lanes: int) -> Analysis:
+        analysis = Analysis.of(
+            data, self.family, {name: np.full(lanes, x) for name, x in self._known.items()}
+        )
         with using(Lanes(lanes, lanes)):
-            return Analysis.of(data, self._family, known).likelihood
+            analysis.likelihood  # noqa: B018 - found here, while the batch is in use
+        return analysis
 
-    def _fill_batch(self, part: "_Part", members: np.ndarray, found: Likelihood) -> None:
-        method = part.rule.method
+    def _fill_batch(self, part: "_Part", members: np.ndarray, analysis: Analysis) -> None:
         # The shape's own program runs faster.
-        targets = [t if isinstance(t, Shape) else as_any(t, found.maximum) for t in part.request.targets]
+        targets = [
+            t if isinstance(t, Shape) else as_any(t, analysis.likelihood.maximum)
+            for t in part.request.targets
+        ]
         with using(Lanes(len(members), len(members))):
-            answer = partial(method.answers, method.prepare(found, Case()), None, None)
-            part.record(members, posed(found, part.questions(targets), answer))
+            part.record(members, analysis.answers(part.rule.method, None, None, part.questions(targets)))
 
     def _fill_alone(self, part: "_Part", group: int) -> None:
         analysis, method = self.analysis(group, part.rule), as_float64(part.rule.method)
@@ -137,11 +143,14 @@ class Estimation:
         if not isinstance(method, MLE):
             part.record(group, answers(targets))
             return
-        found = answers([as_any(target, analysis.likelihood.maximum) for target in targets])
-        for place in (2 * i for i, target in enumerate(targets) if isinstance(target, Shape)):
+        shared = [as_any(target, analysis.likelihood.maximum) for target in targets]
+        found = answers(shared)
+        for place in (
+            2 * i for i, own in enumerate(targets) if isinstance(own, Shape) and shared[i] is not own
+        ):
             estimate, interval = found[place : place + 2]
-            # A Weibull shape's own program knows an open end, but is seldom worth compiling.
-            if self._is_weibull and has_value(estimate.cause) and not interval.upper < 1e6 * interval.lower:
+            # The shape's own program knows an open end, but is seldom worth compiling.
+            if has_value(estimate.cause) and not interval.upper < 1e6 * interval.lower:
                 found[place : place + 2] = answers([Shape()])
         part.record(group, found)
 

@@ -85,7 +85,7 @@ class FamilyFit:
         rows, scores = self.table[self.table["index"] == group], self.scores.iloc[group]
         notes = findings.known_parameters(request) + findings.shape_meaning(rows, request, is_age)
         if self.is_alarm(group):
-            model = "a Weibull" if request.space.is_weibull else self.name
+            model = "a Weibull" if request.is_of_default_family else self.name
             notes = [f"{note} That holds only if {model} fits: see the warning." for note in notes]
         shows_verdict = self.checks and (repeat_alarms or not self.is_alarm(group))
         sections: dict[str, list[Block]] = {
@@ -105,8 +105,9 @@ class FamilyFit:
         return sum(not check.obstacle for check in self.checks)
 
     def _verdict(self, group: int) -> str:
-        space, is_age = self.request.space, self._reading.is_age
-        return findings.check_verdict(self.checks[group], self._checks_done, space, is_age)
+        return findings.check_verdict(
+            self.checks[group], self._checks_done, self.request, self._reading.is_age
+        )
 
 
 def _whole(counts: np.ndarray) -> np.ndarray:

@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.decision.losses import QuantileLoss
-from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
 from weibull_jax.files.cells import listed
 from weibull_jax.fitting.distribution import may_lack_mean
 from weibull_jax.fitting.goodness import FALSE_ALARM_RATE, Check
 from weibull_jax.fitting.groups import Groups, is_plain
-from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
-from weibull_jax.model.space import ParameterSpace
+from weibull_jax.fitting.request import Request
 from weibull_jax.model.status import Cause, Outcome
 
 _LOST_INTERVAL = "The estimate stands, but its interval could not be computed."
@@ -31,7 +29,7 @@ def known_parameters(request: Request) -> list[str]:
 
 def shape_meaning(rows: pd.DataFrame, request: Request, is_age: bool) -> list[str]:
     """Say what one group's first interval for a Weibull's shape shows."""
-    if not request.space.is_weibull or "shape" in request.known:
+    if not request.family.shape_sets_trend or "shape" in request.known:
         return []
     shapes = rows[(rows["target"] == "Shape()") & rows["lower"].notna()]
     if shapes.empty:
@@ -76,15 +74,15 @@ def is_alarm(check: Check, checks: int) -> bool:
     return not check.obstacle and check.p_value < FALSE_ALARM_RATE / checks
 
 
-def check_verdict(check: Check, checks: int, space: ParameterSpace, is_age: bool) -> str:
+def check_verdict(check: Check, checks: int, request: Request, is_age: bool) -> str:
     if check.obstacle:
         obstacle = check.obstacle if is_age else check.obstacle.replace(" ages", " values")
         return f"The check of fit was not done: {obstacle}."
     p = f"p = {check.p_value:.2g}" if check.p_value > 0.0011 else "p is 0.001 or less"
-    model = "a Weibull distribution" if space.is_weibull else f"the family {space.family}"
+    model = request.family.title
     if is_alarm(check, checks):
-        sign = "a bend: a sign of" if space.has_paper else "points that leave the curve: a sign of"
-        other = "" if space.is_weibull else "another family, or of "
+        sign = "a bend: a sign of" if request.space.has_paper else "points that leave the curve: a sign of"
+        other = "" if request.is_of_default_family else "another family, or of "
         return (
             f"{model[0].upper()}{model[1:]} fits these data poorly ({p}), so the estimates and their "
             f"intervals may mislead. Look at the probability plot (--plot FILE) for {sign} "
@@ -101,7 +99,7 @@ def status_warnings(table: pd.DataFrame, request: Request, name_groups: bool) ->
     is_mean = (doubtful["target"] == "MeanLife()") & doubtful["cause"].isin(
         [Cause.OVERFLOW, Cause.NO_MINIMUM]
     )
-    is_heavy = is_mean.any() and not request.space.is_weibull and may_lack_mean(request.family, request.known)
+    is_heavy = is_mean.any() and may_lack_mean(request.family, request.known)
     doubtful = doubtful.assign(lacks_mean=is_mean & is_heavy)
     for (cause, lost, status, lacks_mean), rows in doubtful.groupby(
         ["cause", "lost_interval", "status", "lacks_mean"], sort=False
@@ -117,7 +115,7 @@ def status_warnings(table: pd.DataFrame, request: Request, name_groups: bool) ->
 
 
 def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
-    """Say once which of a Weibull's estimates rest on a moment that theory shows to be infinite."""
+    """Say once which estimates rest on a moment that theory shows to be infinite."""
     shown = set(table.loc[table["estimate"].notna(), ["prior", "loss", "target"]].itertuples(False, None))
     found = [
         words
@@ -125,7 +123,7 @@ def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
         for loss in rule.losses
         for target in request.targets
         if (words := (repr(rule.prior), repr(loss), repr(target))) in shown
-        and has_infinite_moment(rule.prior, loss, target, request.space)
+        and request.family.has_infinite_moment(rule.prior, loss, target, tuple(request.known))
     ]
     cases = [f"{target} under {loss} and {prior}" for prior, loss, target in dict.fromkeys(found)]
     note = (
@@ -143,7 +141,7 @@ def infinite_means(table: pd.DataFrame, request: Request) -> list[str]:
     rows = table[
         (table["target"] == "MeanLife()") & table["loss"].isin(averaging) & table["estimate"].notna()
     ]
-    if rows.empty or request.space.is_weibull or not may_lack_mean(request.family, request.known):
+    if rows.empty or not may_lack_mean(request.family, request.known):
         return []
     return [
         "The mean life is infinite for some parameters of this family. Unless the prior rules those out, "
@@ -153,8 +151,9 @@ def infinite_means(table: pd.DataFrame, request: Request) -> list[str]:
 
 
 def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, name_groups: bool) -> list[str]:
-    """Say what can still be done for a Weibull with no failure or only one."""
-    if not request.space.has_theta:
+    """Say what can still be done with no failure or only one, in a family that a known shape helps."""
+    bounding = request.family.zero_failure_prior(("shape",))
+    if bounding is None or set(request.known) - {"shape"}:
         return []
 
     def opening(chosen: np.ndarray, state: str) -> str:
@@ -173,11 +172,7 @@ def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, na
             else "so few failures"
         )
         oldest = groups.data.time[np.repeat(few, groups.sizes)].max() or 1.0
-        bound = (
-            ""
-            if request.has_default_rules or not none[few].any()
-            else f' --prior "{ZERO_FAILURE_RULE.prior!r}"'
-        )
+        bound = "" if request.has_default_rules or not none[few].any() else f' --prior "{bounding!r}"'
         advice.append(
             f"With {opening(few, state)}, the data say little about the shape. If you know it from similar "
             f"parts, give it: --known-shape 2{bound}, with your own value for 2. Or state what you believe "
@@ -187,11 +182,11 @@ def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, na
             "(In Python: known_shape=..., prior=...)"
         )
     elif request.known and none.any():
-        bounded = table[(table["prior"] == repr(ZERO_FAILURE_RULE.prior)) & table["lower"].notna()]
+        bounded = table[(table["prior"] == repr(bounding)) & table["lower"].notna()]
         if none[bounded["index"]].any():
             advice.append(
                 f"With {opening(none, 'no failure')}, the data set only a lower limit to life. Under "
-                f"{ZERO_FAILURE_RULE.prior!r} the lower end of an equal-tailed interval for a life or a "
+                f"{bounding!r} the lower end of an equal-tailed interval for a life or a "
                 "survival probability is the classical one-sided "
                 f"{percent(0.5 + request.level / 2)} confidence bound. "
                 "Quote that: the estimate and the upper end come from the prior."
@@ -199,6 +194,6 @@ def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, na
         elif (none & lacking).any():
             advice.append(
                 f"With {opening(none, 'no failure')}, a known shape still gives a lower bound on life: use "
-                f'--method Quadrature --prior "{ZERO_FAILURE_RULE.prior!r}".'
+                f'--method Quadrature --prior "{bounding!r}".'
             )
     return advice

@@ -6,7 +6,7 @@ import pandas as pd
 from weibull_jax.fitting.distribution import chance_to_fail
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.parameter_draws import Draw, posterior_draws
-from weibull_jax.fitting.request import ZERO_FAILURE_RULE, Request
+from weibull_jax.fitting.request import Request
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior, Reference
@@ -22,8 +22,8 @@ def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
     for group, name in enumerate(estimation.groups.names):
         data = estimation.groups.rows(group)
         prior = next((r.prior for r in request.rules if r.prior and not isinstance(r.prior, Reference)), None)
-        if prior is None and request.is_weibull_of_known_shape and not data.failures:
-            prior = ZERO_FAILURE_RULE.prior
+        if prior is None and not data.failures:
+            prior = request.zero_failure_prior
         numbers, status = _forecast(estimation, request, group, prior)
         labels = {"index": group, "group": name, "method": "Forecast", "prior": repr(prior) if prior else ""}
         records += [

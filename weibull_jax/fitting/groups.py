@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from weibull_jax.families.weibull.condensing import condensed
+from weibull_jax.families.base import BaseFamily
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.ordered import with_single_failures
 from weibull_jax.tracing.inputs import as_float64
@@ -51,11 +51,11 @@ class Groups:
         rows = self._order[np.arange(self.sizes[group]) + self._starts[group]]
         return jax.tree.map(lambda column: column[rows], self._as_read)
 
-    def for_likelihood(self, group: int, is_weibull: bool) -> Lifetimes:
+    def for_likelihood(self, group: int, family: BaseFamily) -> Lifetimes:
         rows = self.rows(group)
-        if len(rows.time) > (_MOST_PLAIN_ROWS if rows.upper is None and is_weibull else 0):
-            rows = fewer_rows(rows, is_weibull)
-        return self._padded(rows, is_weibull)
+        few = family.condensed(rows) if len(rows.time) > _MOST_PLAIN_ROWS else None
+        is_cheap = family.row_cost == 1 and rows.upper is None  # then merging would cost more than it saves
+        return self._padded(few or (rows if is_cheap else merged(rows)), True)
 
     def for_ranks(self, group: int) -> Lifetimes:
         """Return the rows of one group, with a row for each failure where failures can be put in order."""
@@ -77,7 +77,7 @@ class Groups:
         return _gather(rows if size else self.data, 0, size, self._width(max(size, 1), is_cheap))
 
     def _width(self, size: int, is_cheap: bool) -> int:
-        # A Weibull's padding is nearly free. An interval, or a row of another family, costs at every node.
+        # A likelihood's padding is nearly free, but for a Weibull's intervals. A criterion's is not.
         if len(self) < MANY_GROUPS and self.data.upper is None and size <= 2000:
             return next(width for width in (32, 128, 512, 2000)[is_cheap:] if size <= width)
         return max(16, 1 << (size - 1).bit_length())
@@ -88,14 +88,12 @@ def is_plain(rows: Lifetimes) -> bool:
     return rows.entry is None and rows.upper is None
 
 
-def fewer_rows(rows: Lifetimes, is_weibull: bool) -> Lifetimes:
-    """Return rows with the same likelihood. Equal ones merge in any family, and close ones in a Weibull."""
-    if is_weibull and is_plain(rows):
-        return condensed(rows)
+def merged(rows: Lifetimes) -> Lifetimes:
+    """Return the same units, with equal rows merged."""
     names = [name for name in ("time", "event", "entry", "upper") if getattr(rows, name) is not None]
     frame = pd.DataFrame({name: getattr(rows, name) for name in (*names, "count")})
-    merged = frame.groupby(names, sort=False, as_index=False).sum()
-    return rows._with(**{name: merged[name].to_numpy() for name in frame})
+    sums = frame.groupby(names, sort=False, as_index=False).sum()
+    return rows._with(**{name: sums[name].to_numpy() for name in frame})
 
 
 def _gather(data: Lifetimes, starts: Any, sizes: Any, width: int) -> Lifetimes:

@@ -11,7 +11,8 @@ from weibull_jax.fitting.distribution import age_at, log_cumulative_hazard
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import Point
 
-MOST_STRETCHES = 24
+_EVEN_STRETCHES, _TAIL_STRETCHES = 24, 8
+MOST_STRETCHES = _EVEN_STRETCHES + _TAIL_STRETCHES
 
 
 class LifeTable(NamedTuple):
@@ -28,7 +29,9 @@ def life_tables(data: Lifetimes, fitted: Point) -> list[LifeTable]:
     The edges give each stretch the same expected number of failures under the fitted distribution.
     """
     rows = _Rows(data, fitted)
-    wanted = rows.even_edges(int(min(data.failures, MOST_STRETCHES)))
+    stretches = int(min(data.failures, _EVEN_STRETCHES))
+    wanted = rows.even_edges(stretches)
+    wanted = np.append(wanted, rows.tail_edges(wanted[-1], data.failures / stretches))
     if data.upper is None:
         return [rows.table(edges) for edges in _between_ties(wanted, data)]
     edges = _at_inspections(wanted, rows)
@@ -54,6 +57,16 @@ class _Rows:
         expected = np.append(0.0, np.cumsum(at_risk * np.diff(hazard)))
         inner = np.interp(np.arange(1, stretches) / stretches * expected[-1], expected, hazard)
         return age_at(self.fitted, inner)
+
+    def tail_edges(self, start: float, failures_each: float) -> np.ndarray:
+        """Divide the ages after `start` again, if more units reach it than one stretch should hold.
+
+        A last stretch that is open tells nothing, since all in it must fail. If lives end more abruptly than
+        the family allows, it would hide the very failures that show this. The new edges are quantiles of the
+        fitted remaining life: an edge at the last failure would make a sound fit look abrupt too.
+        """
+        parts = int(np.clip(self.count[self.exit > start].sum() / failures_each, 1, _TAIL_STRETCHES))
+        return age_at(self.fitted, self.hazard(np.array([start])) - np.log1p(-np.arange(1, parts) / parts))
 
     def table(self, inner: np.ndarray) -> LifeTable:
         # After the last failure of a complete sample nothing is left to chance, so that stretch stays open.
@@ -112,7 +125,7 @@ def _at_inspections(edges: np.ndarray, rows: _Rows) -> np.ndarray | None:
     starts_bin = np.isin(ages, rows.lower[rows.failed]) & ~np.isin(ages, np.append(rows.exit, rows.entry))
     after_gap = np.diff(ages, prepend=-np.inf) <= np.diff(ages, append=ages[-1]) / 2
     ages = ages[~(starts_bin & after_gap)]
-    if len(ages) <= MOST_STRETCHES:
+    if len(ages) <= _EVEN_STRETCHES:
         return ages
     return ages[np.minimum(np.searchsorted(ages, edges), len(ages) - 1)]
 

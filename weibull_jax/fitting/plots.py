@@ -95,7 +95,7 @@ def _entries(fits: list[FamilyFit], curves: list[list[Curve]], kind: str, readin
         plain = (no_marker if kind != "probability" else {}) | (
             {"linestyle": "-"} if kind == "posterior" else {}
         )
-        name = "" if fits[0].request.space.is_weibull else f"{fits[0].name}: "
+        name = "" if fits[0].request.is_of_default_family else f"{fits[0].name}: "
         return [
             entry(
                 _counts(curve, reading) + (f"; {name}{_numbers(curve, reading)}" if curve.rule else ""),

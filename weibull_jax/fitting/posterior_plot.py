@@ -10,17 +10,13 @@ from matplotlib.lines import Line2D
 
 from weibull_jax.decision.losses import Pinball
 from weibull_jax.estimators.user import FunctionMethod
-from weibull_jax.families.generic.point import FamilyPoint
-from weibull_jax.families.weibull.priors import PowerPrior, in_intercept
 from weibull_jax.fitting.curves import Curve, gives_parameters
 from weibull_jax.fitting.family_fit import FamilyFit
-from weibull_jax.fitting.request import Request
 from weibull_jax.inference.mcmc.gibbs import Gibbs
 from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.targets import Quantile, Target, parameter_target
-from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.report.drawing import line_style
 from weibull_jax.report.text import plot_label
 
@@ -113,7 +109,9 @@ def _draw_densities(panels: Panels, curves: list[Curve], prior: Prior, dashes: A
                 along = back(places[0] + np.ptp(places) * np.linspace(-0.2, 1.2, 200))
                 medians = dict(zip(names, quantiles[len(quantiles) // 2], strict=True))
                 made = fit.estimation.made(curve.group, prior)
-                height = _log_prior(made, request, medians, names[targets.index(target)], along) + 0 * along
+                height = 0 * along + request.family.log_prior_along(
+                    made, tuple(request.known), medians, names[targets.index(target)], along
+                )
                 if np.isfinite(top := np.nanmax(height)):
                     ax.plot(along, 0.5 * density.max() * np.exp(height - top), color=colour, **_PRIOR_LINE)
 
@@ -129,25 +127,6 @@ def _density(quantiles: np.ndarray, is_log: bool) -> tuple[np.ndarray, np.ndarra
     density = probabilities * (1 - probabilities) / np.gradient(places, odds, edge_order=2)
     shown = density > 0.01 * density.max()
     return places[shown], density[shown]
-
-
-def _log_prior(
-    prior: Prior, request: Request, medians: dict[str, float], name: str, along: np.ndarray
-) -> Any:
-    """Return the log density along one parameter's axis, with the others held at their medians."""
-    space, values = request.space, {**medians, name: along}
-    if not space.has_theta:
-        free = {each: space.constraint(each) for each in space.free}
-        height = prior.log_pdf(FamilyPoint(request.family, values), free)
-        height += np.log(along) if _is_positive(parameter_target(name), space) else 0.0
-        return np.where(prior.support(name).holds(along) & free[name].holds(along), height, -np.inf)
-    own, point = in_intercept(prior), WeibullPoint.of(values["shape"], values["scale"])
-    jacobian = point.log_shape
-    if name == "shape" and (own.is_in_theta or isinstance(prior, PowerPrior)):  # theta is held
-        level = -medians["shape"] * np.log(medians["scale"])
-        point, jacobian = WeibullPoint(along, np.log(along), level, 0.0), 0.0
-    known = request.is_weibull_of_known_shape
-    return np.where(own.allows(point, known), own.log_density(point, known) + jacobian, -np.inf)
 
 
 def _draw_estimates(ax: Axes, rows: pd.DataFrame, is_log: bool) -> None:

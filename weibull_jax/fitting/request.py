@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from weibull_jax.decision.losses import AbsoluteError, BaseLoss
 from weibull_jax.families.base import BaseFamily
-from weibull_jax.families.weibull.priors import ExtendedJeffreys
+from weibull_jax.families.user import as_family
 from weibull_jax.inference.mcmc.gibbs import Gibbs
 from weibull_jax.inference.method import Method
 from weibull_jax.inference.quadrature.method import Quadrature
@@ -23,12 +23,8 @@ class Procedure:
     losses: tuple[BaseLoss | None, ...] = (None,)
 
 
-# With a known shape, its quantiles are the Weibull's classical chi-square bounds, which need no failure.
-ZERO_FAILURE_RULE = Procedure(Quadrature(), ExtendedJeffreys(1), (AbsoluteError(),))
-
-
 def exact_method(space: ParameterSpace) -> Method:
-    """Return the method that gives the posterior itself, for so many free parameters."""
+    """Return the method that gives the posterior itself. With many parameters, only chains serve all."""
     return Quadrature() if len(space.free) <= 3 else Gibbs()
 
 
@@ -54,14 +50,20 @@ class Request:
         return Procedure(exact_method(self.space), prior, losses)
 
     @property
+    def is_of_default_family(self) -> bool:
+        """Whether the family goes without saying."""
+        return self.family == as_family(None)
+
+    @property
+    def zero_failure_prior(self) -> Prior | None:
+        return self.family.zero_failure_prior(tuple(self.known))
+
+    @property
+    def zero_failure_rules(self) -> tuple[Procedure, ...]:
+        """What a group with no failure gets too, if the family allows, as the defaults give it nothing."""
+        prior = self.zero_failure_prior if self.has_default_rules else None
+        return () if prior is None else (Procedure(Quadrature(), prior, (AbsoluteError(),)),)
+
+    @property
     def all_rules(self) -> tuple[Procedure, ...]:
-        return (*self.rules, ZERO_FAILURE_RULE) if self.bounds_zero_failures else self.rules
-
-    @property
-    def is_weibull_of_known_shape(self) -> bool:
-        return self.space.is_weibull and "shape" in self.known
-
-    @property
-    def bounds_zero_failures(self) -> bool:
-        """Whether a group with no failure also gets `ZERO_FAILURE_RULE`, as the defaults give it nothing."""
-        return self.has_default_rules and self.is_weibull_of_known_shape
+        return (*self.rules, *self.zero_failure_rules)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -22,6 +22,7 @@ from weibull_jax.fitting.page import fit_page
 from weibull_jax.fitting.plot_choices import KINDS, MOST_GROUPS
 from weibull_jax.fitting.ranking import ranked, ranking_blocks
 from weibull_jax.fitting.summary import Block, Heading, as_html, as_text
+from weibull_jax.runtime.threads import side_by_side
 
 _TOO_MANY_GROUPS = (
     f"Only the first {MOST_GROUPS} groups are shown; --format csv (in Python, .frame) has them all. "
@@ -51,8 +52,10 @@ class Fit:
         self._grouped, self._reading = grouped, reading
         self._groups = Groups(reading.data, reading.group_names, reading.group_index)
         requests, self._left_out = choices.requests(self._groups)
-        self._fits = [FamilyFit(self._groups, request, reading) for request in requests]
-        self._is_weibull_alone = len(requests) == 1 and requests[0].space.is_weibull
+        self._fits = side_by_side(
+            [partial(FamilyFit, self._groups, request, reading) for request in requests]
+        )
+        self._is_default_alone = len(requests) == 1 and requests[0].is_of_default_family
         self.frame: pd.DataFrame = _by_group([part for fit in self._fits for part in fit.rows])[
             COLUMNS
         ].copy()
@@ -160,7 +163,7 @@ class Fit:
             )
             parts: list[_Part] = [([], {"Ranking": ranking_blocks(scores)})] if len(scores) > 1 else []
             for fit in (self._fits[position] for position in ranked(scores).index):
-                minor: list[Block] = [] if self._is_weibull_alone else [Heading(fit.name, is_minor=True)]
+                minor: list[Block] = [] if self._is_default_alone else [Heading(fit.name, is_minor=True)]
                 parts.append((minor, fit.sections(group, repeat_alarms)))
             name, units, failures = scores[["group", "units", "failures"]].iloc[0]
             title = f"{name}: {counted(units, 'unit')}, {counted(failures, 'failure')}"

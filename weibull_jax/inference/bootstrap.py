@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.inference.answers import Interval, overflow
-from weibull_jax.inference.delta_method import covariance_steps, link_se
+from weibull_jax.inference.delta_method import link_and_se
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.derivatives import Coordinates, without_gradient
+from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import may_be_differentiated, stage
@@ -42,7 +42,7 @@ class Resamples(NamedTuple):
 
     cause: Real
     transform: Parameterisation
-    steps: list[Coordinates]
+    steps: Real
 
 
 @stage
@@ -52,29 +52,30 @@ def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, *,
 
     def one(index: Real) -> Resamples:
         again = likelihood.of_other(repetition.observe(likelihood.maximum, stream.child(index)))
-        return Resamples(again.cause, again.parameterisation("quick"), covariance_steps(again))
+        return Resamples(again.cause, again.parameterisation("quick"), again.covariance_steps())
 
     size = min(max(_NUMBERS_AT_ONCE // repetition.rows, 1), count)
     found = jax.lax.map(jax.vmap(one), jnp.arange(-(-count // size) * size).reshape(-1, size))
-    return jax.tree.map(lambda part: part.ravel()[:count], found)
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], found)
 
 
 @stage
 def bootstrap_interval(
     cause: Real,
     transform: Parameterisation,
-    steps: list[Coordinates],
+    steps: Real,
     resamples: Resamples,
     *,
     target: Target,
     level: Real,
     kind: str,
 ) -> Interval:
-    link, links = target.link(transform.base), jax.vmap(target.link)(resamples.transform.base)
-    se = link_se(transform, steps, target)
+    link, se = link_and_se(transform, steps, target)
     if kind == "bootstrap-t":
-        errors = jax.vmap(partial(link_se, target=target))(resamples.transform, resamples.steps)
+        links, errors = jax.vmap(partial(link_and_se, target=target))(resamples.transform, resamples.steps)
         links = jnp.where(se == 0, link, link - se * (links - link) / errors)
+    else:
+        links = jax.vmap(target.link)(resamples.transform.base)
     usable = has_value(resamples.cause) & ~jnp.isnan(links)
     ordered, used, tail = jnp.sort(jnp.where(usable, links, jnp.inf)), usable.sum(), 0.5 - 0.5 * level
 

@@ -1,30 +1,38 @@
-"""Standard errors from the observed information."""
+"""Standard errors from the observed information, and what every likelihood-ratio interval shares."""
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.special import ndtri
 
-from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.inference.answers import Interval, overflow
+from weibull_jax.inference.likelihood import Parameterisation
+from weibull_jax.model.point import Point
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.derivatives import Coordinates, along, covariance_columns, hessian, without_gradient
+from weibull_jax.numerics.derivatives import times, total, with_gradient, without_gradient
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.runtime.stages import stage
 
 
-@stage
-def covariance_steps(likelihood: Likelihood) -> list[Coordinates]:
-    """Return steps whose outer products sum to the MLE's covariance, in the coordinates "quick"."""
-    transform = likelihood.parameterisation("quick")
-    return covariance_columns(hessian(lambda x: likelihood(transform.point(x)), transform.origin))
-
-
-def link_se(transform: Parameterisation, steps: list[Coordinates], target: Target) -> Real:
-    variance = sum(
-        along(lambda x: target.link(transform.point(x)), step)(transform.origin) ** 2 for step in steps
-    )
+def link_and_se(transform: Parameterisation, steps: Real, target: Target) -> tuple[Real, Real]:
+    """Return a target's link at the MLE and its standard error, given the MLE's `covariance_steps`."""
+    link, gradient = with_gradient(lambda x: target.link(transform.point(x)), transform.origin)
+    variance = total(times(steps, gradient) ** 2)
     constant = variance == 0  # the root of 0 has no derivative
-    return jnp.where(constant, 0.0, jnp.sqrt(jnp.where(constant, 1.0, variance)))
+    return link, jnp.where(constant, 0.0, jnp.sqrt(jnp.where(constant, 1.0, variance)))
+
+
+def ratio_drop(level: Real) -> Real:
+    """Return how far the log-likelihood falls at the ends of a likelihood-ratio interval."""
+    return 0.5 * ndtri(0.5 + 0.5 * level) ** 2
+
+
+def ratio_interval(cause: Real, maximum: Point, target: Target, links: Real) -> Interval:
+    """Return the interval between two links. If a search failed, its link is NaN."""
+    cause = worst(cause, overflow(target, target.at(maximum)))
+    cause = worst(cause, cause_if(has_value(cause) & jnp.isnan(links).any(), Cause.NOT_CONVERGED))
+    return Interval.of(cause, target.from_link(links[0]), target.from_link(links[1]))
 
 
 @jax.custom_jvp

@@ -12,7 +12,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.derivatives import Coordinates, Jet
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field
 from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
 
@@ -29,12 +29,30 @@ class Parameterisation(Module):
     def point(self, x: Coordinates) -> Point:
         raise NotImplementedError
 
+    @property
+    def has_unit(self) -> Real:
+        """Which coordinates may be in a unit of time. The others are like logarithms."""
+        return False
+
+    @property
+    def is_fold(self) -> Real:
+        """Which coordinates reach a bound of their parameter, and turn back there."""
+        return False
+
+    def off_bounds(self, x: Coordinates, steps: Real) -> Coordinates:
+        """Return x, moved a little off any bound that it is on: no slope there could lead a search away."""
+        return x
+
+    def derivatives(self, f: Field, x: Coordinates, order: int = 2) -> Derivatives:
+        """Differentiate a function of these coordinates."""
+        return Derivatives.of(f, x, order)
+
     def moved_to(self, x: Coordinates) -> Self:
         """Return the same coordinates about another base."""
         raise NotImplementedError
 
-    def nearby(self, step: Coordinates, distance: float) -> Point:
-        """Return the point that many steps from the base, on a path that stays within the family."""
+    def nearby(self, step: Coordinates) -> Point:
+        """Return the point that lies a step from the base, on a path that stays within the family."""
         raise NotImplementedError
 
     def log_prior(self, prior: Prior, x: Coordinates) -> Real:
@@ -93,8 +111,23 @@ class Likelihood(Module):
         """Return the likelihood of other data, under the same family and known parameters."""
         raise NotImplementedError
 
-    def jet(self, coordinates: Parameterisation, x: Coordinates) -> Jet:
-        return Jet.of(lambda x: self(coordinates.point(x)), x)
+    def derivatives(self, transform: Parameterisation, x: Coordinates, order: int = 2) -> Derivatives:
+        """Return the log-likelihood's derivatives in those coordinates. It calls a stage."""
+        raise NotImplementedError
+
+    def covariance_steps(self) -> Real:
+        """Return the MLE's `covariance_steps`, in the coordinates "quick". It calls a stage."""
+        raise NotImplementedError
+
+    @property
+    def is_on_bound(self) -> Real:
+        """Whether the MLE lies on a bound, where it is not stationary. None if it never can."""
+        return None
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it may have corners."""
+        return False
 
     def parameterisation(self, kind: str = "log") -> Parameterisation:
         """Return coordinates about the maximum.
@@ -104,9 +137,13 @@ class Likelihood(Module):
         """
         raise NotImplementedError
 
-    def ratio_bounds(self, target: Target, drop: Real) -> Real:
-        """Return the target's link at both ends of the region within `drop` of the maximum."""
+    def ratio_interval(self, target: Target, level: Real) -> Any:
+        """Return the likelihood-ratio `Interval`. It calls stages."""
         raise NotImplementedError
+
+    def under(self, prior: Prior, for_rules: bool = False) -> Self:
+        """Return it ready for the calls below, all of which take this prior. It may call stages."""
+        return self
 
     def propriety(self, prior: Prior) -> Real:
         """Return the cause, if the posterior is no distribution."""
@@ -125,6 +162,7 @@ class Likelihood(Module):
         raise NotImplementedError
 
     def chains(self, prior: Prior, stream: Stream, count: int, warmup: int, length: int) -> Chains:
+        """Run Markov chains. It calls stages."""
         raise NotImplementedError
 
     def chains_may_stray(self, prior: Prior) -> bool:

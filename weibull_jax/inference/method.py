@@ -59,6 +59,7 @@ class Case(NamedTuple):
         truth: In a simulation, the true parameters by name.
         repetition: Draws samples like this one, for a bootstrap.
         level: The study's level, which a user's estimator may ask for even if no interval is measured.
+        start: Coordinates about the MLE, from which another criterion's search starts.
     """
 
     data: Any = None
@@ -66,6 +67,7 @@ class Case(NamedTuple):
     truth: Any = None
     repetition: Any = None
     level: Any = 0.95
+    start: Any = None
 
 
 class Method(Spec):
@@ -73,7 +75,7 @@ class Method(Spec):
 
     _labelled_by_keyword = True
     is_bayesian: ClassVar[bool] = True
-    is_weibull_only: ClassVar[bool] = False
+    needs_default_family: ClassVar[bool] = False  # so that it can be checked before any family is named
     is_expansion: ClassVar[bool] = False  # built from derivatives at one point: no kinks, no intervals
 
     @property
@@ -85,6 +87,10 @@ class Method(Spec):
     def interval_kind(self) -> str | None:
         """The kind of interval that it gives, if any."""
         return getattr(self, "interval", None)
+
+    def starts_from_mle(self, family: Any) -> bool:
+        """Say whether it needs the MLE of this family as the `start` of its `Case`."""
+        return False
 
     def prepare(self, likelihood: Likelihood, case: Case) -> Any:
         """Do the work that all priors share."""
@@ -114,7 +120,8 @@ class Method(Spec):
 
     def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
         """Refuse a family, a prior or data that it cannot serve."""
-        if getattr(self, "coordinates", "scale") != "scale" and not space.has_theta:
+        coordinates = getattr(self, "coordinates", "scale")
+        if coordinates != "scale" and space.aliases.get(coordinates) not in space.free:
             raise InputError(
                 f"{self!r}: those coordinates are the Weibull's own. For {space.family}, leave them out."
             )

@@ -2,27 +2,28 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import ndtri
 
 from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import Estimate, Interval, overflow
 from weibull_jax.inference.bootstrap import Resamples, bootstrap_interval, resampled
-from weibull_jax.inference.delta_method import covariance_steps, link_se
+from weibull_jax.inference.delta_method import link_and_se
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Case, Inference, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question, answered
-from weibull_jax.model.any_target import among, shared_form
-from weibull_jax.model.status import Cause, cause_if, has_value, if_valued, worst
+from weibull_jax.model.any_target import shared_form
+from weibull_jax.model.status import Cause, cause_if, if_valued, worst
 from weibull_jax.model.targets import Target, as_target
-from weibull_jax.numerics.checks import one_of, real, whole
-from weibull_jax.numerics.derivatives import Coordinates, with_slope
+from weibull_jax.numerics.checks import floats, one_of, real, whole
+from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import where_needed
-from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.stages import light_stage
 
 BOOTSTRAPS = ("bootstrap-p", "bootstrap-t")
 CONFIDENCE_KINDS = ("likelihood-ratio", "wald", "plain-wald", *BOOTSTRAPS)
@@ -159,8 +160,8 @@ class MaximumLikelihood(Inference):
         return if_valued(self.cause, self.likelihood.maximum.value(name))
 
     def _answers(self, questions: Sequence[Question]) -> list[Any]:
-        shared = _Shared(self, questions)
-        return answered(questions, lambda target: _Marginal(shared, target))
+        shared = _Shared(self)
+        return answered(questions, lambda target: _TargetAtMaximum(shared, target))
 
     def __repr__(self) -> str:
         return self._describe("log_likelihood", **self.parameters)
@@ -169,13 +170,12 @@ class MaximumLikelihood(Inference):
 class _Shared:
     """The work that all targets share, done when the first needs it."""
 
-    def __init__(self, fit: MaximumLikelihood, questions: Sequence[Question]) -> None:
+    def __init__(self, fit: MaximumLikelihood) -> None:
         self.fit, self.transform = fit, fit.likelihood.parameterisation("quick")
-        self.bounded = [each.target for each in questions if isinstance(each, AskInterval)]
 
     @cached_property
-    def steps(self) -> list[Coordinates]:
-        return covariance_steps(self.fit.likelihood)
+    def steps(self) -> Real:
+        return self.fit.likelihood.covariance_steps()
 
     @cached_property
     def resamples(self) -> Resamples:
@@ -183,7 +183,7 @@ class _Shared:
         return resampled(fit.likelihood, fit.repetition.ready(), fit.stream, count=fit.method.resamples)
 
 
-class _Marginal:
+class _TargetAtMaximum:
     def __init__(self, shared: _Shared, target: Target) -> None:
         self.shared, self.target, self.likelihood = shared, target, shared.fit.likelihood
 
@@ -193,49 +193,59 @@ class _Marginal:
 
     def interval(self, level: Real, kind: str) -> Interval:
         if kind == "likelihood-ratio":
-            target = among(self.target, self.shared.bounded, self.likelihood.maximum)
-            return _likelihood_ratio(self.likelihood, target=target, level=level)
-        own = self.likelihood.cause, self.shared.transform, self.shared.steps
+            return self.likelihood.ratio_interval(self.target, level)
+        cause, is_on_bound = self.likelihood.cause, self.likelihood.is_on_bound
+        cause = cause if is_on_bound is None else _marked(cause, is_on_bound)
+        own = cause, self.shared.transform, self.shared.steps
         if kind in BOOTSTRAPS:
             target = shared_form(self.target, self.likelihood.maximum)
             return bootstrap_interval(*own, self.shared.resamples, target=target, level=level, kind=kind)
         return _wald(*own, target=self.target, level=level, on_link=kind == "wald")
 
 
-def _se(transform: Parameterisation, steps: list[Coordinates], target: Target) -> Real:
-    return with_slope(target.from_link, target.link(transform.base))[1] * link_se(transform, steps, target)
+class _Delta(NamedTuple):
+    """A target at the MLE, with its standard error by the delta method; and the same for its link."""
+
+    value: Real
+    se: Real
+    link: Real
+    link_se: Real
+
+    @classmethod
+    def of(cls, transform: Parameterisation, steps: Real, target: Target) -> "_Delta":
+        link, link_se = link_and_se(transform, steps, target)
+        if np.any(transform.is_fold):  # a parameter on its bound has an infinite link, and is taken as known
+            link_se = jnp.where(jnp.isinf(link), 0.0, link_se)
+        value, slope = with_slope(target.from_link, link)
+        # A parameter is best read off. Any other target may hold a search, which should compile only once.
+        return cls(
+            value if target.reads is None else target.at(transform.base), slope * link_se, link, link_se
+        )
 
 
-@stage
-def _estimate(
-    cause: Real, transform: Parameterisation, steps: list[Coordinates] | None, *, target: Target
-) -> Estimate:
-    value, se = target.at(transform.base), jnp.nan if steps is None else _se(transform, steps, target)
+@light_stage
+def _estimate(cause: Real, transform: Parameterisation, steps: Real, *, target: Target) -> Estimate:
+    value, se = (
+        (target.at(transform.base), jnp.nan) if steps is None else _Delta.of(transform, steps, target)[:2]
+    )
     return Estimate.of(worst(cause, overflow(target, value)), value, se=se).trimmed(steps is not None)
 
 
-@stage
+@light_stage
 def _wald(
     cause: Real,
     transform: Parameterisation,
-    steps: list[Coordinates],
+    steps: Real,
     *,
     target: Target,
     level: Real,
     on_link: bool,
 ) -> Interval:
-    value, score = target.at(transform.base), ndtri(0.5 + 0.5 * level)
-    cause = worst(cause, overflow(target, value))
-    if not on_link:
-        reach = score * _se(transform, steps, target)
-        return Interval.of(cause, value - reach, value + reach)
-    link, reach = target.link(transform.base), score * link_se(transform, steps, target)
-    return Interval.of(cause, target.from_link(link - reach), target.from_link(link + reach))
+    found, sides = _Delta.of(transform, steps, target), ndtri(0.5 + 0.5 * level) * floats([-1.0, 1.0])
+    ends = target.from_link(found.link + sides * found.link_se) if on_link else found.value + sides * found.se
+    return Interval.of(worst(cause, overflow(target, found.value)), *ends)
 
 
-@stage
-def _likelihood_ratio(likelihood: Likelihood, *, target: Target, level: Real) -> Interval:
-    ends = likelihood.ratio_bounds(target, 0.5 * ndtri(0.5 + 0.5 * level) ** 2)
-    cause = worst(likelihood.cause, overflow(target, target.at(likelihood.maximum)))
-    cause = worst(cause, cause_if(has_value(cause) & jnp.isnan(ends).any(), Cause.NOT_CONVERGED))
-    return Interval.of(cause, target.from_link(ends[0]), target.from_link(ends[1]))
+@light_stage
+def _marked(cause: Real, is_on_bound: Real) -> Real:
+    return worst(cause, cause_if(is_on_bound, Cause.ON_A_BOUND))

@@ -14,7 +14,7 @@ from weibull_jax.model.status import if_valued, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.lanes import per_sample
-from weibull_jax.runtime.stages import is_tracing, stage
+from weibull_jax.runtime.stages import is_tracing, light_stage, stage
 
 
 def posed(
@@ -50,7 +50,7 @@ def _at_maximum(cause: Real, point: Point, *, target: Target) -> tuple[Real, Rea
     return cause, if_valued(cause, target.at(point))
 
 
-@stage
+@light_stage
 def with_cause(answer: Any, cause: Real) -> Any:
     """Return an answer with one more cause, and with no numbers if that leaves none."""
     cause = worst(answer.cause, cause)

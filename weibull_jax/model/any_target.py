@@ -1,21 +1,32 @@
 """Several targets as one kind, for searches that are slow to compile."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.model.point import Point
-from weibull_jax.model.targets import Hazard, MeanLife, Quantile, Scale, Shape, Survival, Target, Theta
+from weibull_jax.model.targets import (
+    BoundedParameter,
+    Hazard,
+    MeanLife,
+    Quantile,
+    Scale,
+    Shape,
+    Survival,
+    Target,
+    Theta,
+)
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.runtime.lanes import current_lanes
 
 T = TypeVar("T")
+_FORMS = Scale(), Survival(1.0), BoundedParameter("", (None, None))  # positive, a probability, any number
 _KINDS = (Shape, Scale, Theta, Quantile, Survival, Hazard, MeanLife)
 
 
@@ -72,38 +83,54 @@ class AnyTarget(Target):
         return self.choice == _KINDS.index(kind)
 
 
-class OneOf(Target):
-    """The one of `targets` that `choice` numbers. It offers what a likelihood-ratio search needs."""
+class Tabulated(Point):
+    """Stands for the points at which some target's `link` is already known."""
 
-    targets: list[Target]
-    choice: Real
+    link: Real
 
-    def link(self, point: Point) -> Real:
-        return self._chosen(lambda target: target.link(point))
 
-    def at(self, point: Point) -> Real:
-        return self._chosen(lambda target: target.at(point))
+class LinkOnly(Target):
+    """A target whose link is `Tabulated`. Only the way back from the link is left, which most targets share.
+
+    `kind` numbers one of `_FORMS`. A parameter with other bounds has its `ends` instead.
+    """
+
+    kind: Real
+    ends: tuple[float | None, float | None] | None = static()
+
+    @classmethod
+    def of(cls, target: Target) -> "LinkOnly":
+        if isinstance(target, BoundedParameter) and target.ends not in ((0.0, None), (None, None)):
+            return cls(None, target.ends)
+        return cls(np.float64(2 if target.may_be_zero else isinstance(target, Survival)), None)
+
+    def link(self, point: Any) -> Real:
+        return point.link
 
     def from_link(self, z: Real) -> Real:
-        return self._chosen(lambda target: target.from_link(z))
+        return self._chosen("from_link", z)
 
-    def overflows(self, value: Real) -> Real:
-        return self._chosen(lambda target: target.overflows(value))
+    def log_link_slope(self, z: Real) -> Real:
+        return self._chosen("log_link_slope", z)
+
+    def to_link(self, value: Real) -> Real:
+        return self._chosen("to_link", value)
 
     @property
-    def may_be_zero(self) -> Real:
-        return self._chosen(lambda target: target.may_be_zero)
+    def range(self) -> tuple[Real, Real]:  # type: ignore[override]
+        if self.ends is not None:
+            return BoundedParameter("", self.ends).range
+        return jnp.where(self.kind == 2, -math.inf, 0.0), jnp.where(self.kind == 1, 1.0, math.inf)
 
-    def _chosen(self, f: Callable[[Target], Real]) -> Real:
-        return jax.lax.switch(self.choice.astype(jnp.int32), [partial(f, each) for each in self.targets])
-
-
-def among(target: Target, targets: Sequence[Target], point: Point) -> Target:
-    """Return one of the targets in a form that they all share, unless a program for each would repay."""
-    lanes = current_lanes()
-    if isinstance(point, WeibullPoint) or len(targets) < 2 or (lanes and lanes.is_long_run):
-        return target
-    return OneOf(list(targets), np.float64([id(each) for each in targets].index(id(target))))
+    def _chosen(self, method: str, x: Real) -> Real:
+        if self.ends is not None:
+            return getattr(BoundedParameter("", self.ends), method)(x)
+        # The forms that are not chosen get a harmless number, so that they put no NaN in a derivative.
+        chosen: Real = 0.0
+        for kind, form in enumerate(_FORMS):
+            is_chosen = self.kind == kind
+            chosen = jnp.where(is_chosen, getattr(form, method)(jnp.where(is_chosen, x, 0.5)), chosen)
+        return chosen
 
 
 def as_any(target: Target, point: Point) -> Target:

@@ -1,25 +1,16 @@
 """A family's parameters, and which are known: what a prior, a target or a method is checked against."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from weibull_jax.errors import InputError, suggestion
 from weibull_jax.model.priors import FunctionPrior, Independent, Prior, Reference
-from weibull_jax.model.targets import (
-    BoundedParameter,
-    FunctionTarget,
-    Rate,
-    Scale,
-    Shape,
-    Target,
-    Theta,
-)
+from weibull_jax.model.targets import BoundedParameter, FunctionTarget, Rate, Target, Theta
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.constraints import Constraint
 
 Ends = tuple[float | None, float | None]
 POSITIVE: Ends = (0.0, None)
-SIZES = ("scale", "theta", "rate")  # a Weibull's three ways to name its second parameter
-_NAMED = {"shape": Shape, "scale": Scale, "theta": Theta, "rate": Rate}
 
 
 class ParameterSpace(NamedTuple):
@@ -27,7 +18,6 @@ class ParameterSpace(NamedTuple):
     names: tuple[str, ...]
     ends: tuple[Ends, ...]
     known: tuple[str, ...] = ()
-    is_weibull: bool = False
     has_paper: bool = False  # on which each of its members is a straight line
 
     @property
@@ -35,18 +25,31 @@ class ParameterSpace(NamedTuple):
         return tuple(name for name in self.names if name not in self.known)
 
     @property
-    def has_theta(self) -> bool:
-        """Whether this is a Weibull whose second parameter is free, and so may be put as theta or rate."""
-        return self.is_weibull and "scale" in self.free
+    def aliases(self) -> Mapping[str, str]:
+        """Other ways to put some parameters, each with the parameter that it stands for."""
+        return {}
+
+    @property
+    def spellings(self) -> tuple[str, ...]:
+        return (*self.names, *self.aliases)
+
+    def own_name(self, name: str) -> str:
+        return self.aliases.get(name, name)
+
+    def target_of(self, name: str) -> Target:
+        return BoundedParameter(name, self.ends[self.names.index(name)])
 
     def constraint(self, name: str) -> Constraint:
         return Constraint(*self.ends[self.names.index(name)])
 
-    def check_names(self, names: tuple[str, ...], owner: str) -> None:
-        allowed = (*self.names, *SIZES[1:]) if self.is_weibull else self.names
+    def check_names(self, names: tuple[str, ...], owner: str, with_aliases: bool = True) -> None:
+        allowed = self.spellings if with_aliases else self.names
         for name in names:
             if name not in allowed:
-                listed = f"{', '.join(self.names)}{' or theta (or rate)' * self.is_weibull}"
+                others = allowed[len(self.names) :]
+                listed = ", ".join(self.names) + (
+                    f" or {others[0]} (or {', '.join(others[1:])})" if others else ""
+                )
                 advice = suggestion(name, allowed)
                 raise InputError(
                     f"{owner} names {name}, which is no parameter of {self.family}: call them {listed}. "
@@ -57,34 +60,23 @@ class ParameterSpace(NamedTuple):
         """Return the target as it applies to this family, or refuse it."""
         if target.reads is None:
             return target
-        if isinstance(target, Theta | Rate) and not self.is_weibull:
+        if isinstance(target, Theta | Rate) and target.reads[0] not in self.aliases:
             own = f'Parameter("{target.reads[0]}")' if target.reads[0] in self.names else "Quantile(p)"
             raise InputError(f"{target!r} is the Weibull's own. For {self.family}, use {own}.")
         self.check_names(target.reads, f"the target {target!r}")
-        if isinstance(target, FunctionTarget):
-            return target
-        (name,) = target.reads
-        return (
-            _NAMED[name]() if self.is_weibull else BoundedParameter(name, self.ends[self.names.index(name)])
-        )
+        return target if isinstance(target, FunctionTarget) else self.target_of(*target.reads)
 
     def check_prior(self, prior: Prior) -> None:
         if isinstance(prior, Reference):
             return
         if not isinstance(prior, Independent | FunctionPrior):
-            if not self.has_theta:
-                raise InputError(
-                    f"{prior!r} is the Weibull's own, with its scale free, and cannot serve {self.family}"
-                    f"{' with a known scale' * self.is_weibull}. Use Reference() or Independent(...)."
-                )
-            return
+            raise InputError(
+                f"{prior!r} is the Weibull's own, with its scale free, and cannot serve {self.family}. "
+                "Use Reference() or Independent(...)."
+            )
         self.check_names(prior.names, f"the prior {prior!r}")
-        sizes = [name for name in SIZES if name in prior.names]
-        if self.is_weibull and len(sizes) != self.has_theta and (self.has_theta or sizes != ["scale"]):
-            wanted = "exactly one of scale, theta and rate" if self.has_theta else "the shape alone"
-            raise InputError(f"the prior {prior!r} must be of {wanted}, not of ({', '.join(prior.names)}).")
         for name in self.free:
-            if name not in prior.names and not (self.has_theta and name == "scale"):
+            if name not in map(self.own_name, prior.names):
                 how = f"add {name}=..." if isinstance(prior, Independent) else f"add the argument {name}"
                 raise InputError(f"{prior!r} has no prior for the {name}: {how}, or give a known {name}.")
         for name in prior.names if isinstance(prior, Independent) else ():

@@ -17,36 +17,43 @@ class Cause(IntEnum):
 
     NONE = 0
     COARSE_RULE = 1
-    POOR_MIXING = 2
-    NOT_CONVEX = 3
-    NEGATIVE_RISK = 4
-    OUT_OF_RANGE = 5
-    NEAR_BOUND = 6
-    UNSEEN_BREAK = 7
-    JUMPING_TARGET = 8
-    FEW_RESAMPLES = 9
-    HEAVY_TAIL = 10
-    NO_MINIMUM = 11
-    OVERFLOW = 12
-    LOST_DIGITS = 13
-    NO_ESTIMATE = 14
-    NOT_CONVERGED = 15
-    IMPROPER = 16
-    IMPROPER_AT_LARGE_SHAPE = 17
-    IMPROPER_AT_SMALL_SHAPE = 18
-    TOO_FEW_FAILURES = 19
-    NO_SOLUTION = 20
-    RISES_TO_AN_EDGE = 21
-    NOT_IDENTIFIED = 22
-    RISES_AT_SMALL_SHAPE = 23
-    RISES_AT_LARGE_SHAPE = 24
-    NO_SURVIVAL = 25
-    NO_FAILURES = 26
-    BAD_PRIOR = 27
-    UNSERVED_DATA = 28
-    BAD_DATA = 29
-    SET_ASIDE = 30
-    NO_INTERVAL = 31
+    UNEVEN_WEIGHTS = 2
+    POOR_MIXING = 3
+    NOT_CONVEX = 4
+    NEGATIVE_RISK = 5
+    OUT_OF_RANGE = 6
+    NEAR_BOUND = 7
+    UNSEEN_BREAK = 8
+    JUMPING_TARGET = 9
+    FEW_RESAMPLES = 10
+    ON_A_BOUND = 11
+    ONE_END_FOUND = 12
+    SEVERAL_MAXIMA = 13
+    HEAVY_TAIL = 14
+    NO_MINIMUM = 15
+    OVERFLOW = 16
+    LOST_DIGITS = 17
+    NO_ESTIMATE = 18
+    NOT_STATIONARY = 19
+    NOT_CONVERGED = 20
+    UNKNOWN_TAIL = 21
+    AT_A_WALL = 22
+    IMPROPER = 23
+    IMPROPER_AT_LARGE_SHAPE = 24
+    IMPROPER_AT_SMALL_SHAPE = 25
+    TOO_FEW_FAILURES = 26
+    NO_SOLUTION = 27
+    RISES_TO_AN_EDGE = 28
+    NOT_IDENTIFIED = 29
+    RISES_AT_SMALL_SHAPE = 30
+    RISES_AT_LARGE_SHAPE = 31
+    NO_SURVIVAL = 32
+    NO_FAILURES = 33
+    BAD_PRIOR = 34
+    UNSERVED_DATA = 35
+    BAD_DATA = 36
+    SET_ASIDE = 37
+    NO_INTERVAL = 38
 
 
 FIRST_WITHOUT_VALUE = Cause.NO_MINIMUM
@@ -62,6 +69,12 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "integration error above the tolerance",
         "The integration error is above the tolerance. Ask for a smaller tolerance, which adds nodes, "
         "or compare with Gibbs().",
+    ),
+    Cause.UNEVEN_WEIGHTS: (
+        "unreliable",
+        "posterior far from normal",
+        "With more than three free parameters, Quadrature() weighs points from a t distribution. This "
+        "posterior is too unlike one, or the error is above 1% of a standard deviation. Use Gibbs().",
     ),
     Cause.POOR_MIXING: (
         "unreliable",
@@ -108,6 +121,23 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "Too many resamples had no MLE, or there are too few for this level, so the bootstrap cannot "
         "place the ends. Ask for more resamples, or use the likelihood-ratio interval.",
     ),
+    Cause.ON_A_BOUND: (
+        "unreliable",
+        "MLE on a bound",
+        "The MLE lies on a bound of its parameters, so it is not nearly normal, and this interval treats "
+        "that parameter as known. Use the likelihood-ratio interval, or a posterior.",
+    ),
+    Cause.ONE_END_FOUND: (
+        "unreliable",
+        "only one end found",
+        "The search found only one end of this interval. The other is given as the end of its range.",
+    ),
+    Cause.SEVERAL_MAXIMA: (
+        "unreliable",
+        "many local maxima",
+        "The likelihood has many local maxima, and fresh starts kept finding higher ones. Give the family a "
+        "start, or use a posterior.",
+    ),
     Cause.HEAVY_TAIL: (
         "tail-sensitive",
         "the posterior's tail moves the estimate",
@@ -124,8 +154,8 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.OVERFLOW: (
         "undefined",
         "target not finite",
-        "The target is not a finite floating-point number here. Theta overflows long before the scale: "
-        "estimate the scale, or change the time unit.",
+        "The target is not a finite floating-point number here. A mean may be infinite: estimate a quantile. "
+        "A power of time, such as a Weibull's theta, may overflow: change the time unit.",
     ),
     Cause.LOST_DIGITS: (
         "undefined",
@@ -139,6 +169,11 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "the estimator gave no valid number",
         "The estimator's function gave NaN, an infinite number or a parameter outside the family's bounds.",
     ),
+    Cause.NOT_STATIONARY: (
+        "undefined",
+        "MLE on a bound",
+        f"The MLE lies on a bound of its parameters, so no expansion about it holds. {_USE_EXACT}",
+    ),
     Cause.NO_SOLUTION: (
         "no-maximum",
         "the method's criterion has no optimum",
@@ -149,7 +184,8 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "no-maximum",
         "likelihood highest at an edge",
         "The likelihood keeps rising along a ridge, onto a plateau or up to a boundary of the parameters, so "
-        "no point is its maximum. Fit a family with fewer parameters, give one as known, or use a "
+        "no point is its maximum. If a parameter may lie on its bound, say so with "
+        "wj.Family(f, closed=[...]). Or fit a family with fewer parameters, give one as known, or use a "
         "proper prior.",
     ),
     Cause.NOT_IDENTIFIED: (
@@ -174,6 +210,19 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "not-converged",
         "search did not converge",
         f"The search for a mode or a root did not converge. {_USE_EXACT}",
+    ),
+    Cause.UNKNOWN_TAIL: (
+        "not-converged",
+        "cannot tell if the posterior is proper",
+        "The posterior has a long ridge that could not be followed to its end, so we cannot tell whether it "
+        "is a probability distribution. Give a parameter as known, or a proper prior.",
+    ),
+    Cause.AT_A_WALL: (
+        "not-converged",
+        "stopped at an undeclared edge",
+        "The search stopped at an edge beyond which the data would be impossible, as when a threshold "
+        "passes the first failure. Declare where lifetimes start or end, as in "
+        'wj.Family(f, support=("threshold", None)), or give the parameters their bounds.',
     ),
     Cause.IMPROPER: (
         "improper",

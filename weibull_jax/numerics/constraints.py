@@ -1,9 +1,15 @@
-"""Smooth maps from the real line onto the values that a parameter may take."""
+"""Smooth maps from the real line onto the values that a parameter may take.
+
+A `Constraint` leaves out its ends, which lie at infinity. A `Fold` reaches an end and turns back there, so a
+maximum on that end is an ordinary maximum in its coordinate, and needs no search of its own.
+"""
+
+import math
 
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Module, Real, static
 
 
 class Constraint(Module):
@@ -15,6 +21,11 @@ class Constraint(Module):
     @property
     def is_free(self) -> bool:
         return self.low is None and self.high is None
+
+    @property
+    def open(self) -> "Constraint":
+        """The map onto the same values that leaves out the ends."""
+        return self
 
     def value(self, x: Real) -> Real:
         if self.low is None:
@@ -54,3 +65,62 @@ class Constraint(Module):
         return Constraint(
             tighter(jnp.maximum, self.low, other.low), tighter(jnp.minimum, self.high, other.high)
         )
+
+
+class Positive(Constraint):
+    """The commonest constraint, in a form that holds no numbers and so compiles to the least code."""
+
+    low: Real = static(default=0.0)
+
+    def log_value(self, x: Real) -> Real:
+        return x
+
+    def within(self, other: Constraint) -> Constraint:
+        is_looser = other.high is None and isinstance(other.low, float | None) and not other.low
+        return self if is_looser else super().within(other)
+
+
+class Fold(Constraint):
+    """An interval that holds the ends that are `closed`. The first of those lies at x = 0.
+
+    With both closed, the other lies at pi / 2. With an infinite end, x = 1 is about a `unit` from the first.
+    """
+
+    unit: Real = None
+    closed: tuple[bool, bool] = static(default=(True, True))
+
+    @property
+    def open(self) -> Constraint:
+        return Constraint(self.low, self.high)
+
+    def value(self, x: Real) -> Real:
+        near, far, side = self._ends
+        if far is None:
+            return near + side * self.unit * jnp.sinh(x) ** 2
+        if all(self.closed):
+            return jnp.where(jnp.sin(x) ** 2 == 1, far, near + (far - near) * jnp.sin(x) ** 2)
+        return jnp.where(
+            jnp.abs(x) < 1, near + (far - near) * jnp.tanh(x) ** 2, far + (near - far) / jnp.cosh(x) ** 2
+        )
+
+    def log_value(self, x: Real) -> Real:
+        return jnp.log(self.value(x))
+
+    def coordinate(self, value: Real) -> Real:
+        near, far, side = self._ends
+        if far is None:
+            return jnp.arcsinh(jnp.sqrt(jnp.maximum(side * (value - near), 0.0) / self.unit))
+        root = jnp.sqrt(jnp.clip((value - near) / (far - near), 0.0, 1.0))
+        return jnp.arcsin(root) if all(self.closed) else jnp.arctanh(root)
+
+    def log_slope(self, x: Real) -> Real:
+        return jnp.log(jnp.abs(jax.jvp(self.value, (x,), (jnp.ones_like(x),))[1]))
+
+    def nearest_end(self, x: Real) -> Real:
+        """Return the coordinate of the nearest closed end."""
+        return 0.5 * math.pi * jnp.round(x / (0.5 * math.pi)) if all(self.closed) else 0 * x
+
+    @property
+    def _ends(self) -> tuple[Real, Real, int]:
+        """The end at x = 0, the other end, and the way from one to the other."""
+        return (self.low, self.high, 1) if self.closed[0] else (self.high, self.low, -1)

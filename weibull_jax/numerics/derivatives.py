@@ -1,12 +1,13 @@
-"""Forward derivatives of functions of a few scalars.
+"""Forward derivatives, and the covariance that a Hessian implies.
 
-Points are tuples of scalars, not small arrays: under `vmap` the batch is then the only axis, and
-every operation vectorises.
+Coordinates are one array, with an element for each free parameter. A function is traced once for all of its
+partial derivatives, so the code to compile does not grow with the number of parameters.
+
+Forward mode is used throughout, because it ignores the branch that a `jnp.where` does not take. Reverse mode
+would turn a NaN there into a NaN gradient, and users' functions are full of such branches.
 """
 
-import operator
 from collections.abc import Callable
-from functools import reduce
 from itertools import combinations_with_replacement, product
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,7 +19,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Real
 
 T = TypeVar("T")
-Coordinates = tuple[Real, ...]
+Coordinates = Any  # an array; or at many points, a sequence of arrays that broadcast together
 Field = Callable[[Coordinates], Real]
 
 
@@ -33,6 +34,127 @@ def with_slope(f: Callable[[Real], Real], x: Real) -> tuple[Real, Real]:
     return jax.jvp(f, (x,), (jnp.ones_like(x),))
 
 
+def with_gradient(f: Field, x: Coordinates) -> tuple[Any, Any]:
+    """Return f(x), and its partial derivatives along a new first axis."""
+    axes = jnp.eye(len(x), dtype=x.dtype)
+    return jax.vmap(lambda axis: jax.jvp(f, (x,), (axis,)), out_axes=(None, 0))(axes)
+
+
+class Derivatives(NamedTuple):
+    """A function's value and derivatives at one point. The `third` are None unless they were asked for."""
+
+    value: Real
+    gradient: Real
+    hessian: Real
+    third: Real = None
+
+    @classmethod
+    def of(cls, f: Field, x: Coordinates, order: int = 2) -> "Derivatives":
+        """If f returns an array, its axes come last."""
+        if order == 3:
+            lower, slopes = with_gradient(lambda x: cls.of(f, x), x)
+            return lower._replace(third=slopes.hessian)
+        (value, gradient), (_, hessian) = with_gradient(lambda x: with_gradient(f, x), x)
+        return cls(value, gradient, hessian)
+
+    @classmethod
+    def by_scalars(cls, f: Field, x: Coordinates, order: int = 2) -> "Derivatives":
+        """The same, from a copy of f for each distinct derivative.
+
+        The batch is then the only axis, so a CPU vectorises all of it. That suits a Weibull's short formulas.
+        """
+        size, found = len(x), {}
+
+        def along(f: Field, axis: int) -> Field:
+            return lambda x: jax.jvp(lambda part: f((*x[:axis], part, *x[axis + 1 :])), (x[axis],), (one,))
+
+        one = jnp.ones_like(x[0])
+        for axes in combinations_with_replacement(range(size), order):
+            nested = f
+            for axis in axes:
+                nested = along(nested, axis)
+            for taken, part in zip(
+                product((0, 1), repeat=order), jax.tree.leaves(nested(tuple(x))), strict=True
+            ):
+                found[tuple(axis for axis, is_taken in zip(axes, taken[::-1], strict=True) if is_taken)] = (
+                    part
+                )
+
+        def tensor(rank: int) -> Real:
+            parts = [found[tuple(sorted(axes))] for axes in product(range(size), repeat=rank)]
+            return jnp.stack(parts).reshape((size,) * rank)
+
+        return cls(found[()], *map(tensor, range(1, order + 1)))
+
+    def through(self, f: Callable[[Real], Real]) -> "Derivatives":
+        """Return the first two derivatives of f of this function, by the chain rule."""
+        (value, slope), (_, bend) = with_slope(lambda y: with_slope(f, y), self.value)
+        hessian = slope * self.hessian + bend * self.gradient[:, None] * self.gradient
+        return Derivatives(value, slope * self.gradient, hessian)
+
+    def plus(self, other: "Derivatives") -> "Derivatives":
+        return jax.tree.map(jnp.add, self, other)
+
+
+def total(array: Real, axis: int = 0) -> Real:
+    """Sum over an axis of coordinates. A few are added by hand, which fuses with the code around."""
+    parts: Any = jnp.moveaxis(array, axis, 0)
+    return sum(parts[1:], parts[0]) if len(parts) <= 3 else array.sum(axis)
+
+
+def times(matrix: Real, vector: Real) -> Real:
+    """Return a small matrix times a vector. In a batch, XLA's own product would make a call for each."""
+    return total(matrix * vector, -1)
+
+
+def conjugate_directions(hessian: Real, pivot: Callable[[Real, Real], Real]) -> tuple[Real, Real, Real]:
+    """Split a quadratic into independent parts, by eliminating its coordinates from the last to the first.
+
+    Row i of the first result moves coordinate i by 1, holds the earlier ones, and keeps the later ones at
+    their best. The second result is how fast the function curves down along each row. The third is what
+    `pivot(curvature, row)` made of that, and was used in its place.
+    """
+    size, index = len(hessian), np.arange(len(hessian))
+
+    def eliminate(turn: Real, state: tuple[Real, ...]) -> tuple[Real, ...]:
+        (matrix, rows, found, used), last = state, size - 1 - turn
+        curvature = matrix[last, last]
+        chosen = pivot(curvature, rows[last])
+        slopes = jnp.where(index < last, matrix[last] / chosen, 0.0)[:, None]
+        found, used = jnp.where(index == last, curvature, found), jnp.where(index == last, chosen, used)
+        return matrix - slopes * matrix[last], rows - slopes * rows[last], found, used
+
+    zeros = jnp.zeros(size, hessian.dtype)
+    state: tuple[Real, ...] = -hessian, jnp.eye(size, dtype=hessian.dtype), zeros, zeros
+    if size > 3:
+        return jax.lax.fori_loop(0, size, eliminate, state)[1:]
+    for turn in range(size):
+        state = eliminate(turn, state)
+    return state[1:]  # type: ignore[return-value]
+
+
+def covariance_steps(hessian: Real, forced: bool = False) -> Real:
+    """Return rows whose outer products sum to the covariance, the inverse of minus a Hessian.
+
+    Each is a step of one standard deviation, independent of the others. They are NaN unless the Hessian is
+    negative definite. If `forced`, each curvature takes the sign that it should have.
+    """
+    rows, _, curvatures = conjugate_directions(
+        hessian, lambda curvature, _: jnp.maximum(jnp.abs(curvature), 1e-30) if forced else curvature
+    )
+    return rows * jax.lax.rsqrt(curvatures)[:, None]
+
+
+def holding(hessian: Real, held: Real) -> Real:
+    """Return the Hessian of the coordinates that are not `held`. Those that are stand apart, with sd 1."""
+    return jnp.where(held | held[:, None], -jnp.eye(len(held), dtype=hessian.dtype), hessian)
+
+
+def log_width(steps: Real) -> Real:
+    """Return the log of the root of a covariance's determinant, from its `covariance_steps`."""
+    return sum(jnp.log(steps[..., i, i]) for i in range(steps.shape[-1]))
+
+
 @jax.custom_jvp
 def with_derivatives_of(value: Real, twin: Real) -> Real:
     """Return `value`, differentiated as `twin` is. Compiled code computes the twin only for a derivative."""
@@ -44,111 +166,6 @@ def _follow_twin(primals: tuple[Real, Real], tangents: tuple[Real, Real]) -> tup
     return with_derivatives_of(*primals), tangents[1]
 
 
-def along(f: Field, *directions: Coordinates) -> Field:
-    """Return the derivative of f along each of the directions in turn."""
-    if not directions:
-        return f
-    inner = along(f, *directions[1:])
-    return lambda x: jax.jvp(inner, (x,), (directions[0],))[1]
-
-
-def axes(x: Coordinates) -> list[Coordinates]:
-    """Return the unit vectors at x."""
-    return [tuple(jnp.full_like(x[0], i == j) for j in range(len(x))) for i in range(len(x))]
-
-
-def hessian(f: Field, x: Coordinates) -> tuple[Real, ...]:
-    """Return the second derivatives on and above the diagonal, row by row: (f_00, f_01, f_11)."""
-    units = axes(x)
-    return tuple(along(f, a, b)(x) for i, a in enumerate(units) for b in units[i:])
-
-
-def as_rows(curvature: tuple[Real, ...]) -> list[list[Real]]:
-    """Return a `hessian` as a full matrix."""
-    size = int((2 * len(curvature)) ** 0.5)
-    parts = dict(zip(combinations_with_replacement(range(size), 2), curvature, strict=True))
-    return [[parts[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
-
-
-def covariance_columns(curvature: tuple[Real, ...], forced: bool = False) -> list[Coordinates]:
-    """Return the columns of the lower Cholesky factor of the covariance, the inverse of minus a `hessian`.
-
-    They are NaN unless it is negative definite. If `forced`, each pivot takes the sign that it should have.
-    """
-    *rest, last = as_rows(curvature)
-    pivot = jnp.maximum(jnp.abs(last[-1]), 1e-30) if forced else -last[-1]
-    conditional_sd = jax.lax.rsqrt(pivot)
-    if not rest:
-        return [(conditional_sd,)]
-    # Regress the last coordinate on the others, and factor their profile Hessian.
-    slopes = tuple(mixed / pivot for mixed in last[:-1])
-    profile = tuple(row[j] + slopes[j] * row[-1] for i, row in enumerate(rest) for j in range(i, len(rest)))
-    columns = [(*column, dot(slopes, column)) for column in covariance_columns(profile, forced)]
-    return [*columns, (*[jnp.zeros_like(conditional_sd)] * len(rest), conditional_sd)]
-
-
-def log_width(columns: list[Coordinates]) -> Real:
-    """Return the log of the root of a covariance's determinant, from its `covariance_columns`."""
-    return sum(jnp.log(column[i]) for i, column in enumerate(columns))
-
-
-def dot(a: Coordinates, b: Coordinates) -> Real:
-    return reduce(operator.add, map(operator.mul, a, b))
-
-
-def moved(x: Coordinates, direction: Coordinates, distance: Real) -> Coordinates:
-    return tuple(a + distance * b for a, b in zip(x, direction, strict=True))
-
-
-class Jet(NamedTuple):
-    """A function's value, gradient and `hessian` at one point."""
-
-    value: Real
-    gradient: Coordinates
-    curvature: tuple[Real, ...]
-
-    @classmethod
-    def of(cls, f: Field, x: Coordinates) -> "Jet":
-        units = axes(x)
-        parts = [
-            (a is b, jax.jvp(lambda x, a=a: jax.jvp(f, (x,), (a,)), (x,), (b,)))
-            for i, a in enumerate(units)
-            for b in units[i:]
-        ]
-        gradient = tuple(slope for is_diagonal, ((_, slope), _) in parts if is_diagonal)
-        return cls(
-            parts[0][1][0][0], gradient, tuple(second_derivative for _, (_, (_, second_derivative)) in parts)
-        )
-
-    @classmethod
-    def stacked(cls, f: Field, x: Coordinates) -> "Jet":
-        """The same, from one copy of f and not one for each pair of axes. A large f compiles far sooner."""
-        if len(x) == 1:
-            return cls.of(f, x)
-        first, second = np.triu_indices(len(x))
-
-        def along_pair(a: Coordinates, b: Coordinates) -> Any:
-            return jax.jvp(lambda x: jax.jvp(f, (x,), (a,)), (x,), (b,))
-
-        a, b = (
-            tuple(jnp.asarray(index == i, part.dtype) for i, part in enumerate(x))
-            for index in (first, second)
-        )
-        (value, slopes), (_, second_derivatives) = jax.vmap(along_pair, out_axes=((None, 0), (0, 0)))(a, b)
-        return cls(
-            value, tuple(slopes[i] for i in np.flatnonzero(first == second)), tuple(second_derivatives)
-        )
-
-    def through(self, f: Callable[[Real], Real]) -> "Jet":
-        """Return the jet of f of this function, by the chain rule."""
-        (value, slope), (_, second_derivative) = with_slope(lambda y: with_slope(f, y), self.value)
-        products = [a * b for i, a in enumerate(self.gradient) for b in self.gradient[i:]]
-        curvature = tuple(
-            slope * own + second_derivative * both for own, both in zip(self.curvature, products, strict=True)
-        )
-        return Jet(value, tuple(slope * part for part in self.gradient), curvature)
-
-
 def without_gradient(tree: T, refusal: str) -> T:
     """Return `tree`. Differentiating it raises an `InputError` with this message."""
 
@@ -158,24 +175,3 @@ def without_gradient(tree: T, refusal: str) -> T:
     same = jax.custom_jvp(lambda tree: tree)
     same.defjvp(refuse)
     return same(tree)
-
-
-class Cubic(NamedTuple):
-    """A function's second and third derivatives at one point, each once, in order of their indices."""
-
-    second: tuple[Real, ...]
-    third: tuple[Real, ...]
-
-    @classmethod
-    def of(cls, f: Field, x: Coordinates) -> "Cubic":
-        units, second, third = axes(x), {}, []
-        for i, j, k in combinations_with_replacement(range(len(x)), 3):
-            second[i, j], value = jax.jvp(along(f, units[i], units[j]), (x,), (units[k],))
-            third.append(value)
-        return cls(tuple(second.values()), tuple(third))
-
-    def along(self, a: Coordinates, b: Coordinates, c: Coordinates) -> Real:
-        """Return the third derivative along three directions."""
-        values = dict(zip(combinations_with_replacement(range(len(a)), 3), self.third, strict=True))
-        indices = product(range(len(a)), repeat=3)
-        return sum(values[tuple(sorted((i, j, k)))] * (a[i] * b[j] * c[k]) for i, j, k in indices)  # type: ignore[index]

@@ -1,16 +1,21 @@
 """Elementary functions in forms that are faster or more accurate than the plain ones."""
 
 import math
+from collections.abc import Callable
+from functools import wraps
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jax.scipy.special import gammaln
 
 from weibull_jax.numerics.pytrees import Real
 
 T = TypeVar("T")
+Function = Callable[[Real], Real]
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_TO_52_BITS = int(np.float64(2.0**52).view(np.int64))
 
@@ -40,13 +45,6 @@ def _log_near(x: Real, excess: Real) -> Real:
     return exponent * math.log(2) + s * series
 
 
-@jax.custom_jvp
-def log(x: Real) -> Real:
-    """Return log(x) for any x, by `fast_log`."""
-    x = jnp.asarray(x)
-    return _with_edges(x, fast_log(x)) if x.dtype == jnp.float64 else jnp.log(x)
-
-
 def _with_edges(x: Real, value: Real) -> Real:
     # Added, not selected: the compiler would turn a choice into a branch, which does not vectorise.
     return value + jnp.where(
@@ -54,45 +52,55 @@ def _with_edges(x: Real, value: Real) -> Real:
     )
 
 
-log.defjvps(lambda change, _, x: change / x)
+def _elementary(slope: Callable[[Real, Real], Real]) -> Callable[[Function], Function]:
+    """Make a function one operation of JAX's, whose derivative at x, times a change, is `slope(change, x)`.
+
+    Its dozens of steps are then traced once, at the end, and not again by each `vmap` and each derivative.
+    """
+
+    def decorate(formula: Function) -> Function:
+        operation = Primitive(f"smooth_{formula.__name__}")
+        operation.def_impl(jax.jit(formula))
+        operation.def_abstract_eval(lambda x: x.update(weak_type=False))
+        ad.defjvp(operation, slope)
+        batching.defvectorized(operation)
+        mlir.register_lowering(operation, mlir.lower_fun(formula, multiple_results=False))
+        return wraps(formula)(lambda x: operation.bind(jnp.asarray(x, jnp.result_type(x, float))))
+
+    return decorate
 
 
-@jax.custom_jvp
+@_elementary(lambda change, x: change / x)
+def log(x: Real) -> Real:
+    """Return log(x) for any x, by `fast_log`."""
+    return _with_edges(x, fast_log(x)) if x.dtype == jnp.float64 else jnp.log(x)
+
+
+@_elementary(lambda change, x: change / (1 + x))
 def log1p(x: Real) -> Real:
     """Return log(1 + x), by `fast_log`."""
-    x = jnp.asarray(x)
     return _with_edges(1 + x, _log_near(1 + x, x)) if x.dtype == jnp.float64 else jnp.log1p(x)
 
 
-log1p.defjvps(lambda change, _, x: change / (1 + x))
-
-
-@jax.custom_jvp
+@_elementary(lambda change, x: change * jnp.exp(x))
 def expm1(x: Real) -> Real:
     """Return exp(x) - 1, in a form that vectorises."""
     small = jnp.abs(x) < 0.05
-    return jnp.where(small, x + exp_remainder(jnp.where(small, x, 0.0)), jnp.exp(x) - 1)
+    return jnp.where(small, x + _remainder_series(x), jnp.exp(x) - 1)
 
 
-expm1.defjvps(lambda change, _, x: change * jnp.exp(x))
-
-
-@jax.custom_jvp
+@_elementary(lambda change, z: change * jax.lax.logistic(z))
 def softplus(z: Real) -> Real:
     """Return log(1 + exp(z))."""
     return jnp.maximum(z, 0.0) + log1p(jnp.exp(-jnp.abs(z)))
 
 
-softplus.defjvps(lambda change, _, z: change * jax.nn.sigmoid(z))
-
-
-@jax.custom_jvp
+@_elementary(lambda change, z: change * (jnp.exp(z) / expm1(z)))
 def log_complement(z: Real) -> Real:
     """Return log(1 - exp(z)), with all its digits at both extremes."""
-    return jnp.where(z > -0.7, log(-expm1(z)), log1p(-jnp.exp(z)))
-
-
-log_complement.defjvps(lambda change, _, z: change * jnp.exp(z) / expm1(z))
+    if z.dtype != jnp.float64:
+        return jnp.where(z > -0.7, jnp.log(-jnp.expm1(z)), jnp.log1p(-jnp.exp(z)))
+    return _with_edges(rest := -expm1(z), _log_near(rest, -jnp.exp(z)))
 
 
 def power(x: Real, y: Real) -> Real:
@@ -120,11 +128,14 @@ def guarded_exp(x: Real) -> Real:
 def exp_remainder(x: Real) -> Real:
     """Return exp(x) - 1 - x, without cancellation at small x."""
     small = jnp.abs(x) < 0.05
-    y = jnp.where(small, x, 0.0)
+    return jnp.where(small, _remainder_series(jnp.where(small, x, 0.0)), jnp.exp(x) - 1 - x)
+
+
+def _remainder_series(x: Real) -> Real:
     series: Real = 1.0
     for k in range(9, 2, -1):
-        series = 1 + y * (1 / k) * series
-    return jnp.where(small, 0.5 * y * y * series, jnp.exp(x) - 1 - x)
+        series = 1 + x * (1 / k) * series
+    return 0.5 * x * x * series
 
 
 def log_failure_probability(log_hazard: Real) -> Real:

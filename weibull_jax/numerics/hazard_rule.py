@@ -4,29 +4,75 @@ The cumulative hazard at failure is a standard exponential in every family. So o
 serves them all, whatever thresholds or spikes their densities have.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, choose
 
 _STEP = 0.16
 _X = np.arange(-3.36, 20.0, _STEP)
-_ALL_LOGS = _X - np.exp(-_X)  # the long left tail is squeezed
-_HAZARDS, _LOG_WIDTHS = np.exp(_ALL_LOGS), np.log(_STEP * (1 + np.exp(-_X))) + _ALL_LOGS
-LOG_HAZARDS = _ALL_LOGS[_X < 6.41]  # further out the survival underflows
-_STEEPEST = 1 - 30 / _HAZARDS[-1]
+_QUANTILES = int((_X < 6.41).sum())  # further out the survival underflows
+_STEEPEST = 1 - 30 / np.exp(_X[-1])
+_SHIFTS = 32  # copies of the rule, each moved by a part of a step, that together make a finer one
 
 
-def log_moment_of(log_times: Real, order: int, reach: float, highest_hazard: float = np.inf) -> Real:
-    """Return the log of a moment, from the log quantiles at `LOG_HAZARDS` on the last axis.
+class _Sum(NamedTuple):
+    """The log of a moment. It is NaN if the tail is too heavy to tell, and `is_coarse` if the step is."""
 
-    Those beyond `reach` may come as infinite. Past the last finite one the tail is continued as a power law,
-    which is a line in the hazard. The result is NaN if the rule cannot give six digits.
+    value: Real
+    is_coarse: Real
+
+
+def log_moment(
+    log_time: Callable[[Real], Real],
+    order: int,
+    reach: float,
+    highest_hazard: float,
+    any_of: Callable[[Real], Real] | None,
+) -> Real:
+    """Return the log of a moment, or NaN if the rule cannot give six digits.
+
+    `log_time` gives the log quantiles at some log cumulative hazards, on its last axis. Given `any_of`, which
+    says whether a condition holds anywhere in the batch, a hazard that turns sharply gets a finer rule.
     """
-    index, hazards = np.arange(len(LOG_HAZARDS)), floats(_HAZARDS)
-    is_trusted = _HAZARDS[index] < highest_hazard
+
+    def at(shift: Real) -> _Sum:
+        return _sum(log_time, floats(_X) - shift * _STEP, order, reach, highest_hazard)
+
+    if any_of is None:
+        found = at(0.0)
+        return jnp.where(found.is_coarse, jnp.nan, found.value)
+
+    def add(state: tuple[Real, _Sum, Real]) -> tuple[Real, _Sum, Real]:
+        turn, first, totals = state
+        found = at(turn.astype(totals.dtype) / _SHIFTS)
+        first = choose(turn == 0, found, first)
+        return turn + 1, first, totals + (np.arange(2) == turn % 2) * jnp.exp(found.value - first.value)
+
+    begin = jnp.int32(0), _Sum(jnp.zeros(()), jnp.asarray(True)), jnp.zeros(2)
+    _, first, (even, odd) = jax.lax.while_loop(
+        lambda s: any_of(s[1].is_coarse) & (s[0] < _SHIFTS), add, begin
+    )
+    is_fine = jnp.abs(even - odd) < 1e-5 * even
+    return first.value + jnp.where(
+        first.is_coarse, jnp.where(is_fine, jnp.log((even + odd) / _SHIFTS), jnp.nan), 0.0
+    )
+
+
+def _sum(log_time: Callable[[Real], Real], x: Real, order: int, reach: float, highest_hazard: float) -> _Sum:
+    """Quantiles beyond `reach` may come as infinite.
+
+    Past the last finite one the tail is continued as a power law, which is a line in the hazard.
+    """
+    log_hazards = x - jnp.exp(-x)  # the long left tail is squeezed
+    hazards, log_widths = jnp.exp(log_hazards), jnp.log(_STEP * (1 + jnp.exp(-x))) + log_hazards
+    index, log_times = np.arange(_QUANTILES), log_time(log_hazards[:_QUANTILES])
+    is_trusted = hazards[index] < highest_hazard
     is_kept = jnp.isfinite(log_times) & is_trusted
     logs = order * jnp.where(is_kept, log_times, 0.0)
     last = jnp.where(is_kept, index, 2).max(-1, keepdims=True)
@@ -37,16 +83,20 @@ def log_moment_of(log_times: Real, order: int, reach: float, highest_hazard: flo
     slope, slope_before = (y0 - y1) / (h0 - h1), (y1 - y2) / (h1 - h2)
     is_tail, padding = np.arange(len(_X)) > last, [(0, 0)] * (logs.ndim - 1) + [(0, len(_X) - len(index))]
     body = jnp.pad(jnp.where(is_kept, logs - hazards[index], -jnp.inf), padding)
-    terms = jnp.where(is_tail, y0 - h0 + (slope - 1) * (hazards - h0), body) + floats(_LOG_WIDTHS)
+    terms = jnp.where(is_tail, y0 - h0 + (slope - 1) * (hazards - h0), body) + log_widths
     total = jax.nn.logsumexp(terms, -1)
 
     shares = jax.lax.stop_gradient(jnp.exp(terms - total[..., None]))
     misfit = jnp.minimum(10 * jnp.abs(slope - slope_before) / (1 - slope), 1.0)
-    is_accurate = jnp.where(is_tail, shares * misfit, 0.0).sum(-1) < by_precision(1e-6, 1e-4)
-    is_accurate &= jnp.abs(shares @ floats((-1.0) ** np.arange(len(_X)))) < 1e-4
+    is_told = jnp.where(is_tail, shares * misfit, 0.0).sum(-1) < by_precision(1e-6, 1e-4)
+    # Two patterns of signs, a quarter turn apart, since the odd and the even nodes can agree by luck.
+    signs = (-1.0) ** np.arange(len(_X))
+    places = np.arange(len(_X)) - (shares * np.arange(len(_X))).sum(-1, keepdims=True)
+    ripple = jnp.abs((shares * signs).sum(-1)) + 0.1 * jnp.abs((shares * signs * places).sum(-1))
     # A leap from an ordinary age to infinity is no overflow: some units never fail.
     leaps = (index == last + 1) & is_trusted & (log_times == jnp.inf) & (y0 < 0.5 * order * reach)
     is_infinite = (slope[..., 0] > _STEEPEST) | leaps.any(-1)
-    return jnp.where(
-        is_kept.sum(-1) < 3, jnp.nan, jnp.where(is_infinite, jnp.inf, jnp.where(is_accurate, total, jnp.nan))
+    value = jnp.where(
+        is_kept.sum(-1) < 3, jnp.nan, jnp.where(is_infinite, jnp.inf, jnp.where(is_told, total, jnp.nan))
     )
+    return _Sum(value, jnp.isfinite(value) & ~(ripple < 1e-4))

@@ -47,19 +47,24 @@ def implicit_root(
 
 
 def find_root(
-    f: Function, *, reach: float = 1e30, tolerance: float | None = None, unit_slope: bool = False
+    f: Function,
+    *,
+    reach: float = 1e30,
+    tolerance: float | None = None,
+    unit_slope: bool = False,
+    has_derivatives: bool = True,
 ) -> tuple[Real, Real]:
     """Return a point near 0 at which f rises through zero, and whether one was found.
 
     The caller scales x so that 1 is a fair first step. With `unit_slope`, f has a slope near 1 too.
-    Without a root within `reach`, the result is the last point tried.
+    Without a root within `reach`, the result is the last point tried. Derivatives cost two more traces of f.
     """
 
     def solve(g: Function, start: Real) -> tuple[Real, Real]:
         end = _secant(g, start, reach, tolerance or by_precision(1e-11, 1e-4), unit_slope)
         return end.x, end.found
 
-    return implicit_root(f, jnp.zeros(()), solve)
+    return implicit_root(f, jnp.zeros(()), solve) if has_derivatives else solve(f, jnp.zeros(()))
 
 
 def _secant(f: Function, start: Real, reach: Real, tolerance: float, unit_slope: bool) -> _Search:
@@ -128,6 +133,7 @@ class _Bracket(NamedTuple):
     low: Real
     high: Real
     last_move: Real
+    is_blocked: Real  # the bracket ends at a NaN, so it may hold no root
     done: Real
     steps: Real
 
@@ -135,7 +141,8 @@ class _Bracket(NamedTuple):
 def rising_roots(f: Function, start: Real, reach: float) -> Real:
     """Return, element by element, the zero of a rising f: infinite if there is none within `reach` of 0.
 
-    Newton's steps serve while they close in, and bisection otherwise. NaN counts as beyond the zero.
+    Newton's steps serve while they close in, and bisection otherwise. The search backs away from a NaN, and
+    gives NaN if the zero lies beyond one.
     """
     close = by_precision(1e-8, 1e-4)  # the last step then squares it
 
@@ -157,7 +164,9 @@ def rising_roots(f: Function, start: Real, reach: float) -> Real:
             x = jnp.clip(s.x + move, -reach, reach)
             is_close = is_safe & (jnp.abs(value) < close)
             done = is_close | (jnp.abs(x - s.x) <= by_precision(1e-15, 1e-7) * jnp.abs(x))
-            new = jax.tree.map(partial(jnp.where, s.done), s, _Bracket(x, low, high, move, done, s.steps))
+            is_blocked = ~is_close & (jnp.isnan(value) | (s.is_blocked & (is_below == (s.last_move > 0))))
+            new = _Bracket(x, low, high, move, is_blocked, done, s.steps)
+            new = jax.tree.map(partial(jnp.where, s.done), s, new)
             return new._replace(steps=s.steps + 1)
 
         def plain_step(state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
@@ -172,10 +181,10 @@ def rising_roots(f: Function, start: Real, reach: float) -> Real:
             (x, far, jnp.int32(0)),
         )
         is_found = (jnp.abs(value) < close) & (jnp.abs(near) < reach)
-        begin = _Bracket(
-            jnp.where(is_found, near, x), -far, far, jnp.zeros_like(x), is_found | jnp.isnan(x), jnp.int32(0)
-        )
-        return jax.lax.while_loop(lambda s: ~s.done.all() & (s.steps < _MAX_STEPS), step, begin).x
+        no, done = jnp.zeros_like(is_found), is_found | jnp.isnan(x)
+        begin = _Bracket(jnp.where(is_found, near, x), -far, far, jnp.zeros_like(x), no, done, jnp.int32(0))
+        end = jax.lax.while_loop(lambda s: ~s.done.all() & (s.steps < _MAX_STEPS), step, begin)
+        return jnp.where(end.done & ~end.is_blocked, end.x, jnp.nan)
 
     def divide(linear: Function, y: Real) -> Real:
         slope = linear(jnp.ones_like(y))

@@ -5,11 +5,14 @@ same weights have a Fourier series, which integrates them up to any point.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.ndimage import map_coordinates
 
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.elementary import computed_once, log
@@ -107,6 +110,21 @@ class Axis(Module):
         return jnp.clip((log(rise) + self.stretch) / self.step, 0, self.count - 1)
 
 
+def draw_from_nodes(weights: Real, x: Sequence[Real], counts: tuple[int, ...], uniforms: Real) -> list[Real]:
+    """Draw nodes by their weights, and then a place within each one's cell. Return the coordinates there.
+
+    `counts` are the nodes along each axis. `uniforms` has a row for each axis, and one more.
+    """
+    whole = [jnp.broadcast_to(part, weights.shape).reshape(counts) for part in x]
+    weights = weights.reshape(counts)
+    for axis in range(weights.ndim):  # sharpened by as much as the scatter within a cell will blur them
+        weights -= (jnp.roll(weights, 1, axis) - 2 * weights + jnp.roll(weights, -1, axis)) / 24
+    totals = jnp.cumsum(jnp.maximum(weights, 0.0).ravel())
+    chosen = jnp.unravel_index(jnp.searchsorted(totals, uniforms[0] * totals[-1]), counts)
+    place = [index + share - 0.5 for index, share in zip(chosen, uniforms[1:], strict=True)]
+    return [map_coordinates(part, place, 1, "nearest") for part in whole]
+
+
 def alternations(count: int) -> np.ndarray:
     """Return two patterns of signs. Their sums over the weights are the error of a rule with twice the step.
 
@@ -153,19 +171,23 @@ def _windows(count: int) -> np.ndarray:
 
 
 class FourierSeries(Module):
-    """Rows of weights as Fourier series. The coefficients, already integrated, have axes (order, row)."""
+    """Rows of weights as Fourier series. The coefficients, already integrated, have axes (order, row).
+
+    One that `is_unrolled` has code for each order, which runs a little faster and compiles far more slowly.
+    """
 
     mass: Real
     cosines: Real
     sines: Real
     start: Real
     count: int = static()
+    is_unrolled: bool = static()
 
     @classmethod
-    def of(cls, weights: Real) -> "FourierSeries":
+    def of(cls, weights: Real, is_unrolled: bool = True) -> "FourierSeries":
         count = weights.shape[-1]
         cosines, sines = (floats(matrix) @ weights.T for matrix in _harmonics(count))
-        return cls(weights.sum(-1), cosines, sines, sines.sum(0), count)
+        return cls(weights.sum(-1), cosines, sines, sines.sum(0), count, is_unrolled)
 
     def below(self, position: Real) -> Real:
         """Return each row's weight up to a position, by Clenshaw's recurrence."""
@@ -187,10 +209,20 @@ def shares_below(position: Real, count: int) -> Real:
 def _below(series: FourierSeries, position: Real) -> Real:
     position = computed_once(position)
     sine, cosine = computed_once(_sine_and_cosine(position / series.count))
-    even = odd = (0.0, 0.0)
-    for order in reversed(range(len(series.cosines))):
-        even = series.cosines[order] + 2 * cosine * even[0] - even[1], even[0]
-        odd = series.sines[order] + 2 * cosine * odd[0] - odd[1], odd[0]
+
+    def step(state: Any, terms: Any) -> tuple[Any, None]:
+        return [
+            (term + 2 * cosine * last - before, last)
+            for term, (last, before) in zip(terms, state, strict=True)
+        ], None
+
+    state = [(jnp.zeros_like(series.mass * cosine),) * 2] * 2
+    if series.is_unrolled:
+        for order in reversed(range(len(series.cosines))):
+            state, _ = step(state, (series.cosines[order], series.sines[order]))
+    else:
+        state, _ = jax.lax.scan(step, state, (series.cosines, series.sines), reverse=True)
+    even, odd = state
     waves = even[0] * sine - (odd[0] * cosine - odd[1])
     return computed_once(series.mass * position / series.count + series.start + waves)
 

@@ -13,10 +13,19 @@ import numpy as np
 
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.runtime.lanes import WIDEST, Lanes, batch_size, current_device, current_lanes, narrowed
+from weibull_jax.runtime.lanes import (
+    Lanes,
+    batch_size,
+    current_device,
+    current_lanes,
+    narrow_width,
+    narrowed,
+    search_size,
+)
 from weibull_jax.runtime.stages import is_tracing
 
 T = TypeVar("T")
+_FEW_NUMBERS = 1024
 
 
 def is_abstract(*values: Any) -> bool:
@@ -67,20 +76,60 @@ def where_needed(
 
 
 def repeat(step: Callable[[Any, T], T], own: Any, state: T) -> T:
-    """Apply `step(own, state)` until `state.done`. A step must leave a state that is done as it is."""
-    if is_abstract(own, state):
-        return jax.lax.while_loop(lambda s: ~s.done, lambda s: step(own, s), state)  # type: ignore[attr-defined]
+    """Apply `step(own, state)` until `state.done`. A step must leave a state that is done as it is.
+
+    The result carries no derivatives. A step that holds numbers, which the caller may be tracing, must be a
+    pytree, such as JAX's `Partial`.
+    """
+    if is_abstract(step, own, state):
+        own, state = jax.lax.stop_gradient((own, state))
+        end = jax.lax.while_loop(lambda s: ~s.done, lambda s: jax.lax.stop_gradient(step(own, s)), state)  # type: ignore[attr-defined]
+        return jax.lax.stop_gradient(end)
     lanes = current_lanes()
     while True:
-        state = step(own, state)
         going = ~np.asarray(state.done)  # type: ignore[attr-defined]
         index = np.flatnonzero(going if lanes is None else going[: lanes.count])
         if not len(index):
             return state
-        if lanes and lanes.count > WIDEST and 8 * len(index) < lanes.count:  # the stragglers go on alone
-            with narrowed(lanes, index):
-                rest = repeat(step, *jax.device_put(_take((own, state), index, lanes.size)))
+        if lanes and lanes.count > narrow_width(lanes.size) and 2 * len(index) < lanes.count:
+            with narrowed(lanes, index):  # the stragglers go on alone
+                rest = repeat(step, *_on_device(_take((own, state), index, lanes.size)))
             return _put(state, [(index, np.arange(len(index)), jax.tree.map(np.asarray, rest))], lanes.size)
+        state = step(own, state)
+
+
+def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
+    """Do as `repeat` does, for several states of each sample, which lie along a first axis.
+
+    Given numbers, each state that is not yet done gets a lane of its own, in batches of one size. So the
+    stages of `step` compile once, however many states there are.
+    """
+    if is_abstract(step, own, states):
+        return jax.vmap(lambda state: repeat(step, own, state))(states)
+    lanes, each = current_lanes(), states.done.shape[-1]  # type: ignore[attr-defined]
+    own, states = jax.tree.map(lambda leaf: np.asarray(leaf)[() if lanes else None], (own, states))
+    flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), states)
+    going = np.flatnonzero(~flat.done[: each * (lanes.count if lanes else 1)])
+    if len(going):
+        numbers = max(leaf[0].size for leaf in jax.tree.leaves(own))
+        size, lanes_of_searches = (
+            search_size(numbers, lanes, current_device()),
+            lanes or Lanes(1, 1, is_brief=numbers <= _FEW_NUMBERS),
+        )
+        pieces = []
+        for index in np.split(going, range(size, len(going), size)):
+            with narrowed(lanes_of_searches._replace(size=size), index // each):
+                inputs = _take(own, index // each, size), _take(flat, index, size)
+                ends = repeat(step, *_on_device(inputs))
+            pieces.append((index, np.arange(len(index)), jax.tree.map(np.asarray, ends)))
+        flat = _put(flat, pieces, len(flat.done))
+    return jax.tree.map(lambda new, old: new.reshape(old.shape[0 if lanes else 1 :]), flat, states)
+
+
+def _on_device(tree: T) -> T:
+    """Copy arrays once, and not at each step. The caller may be tracing something else meanwhile."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(tree)
 
 
 def _size(numbers: int, lanes: Lanes) -> int:

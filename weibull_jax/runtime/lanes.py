@@ -24,6 +24,7 @@ class Lanes(NamedTuple):
     single_precision: bool = False
     is_long_run: bool = False  # then faster code is worth a longer wait
     numbers: int = 1  # that a stage holds for each lane, if that is more than its inputs show
+    is_brief: bool = False  # the searches of one small sample, for which compiling is all of the wait
 
 
 _LANES: ContextVar[Lanes | None] = ContextVar("lanes", default=None)
@@ -93,11 +94,29 @@ def batch_size(numbers: int, device: Any) -> int:
     return power_of_two((_CPU_BATCH if share is None else share // 32) // numbers)
 
 
+def cpu_search_lanes(is_long_run: bool) -> int:
+    return 4096 if is_long_run else 1024
+
+
+def search_size(numbers: int, lanes: Lanes | None, device: Any) -> int:
+    """Return the lanes of a batch of searches, each of which reads an array of this many numbers."""
+    if lanes is None:
+        return power_of_two(min(64, 4 * _CPU_BATCH // numbers))
+    if memory_share(device) is None:
+        return power_of_two(min(cpu_search_lanes(lanes.is_long_run), 4 * _CPU_BATCH // numbers))
+    return min(batch_size(16 * numbers, device), 2**16)
+
+
+def narrow_width(size: int) -> int:
+    """Return the lanes in one pass of a `narrow_stage` on a CPU."""
+    return min(max(size // 128, 8), 64, size)
+
+
 def pass_width(size: int, numbers: int, device: Any) -> int:
     """Return the lanes in one pass of a stage whose largest input has this many numbers a lane."""
     if memory_share(device) is not None or (size <= WIDEST and size * numbers <= 2 * _CPU_BATCH):
         return size
-    return min(power_of_two(_CPU_CACHE // numbers), WIDEST, size)
+    return min(power_of_two(_CPU_CACHE // numbers), WIDEST, max(size // 8, 128), size)
 
 
 def power_of_two(most: float) -> int:

@@ -26,9 +26,11 @@ from weibull_jax.runtime.lanes import (
     CPU_STAGE_BYTES,
     Lanes,
     PerSample,
+    cpu_search_lanes,
     current_device,
     current_lanes,
     memory_share,
+    narrow_width,
     pass_width,
     power_of_two,
     using,
@@ -43,7 +45,7 @@ _WORTH_OPTIMISING = 2**16  # numbers in one sample's largest array. Below it, co
 _TRACING: ContextVar["_Call | None"] = ContextVar("tracing", default=None)
 
 
-def stage(function: Callable[P, T], *, per_sample: bool = True) -> Callable[P, T]:
+def stage(function: Callable[P, T], *, per_sample: bool = True, weight: str = "") -> Callable[P, T]:
     """Make a function of one sample a stage.
 
     Its positional arguments belong to the sample, and its keywords are shared by all samples. Keywords that
@@ -56,7 +58,7 @@ def stage(function: Callable[P, T], *, per_sample: bool = True) -> Callable[P, T
         for name, _ in fixed:
             del shared[name]
         leaves, structure = jax.tree.flatten((own, shared))
-        call, outer = _Call(function, structure, fixed, per_sample), _TRACING.get()
+        call, outer = _Call(function, structure, fixed, per_sample, weight), _TRACING.get()
         if outer or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             return _inline(call._replace(for_caller=outer.for_caller if outer else True), *leaves)
         if mapped := tuple([i for i, leaf in enumerate(leaves) if type(leaf) is PerSample]):
@@ -74,7 +76,17 @@ def stage(function: Callable[P, T], *, per_sample: bool = True) -> Callable[P, T
 
 def batch_stage(function: Callable[P, T]) -> Callable[P, T]:
     """Make a stage of a function that takes a batch's arrays whole."""
-    return stage(function, per_sample=False)
+    return stage(function, per_sample=False, weight="light")
+
+
+def narrow_stage(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a stage of a function that costs much for each sample, and often has only a few to serve."""
+    return stage(function, weight="heavy")
+
+
+def light_stage(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a stage of a little bookkeeping. In a short run of costly samples, optimising it never pays."""
+    return stage(function, weight="light")
 
 
 def is_tracing() -> bool:
@@ -104,6 +116,7 @@ class _Call(NamedTuple):
     structure: Any
     fixed: tuple[tuple[str, Any], ...]
     per_sample: bool
+    weight: str
     mapped: tuple[int, ...] = ()  # the leaves that belong to the sample, beside the positional ones
     for_caller: bool = False
 
@@ -153,7 +166,7 @@ class _Program:
             return self.executable(*jax.device_get(arguments))
 
     def _load_or_compile(self, arguments: list[Any]) -> Any:
-        function, structure, fixed, _, mapped, _ = self.call
+        function, structure, fixed, _, _, mapped, _ = self.call
         path = None
         if _is_described(structure):
             name = f"{function.__module__}.{function.__qualname__}"
@@ -179,6 +192,9 @@ class _Program:
         width = pass_width(
             lanes.size, max(lanes.numbers, *(math.prod(each.shape[1:]) for each in shapes[:own])), self.device
         )
+        if self.call.weight == "heavy" and is_cpu:
+            width = min(width, narrow_width(lanes.size))
+        is_brief = lanes.is_brief or (self.call.weight == "light" and lanes.size <= cpu_search_lanes(False))
         limit = memory_share(self.device) or CPU_STAGE_BYTES
         while True:  # narrower passes, until they fit in memory
             function = (
@@ -187,7 +203,9 @@ class _Program:
                 else lambda _, *leaves: single(*leaves)
             )
             traced = jax.jit(self._named(function)).trace(np.int32(0), *shapes)
-            executable = traced.lower().compile(cpu_options(True, lanes.is_long_run) if is_cpu else None)
+            executable = traced.lower().compile(
+                cpu_options(not is_brief, lanes.is_long_run) if is_cpu else None
+            )
             needed = executable.memory_analysis().temp_size_in_bytes
             if needed <= limit or width == 1 or not self.call.per_sample:
                 return executable

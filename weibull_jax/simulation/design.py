@@ -14,8 +14,7 @@ from weibull_jax.inference.bootstrap import Repetition
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed, as_lifetimes
 from weibull_jax.model.point import Point
-from weibull_jax.model.space import SIZES
-from weibull_jax.numerics.checks import is_traced, real, whole
+from weibull_jax.numerics.checks import is_traced, whole
 from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
@@ -76,10 +75,10 @@ class Design(Module):
         family, n, censoring = as_family(family), whole(n, "n", 1, MAX_UNITS), as_censoring(censoring)
         given |= parameters or {}
         self._set(
-            size_name=next((name for name in SIZES if name in given and family.space().is_weibull), "scale"),
+            size_name=next((name for name in family.space().aliases if name in given), "scale"),
             n=n,
             family=family,
-            parameters=true_parameters(family, given),
+            parameters=family.true_parameters(given),
             censoring=censoring,
         )
         censoring.for_size(n)
@@ -114,30 +113,6 @@ class Design(Module):
     def _value(self, name: str) -> Real:
         self.family.space().check_names((name,), f"design.{name}")
         return self.parameters[name] if name in self.parameters else self.family.truth(self.parameters)[name]
-
-
-def true_parameters(family: BaseFamily, given: Mapping[str, Real]) -> dict[str, Real]:
-    """Return a value for each of the family's parameters, checked."""
-    space = family.space()
-    space.check_names(tuple(map(str, given)), "the design")
-    if space.is_weibull and sum(name in given for name in SIZES) != 1:
-        raise InputError("give exactly one of scale and theta, where theta = scale^shape, or rate.")
-    for name in space.names:
-        if name not in given and not (space.is_weibull and name == "scale"):
-            raise InputError(
-                f"no true {name} is given. The parameters of {family!r} are {', '.join(space.names)}."
-            )
-    if space.is_weibull and "scale" not in given:
-        given = {name: real(value, name, "positive") for name, value in given.items()}
-        with np.errstate(over="ignore"):
-            given = family.in_own_names(
-                {name: x if is_traced(x) else np.float64(x) for name, x in given.items()}
-            )
-        if not is_traced(given) and not np.all((given["scale"] > 0) & np.isfinite(given["scale"])):
-            raise InputError("theta^(1/shape), the scale, is beyond floating point.")
-    parameters = family.checked(given, "the design")
-    family.check_truth(parameters)
-    return parameters
 
 
 class Cell(Module):

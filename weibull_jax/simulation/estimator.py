@@ -78,7 +78,7 @@ class Estimator(Module):
             },
             told=tuple(sorted(name for name, flag in flags.items() if flag)),
         )
-        if self.family is not None or method.is_weibull_only:
+        if self.family is not None or method.needs_default_family:
             self._check(self.family or Weibull(), DataKind())
 
     @property
@@ -116,7 +116,7 @@ class Estimator(Module):
             family.space().resolved(target)
 
     def _check(self, family: BaseFamily, kind: DataKind) -> None:
-        family.space()._replace(is_weibull=False).check_names(self.told, "known")
+        family.space().check_names(self.told, "known", with_aliases=False)
         family.checked(self.assumed, "known")
         check_some_free(family, tuple(self.known))
         self.method.check(
@@ -126,7 +126,7 @@ class Estimator(Module):
     def batch_size(self, cell: Cell) -> int:
         """Return the replications that run side by side within one traced program."""
         device, family = current_device(), self.fitted(cell)
-        work = 1 + cell.censoring.intervals if family.space().is_weibull else cell.rows
+        work = 1 + cell.censoring.intervals if family.row_cost == 1 else cell.rows
         numbers = 8 * (cell.rows + self.method.nodes() * work)
         # On an accelerator the adaptive rule's branch, which is far larger, needs room too.
         return (

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from weibull_jax.runtime.lanes import memory_share, power_of_two
+from weibull_jax.runtime.lanes import cpu_search_lanes, memory_share, power_of_two
 
 # Stages are compiled for a size of batch, so CPU studies keep to two. Long runs repay the larger.
 _CPU_LANES, _LONG_RUN_LANES, _LONG_RUN = 4096, 16_384, 500_000
@@ -18,11 +18,15 @@ class Layout(NamedTuple):
     is_long_run: bool
 
     @classmethod
-    def of(cls, rows: int, answers: int, work: int, device: Any) -> "Layout":
-        """Lay out samples of `rows` rows with this many answers each, for `work` replications in all."""
+    def of(cls, rows: int, answers: int, work: int, device: Any, is_searched: bool = False) -> "Layout":
+        """Lay out samples of `rows` rows with this many answers each, for `work` replications in all.
+
+        Samples that `is_searched` go in batches the size of those of searches, so that both share programs.
+        """
         share = memory_share(device)
         if share is None:
             most = _LONG_RUN_LANES if work >= _LONG_RUN else _CPU_LANES
+            most = cpu_search_lanes(work >= _LONG_RUN) if is_searched else most
             size = power_of_two(min(most, _CPU_SAMPLES // rows, _CPU_ANSWERS // answers))
         else:  # all that fits, but no more than the study can fill
             size = power_of_two(min(share // _bytes_each(rows, answers), max(work // 2, 256), 2**22))

@@ -12,7 +12,7 @@ from weibull_jax.inference.method import Case, DataKind
 from weibull_jax.inference.posing import with_cause
 from weibull_jax.inference.questions import Question
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.observed import as_lifetimes
+from weibull_jax.model.observed import Observed, as_lifetimes
 from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.pytrees import Real
@@ -51,13 +51,18 @@ class Replication:
         level: Real = 0.95,
     ) -> None:
         self._cell, needs = cell, frozenset().union(*(rule.needs for rule in estimators))
-        kinds = [self._summary(rule) for rule in estimators if asks_mle or "likelihood" in rule.needs]
+        kinds = [
+            self._summary(rule)
+            for rule in estimators
+            if asks_mle or "likelihood" in rule.needs or rule.method.starts_from_mle(rule.fitted(cell))
+        ]
         self._kinds = sorted(set(kinds), key=repr)
         data = None
         if "data" in needs and cell.n is not None:  # drawn apart, so that all else can share its programs
             data, needs = lifetimes(cell.unpadded(), index, root=root), needs - {"data"}
         wanted = " ".join(sorted(needs & {"data", "ordered", "truth"}))
-        drawn = _draw(
+        # A Weibull's draw is so quick that one program for all of it pays. Others compile each part once.
+        drawn = (_draw_in_one_stage if cell.family.row_cost == 1 else _draw)(
             cell, index, root=root, kinds=self._kinds, wanted=wanted, min_failures=min_failures, smooth=smooth
         )
         self._summaries, self._case = drawn.summaries, drawn.case._replace(level=level)
@@ -85,7 +90,6 @@ class Replication:
         return rule.fitted(self._cell).summary(tuple(rule.known))
 
 
-@stage
 def _draw(
     cell: Cell,
     index: Real,
@@ -96,22 +100,51 @@ def _draw(
     min_failures: int,
     smooth: bool,
 ) -> _Drawn:
-    stream, plan = root.child(index), cell.censoring
-    seen = cell.observe(stream, smooth)
-    seen = seen._replace(rows_used=cell.n if plan.has_row_for_each_unit else None)
+    seen, drawn = _observe(cell, index, root=root, min_failures=min_failures, smooth=smooth)
     case = Case(
-        as_lifetimes(seen, plan.fixed_times) if "data" in wanted else None,
-        Ordered.of(seen, plan.is_in_order) if "ordered" in wanted else None,
-        cell.family.truth(cell.parameters) if "truth" in wanted else None,
+        _as_lifetimes(seen, cell) if "data" in wanted else None,
+        _in_order(seen, is_in_order=cell.censoring.is_in_order) if "ordered" in wanted else None,
+        _truth(cell) if "truth" in wanted else None,
         level=None,
     )
+    return drawn._replace(summaries=[_summarise(seen, kind=kind) for kind in kinds], case=case)
+
+
+_draw_in_one_stage = stage(_draw)
+
+
+@stage
+def _observe(
+    cell: Cell, index: Real, *, root: Stream, min_failures: int, smooth: bool
+) -> tuple[Observed, _Drawn]:
+    stream = root.child(index)
+    seen = cell.observe(stream, smooth)
+    seen = seen._replace(rows_used=cell.n if cell.censoring.has_row_for_each_unit else None)
     causes = [cause_if(seen.failures < min_failures, Cause.SET_ASIDE)] if min_failures else []
     causes += [] if seen.is_bad is None else [cause_if(seen.is_bad, Cause.BAD_DATA)]
     log_probability = jnp.asarray(seen.log_probability, float) if smooth else None
-    summaries = [kind(seen) for kind in kinds]
-    return _Drawn(
-        summaries, case, stream.child(METHOD_STREAM), worst(*causes) if causes else None, log_probability
-    )
+    cause = worst(*causes) if causes else None
+    return seen, _Drawn([], Case(level=None), stream.child(METHOD_STREAM), cause, log_probability)
+
+
+@stage
+def _summarise(seen: Observed, *, kind: RowSummary) -> Any:
+    return kind(seen)
+
+
+@stage
+def _in_order(seen: Observed, *, is_in_order: bool) -> Ordered:
+    return Ordered.of(seen, is_in_order)
+
+
+@stage
+def _as_lifetimes(seen: Observed, cell: Cell) -> Lifetimes:
+    return as_lifetimes(seen, cell.censoring.fixed_times)
+
+
+@stage
+def _truth(cell: Cell) -> dict[str, Real]:
+    return cell.family.truth(cell.parameters)
 
 
 @stage

@@ -76,7 +76,8 @@ def _in_stages(estimator: Estimator, cell: Cell, target: Target, root: Stream, c
         tallies=("risk",),
         single_precision=False,
     )
-    size, parts = Layout.of(cell.rows, 1, count, current_device()).size, []
+    is_searched = estimator.fitted(cell).row_cost > 1
+    size, parts = Layout.of(cell.rows, 1, count, current_device(), is_searched).size, []
     cells = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], size, axis=0), cell)
     for first in range(0, count, size):
         index, used = np.arange(first, first + size, dtype=np.uint64), min(size, count - first)

@@ -12,9 +12,8 @@ import numpy as np
 from weibull_jax.errors import InputError, at
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.weibull.family import Weibull
-from weibull_jax.model.space import POSITIVE, SIZES
 from weibull_jax.numerics.checks import real, whole
-from weibull_jax.simulation.design import Design, true_parameters
+from weibull_jax.simulation.design import Design
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
 from weibull_jax.study.keys import distinct, listed, table
 from weibull_jax.vocabulary.parser import Plugins, parse_all
@@ -39,13 +38,11 @@ class Product(NamedTuple):
         """Return every combination of the parameters: as given, and by the family's own names."""
         axes = np.meshgrid(*self.values.values(), indexing="ij")
         given = {name: axis.ravel() for name, axis in zip(self.values, axes, strict=True)}
-        return given, true_parameters(self.family, given)
+        return given, self.family.true_parameters(given)
 
     def columns(self) -> dict[str, np.ndarray]:
         (given, own), (n, truth, plan) = self.truths(), (index.ravel() for index in np.indices(self.axes))
-        if self.family.space().is_weibull:
-            with np.errstate(over="ignore"):
-                own["theta"] = 1 / given["rate"] if "rate" in given else own["scale"] ** own["shape"]
+        own = self.family.in_columns(own, given)
         return {
             "n": np.array(self.n)[n],
             "censoring": np.array([repr(each) for each in self.plans], dtype=object)[plan],
@@ -147,11 +144,9 @@ def _products(given: Any, place: str, top_keys: tuple[str, ...], plugins: Plugin
         named = given.get("family") if isinstance(given, Mapping) else None
         families = [Weibull()] if named is None else parse_all(listed(named), "family", plugins)
         distinct(map(repr, families))
-    names = [
-        (*family.names, *SIZES[1:]) if family.space().is_weibull else family.names for family in families
-    ]
+    names = [family.space().spellings for family in families]
     required = [
-        name for family in families for name in family.names if name != "scale" or family != Weibull()
+        name for family in families for name in family.names if name not in family.space().aliases.values()
     ]
     with at(place):
         allowed = ("n", *dict.fromkeys(itertools.chain(*names)), "censoring", "family")
@@ -182,7 +177,7 @@ def _numbers(keys: dict[str, Any], key: str, place: str, family: BaseFamily | No
     def checked(value: Any) -> Any:
         if family is None:
             return whole(value, "n", 1, MAX_UNITS)
-        is_positive = family.bounds.get(key, POSITIVE) == POSITIVE
+        is_positive = family.is_positive(key)
         return real(value, key, "positive") if is_positive else family.checked({key: value}, "the grid")[key]
 
     values: list[Any] = []

@@ -16,7 +16,7 @@ from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real, stack
 from weibull_jax.runtime.lanes import Lanes, using
-from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.stages import light_stage
 from weibull_jax.simulation.design import Cell, with_schemes_as_data
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.kernel import Job, grouped
@@ -28,18 +28,28 @@ from weibull_jax.tracing.user_function import frozen
 
 T = TypeVar("T")
 
-_BUCKETS = (32, 128, 512, 2048)  # rows that samples are padded to, so that other studies share their programs
+_BUCKETS = (
+    32,
+    64,
+    128,
+    512,
+    2048,
+)  # rows that samples are padded to, so that other studies share their programs
 _SECONDS_TO_COMPILE = 2.0  # about what one more size of a Weibull's sample costs
 
 
 class Program(NamedTuple):
-    """What a worker needs. `work` is the most replications that it may run, times their `_weight`."""
+    """What a worker needs. `work` is the most replications that it may run, times their `_weight`.
+
+    `is_searched` says that some fitted family lacks the Weibull's algebra.
+    """
 
     job: Job
     posteriors: list[list[int]]
     seed: int
     work: int
     device: str | None
+    is_searched: bool = False
 
     @property
     def answers(self) -> int:
@@ -90,8 +100,9 @@ class Plan:
             settings.precision == "float32",
             settings.min_failures,
         )
-        work = int(len(settings.grid) * settings.replications * _weight(settings))
-        return cls(settings, Program(job, job.posteriors(), settings.seed, work, device).ready())
+        weight = _weight(settings)
+        work = int(len(settings.grid) * settings.replications * weight)
+        return cls(settings, Program(job, job.posteriors(), settings.seed, work, device, weight > 1).ready())
 
     @cached_property
     def truth(self) -> np.ndarray:
@@ -183,12 +194,12 @@ class Plan:
         return 1e-6 * microseconds
 
 
-@stage
+@light_stage
 def _point(parameters: dict[str, Real], *, family: BaseFamily) -> Point:
     return family.at(parameters)
 
 
-@stage
+@light_stage
 def _truth(point: Point, *, target: Target) -> Real:
     return target.at(point)
 
@@ -198,10 +209,7 @@ def _weight(settings: Settings) -> float:
     fitted = [
         (rule, rule.family or truth) for rule in settings.estimators for truth in settings.grid.families
     ]
-    return max(
-        1 if each.row_cost == 1 else each.row_cost * (1 + 9 * rule.method.is_bayesian)
-        for rule, each in fitted
-    )
+    return max(1 if each.row_cost == 1 else 1.5 * (1 + 9 * rule.method.is_bayesian) for rule, each in fitted)
 
 
 def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]]:

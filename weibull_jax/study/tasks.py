@@ -42,7 +42,8 @@ def find_devices(backend: str | None) -> tuple[Any, ...]:
 
 
 def layout_for(program: Program, cells: Cell) -> Layout:
-    return Layout.of(cells.rows, program.answers, program.work, find_devices(program.device)[0])
+    device = find_devices(program.device)[0]
+    return Layout.of(cells.rows, program.answers, program.work, device, program.is_searched)
 
 
 def run_task(program: Program, task: Task) -> Sums:

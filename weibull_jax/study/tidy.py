@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.families.base import BaseFamily
-from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
 from weibull_jax.model.status import FIRST_WITHOUT_VALUE, Cause, brief, status_word
 from weibull_jax.model.targets import Target
 from weibull_jax.report.columns import (
@@ -134,4 +133,4 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
 
 
 def _is_infinite(rule: Estimator, fitted: BaseFamily, target: Target) -> bool:
-    return has_infinite_moment(rule.prior, rule.loss, target, fitted.space(tuple(rule.known)))
+    return fitted.has_infinite_moment(rule.prior, rule.loss, target, tuple(rule.known))

@@ -64,6 +64,7 @@ _ARITHMETIC = """add add_any sub mul div neg pow integer_pow square sqrt rsqrt c
     fft complex real imag conj"""
 _ELEMENTARY = """exp exp2 expm1 log log2 log1p logistic sin cos tan sinpi cospi asin acos atan
     sinh cosh tanh asinh acosh atanh"""
+_OURS = "smooth_log smooth_log1p smooth_expm1 smooth_softplus smooth_log_complement"  # in `elementary.py`
 _SPECIAL = """erf erfc erf_inv lgamma digamma polygamma zeta igamma igammac igamma_grad_a
     regularized_incomplete_beta bessel_i0e bessel_i1e"""
 # A pivot or a sign may change within these, but not what is solved with them.
@@ -75,7 +76,7 @@ _WHOLE = """and or xor not reduce_and reduce_or shift_left shift_right_logical s
     random_seed random_wrap random_unwrap random_split random_fold_in random_bits"""
 
 PRIMITIVES: dict[str, Operation] = {
-    **_each(" ".join([_ARITHMETIC, _ELEMENTARY, _SPECIAL, _MATRICES, _MOVING, _WHOLE]), Kind.SMOOTH),
+    **_each(" ".join([_ARITHMETIC, _ELEMENTARY, _OURS, _SPECIAL, _MATRICES, _MOVING, _WHOLE]), Kind.SMOOTH),
     **_each("random_gamma", Kind.SMOOTH),  # JAX differentiates the draw as a quantile
     **_each("eq ne", Kind.EQUALITY),
     **_each("abs", Kind.CORNER, lambda x: x),

@@ -113,6 +113,8 @@ class _Run:
                 if b and is_too:
                     return self.note(1 + second, lambda: softplus(b()))
                 return self.note(1 + second, lambda: log1p(second), False)
+            case "sub" if literals[1] == 1 and a and is_positive:
+                return expm1(a())
             case "sub" if literals[0] == 1:
                 if b and is_too:
                     return self.note(-expm1(b()), lambda: log_complement(b()), False)

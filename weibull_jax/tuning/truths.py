@@ -40,7 +40,7 @@ def as_proper(prior: Any, name: str) -> Independent:
 def as_truths(prior: Any, family: BaseFamily) -> Independent:
     """Return a prior for some of the family's parameters. The others keep the design's values."""
     truths, space = as_proper(prior, "truths"), family.space()
-    drawn = {"scale" if space.is_weibull and name != "shape" else name for name in truths.names}
+    drawn = set(map(space.own_name, truths.names))
     family.space(tuple(set(space.names) - drawn)).check_prior(truths)
     if not truths.is_normalised({name: space.constraint(name) for name in drawn}):
         raise InputError(

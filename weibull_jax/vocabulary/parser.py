@@ -143,7 +143,7 @@ def _from_plugin(given: Any, name: str, call: Call) -> Any:
     keywords = _keywords(call, name, list(inspect.signature(function).parameters))
     named = NamedFunction(function, name, tuple((key, _plain(value, name)) for key, value in keywords))
     if isinstance(given, Family):
-        return Family(named, given.bounds)
+        return given.of_function(named)
     return Loss(named, kink=given.kink) if isinstance(given, Loss) else named
 
 

@@ -7,23 +7,40 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.families.generic.chains import run_chain
-from weibull_jax.families.generic.likelihood_ratio import likelihood_ratio_bounds
-from weibull_jax.families.generic.maximum import RowMaximum, find_maximum
-from weibull_jax.families.generic.point import FamilyPoint
-from weibull_jax.families.generic.rows import Ages, Rows
-from weibull_jax.families.generic.rule import NestedRule, draw_points
-from weibull_jax.families.generic.survey import log_posterior, surveyed
-from weibull_jax.inference.likelihood import Attempt, Chains, Parameterisation
+from weibull_jax.families.generic.maximum import (
+    FIRST_STARTS,
+    Found,
+    Starts,
+    is_doubtful,
+    search_again,
+    search_once,
+    search_thoroughly,
+)
+from weibull_jax.families.generic.point import LOG_AGE, FamilyPoint, FreeCoordinates
+from weibull_jax.families.generic.rows import Rows
+from weibull_jax.families.generic.starts import starts_from_data
+from weibull_jax.inference.answers import Interval
+from weibull_jax.inference.likelihood import Attempt, Chains, Likelihood, Parameterisation
+from weibull_jax.inference.mcmc.chains import run_chains
+from weibull_jax.inference.profile import Peak, profile_interval
+from weibull_jax.inference.quadrature.nested import NestedRule
+from weibull_jax.inference.quadrature.scrambled import ScrambledRule
+from weibull_jax.inference.search import scatter
+from weibull_jax.inference.survey import Survey, surveyed
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
-from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if
-from weibull_jax.model.targets import Hazard, Quantile, Survival, Target
+from weibull_jax.model.priors import FunctionPrior, Prior
+from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.targets import BoundedParameter, Hazard, MeanLife, Quantile, Survival, Target
+from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps
+from weibull_jax.numerics.newton import stationary
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes
-from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage
 
 # For each number of free parameters, the rules that any sample may try. Those with many rows serve a target
 # that is steep across them.
@@ -32,66 +49,122 @@ _RULES = {
     2: [NestedRule((128, 56), 62.0, 2.8), NestedRule((768, 112), 62.0, 3.4)],
     3: [NestedRule((48, 48, 32), 62.0, 2.6), NestedRule((128, 128, 48), 62.0, 3.0)],
 }
+_BEYOND_THREE = [ScrambledRule(2048), ScrambledRule(16384)]
 # What a study of two parameters tries first.
-_QUICK = [
-    Attempt(NestedRule((24, 24), 27.0, 1.5), ("smooth",), 15),
-    Attempt(NestedRule((44, 36), 62.0, 2.6), ("smooth",)),
-    Attempt(NestedRule((64, 32), 27.0, 1.8), ("quantile",), 15),
-]
+_SMALL, _MEDIUM = NestedRule((24, 24), 27.0, 1.5), NestedRule((44, 36), 62.0, 2.6)
+_NARROW = NestedRule((64, 32), 27.0, 1.8)
+_MANY_ROWS = 1024  # from here on, a single fit's nodes cost more than compiling a second rule does
 
 
-class RowLikelihood(RowMaximum):
+class RowLikelihood(Likelihood):
+    """`peak` describes the maximum in the coordinates `transform`. `under` adds a posterior's `survey`.
+
+    `start` is the best start that the data gave. `data_cause` says whether they, or a known value, are bad.
+    """
+
+    maximum: FamilyPoint
+    rows: Rows
+    transform: FreeCoordinates
+    peak: Peak
+    start: Coordinates
+    data_cause: Real
+    survey: Survey | None
+
     @classmethod
     def of(cls, family: Any, rows: Rows, known: dict[str, Real]) -> Self:
-        log_likelihood, cause, transform = find_maximum(family, rows, known)
-        return cls(transform.base, log_likelihood, cause, rows, transform)
+        def many_starts(own: tuple[Rows, dict[str, Real], Any]) -> Starts:
+            return starts_from_data(*own[:2], family=family, count=FIRST_STARTS)
+
+        is_easy = _is_easy(family, rows, known)
+        starts = starts_from_data(rows, known, family=family, count=1 if is_easy else FIRST_STARTS)
+        own = rows, known, starts.transform
+        if is_easy:
+            found = search_once(_objective, own, starts)
+            found = search_again(_objective, own, many_starts, found, is_doubtful(found.cause))
+        else:
+            found = search_thoroughly(_objective, own, starts)
+        cause, transform, log_likelihood, *rest = _settle(rows, known, found, starts.points, family=family)
+        return cls(transform.base, log_likelihood, cause, rows, transform, *rest, None)
+
+    @property
+    def space(self) -> ParameterSpace:
+        return self.maximum.family.space(tuple(self.transform.known))
+
+    @property
+    def failures(self) -> Real:
+        return self.rows.failures
+
+    @property
+    def is_on_bound(self) -> Real:
+        return self.peak.is_on_bound
+
+    @property
+    def is_rough(self) -> bool:
+        return self.maximum.family.is_rough
+
+    def __call__(self, point: Any) -> Real:
+        return self.rows.log_likelihood(point.family, point.values)
 
     def of_other(self, seen: Observed) -> Self:
-        known = {name: self.maximum.values[name] for name in self.space.known}
-        return self.of(self.maximum.family, Rows.of(seen), known)
+        return self.of(self.maximum.family, Rows.of(seen), self.transform.known)
+
+    def derivatives(self, transform: Parameterisation, x: Coordinates, order: int = 2) -> Derivatives:
+        return _derivatives(self.rows, transform, x, order=order)
+
+    def covariance_steps(self) -> Real:
+        return _covariance_steps(self.rows, self.transform, self.peak.hessian)
 
     def parameterisation(self, kind: str = "log") -> Parameterisation:
         return self.transform._with(natural=kind == "scale")
 
-    def ratio_bounds(self, target: Target, drop: Real) -> Real:
-        return likelihood_ratio_bounds(self, target, drop)
+    def ratio_interval(self, target: Target, level: Real) -> Interval:
+        if isinstance(target, BoundedParameter) and target.name in self.maximum.family.closed:
+            target = target._with(ends=(None, None))  # its usual link is infinite on the bound
+        may_leap = isinstance(target, MeanLife) and not self.maximum.family.has_finite_mean
+        return profile_interval(self, self.peak, target, level, may_leap)
+
+    def under(self, prior: Prior, for_rules: bool = False) -> Self:
+        if self.survey is not None:
+            return self
+        is_easy = len(self.transform.names) <= 2 and self.rows.is_plain and not self.is_rough
+        scattered = 0 if is_easy and not isinstance(prior, FunctionPrior) else 8
+        # The caller's program then need not hold the search for the MLE, which is half of its compiling.
+        first = self.start if not scattered and is_abstract(self) else self.transform.unbounded
+        starts = _posterior_starts(
+            self.rows, self.transform, first, self.peak, prior=prior, scattered=scattered
+        )
+        return self._with(survey=surveyed(self, prior, *starts, for_rules))
 
     def propriety(self, prior: Prior) -> Real:
-        return self._bad_data if prior.is_proper else surveyed(self, prior=prior).cause
+        return self.data_cause if self.survey is None else self.survey.cause
 
     def near_mode(self, prior: Prior) -> tuple[Real, Parameterisation]:
-        survey, transform = surveyed(self, prior=prior), self.transform
-        start = transform.locate(
-            tuple(map(survey.transform.base.value, transform.names)), transform.unbounded
-        )
-        return survey.cause, transform.moved_to(start)
+        assert self.survey is not None
+        opened, within = self.transform.opened(), self.survey.transform
+        return self.survey.cause, opened.moved_to(opened.translated(within.origin, within))  # type: ignore[arg-type]
 
     def rules(self, prior: Prior, kinds: Sequence[str], tolerance: float, traced: bool) -> list[Attempt]:
-        size = len(self.transform.names)
-        usual, last = map(Attempt, _RULES[size])
+        size, is_smooth = len(self.transform.names), set(kinds) == {"smooth"}
+        usual, last = map(Attempt, _RULES.get(size, _BEYOND_THREE))
         if traced:  # every rule would be compiled, and the largest held for each sample
-            return [Attempt(_QUICK[1].rule), usual] if size == 2 and set(kinds) == {"smooth"} else [usual]
-        is_easy = size == 2 and current_lanes() and self.rows.is_plain and not prior.is_bounded
-        return [*(_QUICK if is_easy and tolerance >= 1e-7 else []), usual, last]
+            return [usual]
+        is_worth_it = current_lanes() or self.rows.exact.weight.shape[-1] >= _MANY_ROWS
+        if size != 2 or not is_worth_it or prior.is_bounded or tolerance < 1e-7:
+            return [usual, last]
+        if is_smooth and current_lanes():
+            return [Attempt(_SMALL, ("smooth",), 15), Attempt(_MEDIUM, ("smooth",)), usual, last]
+        return [Attempt(_NARROW, ("smooth", "quantile"), 15), usual, last]
 
     def draws(self, prior: Prior, stream: Stream, count: int, tolerance: float) -> Point:
-        rule = _RULES[len(self.transform.names)][-1]
-        return draw_points(self, surveyed(self, prior=prior), stream, prior=prior, rule=rule, count=count)
+        is_large = self.rows.exact.weight.shape[-1] >= _MANY_ROWS  # the posterior is then nearly normal
+        rule = _RULES.get(len(self.transform.names), _BEYOND_THREE)[0 if is_large else 1]
+        return rule.draws(self.under(prior, for_rules=True), prior, stream, count)
 
     def chains(self, prior: Prior, stream: Stream, count: int, warmup: int, length: int) -> Chains:
-        survey = surveyed(self, prior=prior)
-        f, mode = log_posterior(self, prior, survey.transform), survey.transform.unbounded
-        draws = jax.vmap(lambda i: run_chain(f, mode, survey.columns, stream.child(i), warmup, length))(
-            jnp.arange(count)
-        )
-        x = jnp.moveaxis(draws, -1, 0)
-        points = survey.transform.point(tuple(x))
-        points = points._with(values=points.named())
-        return Chains(survey.cause, points, x, survey.missed_share(tuple(x)) > 1e-3)
+        return _with_draws_only(run_chains(self.under(prior), prior, stream, count, warmup, length))
 
     def without_data(self) -> Self:
-        none = Ages(self.rows.exact.log_t, jnp.zeros_like(self.rows.exact.log_t))
-        return self._with(rows=self.rows._with(exact=none, survived=None, entered=None, failed_by=None))
+        return self._with(rows=self.rows.emptied(), survey=None)
 
     def lost_digits(self, target: Target) -> Real:
         trusted = self.maximum.family.trusted_hazards
@@ -99,12 +172,97 @@ class RowLikelihood(RowMaximum):
             return None
         return _lost_digits(self.cause, self.maximum, target=target, trusted=np.log(trusted))
 
-    @property
-    def _bad_data(self) -> Real:
-        return cause_if(self.cause == Cause.BAD_DATA, Cause.BAD_DATA)
+
+def _is_easy(family: Any, rows: Rows, known: dict[str, Real]) -> bool:
+    """Say whether one search is likely to find the highest point. Bounds and corners hide others."""
+    free = family.space(tuple(known)).free
+    is_bounded = any(
+        family.space().constraint(name).high is not None or name in (*family.closed, *family.support)
+        for name in free
+    )
+    return (
+        len(free) <= 2
+        and not is_bounded
+        and (family.has_one_maximum or (rows.is_plain and not family.is_rough))
+    )
 
 
-@stage
+def _objective(own: tuple[Rows, Any, FreeCoordinates], x: Coordinates) -> Derivatives:
+    return _derivatives(own[0], own[2], x, order=2)
+
+
+@narrow_stage
+def _derivatives(rows: Rows, transform: Parameterisation, x: Coordinates, *, order: int) -> Derivatives:
+    """The one program that holds the likelihood's derivatives. Every search calls it."""
+    return rows.derivatives(transform.point, x, order)
+
+
+@light_stage
+def _covariance_steps(rows: Rows, transform: FreeCoordinates, hessian: Real) -> Real:
+    if may_be_differentiated():  # the search's own Hessian carries no derivatives
+        hessian = _derivatives(rows, transform, transform.origin, order=2).hessian
+    return covariance_steps(hessian)
+
+
+@light_stage
+def _settle(
+    rows: Rows, known: dict[str, Real], found: Found, starts: Real, *, family: Any
+) -> tuple[Real, FreeCoordinates, Real, Peak, Coordinates, Real]:
+    """Return the cause, coordinates about the maximum, the log-likelihood there, and the other fields."""
+    transform, (found, starts) = (
+        FreeCoordinates.of(family, known, rows),
+        jax.lax.stop_gradient((found, starts)),
+    )
+    x, cause, value, is_on_bound = found.x, found.cause, found.value, None
+    if (trusted := family.trusted_hazards) is not None:
+        is_noise = transform.point(x).log_cumulative_hazard(rows.latest()) > np.log(trusted[1])
+        cause = jnp.where(is_noise & (rows.cause == 0), Cause.LOST_DIGITS.value, cause)
+    if transform.is_fold.any():
+        ends = jax.lax.stop_gradient(transform.nearest_ends(x))
+        is_at_end = jnp.abs(x - ends) < by_precision(1e-7, 1e-3)
+        x, is_on_bound = jnp.where(is_at_end, ends, x), is_at_end.any()
+        # Where a parameter's own open bound comes before the data's limit, the fold reaches that too.
+        is_allowed = [family.allows(name, transform.point(x).value(name)) for name in transform.names]
+        cause = worst(cause, cause_if(is_on_bound & ~jnp.stack(is_allowed).all(), Cause.RISES_TO_AN_EDGE))
+    x = jnp.where(has_value(cause), x, starts[0])
+
+    def log_likelihood(x: Coordinates) -> Real:
+        return rows.log_likelihood(family, transform.point(x).values)
+
+    if may_be_differentiated():
+        x = jnp.where(has_value(cause), stationary(log_likelihood, x), x)
+        value = log_likelihood(x)
+    is_valid = jnp.array([family.space().constraint(name).holds(each) for name, each in known.items()], bool)
+    data_cause = cause_if(~is_valid.all() | (rows.cause == Cause.BAD_DATA), Cause.BAD_DATA)
+    peak = Peak(found.hessian, found.rival, found.rival_fall, is_on_bound)
+    return worst(cause, data_cause), transform.moved_to(x), value, peak, starts[0], data_cause
+
+
+@light_stage
+def _posterior_starts(
+    rows: Rows, own: FreeCoordinates, x: Coordinates, peak: Peak, *, prior: Prior, scattered: int
+) -> tuple[FreeCoordinates, Real]:
+    """Return open coordinates, and starts in them: x, points about it, and a proper prior's bulk."""
+    transform = (FreeCoordinates.of(own.base.family, own.known, rows) if rows.is_empty else own).opened(prior)
+    fixed, own, x, peak, prior = jax.lax.stop_gradient((transform, own, x, peak, prior))
+    first = fixed.translated(x, own)
+    starts = [first[None], first + scatter(scattered, len(first))]
+    if scattered:
+        starts.append(fixed.translated(jnp.where(peak.rival_fall < 10, peak.rival, x), own)[None])
+    if prior.is_proper or isinstance(prior, FunctionPrior):
+        starts.append(fixed.locate({name: prior.typical(name) for name in own.names}, 0 * first)[None])
+    return transform.moved_to(first), jnp.concatenate(starts)
+
+
+@light_stage
+def _with_draws_only(chains: Chains) -> Chains:
+    """Drop the logs of the parameters, which would double the memory of the draws."""
+    points: Any = chains.points
+    values = {**points.named(), LOG_AGE: points.values[LOG_AGE] + points.zeros}
+    return chains._replace(points=points._with(values=values))
+
+
+@light_stage
 def _lost_digits(cause: Real, point: FamilyPoint, *, target: Target, trusted: Real) -> Real:
     is_lost = cause == Cause.LOST_DIGITS
     if isinstance(target, Survival | Hazard):

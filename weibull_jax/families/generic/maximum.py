@@ -1,220 +1,251 @@
-"""The MLE of any family: a start from the data alone, Newton's method, and a verdict on where it stopped."""
+"""The highest point of a likelihood or a criterion, and a verdict on whether it is a maximum.
 
-import itertools
-from functools import partial
+One search from the best start settles most samples of one or two parameters. The rest get rounds of several
+searches. The first round starts from the data. Each later one starts about the best point so far, and is
+followed by another only if it found higher ground.
+"""
+
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.families.generic.point import FamilyPoint, FreeCoordinates
-from weibull_jax.families.generic.rows import Rows
-from weibull_jax.inference.likelihood import Likelihood
-from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.families.generic.point import FreeCoordinates
+from weibull_jax.inference.search import Objective, maximise_each, scatter
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.derivatives import Coordinates, Field, Jet, as_rows, covariance_columns
-from weibull_jax.numerics.maximise import Optimum, climb, stationary
+from weibull_jax.numerics.constraints import Fold
+from weibull_jax.numerics.derivatives import Coordinates, covariance_steps
+from weibull_jax.numerics.newton import Search
 from weibull_jax.numerics.pytrees import Real, choose
-from weibull_jax.runtime.batches import where_needed
-from weibull_jax.runtime.stages import may_be_differentiated, stage
+from weibull_jax.runtime.batches import repeat, where_needed
+from weibull_jax.runtime.stages import light_stage
 
-_BEST_STARTS, _SCATTERED_STARTS = 4, 8
-_MOST_STEPS, _MOST_THOROUGH_STEPS = 40, 300
+FIRST_STARTS = 4  # that a thorough search takes from the data
+_QUICK_STEPS, _THOROUGH_STEPS, _MOST_ROUNDS = 40, 100, 6
+_ENOUGH = 1e-16  # a gain after which one more step leaves only rounding
+_AGES_TRIED = 32  # for a parameter at which the hazard has a corner
 _CLEAR = 3e3  # a variance, over what it would be with the other parameters known. Beyond it, look again
 _WIDEST = 1e3  # a log parameter's standard error. Beyond it the likelihood is flat to rounding
+_SPIKE = 1e10  # a curvature in a log parameter, beyond any that data could give
 
 
-class RowMaximum(Likelihood):
-    maximum: FamilyPoint
-    rows: Rows
-    transform: FreeCoordinates
+class Starts(NamedTuple):
+    """`points` has axes (start, coordinate), with the best first. A sample with a `cause` is not searched.
 
-    @property
-    def space(self) -> ParameterSpace:
-        family = self.maximum.family
-        return family.space(tuple(name for name in family.names if name not in self.transform.names))
-
-    @property
-    def failures(self) -> Real:
-        return self.rows.failures
-
-    def __call__(self, point: Any) -> Real:
-        return self.rows.log_likelihood(point.family, point.values)
-
-
-class _Found(NamedTuple):
-    x: Coordinates
-    cause: Real
-
-
-def find_maximum(family: Any, rows: Rows, known: dict[str, Real]) -> tuple[Real, Real, FreeCoordinates]:
-    """Return the greatest log-likelihood, the cause, and coordinates about the maximum.
-
-    One search settles most plain samples. The rest get a dozen, which may find higher ground.
+    `log_ages` is given where the objective has corners, so that each gap between ages may hold a maximum.
     """
 
-    def thorough(own: Any, family: Any, _: list[Any]) -> list[_Found]:
-        return [_search(*own, family=family, thorough=True)]
-
-    if rows.is_plain and len(family.names) - len(known) <= 2:
-        found = _search(rows, known, family=family, thorough=False)
-        (found,) = where_needed(
-            thorough, (rows, known), family, [None], [_is_doubtful(found.cause)], [found], 2048
-        )
-    else:
-        (found,) = thorough((rows, known), family, [])
-    return _settle(rows, known, found, family=family)
+    transform: FreeCoordinates
+    points: Real
+    cause: Real
+    log_ages: Real = None
 
 
-def _is_doubtful(cause: Real) -> Real:
+class Found(NamedTuple):
+    """The highest point. `rival` is the next highest at which a search ended, `rival_fall` below it."""
+
+    x: Coordinates
+    value: Real
+    hessian: Real
+    cause: Real
+    rival: Coordinates
+    rival_fall: Real
+
+
+def search_once(objective: Objective, own: Any, starts: Starts) -> Found:
+    return _judge_one(starts, maximise_each(objective, own, _first_search(starts)))
+
+
+def search_thoroughly(objective: Objective, own: Any, starts: Starts) -> Found:
+    def one_round(given: tuple[Any, Starts], state: _Round) -> _Round:
+        return _next_round(given[1], state, maximise_each(objective, given[0], state.searches))
+
+    return repeat(one_round, (own, starts), _first_round(starts)).found
+
+
+def search_again(
+    objective: Objective, own: Any, starts_of: Callable[[Any], Starts], found: Found, needed: Real
+) -> Found:
+    """Search thoroughly, in the samples where that is needed."""
+
+    def thorough(own: Any, *_: Any) -> list[Found]:
+        return [search_thoroughly(objective, own, starts_of(own))]
+
+    return where_needed(thorough, own, None, [None], [needed], [found], 256)[0]
+
+
+def is_doubtful(cause: Real) -> Real:
+    """Say whether more searches might change a verdict: they cannot if the data alone gave it."""
     cause = cause if isinstance(cause, jax.core.Tracer) else np.asarray(cause)
     return (cause > 0) & (cause < int(Cause.NO_SURVIVAL))
 
 
-def coordinates_of(family: Any, rows: Rows, known: dict[str, Real]) -> FreeCoordinates:
-    names, space = tuple(name for name in family.nesting if name not in known), family.space()
-    limits = family.limits(rows.failure_ages().extreme(-1))
-    constraints = tuple(limits.get(name, space.constraint(name)) for name in names)
-    transform = FreeCoordinates(FamilyPoint(family, known), (), constraints, names)
-    return transform.moved_to((jnp.zeros(()),) * len(names))
+@light_stage
+def _first_search(starts: Starts) -> Search:
+    return _searches(starts, starts.points[:1], most_steps=_QUICK_STEPS)
 
 
-@stage
-def _search(rows: Rows, known: dict[str, Real], *, family: Any, thorough: bool) -> _Found:
-    rows, known, family = jax.lax.stop_gradient((rows, known, family))
-    transform = coordinates_of(family, rows, known)
-    candidates, misfits = _candidates(rows, transform)
-
-    def from_start(x: Coordinates) -> tuple[Optimum, Real]:
-        def maximand(x: Coordinates) -> Real:
-            return rows.log_likelihood(family, transform.point(x).values)
-
-        if thorough:
-            return _twice(maximand, x, transform, rows.cause > 0)
-        # Every sample comes this way, so its speed is worth more code.
-        end = climb(maximand, x, _MOST_STEPS, hopeless=rows.cause > 0, jet=partial(Jet.of, maximand))
-        return end, verdict(end, x, transform, _CLEAR)
-
-    start = tuple(part[jnp.argmin(misfits)] for part in candidates)
-    if not thorough:
-        end, cause = from_start(start)
-    else:
-        best = jax.lax.top_k(-misfits, _BEST_STARTS)[1]
-        pairs = zip(candidates, start, scatter(len(start), _SCATTERED_STARTS), strict=True)
-        ends, causes = jax.vmap(from_start)(
-            tuple(jnp.append(each[best], x + more) for each, x, more in pairs)
-        )
-        # Higher ground elsewhere outranks a maximum, unless the family is known to have spikes.
-        lead = 1e9 if family.has_spikes else by_precision(1e-6, 1e-2)
-        chosen = jnp.argmax(ends.jet.value + jnp.where(causes == 0, lead, 0.0))
-        end, cause = jax.tree.map(lambda part: part[chosen], (ends, causes))
-    if (trusted := family.trusted_hazards) is not None:
-        is_noise = transform.point(end.x).log_cumulative_hazard(rows.latest()) > np.log(trusted[1])
-        cause = jnp.where(is_noise, Cause.LOST_DIGITS.value, cause)
-    cause = jnp.where(rows.cause > 0, rows.cause, cause).astype(jnp.int32)
-    return _Found(choose(cause == 0, end.x, start), cause)
+@light_stage
+def _judge_one(starts: Starts, ends: Search) -> Found:
+    end, start = jax.tree.map(lambda part: part[0], ends), starts.points[0]
+    cause = worst(starts.cause, _verdict(end, starts, _CLEAR))
+    x, at_best = jnp.where(cause == 0, end.top, start), end.at_best
+    return Found(x, at_best.value, at_best.hessian, cause, x, jnp.inf + 0 * start[0])
 
 
-def _twice(
-    maximand: Field, start: Coordinates, transform: FreeCoordinates, hopeless: Real
-) -> tuple[Optimum, Real]:
-    """Search, step aside the flattest way, and search again. Only a true maximum draws the search back.
+class _Round(NamedTuple):
+    """`score` ranks `found` against other ends, and `aside` is how far from it the first search starts."""
 
-    A flat ridge that curves can pass every test of the derivatives at one point near its crest.
+    searches: Search
+    found: Found
+    score: Real
+    aside: Real
+    count: Real  # type: ignore[assignment]
+    done: Real
+
+
+def _searches(starts: Starts, points: Real, held: Real = None, skip: Real = False, **course: Any) -> Search:
+    def at(x: Coordinates, held: Real, skip: Real) -> Search:
+        given = {"has_unit": starts.transform.has_unit, "enough": _ENOUGH, **course}
+        return Search.at(x, held=held, releases=held.any(), skip=skip | (starts.cause > 0), **given)
+
+    held = jnp.zeros(points.shape, bool) if held is None else held
+    return jax.vmap(at)(points, held, jnp.broadcast_to(skip, len(points)))
+
+
+def _round_size(starts: Starts) -> int:
+    count, size = starts.points.shape
+    return max(count + 3, 2 * size + 3, 4 * size - 4) + (0 if starts.log_ages is None else _AGES_TRIED)
+
+
+@light_stage
+def _first_round(starts: Starts) -> _Round:
+    (count, size), first = starts.points.shape, starts.points[0]
+    others = _round_size(starts) - count
+    points = jnp.concatenate(
+        [starts.points, starts.points[np.arange(others) % count] + scatter(others, size)]
+    )
+    lowest = -jnp.inf + 0 * first[0]
+    nothing = Found(
+        first, lowest, -jnp.eye(size), worst(starts.cause, Cause.NOT_CONVERGED.value), first, -lowest
+    )
+    searches = _searches(starts, points, most_steps=_THOROUGH_STEPS)
+    return _Round(searches, nothing, lowest, 0 * first[0], jnp.int32(0), starts.cause > 0)
+
+
+@light_stage
+def _next_round(starts: Starts, state: _Round, ends: Search) -> _Round:
+    transform, old, values = starts.transform, state.found, ends.at_best.value
+    causes, tops = jax.vmap(lambda end: _verdict(end, starts))(ends), ends.top
+    # Higher ground outranks a maximum, unless it is a spike, where the likelihood is unbounded.
+    is_spike = jax.vmap(lambda end: _is_spike(end, transform))(ends)
+    causes = jnp.where(is_spike & (causes != Cause.AT_A_WALL), Cause.RISES_TO_AN_EDGE.value, causes)
+    lead = by_precision(1e-6, 1e-2)
+    scores = jnp.where(is_spike, -1e30, values + jnp.where(causes == 0, lead, 0.0))
+    best = jnp.argmax(scores)
+    is_higher = scores[best] > state.score + 0.1 * lead
+    new = old._replace(
+        x=tops[best], value=values[best], hessian=ends.at_best.hessian[best], cause=causes[best]
+    )
+    found = choose(is_higher, new, old)
+
+    # A flat ridge that curves can pass every test of the derivatives at one point near its crest.
+    # Only a true maximum draws back the search that started a step aside.
+    is_as_high = jnp.abs(values[0] - old.value) < by_precision(1e-8, 1e-4)
+    gaps = jnp.abs(_unfolded(transform, tops[0]) - _unfolded(transform, old.x))
+    stays_away = (state.aside > 0) & (gaps.sum() > 0.2 * state.aside)
+    cause = jnp.where(~is_higher & is_as_high & stays_away, Cause.NOT_IDENTIFIED.value, found.cause)
+
+    points = jnp.concatenate([tops, old.x[None], old.rival[None]])
+    heights = jnp.append(jnp.where(is_spike, -jnp.inf, values), old.value - jnp.stack([0, old.rival_fall]))
+    falls = jnp.where(found.value - heights > 10 * lead, found.value - heights, jnp.inf)
+    found = found._replace(cause=cause, rival=points[jnp.argmin(falls)], rival_fall=falls.min())
+
+    # Along a ridge there is always a little more to gain.
+    goes_on = is_higher & ((cause == 0) | (state.count == 0) | (scores[best] > state.score + 1e-3))
+    is_last = state.count + 1 >= _MOST_ROUNDS
+    found = found._replace(cause=worst(cause, cause_if(goes_on & is_last, Cause.SEVERAL_MAXIMA)))
+    points, held, aside = _variations(starts, found, state.count)
+    done = ~goes_on | is_last
+    searches = _searches(starts, points, held, done, most_steps=_THOROUGH_STEPS)
+    after = _Round(
+        searches, found, jnp.where(is_higher, scores[best], state.score), aside, state.count + 1, done
+    )
+    return choose(state.done, state, after)
+
+
+def _variations(starts: Starts, found: Found, turn: Real) -> tuple[Real, Real, Real]:
+    """Return starts about the best point, the coordinates that each holds at first, and the step `aside`.
+
+    The first is a step the flattest way. Then each parameter is moved down and up, to its bounds if it has
+    two, and held there until the others have followed. The rest are scattered.
     """
+    transform, x, size = starts.transform, found.x, len(found.x)
+    steps = covariance_steps(found.hessian, forced=True)
+    flattest = steps[jnp.argmax(jnp.abs(steps).sum(1))]
+    step = flattest * jnp.minimum(0.5, 0.3 / jnp.where(transform.has_unit, 0.0, jnp.abs(flattest)).max())
+    step = jnp.where((found.cause == 0) & ~_is_on_bound(transform, x), step, 0.0)
 
-    def search(x: Coordinates, _: None) -> tuple[Coordinates, tuple[Optimum, Real]]:
-        end = climb(maximand, x, _MOST_THOROUGH_STEPS, hopeless=hopeless)
-        columns = jnp.array(covariance_columns(end.jet.curvature, forced=True))
-        logs = jnp.abs(columns) * np.array([not ends.is_free for ends in transform.constraints])
-        widest = jnp.argmax(jnp.abs(columns).sum(1))
-        step = columns[widest] * jnp.minimum(0.5, 0.3 / logs[widest].max())
-        return tuple(jnp.stack(end.x) + step), (end, jnp.abs(step).sum())
-
-    ends, steps = jax.lax.scan(search, start, length=2)[1]
-    first = jax.tree.map(lambda both: both[0], ends)
-    is_as_high = jnp.abs(ends.jet.value[1] - ends.jet.value[0]) < by_precision(1e-8, 1e-4)
-    stays_away = sum(jnp.abs(x[1] - x[0]) for x in ends.x) > 0.2 * steps[0]
-    cause = verdict(first, start, transform)
-    return first, jnp.where((cause == 0) & is_as_high & stays_away, Cause.NOT_IDENTIFIED.value, cause)
-
-
-def scatter(size: int, count: int) -> Real:
-    """Return fixed offsets, with axes (coordinate, start), in opposite pairs."""
-    offsets = np.random.default_rng(1).normal(0.0, 1.5, (size, count // 2))
-    return floats(np.concatenate([offsets, -offsets], 1))
+    reach = 3 * jnp.sqrt((steps**2).sum(0))
+    reach = jnp.where(transform.has_unit, reach, jnp.clip(reach, 0.4, 2.5))
+    moved = jnp.stack([_moved(*each) for each in zip(transform.constraints, x, reach, strict=True)])
+    held = np.repeat(np.eye(size, dtype=bool), 2, 0)
+    points = [x + step[None], jnp.where(held, moved.reshape(-1, 1), x)]
+    masks: list[Real] = [np.zeros((1, size), bool), held]
+    if starts.log_ages is not None:
+        ages = jnp.exp(starts.log_ages[:: len(starts.log_ages) // _AGES_TRIED])
+        values = jnp.stack([transform.point(x).value(name) for name in transform.names])
+        nearness = jnp.nan_to_num(jnp.abs(jnp.log(values[:, None] / ages)).min(1), nan=jnp.inf)
+        # The parameters that might be ages take turns, starting with the likeliest.
+        is_chosen = jnp.argsort(nearness)[np.arange(_AGES_TRIED) % 4 // 3 % size][:, None] == np.arange(size)
+        at_ages = jax.vmap(lambda age: transform.locate(dict.fromkeys(transform.names, age * 0.999), x))(ages)
+        points, masks = [*points, jnp.where(is_chosen, at_ages, x)], [*masks, is_chosen]
+    others = _round_size(starts) - sum(map(len, points))
+    offsets = scatter(_MOST_ROUNDS * others, size, seed=2).reshape(_MOST_ROUNDS, others, size)
+    points, masks = [*points, x + jnp.asarray(offsets)[turn]], [*masks, np.zeros((others, size), bool)]
+    return jnp.concatenate(points), jnp.concatenate(masks), jnp.abs(step).sum()
 
 
-def verdict(
-    end: Optimum, start: Coordinates, transform: FreeCoordinates, most_inflation: float = 1e10
-) -> Real:
-    """Tell a maximum from a point on a ridge or a plateau, where a search stops too."""
-    columns, hessian = covariance_columns(end.jet.curvature, forced=True), as_rows(end.jet.curvature)
-    variances = [sum(column[i] ** 2 for column in columns) for i in range(len(start))]
-    inflation = jnp.stack([jnp.abs(hessian[i][i]) * each for i, each in enumerate(variances)])
+def _moved(ends: Any, x: Real, reach: Real) -> Real:
+    if isinstance(ends, Fold):  # just off the bound, where there is a slope to follow
+        return jnp.stack([0.01, 0.5 * np.pi - 0.01 if all(ends.closed) else jnp.abs(x) + 1])
+    is_two_sided = ends.low is not None and ends.high is not None
+    return floats([-5.0, 5.0]) if is_two_sided else x + reach * floats([-1.0, 1.0])
+
+
+def _unfolded(transform: FreeCoordinates, x: Coordinates) -> Coordinates:
+    """Return coordinates in which a point and its mirror image in a fold are the same."""
+    return jnp.where(transform.is_fold, jnp.abs(x - transform.nearest_ends(x)), x)
+
+
+def _is_on_bound(transform: FreeCoordinates, x: Coordinates) -> Real:
+    return (jnp.abs(x - transform.nearest_ends(x)) < 1e-4).any()
+
+
+def _is_spike(end: Search, transform: FreeCoordinates) -> Real:
+    """Say whether a search climbed into a place where the density at some failure grows without end."""
+    unit = jnp.where(transform.has_unit, jnp.abs(end.best), 1.0)
+    is_narrow = (jnp.abs(jnp.diag(end.at_best.hessian)) * unit**2 > by_precision(_SPIKE, 1e5)).any()
+    return is_narrow & (~end.found | _is_on_bound(transform, end.best))
+
+
+def _verdict(end: Search, starts: Starts, most_inflation: float = 1e10) -> Real:
+    """Tell a maximum from a point on a ridge, on a plateau or at a wall, where a search stops too."""
+    hessian, is_log = end.at_best.hessian, ~starts.transform.has_unit
+    variances = (covariance_steps(hessian, forced=True) ** 2).sum(0)
+    inflation = jnp.abs(jnp.diag(hessian)) * variances
     is_singular = ~(
         (inflation < by_precision(most_inflation, min(most_inflation, 1e5))) & (inflation > 1e-3)
     ).all()
-    logs = [i for i, ends in enumerate(transform.constraints) if not ends.is_free]
-    is_flat = ~jnp.array([variances[i] < _WIDEST**2 for i in logs], bool).all()
-    has_run_off = jnp.array([jnp.abs(end.x[i] - start[i]) > 8 for i in logs], bool).any()
+    is_flat = (is_log & ~(variances < _WIDEST**2)).any()
+    has_run_off = (is_log & (jnp.abs(end.best - starts.points[0]) > 8)).any()
     cause = jnp.where(
         is_singular & ~has_run_off,
         Cause.NOT_IDENTIFIED.value,
         cause_if(~end.found | is_flat | is_singular, Cause.RISES_TO_AN_EDGE),
     )
-    return jnp.where(end.jet.value > -jnp.inf, cause, Cause.NOT_CONVERGED.value)
-
-
-def _candidates(rows: Rows, transform: FreeCoordinates) -> tuple[Coordinates, Real]:
-    """Return many points, and how far each one's log cumulative hazard strays from a line through the data.
-
-    Nothing says what a parameter means, so each is tried as a shape, a spread, a scale and a rate.
-    """
-    failed = rows.failure_ages()
-    units = jnp.maximum(rows.failures, 0.5)
-    first, last = jnp.nan_to_num(jnp.stack([failed.extreme(-1), rows.latest()]), posinf=0.0, neginf=0.0)
-    centre = jnp.where(rows.failures > 0, failed.total(failed.log_t) / units, last)
-    spread = 0.78 * jnp.sqrt(failed.total((failed.log_t - centre) ** 2) / units)
-    spread = jnp.maximum(spread, (last - centre) / 8)
-    spread = jnp.where(spread > 1e-9, spread, 1.0)
-
-    def exposure(ages: Any) -> Real:
-        return 0.0 if ages is None else ages.total(jnp.exp((ages.log_t - centre) / spread))
-
-    seen = exposure(failed) + exposure(rows.survived)
-    intercept = jnp.log(units / jnp.maximum(seen - exposure(rows.entered), 0.01 * seen + 1e-3))
-    ages = jnp.stack(
-        [jnp.minimum(first, centre - 0.5 * spread), centre, jnp.maximum(last, centre + 0.5 * spread)]
-    )
-    line, log_scale = intercept + (ages - centre) / spread, centre - intercept * spread
-    plain = [0 * spread, jnp.log(spread), -jnp.log(spread), log_scale, -log_scale]
-    roles = jnp.stack([*plain, *(side * jnp.clip(log_scale / spread, -60, 60) for side in (1, -1))])
-    choices = np.array(list(itertools.product(range(len(roles)), repeat=len(transform.names))))
-    candidates = tuple(roles[column] for column in choices.T)
-    point = transform.point(candidates)
-    misfits = sum(
-        weight * (point.log_cumulative_hazard(ages[i]) - line[i]) ** 2
-        for i, weight in enumerate((0.3, 1.0, 1.0))
-    )
-    misfits += 0.01 * sum(jnp.abs(x) for x in candidates)
-    return candidates, jnp.where(jnp.isnan(misfits), jnp.inf, misfits)
-
-
-@stage
-def _settle(
-    rows: Rows, known: dict[str, Real], found: _Found, *, family: Any
-) -> tuple[Real, Real, FreeCoordinates]:
-    transform, x = coordinates_of(family, rows, known), jax.lax.stop_gradient(found.x)
-
-    def maximand(x: Coordinates) -> Real:
-        return rows.log_likelihood(family, transform.point(x).values)
-
-    if may_be_differentiated():
-        x = choose(has_value(found.cause), stationary(maximand, x), x)
-    is_valid = jnp.array(
-        [family.space().constraint(name).holds(value) for name, value in known.items()], bool
-    )
-    return maximand(x), worst(found.cause, cause_if(~is_valid.all(), Cause.BAD_DATA)), transform.moved_to(x)
+    cause = jnp.where(end.is_at_wall & ~has_run_off, Cause.AT_A_WALL.value, cause)
+    return jnp.where(end.at_best.value > -jnp.inf, cause, Cause.NOT_CONVERGED.value).astype(jnp.int32)

@@ -1,18 +1,23 @@
-"""A member of any family, and unbounded coordinates for its free parameters."""
+"""A member of any family, and coordinates for its free parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
+from weibull_jax.families.generic.rows import Rows
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.space import POSITIVE
-from weibull_jax.numerics.constraints import Constraint
-from weibull_jax.numerics.derivatives import Coordinates, moved
+from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.constraints import Constraint, Fold, Positive
+from weibull_jax.numerics.derivatives import Coordinates
 from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.pytrees import Real, static
+
+LOG_AGE = "log age"  # the key of an age within the data, from which searches for quantiles start
 
 
 def log_of(p: Mapping[str, Real], name: str) -> Real:
@@ -21,7 +26,7 @@ def log_of(p: Mapping[str, Real], name: str) -> Real:
 
 
 class FamilyPoint(Point):
-    """`values` holds the parameters by name, and may hold the logs of some, for `log_of`."""
+    """`values` holds the parameters by name, and may hold the logs of some, for `log_of`, and a `LOG_AGE`."""
 
     family: Any
     values: dict[str, Real]
@@ -67,34 +72,84 @@ class FreeCoordinates(Parameterisation):
     names: tuple[str, ...] = static()
     natural: bool = static(default=False)
 
+    @classmethod
+    def of(cls, family: Any, known: Mapping[str, Real], rows: Rows | None) -> "FreeCoordinates":
+        """Return coordinates that reach each closed bound, and stop where the data would be impossible."""
+        names = tuple(name for name in family.nesting if name not in known)
+        latest = jnp.zeros(()) if rows is None else jnp.nan_to_num(rows.latest(), posinf=0.0, neginf=0.0)
+        base = FamilyPoint(family, {**known, LOG_AGE: latest})
+        transform = cls(base, None, tuple(_constraint(family, name, rows) for name in names), names)
+        return transform.moved_to(jnp.ones(len(names), latest.dtype))
+
     @property
     def origin(self) -> Coordinates:
-        return tuple(map(self.base.value, self.names)) if self.natural else self.unbounded
+        return jnp.stack(list(map(self.base.value, self.names))) if self.natural else self.unbounded
+
+    @property
+    def known(self) -> dict[str, Real]:
+        return {name: self.base.values[name] for name in self.base.family.names if name not in self.names}
+
+    @property
+    def has_unit(self) -> Real:
+        return np.array([ends.is_free for ends in self.constraints])
+
+    @property
+    def is_fold(self) -> np.ndarray:
+        return np.array([isinstance(ends, Fold) for ends in self.constraints])
+
+    def nearest_ends(self, x: Coordinates) -> Coordinates:
+        """Return the coordinate of each parameter's nearest closed end. It is NaN for one that has none."""
+        pairs = zip(self.constraints, x, strict=True)
+        return jnp.stack(
+            [ends.nearest_end(own) if isinstance(ends, Fold) else jnp.nan for ends, own in pairs]
+        )
+
+    def off_bounds(self, x: Coordinates, steps: Real) -> Coordinates:
+        if not self.is_fold.any():
+            return x
+        ends, gap = self.nearest_ends(x), 0.3 * jnp.minimum(jnp.sqrt((steps**2).sum(0)), 0.3)
+        return jnp.where(jnp.abs(x - ends) < gap, ends + gap, x)
+
+    def opened(self, prior: Prior | None = None) -> Self:
+        """Return coordinates that leave out the ends, and stay within a prior's bounds. They have no base."""
+        constraints = tuple(
+            ends.open if prior is None else ends.open.within(prior.support(name))
+            for ends, name in zip(self.constraints, self.names, strict=True)
+        )
+        return self._with(constraints=constraints)
 
     def point(self, x: Coordinates) -> FamilyPoint:
         values = dict(self.base.values)
         for name, ends, own in zip(self.names, self.constraints, x, strict=True):
             values[name] = own if self.natural else ends.value(own)
-            if self.base.family.bounds.get(name, POSITIVE) == POSITIVE:
+            if self.base.family.is_positive(name):
                 values[f"log {name}"] = log(own) if self.natural else ends.log_value(own)
         return self.base._with(values=values)
 
     def moved_to(self, x: Coordinates) -> Self:
-        return self._with(base=self.point(x), unbounded=tuple(x))
+        return self._with(base=self.point(x), unbounded=x)
 
-    def locate(self, values: Coordinates, fallback: Coordinates) -> Coordinates:
-        """Return the coordinates of these values. One that is None or out of bounds gets the fallback."""
-        found = (
-            other if value is None else ends.coordinate(value)
-            for ends, value, other in zip(self.constraints, values, fallback, strict=True)
+    def locate(self, values: Mapping[str, Real], fallback: Coordinates) -> Coordinates:
+        """Return the coordinates of these values. One that is missing or out of bounds gets the fallback."""
+        found = jnp.stack(
+            [
+                jnp.nan + other if values.get(name) is None else ends.coordinate(values[name])
+                for ends, name, other in zip(self.constraints, self.names, fallback, strict=True)
+            ]
         )
-        return tuple(jnp.where(jnp.isfinite(x), x, other) for x, other in zip(found, fallback, strict=True))
+        return jnp.where(jnp.isfinite(found), found, fallback)
 
-    def nearby(self, step: Coordinates, distance: float) -> FamilyPoint:
+    def translated(self, x: Coordinates, other: "FreeCoordinates") -> Coordinates:
+        """Return the coordinates here of the point that is x in `other`. One on an end is put just within."""
+        pairs = zip(self.constraints, other.constraints, x, strict=True)
+        return jnp.stack(
+            [own if _is_same(new, old) else _within(new, old.value(own)) for new, old, own in pairs]
+        )
+
+    def nearby(self, step: Coordinates) -> FamilyPoint:
         if self.natural:
-            slopes = map(Constraint.log_slope, self.constraints, self.unbounded)
-            step = tuple(part * jnp.exp(-slope) for part, slope in zip(step, slopes, strict=True))
-        return self._with(natural=False).point(moved(self.unbounded, step, distance))
+            step *= jnp.exp(-jnp.stack(self._log_slopes(self.unbounded)))
+        return self._with(natural=False).point(self.unbounded + step)
 
     def log_prior(self, prior: Prior, x: Coordinates) -> Real:
         density = self._log_pdf(prior, self.point(x))
@@ -105,8 +160,50 @@ class FreeCoordinates(Parameterisation):
         return jnp.stack(inside).all() & (self._log_pdf(prior, point) > -jnp.inf)
 
     def log_volume(self, x: Coordinates, coordinates: str) -> Real:
-        return sum(map(Constraint.log_slope, self.constraints, x))
+        return sum(self._log_slopes(x))
+
+    def _log_slopes(self, x: Coordinates) -> Sequence[Real]:
+        return [ends.log_slope(own) for ends, own in zip(self.constraints, x, strict=True)]
 
     def _log_pdf(self, prior: Prior, point: FamilyPoint) -> Real:
         space = point.family.space()
         return prior.log_pdf(point, {name: space.constraint(name) for name in self.names})
+
+
+def _constraint(family: Any, name: str, rows: Rows | None) -> Constraint:
+    """The support cannot start after the first failure, or end before the greatest age."""
+    ends = family.space().constraint(name)
+    low_is_closed, high_is_closed = (
+        name in family.closed and end is not None for end in (ends.low, ends.high)
+    )
+    if name not in family.support or rows is None or rows.is_empty:
+        if name in family.closed:
+            return Fold(ends.low, ends.high, jnp.ones(()), (low_is_closed, high_is_closed))
+        return Positive() if family.is_positive(name) else ends
+    log_ages = jnp.stack([rows.failed_by().extreme(-1), rows.reached().extreme(1)])
+    first, last = jnp.exp(jnp.clip(log_ages, -80, 80))
+    # The limit stops just short of that age, so that no rounding can put the age outside the support.
+    margin, unit = (
+        by_precision(1e-13, 1e-5),
+        jax.lax.stop_gradient(jnp.where(last > first, last - first, first)),
+    )
+    if name == family.support[0]:
+        ends = ends.within(Constraint(None, first * (1 - margin)))
+        return Fold(ends.low, ends.high, unit, (low_is_closed, True))
+    ends = ends.within(Constraint(last * (1 + margin), None))
+    return Fold(ends.low, ends.high, unit, (True, high_is_closed))
+
+
+def _is_same(one: Constraint, other: Constraint) -> bool:
+    return (type(one) is type(other) is Positive) or (one.is_free and other.is_free)
+
+
+def _within(ends: Constraint, value: Real) -> Real:
+    """Return a value's coordinate or, if it is on or beyond an end, one just within."""
+    x = ends.coordinate(value)
+    if ends.is_free:
+        return x
+    if isinstance(ends, Fold) or (ends.low is not None and ends.high is not None):
+        return jnp.clip(x, -6.0, 6.0)
+    end, side = (ends.low, 1) if ends.high is None else (ends.high, -1)
+    return jnp.where(jnp.isfinite(x), x, side * jnp.log(0.01 * (jnp.abs(end) + (end == 0))))

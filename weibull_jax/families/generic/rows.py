@@ -2,51 +2,84 @@
 
 log L = sum over exact failures of log f(t)
       + sum over units seen working of log S(t), less that at any late entry
-      + sum over failure intervals of log(1 - S(upper) / S(lower)).
+      + sum over failure intervals of log(S(lower) - S(upper)).
+
+Each sum keeps the rows that it uses at the front of a padded array, and a loop stops after the last of them.
+So padding costs nothing, and one program serves every right-censored plan and every size up to the padding.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives
 from weibull_jax.numerics.elementary import expm1, log
 from weibull_jax.numerics.pytrees import Module, Real, Spec, static
+from weibull_jax.runtime.batches import greatest_in_batch
+from weibull_jax.runtime.stages import may_be_differentiated
+
+T = TypeVar("T")
+Term = Callable[..., Real]  # from a family, rows and parameters to each row's term
+_FEWEST_ROWS = 128
 
 
 class Ages(NamedTuple):
-    """Log ages, and the number of units at each. One with no units holds a harmless age. None is one each."""
+    """Log ages, and the number of units at each. A row with no units holds a harmless age.
+
+    For failure intervals, `log_t` is where each ends and `log_start` where it starts.
+    """
 
     log_t: Real
     weight: Real
+    log_start: Real = None
 
     def total(self, values: Real) -> Real:
-        return (
-            values.sum() if self.weight is None else jnp.where(self.weight > 0, self.weight * values, 0).sum()
-        )
+        return jnp.where(self.weight != 0, self.weight * values, 0).sum(-1)
 
     def extreme(self, side: float) -> Real:
         """Return the earliest (-1) or the latest (1) age that has units; infinite if none has."""
-        signed = side * self.log_t
-        return side * (signed if self.weight is None else jnp.where(self.weight > 0, signed, -jnp.inf)).max()
+        return side * jnp.where(self.weight > 0, side * self.log_t, -jnp.inf).max()
+
+    def joined(self, other: "Ages | None") -> "Ages":
+        parts = [self] if other is None else [self, other]
+        return Ages(*(jnp.concatenate([part[i] for part in parts]) for i in (0, 1)))
+
+    def packed(self, size: int, merges: bool = False) -> "Ages":
+        """Move the rows with units to the front of `size` rows. `merges` makes one of like neighbours."""
+        is_kept, rows = self.weight != 0, len(self.weight)
+        if merges:
+            is_kept &= ~jnp.append(is_kept[1:] & (self.log_t[1:] == self.log_t[:-1]), False)
+        rank = jnp.cumsum(is_kept, dtype=jnp.int32)
+        places = jnp.searchsorted(rank, jnp.arange(1, rows + 1, dtype=jnp.int32))
+        is_used, places = places < rows, jnp.where(places < rows, places, places[0] % rows)
+        front = jax.tree.map(lambda column: column[places], self)
+        weight = jnp.diff(jnp.cumsum(self.weight)[places], prepend=0.0) if merges else front.weight
+        padded = jax.tree.map(lambda column: jnp.pad(column, (0, size - rows), "edge"), front)
+        return padded._replace(weight=jnp.pad(jnp.where(is_used, weight, 0.0), (0, size - rows)))
+
+    def rows_in_use(self) -> Real:
+        places = jnp.arange(1, len(self.weight) + 1, dtype=jnp.int32)
+        return greatest_in_batch(jnp.where(self.weight != 0, places, 0).max())
 
 
 class Rows(Module):
-    """`failed_by` holds the ends of the failure intervals, which start at the same rows of `survived`.
+    """A sample as the three sums need it. In `survived`, a late entry is a row of negative weight.
 
-    With `in_turn`, rows are added one at a time. That vectorises over many points, which a sum does not.
+    One that `is_empty` stands for no data at all.
     """
 
     exact: Ages
     survived: Ages | None
-    entered: Ages | None
-    failed_by: Ages | None
+    intervals: Ages | None
     failures: Real
     cause: Real
-    in_turn: bool = static(default=False)
+    has_late_entry: bool = static()
+    is_empty: bool = static(default=False)
 
     @classmethod
     def of(cls, seen: Observed) -> "Rows":
@@ -58,18 +91,19 @@ class Rows(Module):
         has_age = used & (time > -jnp.inf)
         ends = time if upper is None else jnp.where(vague, upper, time)
         harmless = jnp.nan_to_num(jnp.where(used, ends, -jnp.inf).max(), neginf=0.0)
-        y = time if seen.count is None else jnp.where(has_age, time, harmless)
-        exact = Ages(y, None if seen.count is None and seen.event is None else jnp.where(vague, 0.0, failed))
-        survived = entered = failed_by = None
-        if seen.event is not None:
-            survived = Ages(y, jnp.where(has_age & (vague | (failed == 0)), count, 0.0))
-            if seen.stop is not None:
-                survived = Ages(seen.stop[None], survived.weight.sum(keepdims=True))
+        y = jnp.where(has_age, time, harmless)
+        exact, intervals = Ages(y, jnp.where(vague, 0.0, failed)), None
+        survived = Ages(y, jnp.where(has_age & (failed == 0), count, 0.0))
+        if seen.stop is not None and may_be_differentiated():
+            survived = Ages(seen.stop[None], survived.weight.sum(keepdims=True))
         if seen.entry is not None:
             late = used & (seen.entry > -jnp.inf)
-            entered = Ages(jnp.where(late, seen.entry, harmless), jnp.where(late, count, 0.0))
+            survived = survived.joined(
+                Ages(jnp.where(late, seen.entry, harmless), jnp.where(late, -count, 0))
+            )
         if upper is not None:
-            failed_by = Ages(jnp.where(vague, upper, harmless + 0.1), jnp.where(vague, failed, 0.0))
+            start = jnp.where(vague, time, -jnp.inf)
+            intervals = Ages(jnp.where(vague, upper, harmless), jnp.where(vague, failed, 0.0), start)
         exposed = (has_age & (True if seen.entry is None else time > seen.entry)).any()
         is_bad = (used & ~(time < jnp.inf)).any() | (False if seen.is_bad is None else seen.is_bad)
         cause = worst(
@@ -77,49 +111,115 @@ class Rows(Module):
             cause_if(failed.sum() == 0, Cause.NO_FAILURES),
             cause_if(is_bad, Cause.BAD_DATA),
         )
-        return cls(exact, survived, entered, failed_by, failed.sum(), cause)
-
-    @property
-    def size(self) -> int:
-        return self.exact.log_t.shape[-1]
+        rows = cls(exact, survived, intervals, failed.sum(), cause, seen.entry is not None)
+        if may_be_differentiated():  # a gradient cannot pass through a loop that stops early
+            return rows._with(survived=None) if seen.event is None and seen.entry is None else rows
+        size = max(_FEWEST_ROWS, 1 << (len(time) - 1).bit_length())
+        return rows._with(
+            exact=exact.packed(size),
+            survived=survived.packed(size * len(survived.weight) // len(time), merges=True),
+            intervals=intervals and intervals.packed(size),
+        )
 
     @property
     def is_plain(self) -> bool:
-        return self.entered is None and self.failed_by is None
+        return not self.has_late_entry and self.intervals is None
 
-    def failure_ages(self) -> Ages:
+    def emptied(self) -> "Rows":
+        none = self.exact._replace(weight=jnp.zeros_like(self.exact.weight))
+        return self._with(exact=none, survived=None, intervals=None, is_empty=True)
+
+    def failed_by(self) -> Ages:
         """Return ages by which each unit that failed had surely done so."""
-        if self.failed_by is None:
-            return self.exact
-        vague = self.failed_by.weight > 0
-        return Ages(*(jnp.where(vague, a, b) for a, b in zip(self.failed_by, self.exact, strict=True)))
+        return self.exact.joined(self.intervals)
+
+    def reached(self) -> Ages:
+        """Return ages that each unit surely reached."""
+        lower = self.intervals and Ages(self.intervals.log_start, self.intervals.weight)
+        return self.exact.joined(self.survived).joined(lower)
 
     def latest(self) -> Real:
-        ends = [each.extreme(1) for each in (self.exact, self.survived, self.failed_by) if each is not None]
-        return jnp.stack(ends).max()
+        return self.failed_by().joined(self.survived).extreme(1)
 
     def log_likelihood(self, family: Any, p: dict[str, Real]) -> Real:
-        value = self._total(self.exact, family.log_density, p)
-        if self.entered is not None:
-            value -= self._total(self.entered, family.log_survival, p)
-        if self.survived is None:
-            return value
-        if self.failed_by is None:
-            return value + self._total(self.survived, family.log_survival, p)
-        log_survival = family.log_survival(self.survived.log_t, p)
-        start = jnp.where(self.survived.weight > 0, log_survival, 0.0)
-        fall = jnp.where(self.failed_by.weight > 0, family.log_survival(self.failed_by.log_t, p) - start, -1)
-        value += self.failed_by.total(log(-expm1(fall)))
-        return value + self.survived.total(log_survival)
+        """Return it at one point, or at each of an array of points."""
+        shape = jnp.broadcast_shapes(*map(jnp.shape, p.values()))
+        if shape:
+            return sum(_in_turn(partial(term, family, p=p), ages, shape) for ages, term in self._sums())
 
-    def _total(self, ages: Ages, term: Callable[..., Real], p: dict[str, Real]) -> Real:
-        if not self.in_turn:
-            return ages.total(term(ages.log_t, p))
+        def of(block: Ages, term: Term) -> Real:
+            return block.total(term(family, block, p))
 
-        def add(total: Real, row: Ages) -> tuple[Real, None]:
-            return total + row.total(term(row.log_t, p)), None
+        zero = jnp.zeros_like(self.failures)
+        return sum(_in_blocks(partial(of, term=term), ages, zero) for ages, term in self._sums())
 
-        return jax.lax.scan(add, jnp.zeros((), ages.log_t.dtype), ages)[0]
+    def derivatives(self, point_at: Callable[[Coordinates], Any], x: Coordinates, order: int) -> Derivatives:
+        """Return the log-likelihood's derivatives in the coordinates that `point_at` takes."""
+
+        def of(block: Ages, term: Term) -> Derivatives:
+            def terms(x: Coordinates) -> Real:
+                point = point_at(x)
+                return term(point.family, block, point.values)
+
+            return jax.tree.map(block.total, Derivatives.of(terms, x, order))
+
+        zeros = Derivatives(*(jnp.zeros((len(x),) * rank, x.dtype) for rank in range(order + 1)))
+        for ages, term in self._sums():
+            zeros = _in_blocks(partial(of, term=term), ages, zeros)
+        return zeros
+
+    def _sums(self) -> list[tuple[Ages, Term]]:
+        sums = (self.exact, _exact), (self.survived, _survived), (self.intervals, _within)
+        return [(ages, term) for ages, term in sums if ages is not None]
+
+
+def _exact(family: Any, rows: Ages, p: dict[str, Real]) -> Real:
+    return family.log_density(rows.log_t, p)
+
+
+def _survived(family: Any, rows: Ages, p: dict[str, Real]) -> Real:
+    return family.log_survival(rows.log_t, p)
+
+
+def _within(family: Any, rows: Ages, p: dict[str, Real]) -> Real:
+    is_new = rows.log_start == -jnp.inf
+    start = jnp.where(is_new, 0.0, family.log_survival(jnp.where(is_new, rows.log_t, rows.log_start), p))
+    fall = jnp.where(rows.weight > 0, family.log_survival(rows.log_t, p) - start, -1.0)
+    return start + log(-expm1(fall))
+
+
+def _in_blocks(f: Callable[[Ages], T], ages: Ages, total: T) -> T:
+    """Add f of each block of rows in use. A block is short, so that its derivatives stay in the cache."""
+    rows = len(ages.weight)
+    size = min(max(rows // 16, 8), 2048)
+    if may_be_differentiated() or rows % size:
+        return jax.tree.map(jnp.add, total, f(ages))
+
+    f = jax.jit(f)  # `vmap` goes over a loop's body several times, but over this only once
+
+    def add(turn: Real, total: T) -> T:
+        block = jax.tree.map(lambda column: jax.lax.dynamic_slice_in_dim(column, turn * size, size), ages)
+        return jax.tree.map(jnp.add, total, f(block))
+
+    return jax.lax.fori_loop(jnp.int32(0), -(-ages.rows_in_use() // size), add, total)
+
+
+def _in_turn(term: Callable[[Ages], Real], ages: Ages, shape: tuple[int, ...]) -> Real:
+    """Sum a term at many points, one row at a time. A CPU then vectorises over the points."""
+
+    term = jax.jit(term)  # as above
+
+    def added(total: Real, weight: Real, values: Real) -> Real:
+        return total + jnp.where(weight != 0, weight * values, 0.0)
+
+    def add(turn: Real, state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
+        # Each term is added a turn late. Computed within the choice above, it would not be vectorised.
+        row = jax.tree.map(lambda column: column[turn], ages)
+        return added(*state), row.weight, jnp.broadcast_to(term(row), shape)
+
+    zeros = jnp.zeros(shape, ages.weight.dtype)
+    count = len(ages.weight) if may_be_differentiated() else ages.rows_in_use()
+    return added(*jax.lax.fori_loop(0, count, add, (zeros, jnp.zeros_like(ages.weight[0]), zeros)))
 
 
 class RowSummary(Spec):

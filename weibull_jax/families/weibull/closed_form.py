@@ -19,6 +19,7 @@ from weibull_jax.families.weibull.log_posterior import WeibullPosterior
 from weibull_jax.families.weibull.maximum import WeibullMaximum
 from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.families.weibull.propriety import propriety
+from weibull_jax.families.weibull.space import WeibullSpace
 from weibull_jax.inference.answers import Estimate, named_draws, overflow
 from weibull_jax.inference.method import CREDIBLE_KINDS, DataKind, Method, Posterior
 from weibull_jax.inference.quadrature.method import ExactPosterior, Quadrature
@@ -62,10 +63,10 @@ class ClosedForm(Method):
     def __post_init__(self) -> None:
         self._set(interval=one_of(self.interval, "ClosedForm's interval", CREDIBLE_KINDS))
 
-    is_weibull_only = True
+    needs_default_family = True
 
     def check(self, space: ParameterSpace, prior: Any, kind: DataKind) -> None:
-        if not space.is_weibull:
+        if not isinstance(space, WeibullSpace):
             raise InputError(
                 f"ClosedForm() is the Weibull's own, and cannot serve {space.family}. Use Quadrature()."
             )

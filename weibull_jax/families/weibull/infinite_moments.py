@@ -18,7 +18,7 @@ def has_infinite_moment(
     prior: Prior | None, loss: BaseLoss | None, target: Target, space: ParameterSpace
 ) -> bool:
     """Say whether that is so for built-in words. False means only that it is not known to be."""
-    if not space.has_theta or isinstance(prior, MadePrior):
+    if "scale" in space.known or isinstance(prior, MadePrior):
         return False
     prior, target, known_shape = prior and in_intercept(prior), space.resolved(target), "shape" in space.known
     if loss is None or not isinstance(prior, PowerPrior | IndependentInIntercept):

@@ -17,15 +17,18 @@ from weibull_jax.families.weibull.rules.adaptive import AdaptiveRule
 from weibull_jax.families.weibull.rules.draws import draw_points
 from weibull_jax.families.weibull.rules.fixed import FixedRule
 from weibull_jax.families.weibull.sample import Sample, Spans
+from weibull_jax.inference.answers import Interval
+from weibull_jax.inference.delta_method import ratio_drop, ratio_interval
 from weibull_jax.inference.likelihood import Attempt, Chains, Parameterisation
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.derivatives import Coordinates, Jet
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes
+from weibull_jax.runtime.stages import stage
 
 TINY = FixedRule(rows=20, columns=20, depth=23.0, stretch=1.3, searches=False)
 SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
@@ -45,17 +48,17 @@ class WeibullLikelihood(WeibullMaximum):
     def of_other(self, seen: Observed) -> Self:
         return self.of(Sample.of(seen), self.maximum.shape if self.known_shape else None)
 
-    def jet(self, coordinates: Any, x: Coordinates) -> Jet:
-        def of(sample: Sample) -> Jet:
-            return Jet.of(lambda x: log_likelihood(sample, coordinates.point(x)), x)
+    def derivatives(self, transform: Parameterisation, x: Coordinates, order: int = 2) -> Derivatives:
+        return _derivatives(self.sample, transform, x, order=order)
 
-        return without_padding(of, self.sample)
+    def covariance_steps(self) -> Real:
+        return _covariance_steps(self)
 
     def parameterisation(self, kind: str = "log") -> Parameterisation:
         return WeibullParameterisation(self.maximum, kind, self.known_shape)
 
-    def ratio_bounds(self, target: Target, drop: Real) -> Real:
-        return likelihood_ratio_bounds(self, target, drop)
+    def ratio_interval(self, target: Target, level: Real) -> Interval:
+        return _ratio_interval(self, target=target, level=level)
 
     def propriety(self, prior: Prior) -> Real:
         return propriety(self, prior)[0]
@@ -81,17 +84,10 @@ class WeibullLikelihood(WeibullMaximum):
         return [*([] if needs_search else quick), *searching, *last]
 
     def draws(self, prior: Prior, stream: Stream, count: int, tolerance: float) -> Point:
-        rule = AdaptiveRule.for_tolerance(min(tolerance, 1e-6))
-        return draw_points(rule.nodes(self, prior), self, stream, prior=prior, rule=rule, count=count)
+        return draw_points(self, prior, stream, count, LARGE, min(tolerance, 1e-6))
 
     def chains(self, prior: Prior, stream: Stream, count: int, warmup: int, length: int) -> Chains:
-        (cause, floor), posterior = propriety(self, prior), WeibullPosterior(self, prior)
-        floor += jnp.zeros_like(self.sample.log_age)
-        points = jax.vmap(lambda i: run_chain(posterior, floor, stream.child(i), warmup, length))(
-            jnp.arange(count)
-        )
-        watched = jnp.stack([points.intercept] if self.known_shape else [points.intercept, points.log_shape])
-        return Chains(cause, points._with(log_age=self.sample.log_age), watched)
+        return _chains(self, stream, prior=prior, count=count, warmup=warmup, length=length)
 
     def chains_may_stray(self, prior: Prior) -> bool:
         return isinstance(prior, FunctionPrior)
@@ -102,3 +98,39 @@ class WeibullLikelihood(WeibullMaximum):
         return self._with(
             sample=Sample(self.sample.log_age, empty, zero, zero, None, jnp.zeros_like(zero, bool))
         )
+
+
+@stage
+def _derivatives(sample: Sample, transform: Any, x: Coordinates, *, order: int) -> Derivatives:
+    def of(sample: Sample) -> Derivatives:
+        return transform.derivatives(lambda x: log_likelihood(sample, transform.point(x)), x, order)
+
+    # Third derivatives are taken once for each sample, which would not repay compiling three sizes.
+    return without_padding(of, sample) if order == 2 else of(sample)
+
+
+@stage
+def _covariance_steps(likelihood: WeibullLikelihood) -> Real:
+    transform = likelihood.parameterisation("quick")
+    return covariance_steps(
+        transform.derivatives(lambda x: likelihood(transform.point(x)), transform.origin).hessian
+    )
+
+
+@stage
+def _ratio_interval(likelihood: WeibullLikelihood, *, target: Target, level: Real) -> Interval:
+    links = likelihood_ratio_bounds(likelihood, target, ratio_drop(level))
+    return ratio_interval(likelihood.cause, likelihood.maximum, target, links)
+
+
+@stage
+def _chains(
+    likelihood: WeibullLikelihood, stream: Stream, *, prior: Prior, count: int, warmup: int, length: int
+) -> Chains:
+    (cause, floor), posterior = propriety(likelihood, prior), WeibullPosterior(likelihood, prior)
+    floor += jnp.zeros_like(likelihood.sample.log_age)
+    points = jax.vmap(lambda i: run_chain(posterior, floor, stream.child(i), warmup, length))(
+        jnp.arange(count)
+    )
+    watched = [points.intercept] if likelihood.known_shape else [points.intercept, points.log_shape]
+    return Chains(cause, points._with(log_age=likelihood.sample.log_age), jnp.stack(watched))

@@ -8,8 +8,9 @@ import numpy as np
 
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.families.weibull.sample import Sample
+from weibull_jax.families.weibull.space import WeibullSpace
 from weibull_jax.inference.likelihood import Likelihood
-from weibull_jax.model.space import POSITIVE, ParameterSpace
+from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import by_precision
@@ -53,9 +54,7 @@ class WeibullMaximum(Likelihood):
 
     @property
     def space(self) -> ParameterSpace:
-        return ParameterSpace(
-            "Weibull()", ("shape", "scale"), (POSITIVE,) * 2, ("shape",) * self.known_shape, True
-        )
+        return WeibullSpace.given(("shape",) * self.known_shape)
 
     @property
     def failures(self) -> Real:

@@ -9,7 +9,7 @@ from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.derivatives import Coordinates
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field
 from weibull_jax.numerics.pytrees import Real, static
 
 
@@ -32,9 +32,11 @@ class WeibullParameterisation(Parameterisation):
     def origin(self) -> Coordinates:
         base = self.base
         second = base.intercept if self.kind in ("quick", "log") else jnp.ones_like(base.intercept)
-        return (
-            (second,) if self.known_shape else (base.log_shape if self.kind == "log" else base.shape, second)
-        )
+        first = base.log_shape if self.kind == "log" else base.shape
+        return jnp.stack([second] if self.known_shape else [first, second])
+
+    def derivatives(self, f: Field, x: Coordinates, order: int = 2) -> Derivatives:
+        return Derivatives.by_scalars(f, x, order)
 
     def point(self, x: Coordinates) -> WeibullPoint:
         base = self.base
@@ -53,12 +55,10 @@ class WeibullParameterisation(Parameterisation):
     def moved_to(self, x: Coordinates) -> Self:
         return self._with(base=self.point(x))
 
-    def nearby(self, step: Coordinates, distance: float) -> WeibullPoint:
+    def nearby(self, step: Coordinates) -> WeibullPoint:
         base, change = self.base, jax.jvp(self.point, (self.origin,), (step,))[1]
-        log_shape = base.log_shape + distance * change.log_shape
-        return WeibullPoint(
-            jnp.exp(log_shape), log_shape, base.intercept + distance * change.intercept, base.log_age
-        )
+        log_shape = base.log_shape + change.log_shape
+        return WeibullPoint(jnp.exp(log_shape), log_shape, base.intercept + change.intercept, base.log_age)
 
     def log_prior(self, prior: Prior, x: Coordinates) -> Real:
         point = self.point(x)

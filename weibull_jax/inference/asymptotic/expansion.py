@@ -5,11 +5,9 @@ With sigma the inverse of minus the Hessian of L, and rho the gradient of a log 
     E[u] = u + grad(u) . b + tr(sigma hess(u)) / 2,
     b_i = sum_j sigma_ij (rho_j + sum_kl L_jkl sigma_kl / 2).
 
-Here sigma is held as steps d with sum(d d') = sigma, so each sum is a derivative along steps.
 """
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
 
 import jax
 import jax.numpy as jnp
@@ -19,62 +17,69 @@ from weibull_jax.decision.expectation import BayesEstimate, Expectation
 from weibull_jax.decision.losses import BaseLoss
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.inference.answers import Estimate, overflow
-from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.roughness import branches_between
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.derivatives import Coordinates, Cubic, Field, along, covariance_columns, with_slope
+from weibull_jax.numerics.derivatives import (
+    Derivatives,
+    Field,
+    covariance_steps,
+    times,
+    total,
+    with_gradient,
+    with_slope,
+)
 from weibull_jax.numerics.pytrees import Module, Real
-from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.stages import light_stage
 
 _CLEAR_OF_BOUNDS = 3.0  # standard deviations
 
 
 class Expansion(Module):
-    """`mean_shift` holds b, as the multiple of each step."""
+    """`steps` are the `covariance_steps` of sigma, and `mean_shift` is b."""
 
     transform: Parameterisation
-    steps: list[Coordinates]
-    mean_shift: list[Real]
+    steps: Real
+    mean_shift: Real
 
     @classmethod
-    def of(cls, kernel: Cubic, transform: Parameterisation, diagonal: bool = False) -> "Expansion":
+    def of(cls, kernel: Derivatives, transform: Parameterisation, diagonal: bool = False) -> "Expansion":
         """Expand about the transform's origin, where the log kernel with these derivatives is greatest."""
-        curvature = kernel.second
+        hessian, third = kernel.hessian, kernel.third
         if diagonal:
-            pairs = combinations_with_replacement(range(len(transform.origin)), 2)
-            curvature = tuple(
-                part if i == j else 0 * part for (i, j), part in zip(pairs, curvature, strict=True)
-            )
-        steps = covariance_columns(curvature)
-        mean_shift = [0.5 * sum(kernel.along(d, e, e) for e in ([d] if diagonal else steps)) for d in steps]
-        return cls(transform, steps, mean_shift)
+            same = np.eye(len(hessian), dtype=bool)
+            hessian, third = jnp.where(same, hessian, 0.0), jnp.where(same & same[:, None], third, 0.0)
+        steps = covariance_steps(hessian)
+        sigma = _covariance(steps)
+        return cls(transform, steps, times(sigma, 0.5 * total(total(third * sigma, -1), -1)))
 
     def weighted(self, log_weight: Field) -> "Expansion":
         """Take in a factor, such as a prior, that the kernel left out."""
-        rho = [along(log_weight, d)(self.transform.origin) for d in self.steps]
-        return self._with(mean_shift=[skew + slope for skew, slope in zip(self.mean_shift, rho, strict=True)])
+        _, rho = with_gradient(log_weight, self.transform.origin)
+        return self._with(mean_shift=self.mean_shift + times(_covariance(self.steps), rho))
 
-    def rim(self, deviations: float) -> list[Point]:
-        """Return the points that many standard deviations away, along each step."""
-        return [
-            self.transform.nearby(d, distance) for d in self.steps for distance in (-deviations, deviations)
-        ]
+    def points_at(self, deviations: float) -> Point:
+        """Return the points that many standard deviations away, both ways along each step."""
+        return jax.vmap(self.transform.nearby)(deviations * jnp.concatenate([-self.steps, self.steps]))
 
     def near_bound(self, prior: Prior) -> Real:
         if not prior.is_bounded:
             return cause_if(False, Cause.NEAR_BOUND)
-        inside = [self.transform.allows(prior, point) for point in self.rim(_CLEAR_OF_BOUNDS)]
-        return cause_if(~jnp.stack(inside).all(), Cause.NEAR_BOUND)
+        inside = jax.vmap(lambda point: self.transform.allows(prior, point))(self.points_at(_CLEAR_OF_BOUNDS))
+        return cause_if(~inside.all(), Cause.NEAR_BOUND)
 
 
-@stage
-def likelihood_cubic(likelihood: Likelihood, transform: Parameterisation) -> Cubic:
-    """The one pass through the data that every prior, and both expansions, share a program for."""
-    return Cubic.of(lambda x: likelihood(transform.point(x)), transform.origin)
+def _covariance(steps: Real) -> Real:
+    return total(steps[:, :, None] * steps[:, None, :])
+
+
+@light_stage
+def origin(transform: Parameterisation) -> Real:
+    return transform.origin
 
 
 class ExpandedExpectation(Expectation):
@@ -106,23 +111,19 @@ class ExpandedTarget(Module):
     high: Real
 
 
-@stage
+@light_stage
 def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> ExpandedTarget:
-    transform, shift, variance = expansion.transform, 0.0, 0.0
-
-    def g(x: Coordinates) -> Real:
-        return target.at(transform.point(x))
-
-    for d, mean_shift in zip(expansion.steps, expansion.mean_shift, strict=True):
-        slope, second_derivative = jax.jvp(along(g, d), (transform.origin,), (d,))
-        shift, variance = shift + mean_shift * slope + 0.5 * second_derivative, variance + slope**2
-    centre, one_sign = target.at(transform.base), jnp.asarray(True)
+    transform, steps = expansion.transform, expansion.steps
+    g = transform.derivatives(lambda x: target.at(transform.point(x)), transform.origin)
+    shift = total(g.gradient * expansion.mean_shift) + 0.5 * total(total(g.hessian * _covariance(steps)))
+    variance = total(times(steps, g.gradient) ** 2)
+    centre, one_sign = g.value, jnp.asarray(True)
     cause = worst(cause, overflow(target, centre))
     if target.may_be_zero:
-        rim = jax.tree.map(lambda *parts: jnp.stack(parts), *expansion.rim(5.0))
-        one_sign = (target.at(rim) * centre > 0).all()
+        far = expansion.points_at(5.0)
+        one_sign = (target.at(far) * centre > 0).all()
         if isinstance(target, FunctionTarget) and target.roughness.is_rough:
-            near = [jnp.append(rim.value(name), transform.base.value(name)) for name in target.names]
+            near = [jnp.append(far.value(name), transform.base.value(name)) for name in target.names]
             cause = worst(cause, cause_if(branches_between(target.function, *near), Cause.JUMPING_TARGET))
     return ExpandedTarget(
         cause, centre, shift, variance, one_sign, *(jnp.asarray(x, float) for x in target.range)

@@ -22,22 +22,22 @@ from weibull_jax.inference.asymptotic.expansion import (
     Expansion,
     checked_estimate,
     expand_target,
-    likelihood_cubic,
 )
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Method, Posterior
 from weibull_jax.inference.questions import Question, answered
+from weibull_jax.inference.search import advance, maximise, plus_log_prior
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, is_traced, one_of
-from weibull_jax.numerics.derivatives import Coordinates, Cubic, Jet, covariance_columns, log_width
-from weibull_jax.numerics.maximise import Climb, maximise
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps, log_width
+from weibull_jax.numerics.newton import Search, stationary
+from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.batches import is_abstract, repeat
-from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.batches import is_abstract
+from weibull_jax.runtime.stages import light_stage, may_be_differentiated, stage
 
 _GREATEST_GAP = 0.08  # of LINEX's risk: the ratio formula's own error fades out as it nears this
 
@@ -66,26 +66,17 @@ class Laplace(Method):
         self._set(coordinates=one_of(self.coordinates, "Laplace's coordinates", ("scale", "theta", "rate")))
 
     def posterior(self, prepared: Likelihood, prior: Prior, stream: Stream | None) -> Posterior:
-        cause, start = _first_point(prepared, prior=prior)
-        transform, log_integral, jet = _integrate(
-            self, prepared, prior, _Start(cause, start, None, None), None, None
+        cause, start, search = _first_point(prepared.under(prior), prior=prior)
+        objective = _Integrand(self, prior, None, None)
+        x, log_integral, at_mode = objective.integrate((prepared, start, None), search)
+        third = plus_log_prior(
+            prepared.derivatives(start, x, 3), start, x, prior=prior, density_of=self.coordinates
         )
-        cause, expansion = _expand(
-            likelihood_cubic(prepared, transform), cause, transform, log_integral, prior=prior, method=self
-        )
-        return LaplacePosterior(cause, prepared, self, prior, expansion, log_integral, jet)
+        cause, expansion = _expand(third, cause, start, x, log_integral, prior=prior, method=self)
+        return LaplacePosterior(cause, prepared, self, prior, expansion, log_integral, at_mode)
 
     def cost(self, rows: float, answers: int) -> float:
         return (1 + answers) * (1.5 + 0.015 * rows)
-
-    def log_prior(self, prior: Prior, transform: Parameterisation, x: Coordinates) -> Real:
-        """Return the prior's log density in this method's coordinates."""
-        return transform.log_prior(prior, x) - transform.log_volume(x, self.coordinates)
-
-    def log_density(
-        self, likelihood: Likelihood, prior: Prior, transform: Parameterisation, x: Coordinates
-    ) -> Real:
-        return likelihood(transform.point(x)) + self.log_prior(prior, transform, x)
 
 
 class LaplacePosterior(Posterior):
@@ -93,10 +84,10 @@ class LaplacePosterior(Posterior):
     prior: Prior
     expansion: Expansion
     log_integral: Real
-    jet: Jet  # of the log density, at its mode
+    at_mode: Derivatives  # of the log density
 
     def _answers(self, questions: Sequence[Question]) -> list[Any]:
-        return answered(questions, lambda target: _Marginal(self, target))
+        return answered(questions, lambda target: _TiltedTarget(self, target))
 
 
 class _Tilt(NamedTuple):
@@ -111,14 +102,7 @@ class _Tilt(NamedTuple):
         return self.power * jnp.log(ratio) + self.rate * (g - target.centre)
 
 
-class _Start(NamedTuple):
-    cause: Real
-    transform: Parameterisation
-    target: ExpandedTarget | None
-    jet: Jet | None  # of the posterior at the transform's origin, if that is known
-
-
-class _Marginal:
+class _TiltedTarget:
     def __init__(self, posterior: LaplacePosterior, target: Target) -> None:
         self.posterior, self.target = posterior, target
         self.expanded = expand_target(
@@ -135,123 +119,119 @@ class _Marginal:
     def _log_integral(self, tilt: _Tilt) -> Real:
         key = () if is_traced(tilt) else tuple(map(float, tilt))
         if not key or key not in self._found:
-            method, likelihood, prior = self.posterior.method, self.posterior.likelihood, self.posterior.prior
-            start = _Start(
-                self.expanded.cause, self.posterior.expansion.transform, self.expanded, self.posterior.jet
-            )
+            posterior, transform = self.posterior, self.posterior.expansion.transform
             tilt = _Tilt(*map(np.float64, key)) if key else tilt
-            found = _integrate(method, likelihood, prior, start, self.target, tilt)
-            self._found[key] = found[1]
+            # Every search starts at the posterior's mode, where the posterior's derivatives are known.
+            search = _begin(self.expanded.cause, transform)
+            first = _tilted(
+                posterior.at_mode, transform, self.expanded, search.trial, target=self.target, tilt=tilt
+            )
+            objective = _Integrand(posterior.method, posterior.prior, self.target, tilt)
+            own = posterior.likelihood, transform, self.expanded
+            self._found[key] = objective.integrate(own, advance(search, first))[1]
         return self._found[key]
 
 
-def _integrate(
-    method: Laplace, likelihood: Likelihood, prior: Prior, start: _Start, target: Any, tilt: Any
-) -> tuple[Parameterisation, Real, Jet]:
-    """Return the mode of posterior times tilt, Laplace's value for its log integral, and a jet there.
+_Own = tuple[Likelihood, Parameterisation, Any]  # the last is the expanded target, if there is a tilt
+
+
+class _Integrand(Module):
+    """The log of the posterior times a tilt, as the objective of a search.
 
     The search runs in unbounded coordinates. At a mode, the Jacobian alone converts the Hessian.
     """
-    if is_abstract(likelihood, prior, start, target, tilt):
-        return _integrate_at_once(likelihood, start, prior=prior, method=method, target=target, tilt=tilt)
 
-    def jets(own: tuple[Likelihood, _Start], x: Coordinates, known: Jet | None = None) -> list[Jet]:
-        likelihood, (_, transform, expanded, _) = own
-        factor = (
-            []
-            if expanded is None or target is None
-            else [_tilt_jet(transform, expanded, x, target=target, tilt=tilt)]
-        )
-        return [known or _posterior_jet(likelihood, transform, x, prior=prior, method=method), *factor]
+    method: Laplace
+    prior: Prior
+    target: Any
+    tilt: Any
 
-    own, climb = (likelihood, start), _begin(start.cause, start.transform)
-    climb = _advance(climb, jets(own, climb.trial, start.jet))
-    end = repeat(lambda own, climb: _advance(climb, jets(own, climb.trial)), own, climb)
-    last = jets(own, end.trial)
-    mode, value = _log_integral(start.transform, end.trial, end.found, last, method=method)
-    return mode, value, last[0]
+    def __call__(self, own: _Own, x: Coordinates) -> Derivatives:
+        likelihood, transform, expanded = own
+        found = likelihood.derivatives(transform, x)
+        found = plus_log_prior(found, transform, x, prior=self.prior, density_of=self.method.coordinates)
+        if self.target is None:
+            return found
+        return _tilted(found, transform, expanded, x, target=self.target, tilt=self.tilt)
 
+    def integrate(self, own: _Own, search: Search) -> tuple[Coordinates, Real, Derivatives]:
+        """Return the mode, Laplace's value for the log of the integral, and the derivatives at the mode."""
+        if not is_abstract(own, search, self):
+            return self.at_end(own, maximise(self, own, search), False)
+        return _integrate_traced(own, search, integrand=self)
 
-@stage
-def _integrate_at_once(
-    likelihood: Likelihood, start: _Start, *, prior: Prior, method: Laplace, target: Any, tilt: Any
-) -> tuple[Parameterisation, Real, Jet]:
-    """The same search in one program, with the mode's implicit derivatives."""
+    def at_end(self, own: _Own, end: Search, differentiable: bool) -> tuple[Coordinates, Real, Derivatives]:
+        x, at_mode = end.best, end.at_best
+        if differentiable:
+            x = stationary(partial(self._value, own), x)
+            at_mode = self(own, x)
+        return x, _log_integral(own[1], x, end.found, at_mode, method=self.method), at_mode
 
-    def log_density(x: Coordinates) -> Real:
-        point = start.transform.point(x)
-        factor = 0.0 if target is None else tilt.log_factor(start.target, target.at(point))
-        return method.log_density(likelihood, prior, start.transform, x) + factor
-
-    x, found = maximise(log_density, start.transform.origin)
-    jet = Jet.of(log_density, x)
-    mode, value = _log_integral(start.transform, x, found, [jet], method=method)
-    return mode, value, jet
+    def _value(self, own: _Own, x: Coordinates) -> Real:
+        likelihood, transform, expanded = own
+        point = transform.point(x)
+        log_prior = transform.log_prior(self.prior, x) - transform.log_volume(x, self.method.coordinates)
+        factor = 0.0 if self.target is None else self.tilt.log_factor(expanded, self.target.at(point))
+        return likelihood(point) + log_prior + factor
 
 
 @stage
-def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Real, Parameterisation]:
-    return likelihood.near_mode(prior)
+def _integrate_traced(own: _Own, search: Search, *, integrand: _Integrand) -> Any:
+    end = maximise(jax.lax.stop_gradient(integrand), own, search)
+    return integrand.at_end(own, end, may_be_differentiated())
+
+
+@light_stage
+def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Real, Parameterisation, Search]:
+    cause, transform = likelihood.near_mode(prior)
+    return cause, transform, _begin(cause, transform)
+
+
+@light_stage
+def _begin(cause: Real, transform: Parameterisation) -> Search:
+    return Search.at(transform.origin, has_unit=transform.has_unit, skip=~has_value(cause))
 
 
 @stage
-def _begin(cause: Real, transform: Parameterisation) -> Climb:
-    return Climb.start(transform.origin, ~has_value(cause))
+def _tilted(
+    others: Derivatives,
+    transform: Parameterisation,
+    expanded: ExpandedTarget,
+    x: Coordinates,
+    *,
+    target: Target,
+    tilt: _Tilt,
+) -> Derivatives:
+    g = transform.derivatives(lambda x: target.at(transform.point(x)), x)
+    return others.plus(g.through(partial(tilt.log_factor, expanded)))
 
 
-@stage
-def _tilt_jet(
-    transform: Parameterisation, expanded: ExpandedTarget, x: Coordinates, *, target: Target, tilt: _Tilt
-) -> Jet:
-    return Jet.of(lambda x: target.at(transform.point(x)), x).through(partial(tilt.log_factor, expanded))
-
-
-@stage
-def _posterior_jet(
-    likelihood: Likelihood, transform: Parameterisation, x: Coordinates, *, prior: Prior, method: Laplace
-) -> Jet:
-    own = Jet.of(lambda x: method.log_prior(prior, transform, x), x)
-    return _summed([likelihood.jet(transform, x), own])
-
-
-@stage
-def _advance(climb: Climb, jets: list[Jet]) -> Climb:
-    return climb.advance(_summed(jets))
-
-
-def _summed(jets: list[Jet]) -> Jet:
-    return jax.tree.map(lambda *parts: sum(parts), *jets)
-
-
-@stage
+@light_stage
 def _log_integral(
-    transform: Parameterisation, x: Coordinates, found: Real, jets: list[Jet], *, method: Laplace
-) -> tuple[Parameterisation, Real]:
-    jet = _summed(jets)
-    value = (
-        jet.value + transform.log_volume(x, method.coordinates) + log_width(covariance_columns(jet.curvature))
-    )
-    return transform.moved_to(x), jnp.where(found, value, jnp.nan)
+    transform: Parameterisation, x: Coordinates, found: Real, at_mode: Derivatives, *, method: Laplace
+) -> Real:
+    log_volume = transform.log_volume(x, method.coordinates) + log_width(covariance_steps(at_mode.hessian))
+    return jnp.where(found, at_mode.value + log_volume, jnp.nan)
 
 
-@stage
+@light_stage
 def _expand(
-    likelihood: Cubic,
+    at_mode: Derivatives,
     cause: Real,
     transform: Parameterisation,
+    mode: Coordinates,
     log_integral: Real,
     *,
     prior: Prior,
     method: Laplace,
 ) -> tuple[Real, Expansion]:
-    own = Cubic.of(lambda x: method.log_prior(prior, transform, x), transform.origin)
-    expansion = Expansion.of(jax.tree.map(jnp.add, likelihood, own), transform)
+    expansion = Expansion.of(at_mode, transform.moved_to(mode))
     expansion = expansion.weighted(lambda x: transform.log_volume(x, method.coordinates))
     lost = cause_if(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)
     return worst(cause, lost, expansion.near_bound(prior)), expansion
 
 
-@stage
+@light_stage
 def _decide(
     target: ExpandedTarget,
     log_integral: Real,

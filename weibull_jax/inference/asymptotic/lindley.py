@@ -13,7 +13,7 @@ from weibull_jax.inference.asymptotic.expansion import (
     Expansion,
     checked_estimate,
     expand_target,
-    likelihood_cubic,
+    origin,
 )
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Case, Method, Posterior
@@ -23,10 +23,10 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of
-from weibull_jax.numerics.derivatives import Cubic
+from weibull_jax.numerics.derivatives import Derivatives
 from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.stages import light_stage
 
 
 class Lindley(Method):
@@ -61,11 +61,13 @@ class Lindley(Method):
         # The full form is the same in any coordinates, so it shares Laplace's, and their programs.
         kind = self.coordinates if self.diagonal else "log"
         transform = likelihood.parameterisation(kind)
-        return likelihood, _expand(likelihood_cubic(likelihood, transform), transform, diagonal=self.diagonal)
+        derivatives = likelihood.derivatives(transform, origin(transform), 3)
+        return likelihood, _expand(derivatives, transform, diagonal=self.diagonal)
 
     def posterior(self, prepared: Any, prior: Prior, stream: Stream | None) -> Posterior:
         likelihood, expansion = prepared
-        cause, mean_shift = _weigh_by_prior(likelihood, expansion, prior=prior)
+        checked = likelihood if prior.is_proper else likelihood.under(prior)
+        cause, mean_shift = _weigh_by_prior(checked, expansion, prior=prior)
         return LindleyPosterior(cause, likelihood, self, expansion._with(mean_shift=mean_shift))
 
 
@@ -73,10 +75,10 @@ class LindleyPosterior(Posterior):
     expansion: Expansion
 
     def _answers(self, questions: Sequence[Question]) -> list[Any]:
-        return answered(questions, lambda target: _Marginal(self, target))
+        return answered(questions, lambda target: _TargetExpansion(self, target))
 
 
-class _Marginal:
+class _TargetExpansion:
     def __init__(self, posterior: LindleyPosterior, target: Target) -> None:
         self.expanded = expand_target(
             posterior.cause, posterior.expansion, target=shared_form(target, posterior.likelihood.maximum)
@@ -86,20 +88,21 @@ class _Marginal:
         return _decide(self.expanded, loss=loss, risk=risk)
 
 
-@stage
-def _expand(likelihood: Cubic, transform: Parameterisation, *, diagonal: bool) -> Expansion:
+@light_stage
+def _expand(likelihood: Derivatives, transform: Parameterisation, *, diagonal: bool) -> Expansion:
     return Expansion.of(likelihood, transform, diagonal)
 
 
-@stage
-def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prior) -> tuple[Real, list[Real]]:
+@light_stage
+def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prior) -> tuple[Real, Real]:
     expansion = expansion.weighted(partial(expansion.transform.log_prior, prior))
-    return worst(
-        likelihood.cause, likelihood.propriety(prior), expansion.near_bound(prior)
-    ), expansion.mean_shift
+    cause = worst(likelihood.cause, likelihood.propriety(prior), expansion.near_bound(prior))
+    if likelihood.is_on_bound is not None:
+        cause = worst(cause, cause_if(likelihood.is_on_bound, Cause.NOT_STATIONARY))
+    return cause, expansion.mean_shift
 
 
-@stage
+@light_stage
 def _decide(target: ExpandedTarget, *, loss: BaseLoss, risk: bool) -> Estimate:
     expectation = ExpandedExpectation(target.centre, target.shift, target.variance)
     decision = loss.bayes_estimate(expectation)

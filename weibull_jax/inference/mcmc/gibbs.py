@@ -12,7 +12,7 @@ from weibull_jax.decision.search import deepest_well
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import Estimate, Interval, Probability, named_draws, overflow
-from weibull_jax.inference.likelihood import Likelihood
+from weibull_jax.inference.likelihood import Chains, Likelihood
 from weibull_jax.inference.mcmc.diagnostics import effective_size, r_hat
 from weibull_jax.inference.method import CREDIBLE_KINDS, MAX_DRAWS, Method, Posterior
 from weibull_jax.inference.prediction import predicted
@@ -41,7 +41,8 @@ class Gibbs(Method):
     """The posterior by Markov chains that tune themselves. It needs a `key`, and serves any family.
 
     A Weibull gets Metropolis steps, with an exact draw of theta where the prior allows. Other families get
-    Hamiltonian proposals. Chains that mix poorly are "unreliable".
+    proposals from a fitted t or, where that fits poorly, Hamiltonian ones. Chains that mix poorly are
+    "unreliable".
 
     Args:
         draws: The draws to keep, over all chains.
@@ -84,7 +85,9 @@ class Gibbs(Method):
         exact = None
         if prepared.chains_may_stray(prior):
             (exact,) = Quadrature(1e-3).answers(prepared, prior, None, [AskMeans()])
-        return _run_chains(prepared, stream, exact, prior=prior, method=self)._with(likelihood=prepared)
+        chains = prepared.chains(prior, stream, self.chains, self.warmup, -(-self.draws // self.chains))
+        cause, worst_r_hat, ess = _diagnosed(chains._replace(points=None), exact)  # type: ignore[arg-type]
+        return SampledPosterior(cause, prepared, self, chains.points, worst_r_hat, ess)
 
     def answers(
         self,
@@ -104,25 +107,15 @@ class Gibbs(Method):
 
 
 @stage
-def _run_chains(
-    likelihood: Likelihood, stream: Stream, exact: Means | None, *, prior: Prior, method: Gibbs
-) -> Posterior:
-    length = -(-method.draws // method.chains)
-    cause, points, watched, missed = likelihood.chains(prior, stream, method.chains, method.warmup, length)
+def _diagnosed(chains: Chains, exact: Means | None) -> tuple[Real, Real, Real]:
+    """Return the cause, and the worst R-hat and effective sample size."""
+    cause, _, watched, missed = chains
     worst_r_hat, sizes = jax.vmap(r_hat)(watched).max(), jax.vmap(effective_size)(watched)
     is_mixed = (worst_r_hat < 1.05) & (sizes.min() >= 100) & ~jnp.asarray(missed)
     if exact is not None:
         misses = jnp.abs(watched.mean((1, 2)) - exact.means[: len(watched)]) / watched.std((1, 2))
         cause, is_mixed = exact.cause, is_mixed & ~(misses > 0.01 + 5 / jnp.sqrt(sizes)).any()
-    cause = worst(cause, cause_if(~is_mixed, Cause.POOR_MIXING))
-    return SampledPosterior(
-        cause,
-        None,  # type: ignore[arg-type]
-        method,  # type: ignore[arg-type]
-        points,
-        worst_r_hat,
-        sizes.min(),
-    )
+    return worst(cause, cause_if(~is_mixed, Cause.POOR_MIXING)), worst_r_hat, sizes.min()
 
 
 class SampledPosterior(Posterior):
@@ -138,7 +131,7 @@ class SampledPosterior(Posterior):
         return named_draws(jnp.asarray(self.cause)[..., None, None], self.points)
 
     def _answers(self, questions: Sequence[Question]) -> list[Any]:
-        return answered(questions, lambda target: _Marginal(self, target))
+        return answered(questions, lambda target: _TargetDraws(self, target))
 
     def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
         """The kept draws in random order, repeated if more are asked for."""
@@ -149,7 +142,7 @@ class SampledPosterior(Posterior):
         return self._describe("method", "r_hat", "ess")
 
 
-class _Marginal:
+class _TargetDraws:
     def __init__(self, posterior: SampledPosterior, target: Target | None) -> None:
         self.posterior = posterior
         if target is not None:

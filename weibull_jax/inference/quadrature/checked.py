@@ -35,13 +35,13 @@ def checked(answer: Any, posterior_cause: Real, error: Real, tolerance: Real, is
     """An answer stands if it is final and the total mass is accurate, or if there is no posterior."""
     if error is None:
         return Checked(answer, jnp.asarray(True))
-    no_posterior = posterior_cause >= Cause.IMPROPER.value
+    no_posterior = posterior_cause >= Cause.UNKNOWN_TAIL.value
     return Checked(answer, no_posterior | (is_final & (error <= reachable(tolerance))))
 
 
 @stage
-def coarse_total(cause: Real, error: Real, *, tolerance: Real) -> Real:
-    return worst(cause, cause_if(~(error <= reachable(tolerance)), Cause.COARSE_RULE))
+def coarse_total(cause: Real, error: Real, *, tolerance: Real, shortfall: int) -> Real:
+    return worst(cause, cause_if(~(error <= reachable(tolerance)), Cause(shortfall)))
 
 
 @stage

@@ -43,7 +43,7 @@ def smooth_estimate(
             with_derivatives_of(least + 0 * value, twin.risk),
         )
     size = jax.lax.stop_gradient(jnp.abs(value)) + target.size
-    is_coarse = found.is_steady & ~(found.error <= tolerance)
+    is_coarse = found.is_steady & grid.is_coarse(found.error, size, target.spread, tolerance)
     cause = worst(
         target.cause,
         cause_if(~found.is_steady, Cause.HEAVY_TAIL),

@@ -40,17 +40,6 @@ class Values(Module):
     cause: Real
 
 
-def centre_and_spread(values: Real, weights: Real) -> tuple[Real, Real]:
-    """Return the value at the heaviest node, and the mean distance from it among the heavy ones."""
-    values, weights = jax.lax.stop_gradient((values.ravel(), weights.ravel()))
-    centre = values[jnp.argmax(weights)]
-    distances = jnp.where(weights > 0, weights * jnp.abs(values - centre), 0.0)
-    is_heavy = weights > 1e-2 * weights.max()
-    spread = jnp.where(is_heavy, distances, 0.0).sum() / jnp.where(is_heavy, weights, 0.0).sum()
-    # A target that is constant there, such as an indicator, may still vary beyond.
-    return centre, jnp.where(spread > 0, spread, distances.sum() / weights.sum())
-
-
 class _NodeExpectation(Expectation):
     def __init__(self, grid: WeightGrid, target: Values) -> None:
         self.grid, self.values, self.centre, self.spread = grid, target.values, target.centre, target.spread

@@ -107,6 +107,21 @@ class WeightGrid(Module):
         kept = array[tuple(slice((step := max(size // count, 1)) // 2, None, step) for size in array.shape)]
         return kept.reshape(-1, kept.shape[-1])
 
+    def centre_and_spread(self, values: Real, is_thinned: bool) -> tuple[Real, Real]:
+        """Return the value at the heaviest node, and the mean distance from it among the heavy ones."""
+        few = (self.thinned(part, 7) if is_thinned else part for part in (values, self.weights))
+        values, weights = (jax.lax.stop_gradient(part.ravel()) for part in few)
+        centre = values[jnp.argmax(weights)]
+        distances = jnp.where(weights > 0, weights * jnp.abs(values - centre), 0.0)
+        is_heavy = weights > 1e-2 * weights.max()
+        spread = jnp.where(is_heavy, distances, 0.0).sum() / jnp.where(is_heavy, weights, 0.0).sum()
+        # A target that is constant there, such as an indicator, may still vary beyond.
+        return centre, jnp.where(spread > 0, spread, distances.sum() / weights.sum())
+
+    def is_coarse(self, error: Real, size: Real, spread: Real, tolerance: Real) -> Real:
+        """Say whether an error, relative to `size`, is too great for a target of this spread."""
+        return ~(error <= tolerance)
+
     def holds(self, subset: Real) -> Real:
         """Say which nodes a subset holds."""
         if self.depth is None:

@@ -26,7 +26,6 @@ from weibull_jax.inference.quadrature.probabilities import (
 )
 from weibull_jax.inference.quadrature.target_values import row_values, target_values
 from weibull_jax.inference.questions import AskPrediction
-from weibull_jax.model.any_target import as_any
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.pytrees import Real
@@ -47,17 +46,19 @@ class RuleMarginals:
         )
         self.nodes = rule.nodes(likelihood, prior)
         if is_last and self.nodes.error is not None:  # no larger rule will mend it, so it must show
-            cause = coarse_total(self.nodes.cause, self.nodes.error, tolerance=self.tolerance)
+            cause = coarse_total(
+                self.nodes.cause, self.nodes.error, tolerance=self.tolerance, shortfall=int(rule.shortfall)
+            )
             self.nodes = self.nodes._with(cause=cause, error=None)
         self._sources: dict[Any, tuple[Any, Any]] = {}
 
     def __call__(self, target: Target | None) -> Any:
-        return self if target is None else _Marginal(self, target)
+        return self if target is None else _TargetOnNodes(self, target)
 
-    def sources(self, target: Target) -> tuple[Any, Any]:
+    def sources(self, nodes: Any, target: Target, form: Target) -> tuple[Any, Any]:
         key = self.rule.source_key(self.likelihood, target)
         if key not in self._sources:
-            self._sources[key] = self.rule.sources(self.nodes, self.likelihood, self.prior, target)
+            self._sources[key] = self.rule.sources(nodes, self.likelihood, self.prior, target, form)
         return self._sources[key]
 
     def total(self) -> Checked:
@@ -70,10 +71,10 @@ class RuleMarginals:
         return prediction_interval(self.nodes, question=question, tolerance=self.tolerance)
 
 
-class _Marginal:
+class _TargetOnNodes:
     def __init__(self, posterior: RuleMarginals, target: Target) -> None:
-        self.posterior, self.nodes, self.tolerance = posterior, posterior.nodes, posterior.tolerance
-        self.target, self.shared_target = target, as_any(target, posterior.likelihood.maximum)
+        self.posterior, self.target, self.tolerance = posterior, target, posterior.tolerance
+        self.nodes, self.shared_target = posterior.rule.shared(posterior.nodes, posterior.likelihood, target)
 
     def estimate(self, loss: BaseLoss, risk: bool) -> Checked:
         nodes = self.nodes
@@ -102,7 +103,7 @@ class _Marginal:
 
     def _along(self, work: Any, *own: Any, **shared: Any) -> Any:
         """Run a stage that needs the target's distribution function."""
-        source, context = self.posterior.sources(self.target)
+        source, context = self.posterior.sources(self.nodes, self.target, self.shared_target)
         return work(self.nodes, source, *own, context=context, target=self.shared_target, **shared)
 
     @cached_property

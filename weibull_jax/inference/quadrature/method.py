@@ -11,13 +11,12 @@ from weibull_jax.decision.losses import QuantileLoss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import named_draws
 from weibull_jax.inference.likelihood import Likelihood
-from weibull_jax.inference.method import CREDIBLE_KINDS, DataKind, Method, Posterior
+from weibull_jax.inference.method import CREDIBLE_KINDS, Method, Posterior
 from weibull_jax.inference.quadrature.checked import Checked
 from weibull_jax.inference.quadrature.marginal import RuleMarginals
 from weibull_jax.inference.quadrature.rule import Rule
 from weibull_jax.inference.questions import AskEstimate, AskMeans, AskTotal, Question, answered
 from weibull_jax.model.priors import FunctionPrior, Prior
-from weibull_jax.model.space import ParameterSpace
 from weibull_jax.numerics.checks import is_traced, one_of, real
 from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
@@ -26,16 +25,20 @@ from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
 
 _USUAL_NODES = 1280
+_LOOSE = (
+    0.03  # for the risks and quantiles of quasi-random points. Their means have a tighter test of their own
+)
 
 
 class Quadrature(Method):
     """The exact posterior, by numerical integration that checks its own error.
 
-    It serves up to three free parameters. An answer that misses the tolerance is "unreliable".
+    Up to three free parameters it uses a grid. With more it weighs quasi-random points, to 1% of a posterior
+    standard deviation. An answer that misses its tolerance is "unreliable".
 
     Args:
         tolerance: The relative error. A larger one uses fewer nodes. Three parameters get 100 times as
-            much, up to 1e-4.
+            much, up to 1e-4, and with more it does not apply.
         interval: The kind of credible interval: "equal-tailed", or "hpd", the shortest.
 
     Example:
@@ -59,14 +62,6 @@ class Quadrature(Method):
             interval=one_of(self.interval, "Quadrature's interval", CREDIBLE_KINDS),
         )
 
-    def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
-        if len(space.free) > 3:
-            raise InputError(
-                f"{self!r} serves up to three free parameters, and {space.family} has {len(space.free)}. "
-                "Use Gibbs(), or give a parameter as known."
-            )
-        super().check(space, prior, kind)
-
     def nodes(self) -> int:
         return _USUAL_NODES
 
@@ -74,8 +69,8 @@ class Quadrature(Method):
         return 15 + 0.1 * rows + 6 * answers
 
     def posterior(self, prepared: Likelihood, prior: Prior, stream: Stream | None) -> "ExactPosterior":
-        (total,) = self.answers(prepared, prior, None, [AskTotal()])
-        return ExactPosterior(total.cause, prepared, self, prior)
+        posterior = ExactPosterior(None, prepared.under(prior, for_rules=True), self, prior)
+        return posterior._with(cause=posterior._answers([AskTotal()])[0].cause)
 
     def answers(
         self,
@@ -85,10 +80,8 @@ class Quadrature(Method):
         questions: Sequence[Question],
         needed: Real = True,
     ) -> list[Any]:
-        is_traced_here = is_abstract(prepared, prior, questions)
-        if is_traced_here:
-            return [_traced_answer(prepared, prior=prior, question=each, method=self) for each in questions]
-        return self._by_rules(prepared, prior, questions, needed, False)
+        # Each answer has its own cause, so the posterior's is not needed.
+        return ExactPosterior(None, prepared, self, prior)._answers(questions, needed)
 
     def _by_rules(
         self, likelihood: Likelihood, prior: Prior, questions: Sequence[Question], needed: Real, traced: bool
@@ -112,6 +105,8 @@ class Quadrature(Method):
 
     def _reach(self, likelihood: Likelihood) -> float:
         """Return the tolerance that applies: three parameters get a hundred times as much, up to 1e-4."""
+        if len(likelihood.space.free) > 3:
+            return _LOOSE
         looser = max(self.tolerance, min(100 * self.tolerance, 1e-4))
         return looser if len(likelihood.space.free) > 2 else self.tolerance
 
@@ -179,8 +174,14 @@ class ExactPosterior(Posterior):
         # The prior's integral is the total with no data.
         return value - self._with(likelihood=self.likelihood.without_data())._ask(AskTotal()).log_total
 
-    def _answers(self, questions: Sequence[Question]) -> list[Any]:
-        return self.method.answers(self.likelihood, self.prior, None, questions)
+    def _answers(self, questions: Sequence[Question], needed: Real = True) -> list[Any]:
+        prior, method = self.prior, self.method
+        likelihood = self.likelihood.under(prior, for_rules=True)
+        if is_abstract(likelihood, prior, questions):
+            return [
+                _traced_answer(likelihood, prior=prior, question=each, method=method) for each in questions
+            ]
+        return method._by_rules(likelihood, prior, questions, needed, False)
 
     def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
         return named_draws(

@@ -23,7 +23,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_derivatives_of
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.runtime.stages import may_be_differentiated, stage
+from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
 
 
 class _Quantile(NamedTuple):
@@ -45,14 +45,14 @@ def quantile(nodes: Any, source: Any, *, context: Any, target: Target, probabili
     return _quantile_at(distribution, distribution.quantile(probability))
 
 
-@stage
+@narrow_stage
 def shortest(nodes: Any, source: Any, *, context: Any, target: Target, level: Real) -> list[_Quantile]:
     distribution = nodes.distribution(source, context, target)
     ends = jax.vmap(lambda z: _quantile_at(distribution, z))(distribution.shortest(level))
     return [jax.tree.map(lambda leaf, i=i: leaf[i], ends) for i in range(2)]
 
 
-@stage
+@light_stage
 def interval_between(
     error: Real, cause: Real, lower: _Quantile, upper: _Quantile, *, tolerance: Real
 ) -> Checked:
@@ -95,7 +95,7 @@ def pinball_risk(
     return jnp.where(settled.is_steady & is_fine, risk, jnp.nan), is_fine | ~settled.is_steady
 
 
-@stage
+@light_stage
 def quantile_estimate(
     error: Real, cause: Real, found: _Quantile, slopes: Any, *, tolerance: Real, risk: bool
 ) -> Checked:

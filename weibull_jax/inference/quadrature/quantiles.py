@@ -1,6 +1,9 @@
 """Quantiles and shortest intervals of a target, from its distribution function."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +12,13 @@ import numpy as np
 from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.checks import by_precision
+from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.pytrees import Real
-from weibull_jax.numerics.roots import find_root
+from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.roots import bisect, find_root
+from weibull_jax.runtime.stages import may_be_differentiated
+
+_MOST_TURNS = 60
 
 
 class TargetDistribution:
@@ -50,38 +56,129 @@ class TargetDistribution:
         def excess(x: Real) -> Real:
             return jnp.where(self.certain, x, _normal_score(self.probability(start + spread * x)) - goal)
 
-        x, found = find_root(excess, tolerance=by_precision(3e-7, 1e-3), unit_slope=True)
+        x, found = find_root(
+            jax.jit(excess),
+            tolerance=by_precision(3e-7, 1e-3),
+            unit_slope=True,
+            has_derivatives=may_be_differentiated(),
+        )
         return jnp.where(self.certain, self.centre, jnp.where(found, start + spread * x, jnp.nan))
 
     def error(self, z: Real) -> Real:
         """Estimate the relative error that the rule leaves in a quantile found at z."""
         probability, error = self.checked_probability(z)
         tail = jnp.maximum(jnp.minimum(probability, 1 - probability), 1e-4)
-        size = jnp.abs(z) + self.spread if self.target.may_be_zero else 1.0
+        size = jnp.where(self.target.may_be_zero, jnp.abs(z) + self.spread, 1.0)
         error *= jnp.maximum(self.spread, jnp.abs(z - self.centre)) / (2 * tail * size)
         return jax.lax.stop_gradient(jnp.where(self.certain | jnp.isinf(z), 0.0, error))
 
     def shortest(self, level: Real) -> Real:
         """Return the ends at which the target's density is equal, or the interval at the end of its range."""
 
-        @jax.jit
-        def ends(x: Real) -> Real:
-            return jax.vmap(self.quantile)((1 - level) * jax.nn.sigmoid(x) + level * np.array([0.0, 1.0]))
+        def imbalance(z: Real) -> Real:
+            below, log_density = self._at_ends(z)
+            return jnp.stack([below[1] - below[0] - level, log_density[1] - log_density[0]])
 
-        def log_density(z: Real) -> Real:
-            return jnp.log(with_slope(self.probability, z)[1]) - self.target.log_link_slope(z)
+        def solve(linear: Callable[[Real], Real], y: Real) -> Real:
+            (a, b), (c, d) = jax.jacfwd(linear)(y)
+            return jnp.stack([d * y[0] - b * y[1], a * y[1] - c * y[0]]) / jnp.where(
+                is_balanced, a * d - b * c, jnp.inf
+            )
 
-        def imbalance(x: Real) -> Real:
-            lower, upper = jax.vmap(log_density)(ends(x))
-            return jnp.where(self.certain, x, lower - upper)
-
-        x, balanced = find_root(imbalance, reach=by_precision(18.0, 6.0), tolerance=by_precision(1e-6, 1e-2))
+        end = self._balance(level)
+        found, is_balanced = end.z, end.done & (jnp.abs(end.x) < _furthest()) & ~self.certain
+        if may_be_differentiated():
+            found = jax.lax.custom_root(imbalance, found, lambda _, start: start, solve)
+            # Against the end of the range, the other end is a plain quantile.
+            below, slopes = jax.vmap(partial(with_slope, self.probability))(end.z)
+            shift = (
+                below - (1 - level) * jax.nn.sigmoid(end.x) - level * np.array([0.0, 1.0])
+            ) / jax.lax.stop_gradient(jnp.where(slopes > 0, slopes, jnp.inf))
+            found -= jnp.where(is_balanced, 0.0, shift - jax.lax.stop_gradient(shift))
         # A density that never turns down puts the interval against the end of the range.
-        found = ends(x)
         side = np.array([-1.0, 1.0])
         gap = jnp.abs(self.target.from_link(found) - jnp.array(self.target.range))
         width = jnp.abs(jnp.diff(self.target.from_link(found)))
-        return jnp.where(~balanced & (side * x > 0) & (gap < 1e-3 * width), side * jnp.inf, found)
+        found = jnp.where(~is_balanced & (side * end.x > 0) & (gap < 1e-3 * width), side * jnp.inf, found)
+        return jnp.where(self.certain, self.centre, jnp.where(end.done, found, jnp.nan))
+
+    def _at_ends(self, z: Real) -> tuple[Real, Real]:
+        """Return the probability below each link, and the log of the target's own density there."""
+        below, density = jax.vmap(partial(with_slope, self.probability))(z)
+        return below, jnp.log(density) - self.target.log_link_slope(z)
+
+    def _balance(self, level: Real) -> "_Ends":
+        """Move both ends at once, since each look at the distribution function costs much.
+
+        In normal scores s, the link and the log density less the normal's are nearly straight lines. Each
+        turn draws those lines through both ends, and finds the shortest interval that they imply.
+        """
+        level, centre, spread = jax.lax.stop_gradient((level, self.centre, self.spread))
+        close = by_precision(2e-6, 3e-3)
+
+        def scores(x: Real) -> Real:
+            tails = (1 - level) * jax.nn.sigmoid(x * floats([1.0, -1.0]))
+            return _normal_score(tails) * floats([1.0, -1.0])
+
+        @jax.jit  # `vmap` goes over a loop's body several times, but over this only once
+        def look(z: Real) -> tuple[Real, Real]:
+            return jax.lax.stop_gradient(self._at_ends(z))
+
+        def turn(old: _Ends) -> _Ends:
+            below, log_density = look(old.z)
+            s, rate = with_slope(_normal_score, below)
+            rate *= jnp.exp(log_density + jax.lax.stop_gradient(self.target.log_link_slope(old.z)))
+            bend = log_density + 0.5 * s * s
+            is_apart = jnp.abs(s - old.s) > 1e-5
+            secants = jnp.where(
+                old.has_looked,
+                jnp.where(is_apart, (bend - old.bend) / (s - old.s), old.lean),
+                jnp.diff(bend) / jnp.diff(s),
+            )
+            lean = jnp.clip(jnp.nan_to_num(secants), -30.0, 30.0)
+
+            def is_too_low(x: Real) -> Real:
+                lower, upper = bend + lean * (scores(x) - s) - 0.5 * scores(x) ** 2
+                return lower < upper
+
+            low, high = (jnp.clip(old.x + step, -_furthest(), _furthest()) for step in (-3.0, 3.0))
+            ends = bisect(is_too_low, low, high, 30)
+            x = jnp.where(ends[0] == low, low, ends[1])
+            moves = scores(x) - s
+            longest = jnp.maximum(2 * spread, jnp.abs(old.z - centre))
+            z = old.z + jnp.clip(moves / rate, -longest, longest)
+            # An end that is pressed against the range needs no more digits than its tiny tail has.
+            is_pressed = (jnp.abs(x) == _furthest()) & (x * floats([-1.0, 1.0]) > 0) & (old.x == x)
+            done = (jnp.abs(moves) < jnp.where(is_pressed, 0.5, close)).all()
+            new = _Ends(z, x, old.z, s, bend, lean, jnp.asarray(True), done, old.turns)
+            # Beyond the rule's nodes there is no density, so go back towards the last point that had some.
+            is_lost = ~jnp.isfinite(bend / rate)
+            lost = old._replace(z=jnp.where(is_lost, 0.5 * (old.z + old.last_z), old.z))
+            return choose(is_lost.any(), lost, new)._replace(turns=old.turns + 1)
+
+        zero = jnp.zeros_like(centre)
+        pair = zero + floats([0.0, 0.0])
+        first, no = centre + spread * scores(zero), jnp.asarray(False)
+        begin = _Ends(first, zero, centre + pair, pair, pair, pair, no, self.certain, jnp.int32(0))
+        return jax.lax.while_loop(lambda s: ~s.done & (s.turns < _MOST_TURNS) & (spread > 0), turn, begin)
+
+
+class _Ends(NamedTuple):
+    """`x` is the logit of the lower tail's share of both. The rest describe the last look, at `last_z`."""
+
+    z: Real
+    x: Real
+    last_z: Real
+    s: Real
+    bend: Real
+    lean: Real
+    has_looked: Real
+    done: Real
+    turns: Real
+
+
+def _furthest() -> float:
+    return by_precision(15.0, 6.0)
 
 
 def folded_mass(below: Real, weights: Real) -> Real:

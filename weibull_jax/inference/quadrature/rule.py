@@ -1,15 +1,18 @@
 """What an integration rule offers. A family's likelihood says which rules to try."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, ClassVar
 
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.inference.quadrature.quantiles import TargetDistribution
+from weibull_jax.model.any_target import LinkOnly, Tabulated, as_any
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
+from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.runtime.stages import is_tracing, stage
 
 
 class Nodes(Module):
@@ -33,16 +36,41 @@ class Nodes(Module):
 
 
 class Rule(Module):
+    shortfall: ClassVar[Cause] = Cause.COARSE_RULE  # what to say if it is the last, and misses the tolerance
+
     def size(self, likelihood: Likelihood) -> int:
         raise NotImplementedError
 
     def nodes(self, likelihood: Likelihood, prior: Prior) -> Nodes:
         raise NotImplementedError
 
+    def shared(self, nodes: Any, likelihood: Likelihood, target: Target) -> tuple[Any, Target]:
+        """Return the nodes and the target in the form that shares its programs with the most others."""
+        return nodes, as_any(target, likelihood.maximum)
+
     def source_key(self, likelihood: Likelihood, target: Target) -> Hashable:
         """Targets with one key share their `sources`."""
         return None
 
-    def sources(self, nodes: Any, likelihood: Likelihood, prior: Prior, target: Target) -> tuple[Any, Any]:
-        """Return what `nodes.distribution` needs: the part of each sample, and the part that all share."""
+    def sources(
+        self, nodes: Any, likelihood: Likelihood, prior: Prior, target: Target, form: Target
+    ) -> tuple[Any, Any]:
+        """Return what `nodes.distribution` needs: the part of each sample, and the part that all share.
+
+        `nodes` and `form` are as `shared` gave them.
+        """
         raise NotImplementedError
+
+
+class TabulatingRule(Rule):
+    """It computes a target's link once at each node. All later programs serve every family and target."""
+
+    def shared(self, nodes: Any, likelihood: Likelihood, target: Target) -> tuple[Any, Target]:
+        if is_tracing() or target.roughness.is_rough:  # the checks of a rough target need its function
+            return nodes, target
+        return nodes._with(points=_tabulated(nodes.points, target=target)), LinkOnly.of(target)
+
+
+@stage
+def _tabulated(points: Point, *, target: Target) -> Tabulated:
+    return Tabulated(target.link(points) + points.zeros)

@@ -7,10 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.inference.answers import overflow
-from weibull_jax.inference.quadrature.expectations import (
-    Values,
-    centre_and_spread,
-)
+from weibull_jax.inference.quadrature.expectations import Values
 from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.model.any_target import AnyTarget
 from weibull_jax.model.point import Point
@@ -38,20 +35,16 @@ def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Real, target
 
     weights = grid.weights
     values = target.apply(at_nodes) if isinstance(target, AnyTarget) else at_nodes(target)
-    is_own = isinstance(target, FunctionTarget)
     # A user's target may be flat at all but a few nodes, and adaptive nodes are too uneven to thin.
-    few = (
-        (values, weights)
-        if is_own or not grid.is_trapezoid
-        else (grid.thinned(values, 7), grid.thinned(weights, 7))
-    )
-    centre, spread = centre_and_spread(*few)
+    is_thinned = grid.is_trapezoid and not isinstance(target, FunctionTarget)
+    few = [grid.thinned(part, 7) if is_thinned else part for part in (values, weights)]
+    centre, spread = grid.centre_and_spread(values, is_thinned)
     near = jnp.where(few[1] > 1e-4 * few[1].max(), jax.lax.stop_gradient(few[0]), centre)
     core = jnp.stack([near.min(), near.max()])
     jump_error = jnp.zeros_like(centre)
     if isinstance(target, FunctionTarget) and target.roughness.jump:
         jump_error = _jump_error(*jax.lax.stop_gradient((points(), values, weights, target)))
-    size = spread if target.may_be_zero else jnp.zeros_like(spread)
+    size = jnp.where(target.may_be_zero, spread, 0.0)
     return Values(
         values,
         centre,

@@ -43,7 +43,7 @@ class AdaptiveRule(Rule):
         return _adaptive_nodes(likelihood, prior=prior, rule=self)
 
     def sources(
-        self, nodes: "AdaptiveNodes", likelihood: Any, prior: Prior, target: Target
+        self, nodes: "AdaptiveNodes", likelihood: Any, prior: Prior, target: Target, form: Target
     ) -> tuple[Any, Any]:
         return likelihood, (prior, self)
 

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.families.weibull.rules.rows import InnerRule, IteratedRule
-from weibull_jax.inference.quadrature.expectations import centre_and_spread
 from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.inference.quadrature.quantiles import TargetDistribution, folded_mass
 from weibull_jax.model.targets import Target
@@ -29,7 +28,7 @@ class CutDistribution(TargetDistribution):
         self.iterated, self.target, self.grid, self.points = iterated, target, nodes.grid, nodes.points
         self.shape_edges, self.peak = nodes.shape_edges, nodes.peak
         self.links = jnp.broadcast_to(target.link(self.points), self.grid.weights.shape)
-        centre, spread = centre_and_spread(self.links, self.grid.weights)
+        centre, spread = self.grid.centre_and_spread(self.links, False)
         self.centre, self.spread = jnp.where(spread == 0, self.links[0, 0], centre), 1.3 * spread
 
     def probability(self, z: Real) -> Real:

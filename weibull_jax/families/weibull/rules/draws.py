@@ -1,28 +1,70 @@
-"""Independent draws from the exact posterior, by inverting the adaptive rule's distribution functions."""
+"""Independent draws from the exact posterior.
+
+A fixed rule's nodes give them quickly. Where that rule does not settle, or a draw between its nodes might pass
+a bound of the prior, they come from inverting the adaptive rule's distribution functions.
+"""
 
 from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.ndimage import map_coordinates
+from jax.scipy.special import ndtr, ndtri
 from numpy.polynomial import legendre
 
 from weibull_jax.families.weibull.maximum import WeibullMaximum
+from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.families.weibull.rules.adaptive import AdaptiveNodes, AdaptiveRule
+from weibull_jax.families.weibull.rules.fixed import FixedNodes, FixedRule
 from weibull_jax.model.priors import Prior
+from weibull_jax.model.status import has_value
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.panels import PANEL_NODES, kronrod_rule, panel_nodes
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.numerics.roots import crossing
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.numerics.trapezoid import draw_from_nodes
+from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import stage
 
-_AT_ONCE = 128
+_SCORES = np.linspace(-4.8, 4.8, 161)  # normal scores, of the quantiles in the table
+
+
+def draw_points(
+    likelihood: WeibullMaximum, prior: Prior, stream: Stream, count: int, fixed: FixedRule, tolerance: float
+) -> WeibullPoint:
+    def exactly(own: tuple[WeibullMaximum, Stream], prior: Prior, _: Any) -> list[WeibullPoint]:
+        rule = AdaptiveRule.for_tolerance(tolerance)
+        return [_by_inverting(rule.nodes(own[0], prior), *own, prior=prior, rule=rule, count=count)]
+
+    if prior.is_bounded:
+        return exactly((likelihood, stream), prior, None)[0]
+    points, is_coarse = _between_nodes(
+        fixed.nodes(likelihood, prior), stream, count=count, tolerance=tolerance
+    )
+    return where_needed(exactly, (likelihood, stream), prior, [None], [is_coarse], [points], count)[0]
 
 
 @stage
-def draw_points(
+def _between_nodes(
+    nodes: FixedNodes, stream: Stream, *, count: int, tolerance: Real
+) -> tuple[WeibullPoint, Real]:
+    """Also say whether the nodes are too coarse for that."""
+    at, weights, uniforms = nodes.points, nodes.grid.weights, stream.uniform(3 * count).reshape(3, count)
+    log_shape, intercept = draw_from_nodes(weights, (at.log_shape, at.intercept), weights.shape, uniforms)
+    shape = (
+        jnp.exp(log_shape) if len(weights) > 1 else jnp.full(count, at.shape[0, 0])
+    )  # a known one is exact
+    return WeibullPoint(shape, log_shape, intercept, at.log_age), has_value(nodes.cause) & ~(
+        nodes.error <= tolerance
+    )
+
+
+@stage
+def _by_inverting(
     nodes: AdaptiveNodes,
     likelihood: WeibullMaximum,
     stream: Stream,
@@ -31,20 +73,33 @@ def draw_points(
     rule: AdaptiveRule,
     count: int,
 ) -> WeibullPoint:
-    """Draw the log shape from its marginal, and then the intercept from a row made for that shape."""
+    """Draw the log shape from its marginal, and then the intercept from a table of conditional quantiles."""
     iterated, row_masses = nodes.iterated(likelihood, prior, rule), nodes.grid.weights.sum(-1)
+    shares, knows_shape = ndtr(floats(_SCORES)), likelihood.known_shape
 
-    def one(u: Real) -> WeibullPoint:
-        known = likelihood.maximum.log_shape
-        log_shape = known if likelihood.known_shape else _inverse(nodes.shape_edges, row_masses, u[0])
-        rows = iterated.rows(log_shape[None])
+    def log_shape_at(share: Real) -> Real:
+        return likelihood.maximum.log_shape if knows_shape else _inverse(nodes.shape_edges, row_masses, share)
+
+    def row_at(share: Real) -> WeibullPoint:
+        rows = iterated.rows(log_shape_at(share)[None])
         x, weights = panel_nodes(rows.edges)
         log_densities = rows.log_density(x)[1][0]
-        offset = _inverse(rows.edges[0], weights[0] * jnp.exp(log_densities - log_densities.max()), u[1])
-        return jax.tree.map(jnp.squeeze, rows.points(offset))
+        masses = weights[0] * jnp.exp(log_densities - log_densities.max())
+        return jax.vmap(lambda u: jax.tree.map(jnp.squeeze, rows.points(_inverse(rows.edges[0], masses, u))))(
+            shares
+        )
 
-    points = jax.lax.map(one, stream.uniform(2 * count).reshape(count, 2), batch_size=min(count, _AT_ONCE))
-    return points._with(log_age=likelihood.sample.log_age)
+    table, u = jax.vmap(row_at)(shares), stream.uniform(2 * count).reshape(2, count)
+    log_shape, index = jax.vmap(log_shape_at)(u[0]), floats(np.arange(len(_SCORES)))
+    row = 0 * u[0] if knows_shape else jnp.interp(log_shape, table.log_shape[:, 0], index)
+    place = [row, jnp.interp(ndtri(u[1]), floats(_SCORES), index)]
+    shape = jnp.full(count, likelihood.maximum.shape) if knows_shape else jnp.exp(log_shape)
+    drawn = WeibullPoint(shape, log_shape, map_coordinates(table.intercept, place, 1), table.log_age[0, 0])
+    # Between the table's points a draw may just pass a curved bound of the prior. The nearest point does not.
+    nearest = jax.tree.map(lambda part: map_coordinates(part, place, 0), table)
+    return choose(in_intercept(prior).allows(drawn, knows_shape), drawn, nearest)._with(
+        log_age=likelihood.sample.log_age
+    )
 
 
 def _inverse(edges: Real, masses: Real, share: Real) -> Real:

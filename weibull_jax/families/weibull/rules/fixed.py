@@ -53,7 +53,9 @@ class FixedRule(Rule):
     def source_key(self, likelihood: Any, target: Target) -> bool:
         return target.is_of_shape_alone and not likelihood.known_shape
 
-    def sources(self, nodes: "FixedNodes", likelihood: Any, prior: Prior, target: Target) -> tuple[Any, Any]:
+    def sources(
+        self, nodes: "FixedNodes", likelihood: Any, prior: Prior, target: Target, form: Target
+    ) -> tuple[Any, Any]:
         return _series(nodes.grid.weights, across=self.source_key(likelihood, target)), None
 
 

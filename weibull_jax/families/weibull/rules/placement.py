@@ -13,7 +13,7 @@ import numpy as np
 from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.numerics.checks import floats
-from weibull_jax.numerics.derivatives import Coordinates, Jet, covariance_columns, with_slope
+from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps, with_slope
 from weibull_jax.numerics.pytrees import Real, choose
 from weibull_jax.numerics.trapezoid import Axis, Bounds
 
@@ -135,9 +135,9 @@ def guessed_shape_span(posterior: WeibullPosterior, depth: float) -> Span:
         return posterior.log_density(given_shape, x[1] - given_shape.log_exposure)
 
     failures, start = posterior.unit**-2, posterior.first_log_shape()
-    jet = Jet.of(straightened, (start, jnp.log(failures)))
-    step = covariance_columns(jet.curvature)[0]
-    centre = start + step[0] * (step[0] * jet.gradient[0] + step[1] * jet.gradient[1])
+    found = Derivatives.by_scalars(straightened, (start, jnp.log(failures)))
+    step = covariance_steps(found.hessian)[0]
+    centre = start + step[0] * (step[0] * found.gradient[0] + step[1] * found.gradient[1])
     return log_gamma_span(centre, step[0] ** -2, jnp.maximum(failures, 0.6 * step[0] ** -2), depth)
 
 

@@ -5,6 +5,7 @@ gives its weight up to the cut.
 """
 
 import math
+from functools import reduce
 from typing import Any
 
 import jax
@@ -31,10 +32,16 @@ def _huge() -> float:
 
 
 class Links(Module):
-    """Weights and links in rows along one `axis`, with any axes within it summed."""
+    """Weights and links in rows along one `axis`, with any axes within it summed.
+
+    `rising` says whether each row's link rises at its heaviest node. `ramps` are the links, negated where it
+    falls, and held level wherever they turn back on the way from that node.
+    """
 
     weights: Real
     links: Real
+    rising: Real
+    ramps: Real
     series: FourierSeries
     centre: Real
     spread: Real
@@ -53,10 +60,17 @@ class Links(Module):
         spread = 1.25 * gaps.sum() / jnp.where(is_heavy, fixed, 0.0).sum()
         varies = ((fixed > 1e-12 * fixed.max()) & (plain != centre)).any()
         spread = jnp.where(varies & ~(spread > 0), jnp.nan, spread)
+        index, peak = np.arange(counts[axis]), fixed.argmax(-1, keepdims=True)
+        rising = (fixed * jnp.sign(index - peak) * (plain - jnp.take_along_axis(plain, peak, 1))).sum(-1) >= 0
+        signed = jnp.nan_to_num(jnp.where(rising[:, None], plain, -plain), nan=0.0)
+        later = jax.lax.cummax(jnp.where(index >= peak, signed, -jnp.inf), 1)
+        earlier = jax.lax.cummin(jnp.where(index <= peak, signed, jnp.inf), 1, reverse=True)
         return cls(
             weights,
             links,
-            FourierSeries.of(weights),
+            rising,
+            jnp.where(index >= peak, later, earlier),
+            FourierSeries.of(weights, is_unrolled=False),
             jnp.where(varies, centre, links.ravel()[fixed.argmax()]),
             spread,
             axis,
@@ -115,28 +129,31 @@ class NodeDistribution(TargetDistribution):
 
     def _cut(self, z: Real) -> tuple[Real, Real, Real]:
         """Return where in each row the link is z, whether it rises there, and that position's error."""
-        links, weights = self.source.links, jax.lax.stop_gradient(self.source.weights)
-
-        def at(array: Real, index: Real) -> Real:
-            return jnp.take_along_axis(array, index[:, None], 1, mode="clip")[:, 0]
-
-        below = links < z
-        heft = jnp.where(below[:, 1:] != below[:, :-1], weights[:, 1:] + weights[:, :-1], 0.0)
-        cell, is_cut = heft.argmax(-1), heft.max(-1) > 1e-18 * weights.max(-1)
+        links, rising = self.source.links, self.source.rising
+        passed = (self.source.ramps < jnp.where(rising, z, -z)[:, None]).sum(-1, dtype=jnp.int32)
+        cell, is_cut = passed - 1, (passed > 0) & (passed < self.count)
         first = jnp.clip(cell - (_STENCIL // 2 - 1), 0, self.count - _STENCIL)
         near = jnp.take_along_axis(links, first[:, None] + np.arange(_STENCIL), 1, mode="clip") - z
         is_usable = is_cut & jnp.isfinite(near).all(-1)
         terms = floats(_TO_POLYNOMIAL) @ jnp.where(is_usable[:, None], near, floats(_OFFSETS)).T
         low = (cell - first + _OFFSETS[0]).astype(links.dtype)
-        left, right = jax.lax.stop_gradient((at(links, cell) - z, at(links, cell + 1) - z))
+        left, right = (
+            jnp.where(
+                np.arange(_STENCIL) == (cell - first + i)[:, None], jax.lax.stop_gradient(near), 0.0
+            ).sum(-1)
+            for i in (0, 1)
+        )
         x = low + jnp.nan_to_num(jnp.clip(left / (left - right), 0.0, 1.0), nan=0.5)
-        for _ in range(3):
-            value, slope = with_slope(lambda x: jnp.polyval(terms, x, unroll=_STENCIL), x)
+
+        def refine(_: int, state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
+            value, slope = with_slope(lambda x: reduce(lambda total, term: total * x + term, terms), state[0])
             slope = jnp.where(slope == 0, 1.0, slope)
-            x = jnp.clip(x - value / slope, low, low + 1)
+            return jnp.clip(state[0] - value / slope, low, low + 1), value, slope
+
+        x, value, slope = jax.lax.fori_loop(0, 3, refine, (x, x, x))
         # The polynomial's last term, on the nodes' own product, bounds what the next would add.
         slip = jnp.where(
             is_usable, jnp.minimum((12 * jnp.abs(terms[0]) + value**2) / jnp.abs(slope), 1.0), 1.0
         )
         position = jnp.where(is_cut, first - _OFFSETS[0] + x, 0.0).astype(links.dtype)
-        return position, jnp.where(is_cut, at(below, cell), ~at(below, weights.argmax(-1))), slip
+        return position, rising ^ (passed == self.count), slip

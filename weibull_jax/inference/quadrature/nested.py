@@ -1,0 +1,255 @@
+"""The trapezoid rule for one to three free parameters.
+
+The first coordinate's nodes lie along the posterior's ridge. At each of them the next coordinate's lie about
+its own conditional mode, and so on. A *row* is the nodes of the last coordinate, with the others fixed.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from weibull_jax.inference.likelihood import Likelihood, Parameterisation
+from weibull_jax.inference.quadrature.grid import BULK, DEEP_RIM, WeightGrid
+from weibull_jax.inference.quadrature.nested_distribution import Links, NodeDistribution
+from weibull_jax.inference.quadrature.quantiles import TargetDistribution
+from weibull_jax.inference.quadrature.rule import Nodes, TabulatingRule
+from weibull_jax.inference.ridge import Ridge, Walk, follow
+from weibull_jax.inference.search import log_posterior
+from weibull_jax.inference.survey import Survey
+from weibull_jax.model.point import Point
+from weibull_jax.model.priors import Prior
+from weibull_jax.model.status import has_value
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import floats
+from weibull_jax.numerics.derivatives import Coordinates, Field
+from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.numerics.trapezoid import Axis, draw_from_nodes
+from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
+
+_NODES_AT_ONCE = 2**13  # of one sample: few enough to stay in the processor's cache
+
+
+class NestedRule(TabulatingRule):
+    """`counts` are the nodes along each axis, outermost first. It reaches to `depth` below the peak.
+
+    Only one that `is_deep` can tell a heavy tail. The others pass on any answer that their rim moves.
+    """
+
+    counts: tuple[int, ...] = static()
+    depth: float = static()
+    stretch: float = static()
+
+    @property
+    def is_deep(self) -> bool:
+        return self.depth > DEEP_RIM
+
+    def size(self, likelihood: Any) -> int:
+        return math.prod(self.counts)
+
+    def nodes(self, likelihood: Any, prior: Prior) -> "NestedNodes":
+        survey, plain = likelihood.survey, likelihood._with(survey=None)
+        return _nodes(
+            plain, survey._with(ridges=None), self._rows(plain, survey, prior), prior=prior, rule=self
+        )
+
+    def draws(self, likelihood: Any, prior: Prior, stream: Stream, count: int) -> Point:
+        rows = self._rows(likelihood._with(survey=None), likelihood.survey, prior)
+        return _draws(likelihood, rows, stream, prior=prior, rule=self, count=count)
+
+    def source_key(self, likelihood: Any, target: Target) -> Hashable:
+        return id(target)
+
+    def sources(
+        self, nodes: Any, likelihood: Any, prior: Prior, target: Target, form: Target
+    ) -> tuple[Any, Any]:
+        """A target is cut along the innermost axis on which it depends."""
+        names, reads = likelihood.transform.names, target.reads
+        is_told = reads is not None and set(reads) <= set(likelihood.space.names)
+        axis = max((i for i, name in enumerate(names) if not is_told or name in (reads or ())), default=0)
+        return _links(nodes, target=form, axis=axis), None
+
+    def _rows(self, likelihood: Likelihood, survey: Any, prior: Prior) -> "_Rows":
+        if len(self.counts) == 1:
+            return _only_row(survey.transform, survey.steps)
+        rows = _along(survey.ridges, rule=self, axis=0)
+        if len(self.counts) == 2:
+            return rows
+        walks = _inner_walks(survey.cause, survey.transform, rows.x, is_strict=not prior.is_rough)
+        return _along_each(
+            rows, follow(log_posterior(prior), (likelihood, survey.transform), walks), rule=self
+        )
+
+
+class NestedNodes(Nodes):
+    points: Point
+    counts: tuple[int, ...] = static()
+
+    def distribution(self, source: Links, shared: None, target: Target) -> TargetDistribution:
+        return NodeDistribution(self, source, target)
+
+
+class _Rows(NamedTuple):
+    """For each row: a point near its peak, its sd there, and the log of its width along the other axes."""
+
+    x: Real
+    sds: Real
+    log_widths: Real
+
+
+@light_stage
+def _only_row(transform: Parameterisation, steps: Real) -> _Rows:
+    return jax.lax.stop_gradient(_Rows(transform.origin[None], steps[0], 0 * steps[0]))
+
+
+@stage
+def _along(ridges: Ridge, *, rule: NestedRule, axis: int) -> _Rows:
+    """Lay nodes along the ridge of one coordinate, which was followed downwards and upwards."""
+    reach = jax.vmap(lambda ridge: ridge.reach(rule.depth))(ridges)
+    laid = Axis.reaching(jnp.zeros_like(reach[0]), reach[0], reach[1], None, rule.counts[axis], rule.stretch)
+    offsets = laid.nodes()
+    x, sds = jax.vmap(lambda ridge: ridge.at(jnp.abs(offsets)))(ridges)
+    x = jnp.where(offsets[:, None] < 0, x[0], x[1]).at[:, axis].set(ridges.x[0, 0, axis] + offsets)
+    return _Rows(x, jnp.where(offsets < 0, sds[0], sds[1]), jnp.log(laid.widths()))
+
+
+@light_stage
+def _inner_walks(cause: Real, transform: Parameterisation, points: Real, *, is_strict: bool) -> Walk:
+    def walk(x: Coordinates, side: Real) -> Walk:
+        direction, held = side * floats([0, 1, 0]), np.array([True, False, False])
+        return Walk.starting(
+            x, direction, held, transform.has_unit, is_strict, ~has_value(cause), finds_summit=True
+        )
+
+    return jax.vmap(walk)(jnp.repeat(points, 2, 0), floats(np.tile([-1.0, 1.0], len(points))))
+
+
+@stage
+def _along_each(outer: _Rows, ridges: Ridge, *, rule: NestedRule) -> _Rows:
+    pairs = jax.tree.map(lambda part: part.reshape(-1, 2, *part.shape[1:]), ridges)
+    inner = jax.vmap(lambda pair: _along(pair, rule=rule, axis=1))(pairs)
+    inner = inner._replace(log_widths=inner.log_widths + outer.log_widths[:, None])
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), inner)
+
+
+@stage
+def _links(nodes: NestedNodes, *, target: Target, axis: int) -> Links:
+    links = jnp.broadcast_to(target.link(nodes.points), nodes.grid.weights.shape)
+    return Links.of(nodes.grid.weights, links, nodes.counts, axis)
+
+
+@narrow_stage
+def _nodes(
+    likelihood: Likelihood, survey: Survey, rows: _Rows, *, prior: Prior, rule: NestedRule
+) -> NestedNodes:
+    x, log_weights = _weighed(likelihood, survey, rows, prior, rule)
+    top = jax.lax.stop_gradient(log_weights.max())
+    weights, depth = jnp.exp(log_weights - top), jax.lax.stop_gradient(top - log_weights)
+    planes, is_smooth = (
+        rule.counts[0] if len(rule.counts) == 3 else 1,
+        not (prior.is_rough or likelihood.is_rough),
+    )
+    is_whole = survey.missed_share(x) < 1e-8
+    if rule.is_deep:
+        index = jnp.indices(rule.counts).reshape(-1, *weights.shape)
+        on_rim = ((index == 0) | (index == jnp.array(rule.counts)[:, None, None] - 1)).any(0)
+        is_whole &= jnp.where(on_rim, depth, jnp.inf).min() > BULK - 2
+        depth = jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth)
+    grid = WeightGrid.of(weights, depth if rule.is_deep else None, is_smooth, True, planes=planes)
+    error = jnp.where(is_whole, grid.error, jnp.inf)
+    return NestedNodes(
+        survey.cause, error, top + jnp.log(weights.sum()), grid, survey.transform.point(x), rule.counts
+    )
+
+
+def _weighed(
+    likelihood: Likelihood, survey: Survey, rows: _Rows, prior: Prior, rule: NestedRule
+) -> tuple[Coordinates, Real]:
+    """Return the nodes' coordinates and log weights, with axes (row, column)."""
+    log_density = survey.fixed_density(likelihood, prior)
+    outer = [rows.x[:, i, None] for i in range(len(rule.counts) - 1)]
+    centre, reach = _extent(lambda last: log_density((*outer, last)), rows.x[:, -1], rows.sds, rule)
+    axis = Axis.reaching(centre, reach[:, 0], reach[:, 1], None, rule.counts[-1], rule.stretch)
+    x = (*outer, axis.nodes())
+    found = _in_blocks(log_density, x)
+    if may_be_differentiated():  # a node at which the density overflows must put no NaN in a gradient
+        counts = found > found.max() - 200
+        x = tuple(
+            jnp.where(counts, part, safe)
+            for part, safe in zip(x, jax.lax.stop_gradient(survey.transform.origin), strict=True)
+        )
+        found = jnp.where(counts, survey.log_density(likelihood, prior, x), -jnp.inf)
+    found += rows.log_widths[:, None] + jnp.log(axis.widths())
+    return x, jnp.where(jnp.isnan(found), -jnp.inf, found)
+
+
+def _in_blocks(f: Field, x: Coordinates) -> Real:
+    rows, columns = x[-1].shape
+    size = next(
+        size for size in range(min(max(_NODES_AT_ONCE // columns, 1), rows), 0, -1) if rows % size == 0
+    )
+    if size == rows:
+        return f(x)
+    return jax.lax.map(f, tuple(part.reshape(-1, size, part.shape[1]) for part in x)).reshape(rows, columns)
+
+
+def _extent(f: Callable[[Real], Real], centre: Real, sd: Real, rule: NestedRule) -> tuple[Real, Real]:
+    """Return each row's peak, and the distance on each side at which it has fallen to the rule's depth.
+
+    Each turn looks at five points of a row. A parabola through the middle three moves the peak. The outer two
+    give a secant's step for the log of the fall against the log of the distance. Values cost far less than
+    derivatives, to compile and to run.
+    """
+    sides = floats([-1.0, 1.0])
+
+    def turn(_: int, state: tuple[Real, ...]) -> tuple[Real, ...]:
+        centre, sd, at, before, before_excess = state
+        values = f(centre + jnp.concatenate([0.5 * sd * floats([-1.0, 0.0, 1.0]), sides * jnp.exp(at)], 1))
+        left, middle, right, top = (
+            values[:, :1],
+            values[:, 1:2],
+            values[:, 2:3],
+            values[:, :3].max(1, keepdims=True),
+        )
+        excess = jnp.log(jnp.clip(jnp.nan_to_num((top - values[:, 3:]) / rule.depth, nan=100.0), 0.01, 100.0))
+        slope = jnp.clip(jnp.nan_to_num((excess - before_excess) / (at - before), nan=2.0), 0.5, 20.0)
+        after = at - jnp.clip(excess / slope, -1.5, 2.0)
+
+        curvature = 4 * (2 * middle - left - right)  # in the present sd, so 1 if that is right
+        is_curved = (curvature > 0) & (curvature < jnp.inf)
+        uphill = jnp.where(right > left, 1.0, -1.0) * (top > middle)
+        move = jnp.where(is_curved, jnp.clip((right - left) / curvature, -3.0, 3.0), 0.5 * uphill)
+        move = jnp.where(
+            jnp.abs(move) < 0.3, 0.0, move
+        )  # a peak that is near enough stays, and so do the secants
+        scale = jnp.where(
+            is_curved, jnp.clip(jax.lax.rsqrt(curvature), 0.25, 2.0), jnp.where(curvature <= 0, 2.0, 0.5)
+        )
+        ends = jnp.maximum(jnp.exp(after) - sides * move * sd, 0.3 * jnp.exp(after))
+        return centre + move * sd, sd * scale, jnp.log(ends), jnp.where(move == 0, at, jnp.nan), excess
+
+    # At two standard deviations the fall is taken to be a normal's.
+    near = jnp.log(2 * sd)[:, None] + 0 * sides
+    begin = (
+        centre[:, None],
+        sd[:, None],
+        near + 0.5 * math.log(rule.depth / 2),
+        near,
+        math.log(2 / rule.depth) + 0 * near,
+    )
+    centre, _, at, *_ = jax.lax.fori_loop(0, 7 if rule.is_deep else 2, turn, begin)
+    return centre[:, 0], jnp.exp(at)
+
+
+@stage
+def _draws(
+    likelihood: Any, rows: _Rows, stream: Stream, *, prior: Prior, rule: NestedRule, count: int
+) -> Point:
+    x, log_weights = jax.lax.stop_gradient(_weighed(likelihood, likelihood.survey, rows, prior, rule))
+    weights = jnp.exp(log_weights - log_weights.max())
+    u = stream.uniform((1 + len(x)) * count).reshape(-1, count)
+    return likelihood.survey.transform.point(draw_from_nodes(weights, x, rule.counts, u))
