@@ -87,6 +87,63 @@ def test_the_mle_would_break_the_contract(method, prior):
     assert max(misses) > 2 * METHODS[method], misses
 
 
+def printed_weibull(t, shape, scale):
+    return -((t / scale) ** shape)
+
+
+def five_rates(t, a, b, c, d, e):
+    """The hazard is constant between the edges, so the posterior of each rate is a gamma."""
+    return -sum(
+        rate * (jnp.clip(t, low, high) - low)
+        for rate, low, high in zip((a, b, c, d, e), EDGES, EDGES[1:], strict=False)
+    )
+
+
+def exact_rate(data):
+    time = np.asarray(data.time)
+    failures, exposure = (
+        ((time > EDGES[1]) & (time < EDGES[2])).sum(),
+        (np.clip(time, *EDGES[1:3]) - EDGES[1]).sum(),
+    )
+    return (failures + 2) / (exposure + 1), (failures + 2) ** 0.5 / (exposure + 1)
+
+
+def exact_scale(data):
+    dense = DensePosterior(data, PRIORS["proper"][1], (-1, 1.3), (-0.8, 1.2), size=301)
+    mean = dense.mean(scale := np.exp(dense.log_scale))
+    return mean, dense.mean((scale - mean) ** 2) ** 0.5
+
+
+EDGES = (0, 0.22, 0.51, 0.92, 1.6, INF)
+GENERAL = {  # the truth, a prior, the parameter to estimate, and its exact posterior mean and sd
+    printed_weibull: ({"shape": 1.4, "scale": 1.0}, PRIORS["proper"][0], "scale", exact_scale),
+    five_rates: (
+        dict.fromkeys("abcde", 1.0),
+        wj.Independent(**dict.fromkeys("abcde", wj.Gamma(2, 1))),
+        "b",
+        exact_rate,
+    ),
+}
+
+
+@pytest.mark.parametrize("family", GENERAL, ids=lambda family: family.__name__)
+@pytest.mark.parametrize("method", METHODS, ids=repr)
+def test_any_family_alone_in_a_batch_and_under_jit(method, family):
+    truth, prior, name, exact_of = GENERAL[family]
+    design, target = wj.Design(125, family=family, parameters=truth), wj.Parameter(name)
+    data = wj.draw(design, jax.random.key(3))
+    expected, deviation = exact_of(data)
+
+    def estimate(data):
+        return wj.posterior(data, prior, method, family=family, key=jax.random.key(1)).estimate(target)
+
+    batch = wj.simulate(wj.Estimator(method, prior), design, target, key=jax.random.key(3), replications=2)
+    found = [estimate(data), jax.tree.map(lambda part: part[0], batch), jax.jit(estimate)(data)]
+    allowed = max(METHODS[method], 0.01 * (len(truth) > 3))
+    assert [each.status for each in found] == ["ok"] * 3
+    assert [float(each.value) for each in found] == pytest.approx([expected] * 3, abs=allowed * deviation)
+
+
 @pytest.mark.parametrize(
     ("data", "prior", "shape", "words"),
     [
