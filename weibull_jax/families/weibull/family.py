@@ -8,7 +8,6 @@ from weibull_jax.errors import InputError
 from weibull_jax.families.base import Values
 from weibull_jax.families.builtin import SmallestExtreme
 from weibull_jax.families.generic.rows import RowSummary
-from weibull_jax.families.weibull.condensing import condensed
 from weibull_jax.families.weibull.infinite_moments import has_infinite_moment
 from weibull_jax.families.weibull.likelihood import WeibullLikelihood
 from weibull_jax.families.weibull.moments import by_l_moments, by_moments
@@ -100,6 +99,8 @@ class Weibull(SmallestExtreme):
         return "a Weibull distribution"
 
     def condensed(self, rows: Lifetimes) -> Lifetimes | None:
+        from weibull_jax.families.weibull.condensing import condensed  # it needs pandas, which loads slowly
+
         return condensed(rows) if rows.entry is None and rows.upper is None else None
 
     def of_draws(self, values: Values) -> Point:
