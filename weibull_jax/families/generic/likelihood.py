@@ -83,8 +83,9 @@ class RowLikelihood(Likelihood):
             found = search_again(_objective, own, many_starts, found, is_doubtful(found.cause))
         else:
             found = search_thoroughly(_objective, own, starts)
-        cause, transform, log_likelihood, *rest = _settle(rows, known, found, starts.points, family=family)
-        return cls(transform.base, log_likelihood, cause, rows, transform, *rest, None)
+        settled = _settle(rows, known, found, starts.points, family=family)
+        cause, transform, log_likelihood, peak, start, data_cause = settled
+        return cls(transform.base, log_likelihood, cause, rows, transform, peak, start, data_cause, None)
 
     @property
     def space(self) -> ParameterSpace:

@@ -1,7 +1,7 @@
 """Independent draws from the exact posterior.
 
-A fixed rule's nodes give them quickly. Where that rule does not settle, or a draw between its nodes might pass
-a bound of the prior, they come from inverting the adaptive rule's distribution functions.
+A fixed rule's nodes give them quickly. Where that rule does not settle, or a draw between its nodes might
+pass a bound of the prior, they come from inverting the adaptive rule's distribution functions.
 """
 
 from functools import cache
