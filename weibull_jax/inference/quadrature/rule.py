@@ -12,7 +12,7 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Module, Real
-from weibull_jax.runtime.stages import is_tracing, stage
+from weibull_jax.runtime.stages import is_tracing, narrow_stage
 
 
 class Nodes(Module):
@@ -71,6 +71,6 @@ class TabulatingRule(Rule):
         return nodes._with(points=_tabulated(nodes.points, target=target)), LinkOnly.of(target)
 
 
-@stage
+@narrow_stage
 def _tabulated(points: Point, *, target: Target) -> Tabulated:
     return Tabulated(target.link(points) + points.zeros)
