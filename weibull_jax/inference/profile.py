@@ -260,7 +260,8 @@ def _next_goal(pull: _Pull) -> _Goal:
     is_on_profile = (fall > -1e-6) & (is_top | is_inside) & (force > -1e-3 * old.stiffness * old.goal)
     low, high = choose(is_inside, (jnp.maximum(reached, old.low), old.high), (old.low, reached))
     newton = reached + (aim.score - root) * root / force
-    is_safe = (newton > low) & (newton < jnp.minimum(high, 3 * old.wants))
+    is_pinned = is_inside & jnp.isinf(high) & (reached < old.low + 1e-9)  # against the target's own limit
+    is_safe = (newton > low) & (newton < jnp.minimum(high, 3 * old.wants)) & ~is_pinned
     wants = jnp.where(is_safe, newton, jnp.minimum(0.5 * (low + high), 3 * old.wants))
     # A pull that lands far from what it wanted is too weak, and may leap between two branches of the profile.
     is_weak = jnp.isfinite(high) & (jnp.abs(reached - old.wants) > 0.1 * old.wants)
