@@ -50,6 +50,7 @@ class _Aim(NamedTuple):
         axis: 1 in the coordinate that stands for the target, if one does.
         is_log: Whether the link is a logarithm, so that a change of 60 is as good as infinite.
         steps: The MLE's `covariance_steps`.
+        detour: What the first move adds to its straight way.
         top: The log-likelihood at the summit.
         floor: That at a bound.
         centre: The link at the summit. This and the next two are set by the first look there.
@@ -63,6 +64,7 @@ class _Aim(NamedTuple):
     axis: Real
     is_log: Real
     steps: Real
+    detour: Coordinates
     top: Real
     floor: Real
     centre: Real
@@ -116,16 +118,23 @@ class _Pull(NamedTuple):
 
 
 def profile_interval(
-    likelihood: Likelihood, peak: Peak, target: Target, level: Real, may_leap: bool
+    likelihood: Likelihood, peak: Peak, target: Target, level: Real, may_leap: bool, may_branch: bool
 ) -> Interval:
-    """A target that `may_leap` to infinity, as a mean may, could do so where no local search would look."""
+    """A target that `may_leap` to infinity, as a mean may, could do so where no local search would look.
+
+    If the profile `may_branch`, more searches set out, each with a detour, and the outermost end counts.
+    """
     transform = likelihood.parameterisation()
     still = jax.lax.stop_gradient(target) if is_abstract(target) else target
 
     def pulled(link: Callable[..., Derivatives], along_axes: bool) -> _Pull:
         own = likelihood.cause, likelihood.log_likelihood, transform, peak
         first = _first_pulls(
-            *own, level=level, is_log=np.bool_(not target.may_be_zero), along_axes=along_axes
+            *own,
+            level=level,
+            is_log=np.bool_(not target.may_be_zero),
+            along_axes=along_axes,
+            may_branch=may_branch,
         )
         return repeat_each(Partial(_step, link), (likelihood, transform), first)
 
@@ -178,16 +187,28 @@ def _first_pulls(
     level: Real,
     is_log: Real,
     along_axes: bool,
+    may_branch: bool,
 ) -> _Pull:
-    """Return the searches for both ends: from the MLE and then from its rival, or else `along_axes`."""
+    """Return pairs of searches for both ends: from the MLE, its rival and detours, or else `along_axes`."""
     top, transform, peak, drop = jax.lax.stop_gradient((top, transform, peak, ratio_drop(level)))
     zero, size, steps = jnp.zeros_like(top), len(peak.rival), covariance_steps(peak.hessian, forced=True)
 
-    def first(side: Real, is_rival: Real, axis: Real) -> _Pull:
+    def first(side: Real, is_rival: Real, axis: Real, detour: Real) -> _Pull:
         x, fall = choose(is_rival, (peak.rival, peak.rival_fall), (transform.origin, zero))
         has_log = ~(axis * transform.has_unit).any() if along_axes else is_log
         aim = _Aim(
-            x, is_rival, side, axis, has_log, steps, top - fall, top - drop, zero + jnp.nan, zero, 0 * x
+            x,
+            is_rival,
+            side,
+            axis,
+            has_log,
+            steps,
+            detour,
+            top - fall,
+            top - drop,
+            zero + jnp.nan,
+            zero,
+            0 * x,
         )
         unknown, no = zero + jnp.nan, jnp.asarray(False)
         goal = _Goal(
@@ -196,9 +217,14 @@ def _first_pulls(
         search, skip = Search.at(x, has_unit=transform.has_unit), ~has_value(cause) | ~(fall < drop)
         return _Pull(aim, goal, search, zero, top, zero - jnp.inf, jnp.int32(0), skip)
 
-    axes = np.repeat(np.eye(size), 2, 0) if along_axes else np.zeros((4, size))
-    turns = np.arange(len(axes))
-    return jax.vmap(first)(floats(2 * (turns % 2) - 1), (turns >= 2) & (not along_axes), floats(axes))
+    none = np.zeros((size if along_axes else 2, size))
+    detours = jnp.concatenate([floats(none), *([steps, -steps] if may_branch and not along_axes else [])])
+    axes = np.eye(size) if along_axes else np.zeros(detours.shape)
+    turns = np.arange(2 * len(axes))
+    is_rival = (turns // 2 == 1) & (not along_axes)
+    return jax.vmap(first)(
+        floats(2 * (turns % 2) - 1), is_rival, floats(axes[turns // 2]), detours[turns // 2]
+    )
 
 
 @stage
@@ -231,7 +257,7 @@ def _next_pull(pull: _Pull, search: Search, transform: Parameterisation, value: 
     # a mean turns infinite at finite parameters, which a pull can only near.
     ratio = goal.wants / reached
     ratio = jnp.where(~(ratio < 1.3), 1.01, jnp.where(is_best & (goal.x == search.best).all(), ratio, 1.0))
-    first_move = aim.score * aim.lean
+    first_move = aim.score * aim.lean + aim.detour
     first_move *= jnp.minimum(1.0, 1 / jnp.where(transform.has_unit, 0.0, jnp.abs(first_move)).max())
     guess = aim.summit + jnp.where(is_first, first_move, ratio * (goal.x - aim.summit))
     start, guess = (transform.off_bounds(x, aim.steps) for x in (goal.x, guess))
@@ -299,8 +325,8 @@ def _ends(pulls: _Pull, witnesses: Real) -> Real:
     aim, sides = pulls.aim, floats([-1.0, 1.0])
 
     def outermost(distances: Real) -> Real:
-        """Of the searches from the MLE and from its rival, as links times their sides."""
-        return jnp.fmax(*(aim.side * aim.centre + aim.se * distances).reshape(2, 2))
+        """Of all the searches, as links times their sides."""
+        return jnp.nanmax((aim.side * aim.centre + aim.se * distances).reshape(-1, 2), axis=0)
 
     end, seen, se = outermost(pulls.goal.end), outermost(pulls.seen), aim.se[0]
     if witnesses is not None:
@@ -322,8 +348,9 @@ def _with_derivatives(
         excess = likelihood(point) - likelihood.log_likelihood + drop
         return target.link(point) + excess * jnp.where(goal.is_closed, aim.side * aim.se / goal.force, 0.0)
 
-    own, rivals = jax.vmap(link)(pulls.aim, pulls.goal).reshape(2, 2)
-    twin = jnp.where(pulls.goal.is_closed[2:] & (abs(rivals - links) < abs(own - links)), rivals, own)
+    twins = jax.vmap(link)(pulls.aim, pulls.goal).reshape(-1, 2)
+    gaps = jnp.where(pulls.goal.is_closed.reshape(-1, 2), jnp.abs(twins - links), jnp.inf)
+    twin = twins[jnp.argmin(gaps, 0), np.arange(2)]
     twin = jnp.where(pulls.aim.se[0] == 0, centre, twin)
     return jnp.where(jnp.isfinite(links), links + (twin - jax.lax.stop_gradient(twin)), links)
 

@@ -122,7 +122,8 @@ class RowLikelihood(Likelihood):
         if isinstance(target, BoundedParameter) and target.name in self.maximum.family.closed:
             target = target._with(ends=(None, None))  # its usual link is infinite on the bound
         may_leap = isinstance(target, MeanLife) and not self.maximum.family.has_finite_mean
-        return profile_interval(self, self.peak, target, level, may_leap)
+        may_branch = len(self.transform.names) > 2 and not self.maximum.family.has_one_maximum
+        return profile_interval(self, self.peak, target, level, may_leap, may_branch)
 
     def under(self, prior: Prior, for_rules: bool = False) -> Self:
         if self.survey is not None:
