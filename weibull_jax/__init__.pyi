@@ -35,6 +35,10 @@ from .inference.method import Posterior as Posterior
 from .inference.mle import MLE as MLE
 from .inference.mle import MaximumLikelihood as MaximumLikelihood
 from .inference.quadrature.method import Quadrature as Quadrature
+from .model.conditional import At as At
+from .model.conditional import Incidence as Incidence
+from .model.conditional import Outlives as Outlives
+from .model.conditional import Ratio as Ratio
 from .model.distributions import Beta as Beta
 from .model.distributions import Gamma as Gamma
 from .model.distributions import GumbelII as GumbelII
@@ -59,6 +63,8 @@ from .report.tuning import tune as tune
 from .simulation.design import Design as Design
 from .simulation.design import draw as draw
 from .simulation.estimator import Estimator as Estimator
+from .simulation.plans.groups import Group as Group
+from .simulation.plans.groups import Joint as Joint
 from .simulation.plans.impose import impose as impose
 from .simulation.plans.inspections import Inspections as Inspections
 from .simulation.plans.inspections import ProgressiveInspections as ProgressiveInspections
@@ -80,6 +86,8 @@ from .study.results import Results as Results
 from .study.study import Study as Study
 from .tuning.elicitation import Elicited as Elicited
 from .tuning.elicitation import elicit as elicit
+from .tuning.information import Information as Information
+from .tuning.information import information as information
 from .tuning.risk import RiskDetails as RiskDetails
 from .tuning.risk import bayes_risk as bayes_risk
 from .tuning.risk import risk as risk

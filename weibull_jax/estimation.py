@@ -95,18 +95,29 @@ class Analysis:
     """A sample, or the batch in use, under one family. It keeps what several estimators share.
 
     `summary` is the sample as `family.summary` gives it. Each of the `known` has a value for each sample.
+    In a simulation, a target may name covariates that the family has `ignored`.
     """
 
-    def __init__(self, family: BaseFamily, known: Values, summary: Any, case: Case, kind: DataKind) -> None:
+    def __init__(
+        self,
+        family: BaseFamily,
+        known: Values,
+        summary: Any,
+        case: Case,
+        kind: DataKind,
+        ignored: frozenset[str] = frozenset(),
+    ) -> None:
         self.family, self.known, self._summary, self.case, self._kind = family, known, summary, case, kind
-        self.space = family.space(tuple(known))
+        self.space, self._ignored = family.space(tuple(known)), ignored
         self._latest: tuple[Method | None, Any] = None, None
 
     @classmethod
     def of(cls, data: Lifetimes, family: BaseFamily, known: Values) -> "Analysis":
         """Start from a user's own data, in float64."""
         family.check_data(data, known)
-        return cls(family, known, None, Case(data, repetition=OwnData(data)), DataKind.of(data))
+        return cls(
+            family, known, None, Case(data, repetition=OwnData(data, family.is_described)), DataKind.of(data)
+        )
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -130,6 +141,9 @@ class Analysis:
         needed: Real = True,
     ) -> list[Any]:
         """Answer questions by one method, under one prior. In a batch, only the `needed` answers count."""
+        if self._ignored:
+            targets = {id(each.target): each.target.ignoring(self._ignored) for each in questions}  # type: ignore[attr-defined]
+            questions = [each._with(target=targets[id(each.target)]) for each in questions]  # type: ignore[attr-defined]
         if isinstance(method, SampleMethod):
             if "ordered" in method.needs and self.case.ordered is None:
                 self.case = self.case._replace(ordered=ordered(with_single_failures(self.case.data)))
@@ -145,7 +159,7 @@ class Analysis:
         return found if cause is None else [with_cause(each, cause) for each in found]
 
     def mle(self, target: Target) -> Real:
-        return target_mle(self.likelihood, self.space.resolved(target))[1]
+        return target_mle(self.likelihood, self.space.resolved(target.ignoring(self._ignored)))[1]
 
     def _prepared(self, method: Method) -> Any:
         latest = self._latest
@@ -214,7 +228,7 @@ def _analysis(data: Any, family: Any, known: Any, known_shape: Real) -> Analysis
         raise InputError(f"data must be Lifetimes(time, event=...), not {type(data).__name__}.")
     if np.ndim(data.time) != 1:
         raise InputError("data holds a batch of samples. Fit them with jax.vmap.")
-    family = as_family(family)
+    family = as_family(family).matched(data.schema)
     if (fitted := _FITTED.get()) is not None:
         fitted.append(family)
     known = single_numbers(known_values(family, known, known_shape))

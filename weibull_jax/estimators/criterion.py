@@ -70,6 +70,11 @@ class Classical(SampleMethod):
         return worst(too_few(sample, free), cause_if(is_unserved, Cause.UNSERVED_DATA))
 
     def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
+        if space.covariates or space.modes:
+            raise InputError(
+                f"{self!r} serves one sample of like units, so not {space.family}. "
+                "Use MLE(), Lindley(), Laplace(), Quadrature() or Gibbs()."
+            )
         unserved = {
             "interval- or left-censored times": kind.has_intervals,
             "late entry or records": kind.has_late_entry,
@@ -218,4 +223,5 @@ def _settle(
     x = jax.lax.stop_gradient(jnp.where(has_value(cause), found.x, transform.origin))
     if may_be_differentiated():
         x = jnp.where(has_value(cause), stationary(method.maximand(sample, transform), x), x)
-    return cause, transform.base.family.at(transform.point(x).values)
+    family, p = transform.base.family, transform.point(x).values
+    return cause, family.at(family.ordered(p) if family.has_like_parts and not transform.known else p)

@@ -5,4 +5,8 @@ from .builtin import InverseWeibull as InverseWeibull
 from .builtin import LogLogistic as LogLogistic
 from .builtin import LogNormal as LogNormal
 from .builtin import ThreeParameterWeibull as ThreeParameterWeibull
+from .compound import CompetingRisks as CompetingRisks
+from .compound import LimitedFailure as LimitedFailure
+from .compound import Mixture as Mixture
+from .regression import Regression as Regression
 from .weibull.family import Weibull as Weibull

@@ -1,7 +1,7 @@
 """A family of lifetime distributions. Only the log survival is required; all the rest follows from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -9,21 +9,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.errors import InputError
+from weibull_jax.errors import InputError, suggestion
 from weibull_jax.families.generic.likelihood import RowLikelihood
 from weibull_jax.families.generic.point import LOG_AGE, FamilyPoint, log_of
-from weibull_jax.families.generic.rows import RowSummary
+from weibull_jax.families.generic.rows import DescribedRows, Rows, RowSummary
+from weibull_jax.families.generic.starts import Line
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior, Reference
+from weibull_jax.model.schema import Schema, keyed
 from weibull_jax.model.space import POSITIVE, Ends, ParameterSpace
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats, is_traced, real
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.hazard_rule import log_moment
+from weibull_jax.numerics.elementary import log, log_sum
+from weibull_jax.numerics.hazard_rule import SHARES, log_hazards_between, log_moment
 from weibull_jax.numerics.pytrees import Real, Spec
 from weibull_jax.numerics.roots import rising_roots
 from weibull_jax.runtime.batches import greatest_in_batch
@@ -39,7 +41,10 @@ def _log_reach() -> float:
 
 
 class BaseFamily(Spec):
-    """Its functions work element by element, on log ages and on `p`, the parameters by name."""
+    """Its functions work element by element, on log ages and on `p`, the parameters by name.
+
+    Any covariates are `keyed` within `p`.
+    """
 
     names: ClassVar[tuple[str, ...]]
     bounds: ClassVar[Mapping[str, Ends]] = {}  # of the parameters that are not just positive
@@ -54,17 +59,27 @@ class BaseFamily(Spec):
     ] = {}  # formulas for the estimators that match moments, by their names
     is_rough: ClassVar[bool] = False  # whether the hazard may have corners that move with the parameters
     row_cost: ClassVar[float] = 20.0  # against a Weibull's. It only sizes tasks
+    has_own_algebra: ClassVar[bool] = False  # so that it needs no general search, and costs far less
+    covariates: ClassVar[tuple[str, ...]] = ()
+    modes: ClassVar[tuple[str, ...]] = ()  # in sorted order
+    schema: ClassVar[Schema] = Schema()  # of the data that it was `matched` to
+    base: ClassVar[Any] = None  # a family that it feeds parameters to, through `inner`
+    has_like_parts: ClassVar[bool] = False  # whose labels could be swapped, but for `ordered`
 
     def __call__(self, t: Real, **parameters: Real) -> Real:
         """Return log S(t), so that other families can be built from this one."""
+        at = {
+            name: parameters.pop(name) for name in self.covariates if name in parameters.keys() - self.names
+        }
         self.space().check_names(tuple(parameters), f"the call of {self!r}")
         with suppress(KeyError):
             parameters = self.in_own_names(parameters)
         if missing := [name for name in self.names if name not in parameters]:
             raise InputError(f"the call of {self!r} lacks its {missing[0]}: pass {missing[0]}=...")
+        self.space()._replace(given=frozenset(at)).check_given(self)
         t, *values = (jnp.asarray(each, float) for each in (t, *(parameters[name] for name in self.names)))
         log_t = jnp.log(jnp.where(t == 0, jnp.finfo(t.dtype).tiny, t))
-        return self.log_survival(log_t, dict(zip(self.names, values, strict=True)))
+        return self.log_survival(log_t, dict(zip(self.names, values, strict=True)) | keyed(at))
 
     def log_survival(self, log_t: Real, p: Values) -> Real:
         raise NotImplementedError
@@ -123,6 +138,80 @@ class BaseFamily(Spec):
             greatest_in_batch if may_refine else None,
         )
 
+    # Covariates and modes.
+
+    @property
+    def is_described(self) -> bool:
+        """Whether it reads covariates or modes."""
+        return bool(self.covariates or self.modes)
+
+    def matched(self, schema: Schema) -> "BaseFamily":
+        """Return the family for such data, or refuse them. Levels and modes can name its parameters."""
+        return self
+
+    def _own_part_of(self, schema: Schema) -> Schema:
+        """Return what it reads of a schema. Its programs then serve data that differ in the rest."""
+        for name in (name for name in self.covariates if name not in schema.levels):
+            advice = suggestion(name, schema.levels) if schema.levels else "They have none."
+            raise InputError(f"{self!r} needs the covariate {name}, which the data lack. {advice}")
+        for name in (name for name in schema.modes if self.modes and name not in self.modes):
+            raise InputError(
+                f"the data have the mode {name}, which {self!r} lacks. {suggestion(name, self.modes)}"
+            )
+        columns = tuple(column for column in schema.columns if column[0] in self.covariates)
+        return (
+            Schema(columns, schema.modes, schema.is_masked or not schema.modes)
+            if self.modes
+            else Schema(columns)
+        )
+
+    def check_covariate(self, name: str, values: Real) -> None:
+        """Refuse values of a covariate that it cannot take."""
+
+    def terms(self, at: Values) -> dict[str, dict[str, Real]]:
+        """Return, under each intercept's name, what each of its slopes multiplies at these covariates."""
+        return {}
+
+    def alone(self, mode: str) -> "BaseFamily":
+        """Return the family of one mode acting alone. It takes the same `p`."""
+        raise NotImplementedError
+
+    def log_mode_hazards(self, log_t: Real, p: Values) -> list[Real]:
+        return [self.alone(mode).log_hazard(log_t, p) for mode in self.modes]
+
+    def mode_shares(self, log_t: Real, p: Values) -> list[Real]:
+        """Return each mode's chance of being the cause of a failure at this age."""
+        log_hazards = self.log_mode_hazards(log_t, p)
+        log_total = log_sum(log_hazards)
+        return [jnp.exp(each - log_total) for each in log_hazards]
+
+    def mode_shares_between(self, low: Real, high: Real, p: Values) -> list[Real]:
+        """The same, for a failure between two cumulative hazards."""
+        each = {name: jnp.asarray(value)[..., None] for name, value in p.items()}
+        log_t = self.log_time(log_hazards_between(low, high), each)
+        # A node that floating point cannot tell from an end of the support has no weight to speak of.
+        is_lost = ~jnp.isfinite(log_t) & (by_precision(1e-10, 1e-5) > SHARES)
+        log_t = jnp.where(is_lost, log_t[..., len(SHARES) // 2, None], log_t)
+        return [(floats(SHARES) * share).sum(-1) for share in self.mode_shares(log_t, each)]
+
+    # What searches ask of a family, where it knows more than they could find.
+
+    def guesses(self, rows: Rows, count: int) -> Values | None:
+        """Return starts: about `count` values of each parameter. None leaves them to trial."""
+        return None
+
+    def lacks_failures(self, rows: Rows) -> Real:
+        """Say whether some parameters concern only units of which none failed, so that there is no MLE."""
+        return False
+
+    def is_spurious(self, p: Values, units: Real) -> Real:
+        """Say whether a maximum here would only be that of a few close failures."""
+        return False
+
+    def ordered(self, p: Values) -> dict[str, Real]:
+        """Return the same distribution's parameters, with any like parts in the order of their medians."""
+        return {name: p[name] for name in self.names}
+
     @property
     def nesting(self) -> tuple[str, ...]:
         """The parameters as a rule nests them. The last should move the hazard the same way at every age."""
@@ -150,9 +239,9 @@ class BaseFamily(Spec):
 
     def space(self, known: tuple[str, ...] = ()) -> ParameterSpace:
         ends = tuple(self.bounds.get(name, POSITIVE) for name in self.names)
-        return ParameterSpace(
-            repr(self), self.names, ends, tuple(name for name in self.names if name in known)
-        )
+        known = tuple(name for name in self.names if name in known)
+        has_structure = self.is_described or self.base is not None
+        return ParameterSpace(repr(self), self.names, ends, known, model=self if has_structure else None)
 
     def at(self, p: Values) -> Point:
         return FamilyPoint(self, dict(p))
@@ -166,7 +255,13 @@ class BaseFamily(Spec):
         return dict(p)
 
     def summary(self, known: tuple[str, ...]) -> RowSummary:
-        return RowSummary()
+        return self.row_summary
+
+    @property
+    def row_summary(self) -> RowSummary:
+        if not self.is_described:
+            return RowSummary()
+        return DescribedRows(self.covariates, tuple(map(self.modes.index, self.schema.modes)))
 
     def bind(self, summary: Any, known: Values) -> Likelihood:
         """Return the likelihood of the data that `summary` gave, with its maximum."""
@@ -198,7 +293,35 @@ class BaseFamily(Spec):
         return dict(p)
 
     def check_data(self, data: Lifetimes, known: Values) -> None:
-        """Refuse data that lie outside the support, whatever the free parameters are."""
+        """Refuse data that no parameters could fit."""
+        if self.covariates and np.ndim(data.time) == 1 and not is_traced(data.covariates, data.count):
+            self.check_covariates(
+                data.covariates or {}, True if data.count is None else data.count > 0, known
+            )
+        self._check_support(data, known)
+
+    def check_covariates(self, columns: Values, is_used: Real = True, known: Container[str] = ()) -> None:
+        """Refuse values that it cannot take, and a term that follows from the terms before it."""
+        columns = {name: np.asarray(columns[name]) for name in self.covariates}
+        for name, values in columns.items():
+            self.check_covariate(name, values)
+        at = keyed({name: values[np.broadcast_to(is_used, values.shape)] for name, values in columns.items()})
+        for intercept, slopes in self.terms(at).items():
+            earlier: dict[str, np.ndarray] = {}
+            for name, values in ((name, values) for name, values in slopes.items() if name not in known):
+                rest = values if intercept in known else values - values.mean()
+                if np.abs(rest).max() <= 1e-12 * np.abs(values).max():
+                    raise InputError(f"the term {name} of {self!r} is the same for every unit. Drop it.")
+                earlier[name] = rest / np.linalg.norm(rest)
+                if np.linalg.svd(np.array(list(earlier.values())), compute_uv=False)[-1] < 1e-8 or len(
+                    earlier
+                ) > len(rest):
+                    raise InputError(
+                        f"the terms of {self!r} are collinear: {name} follows from {', '.join(list(earlier)[:-1])}, "
+                        "so the data cannot tell their effects apart. Drop one."
+                    )
+
+    def _check_support(self, data: Lifetimes, known: Values) -> None:
         if self.support == (None, None) or is_traced(data, known) or np.ndim(data.time) != 1:
             return
         low, high = (
@@ -287,6 +410,11 @@ class LogLocationScale(BaseFamily):
             self.log_mean(self.of_line(0.0, slope / order) if order > 1 else p)
             + (order > 1) * order * location
         )
+
+    def guesses(self, rows: Rows, count: int) -> Values | None:
+        line = Line(rows)
+        guess = self.of_line(line.log_scale, 1 / line.spread)
+        return {name: guess[name][None] for name in self.names} if count == 1 else None
 
     def neutral_prior(self, data: Lifetimes, known: tuple[str, ...]) -> Prior:
         return _FlatOnPaper() if len(self.names) - len(known) == 2 else Reference()

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
+from weibull_jax.model.schema import Schema, keyed
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import on_host, stage
 from weibull_jax.tracing.switches import may_branch
@@ -21,6 +22,7 @@ _USUAL = 0.0137 + np.concatenate(
 )
 _LOG_AGES = np.sort(np.append(_USUAL, -1e-4))  # just below 1, where a family of proportions ends
 _COORDINATES = np.array([[0.11, 0.23, 0.07, 0.17], [0.9, 0.5, 0.7, 0.3], [-0.4, 0.6, -0.3, 0.8]])
+_COVARIATES = 1.0, 0.5, 30.0, 300.0, 0.0  # no data are at hand, and a function need serve only one of these
 _STEP, _NOISE = 1e-6, 1e-7
 _NEGATE = "Negate a cumulative hazard, and take the log of S itself."
 _SUPPORT = 'If lifetimes start or end at some age, say so, as in wj.Family(f, support=("threshold", None)).'
@@ -58,17 +60,30 @@ def _character(family: Any) -> Character:
             function = function.frozen()
         if function.captured:  # a number that the caller is tracing has no value yet, so it is taken on trust
             return Character(len(family.names) - 1, None, may_branch(function))
-        return _probe(family._with(function=function, given_start=(), start_function=None))
+        return _probe(
+            family._with(
+                function=function, given_start=(), start_function=None, by_mode=(), modes=(), schema=Schema()
+            )
+        )
 
 
 @lru_cache(maxsize=256)
 def _probe(family: Any) -> Character:
+    first = _probe_at(family, _COVARIATES[0])
+    others = (_probe_at(family, value) for value in _COVARIATES[1:] if first.fault and family.covariates)
+    return next((found for found in others if not found.fault), first)
+
+
+def _probe_at(family: Any, covariate: float) -> Character:
     size = len(family.names)
     coordinates = np.hstack([_COORDINATES + 0.03 * turn for turn in range(-(-size // 4))])[:, :size]
-    values, log_s, change, slope, effects = jax.tree.map(np.asarray, _survey(coordinates, family=family))
+    values, log_s, change, slope, effects = jax.tree.map(
+        np.asarray, _survey(coordinates, np.float64(covariate), family=family)
+    )
     with np.errstate(all="ignore"):
         for row, at in zip(log_s, values, strict=True):
             where = ", ".join(f"{name} = {value:.3g}" for name, value in zip(family.names, at, strict=True))
+            where += "".join(f", {name} = {covariate:g}" for name in family.covariates)
             if fault := _fault(row):
                 return Character(0, None, False, f"with {where} {fault}")
         hazard = -log_s
@@ -113,24 +128,27 @@ def _fault(log_s: np.ndarray) -> str:
 
 
 @stage
-def _survey(coordinates: Real, *, family: Any) -> tuple[Real, ...]:
+def _survey(coordinates: Real, covariate: Real, *, family: Any) -> tuple[Real, ...]:
     def at(x: Real) -> tuple[Real, ...]:
         def values(x: Real) -> list[Real]:
             return [
                 family.space().constraint(name).value(own) for name, own in zip(family.names, x, strict=True)
             ]
 
-        def log_survival(log_t: Real, x: Real) -> Real:
+        def log_survival(log_t: Real, x: Real, covariate: Real = covariate) -> Real:
             logs = {
                 f"log {name}": own
                 for name, own in zip(family.names, x, strict=True)
                 if family.is_positive(name)
             }
-            return family.log_survival(log_t, dict(zip(family.names, values(x), strict=True)) | logs)
+            at = keyed(dict.fromkeys(family.covariates, covariate))
+            return family.log_survival(log_t, dict(zip(family.names, values(x), strict=True)) | logs | at)
 
         ages = jnp.asarray(_LOG_AGES)
         log_s, slope = jax.jvp(lambda y: log_survival(y, x), (ages,), (jnp.ones_like(ages),))
         change = jnp.diff(log_survival(ages + _STEP * np.array([[-1], [1]]), x), axis=0)[0]
-        return jnp.stack(values(x)), log_s, change, slope, jax.jacfwd(log_survival, 1)(ages, x)
+        # A slope's effect differs between units, so that an intercept's is the more even.
+        varied = covariate * (1 + 0.3 * (np.arange(len(ages)) % 2))
+        return jnp.stack(values(x)), log_s, change, slope, jax.jacfwd(log_survival, 1)(ages, x, varied)
 
     return jax.vmap(at)(coordinates)

@@ -3,13 +3,14 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.errors import InputError
+from weibull_jax.errors import InputError, at, suggestion
 from weibull_jax.families.base import BaseFamily, Support, Values
 from weibull_jax.families.generic.point import log_of
 from weibull_jax.families.generic.starts import SUMMARY_UNITS
@@ -18,13 +19,14 @@ from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.model.distributions import Distribution
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import argument_names
+from weibull_jax.model.schema import Schema, as_word, covariate_key
 from weibull_jax.model.space import POSITIVE, Ends, ParameterSpace
 from weibull_jax.numerics.checks import by_precision, number
 from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.pytrees import Real, function_name, static
 from weibull_jax.tracing.array_function import ArrayFunction
 from weibull_jax.tracing.explained import explained
-from weibull_jax.tracing.user_function import UserFunction
+from weibull_jax.tracing.user_function import IN_JAX, UserFunction, traced_afresh
 from weibull_jax.tracing.vectorised import call_vectorised
 
 MOST_PARAMETERS = 24
@@ -44,13 +46,16 @@ class Family(BaseFamily):
 
     Args:
         log_survival: A JAX function that returns log S(t). Its first argument is the age. The others name
-            its parameters, and any that has a default is a constant.
+            its parameters, and any that has a default is a constant. For competing modes of failure, it
+            returns each mode's own log survival, by name.
         bounds: (low, high) for each parameter that is not simply positive. None is an open end.
         closed: The parameters that may lie on their bounds. An MLE there is "ok".
         support: (low, high), the ages between which lifetimes lie. Each is a number, a parameter's name or
             None. The function need not serve other ages.
         start: Values of some parameters from which searches start too, or a JAX function of `data` that
             returns them. Its data are 64 units that stand for the sample, from the youngest to the oldest.
+        covariates: The arguments that are no parameters, but differ between units. One whose values are
+            words is passed as the word's place among them in sorted order, from 0.
 
     Example:
         >>> def log_gumbel(t, mu, sigma):
@@ -67,6 +72,10 @@ class Family(BaseFamily):
     support: Support = static()  # type: ignore[misc]
     given_start: tuple[tuple[str, float], ...] = static()
     start_function: ArrayFunction | None
+    by_mode: tuple[UserFunction, ...]
+    modes: tuple[str, ...] = static()  # type: ignore[misc]
+    covariates: tuple[str, ...] = static()  # type: ignore[misc]
+    schema: Schema = static()  # type: ignore[misc]
 
     def __init__(
         self,
@@ -76,9 +85,11 @@ class Family(BaseFamily):
         closed: Sequence[str] = (),
         support: Sequence[Any] | None = None,
         start: Mapping[str, float] | Callable[..., Mapping[str, Real]] | None = None,
+        covariates: Sequence[str] = (),
     ) -> None:
         arguments, label = argument_names(log_survival, "family", ()), function_name(log_survival)
-        names = arguments[1:]
+        covariates = _covariates(covariates, arguments[1:], label)
+        names = tuple(name for name in arguments[1:] if name not in covariates)
         if not 1 <= len(names) <= MOST_PARAMETERS:
             raise InputError(
                 f"the family {label} takes {inspect.signature(log_survival)}. It must take the age "
@@ -95,14 +106,23 @@ class Family(BaseFamily):
         space = ParameterSpace(label, names, ())
         space.check_names(tuple(bounds or ()), "bounds")
         ends = tuple(_ends((bounds or {}).get(name, POSITIVE), name) for name in names)
+        keys = _mode_keys(log_survival, arguments)
         self._set(
-            function=UserFunction.of(log_survival, arguments), ends=ends, given_start=(), start_function=None
+            function=UserFunction.of(
+                _Modes(log_survival, tuple(keys.values())) if keys else log_survival, arguments
+            ),
+            by_mode=tuple(UserFunction.of(_Modes(log_survival, (key,)), arguments) for key in keys.values()),
         )
+        self._set(modes=tuple(keys), covariates=covariates, schema=Schema())
+        self._set(ends=ends, given_start=(), start_function=None)
         self._set(closed=_closed(closed, space._replace(ends=ends)), support=_support(support, space))
         with jax.enable_x64(True):
             if support is None and lies_within_one(self):
                 self._set(support=(None, 1.0))
             character(self)
+            for mode in self.modes:
+                with at(f"the mode {mode}"):
+                    character(self.alone(mode))
             self._set_start(start)
 
     def _set_start(self, start: Any) -> None:
@@ -131,7 +151,9 @@ class Family(BaseFamily):
 
     def of_function(self, log_survival: Callable[..., Real]) -> "Family":
         """Return the family of another function of the same parameters."""
-        other = Family(log_survival, self.bounds, closed=self.closed, support=self.support)
+        other = Family(
+            log_survival, self.bounds, closed=self.closed, support=self.support, covariates=self.covariates
+        )
         return other._with(given_start=self.given_start, start_function=self.start_function)
 
     def __repr__(self) -> str:
@@ -139,7 +161,24 @@ class Family(BaseFamily):
 
     @property
     def names(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(name for name in self._arguments if name not in self.covariates)
+
+    @property
+    def _arguments(self) -> tuple[str, ...]:
         return self.function.code.arguments[1:]  # type: ignore[index]
+
+    @property
+    def source(self) -> Callable[..., Any]:
+        """The function as the user wrote it."""
+        source = self.function.code.source
+        return source.func if isinstance(source, _Modes) else source
+
+    def matched(self, schema: Schema) -> "Family":
+        return self._with(schema=self._own_part_of(schema))
+
+    def alone(self, mode: str) -> "Family":
+        function = self.by_mode[self.modes.index(mode)]
+        return self._with(function=function, by_mode=(), modes=(), schema=Schema(self.schema.columns))
 
     @property
     def bounds(self) -> Mapping[str, Ends]:  # type: ignore[override]
@@ -175,15 +214,62 @@ class Family(BaseFamily):
             is_early, log_t = _held_within(log_t, low, -1)
         if high is not None:
             is_late, log_t = _held_within(log_t, high, 1)
-        logs = (log_of(p, name) if self.is_positive(name) else None for name in self.names)
-        value = call_vectorised(
-            self.function, [jnp.exp(log_t), *(p[name] for name in self.names)], [log_t, *logs]
-        )
+        keys = [covariate_key(name) if name in self.covariates else name for name in self._arguments]
+        logs = (log_of(p, key) if key in self.names and self.is_positive(key) else None for key in keys)
+        value = call_vectorised(self.function, [jnp.exp(log_t), *(p[key] for key in keys)], [log_t, *logs])
         return (
             value
             if low is None and high is None
             else jnp.where(is_early, 0.0, jnp.where(is_late, -jnp.inf, value))
         )
+
+
+@dataclass(frozen=True)
+class _Modes:
+    """The log survival of some of a function's modes together."""
+
+    func: Callable[..., Any]
+    keys: tuple[Any, ...]
+
+    def __call__(self, **arguments: Real) -> Real:
+        by_mode = self.func(**arguments)
+        return sum(by_mode[key] for key in self.keys)
+
+
+def _mode_keys(function: Callable[..., Any], arguments: tuple[str, ...]) -> dict[str, Any]:
+    """Return the name of each mode that a function has, in sorted order, with the key that it is under."""
+    with jax.enable_x64(True), explained(function, "function", IN_JAX):
+        numbers = [jax.ShapeDtypeStruct((), jnp.float64)] * len(arguments)
+        result = traced_afresh(
+            lambda *values: function(**dict(zip(arguments, values, strict=True))), *numbers
+        )[1]
+    if not isinstance(result, Mapping):
+        return {}
+    keys = {as_word(key) or "": key for key in result}
+    if (
+        "" in keys
+        or len(keys) < max(len(result), 1)
+        or any(getattr(x, "shape", None) != () for x in result.values())
+    ):
+        raise InputError(
+            f"the family {function_name(function)} must return one number, or one for each mode under its own "
+            'name, such as {"wear": ..., "shock": ...}.'
+        )
+    return dict(sorted(keys.items()))
+
+
+def _covariates(given: Any, arguments: tuple[str, ...], label: str) -> tuple[str, ...]:
+    names = (given,) if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f'covariates must list names of arguments, such as ["volts"], not {given!r}.')
+    for name in names:
+        if name not in arguments:
+            raise InputError(
+                f"covariates names {name}, which {label} does not take. {suggestion(name, arguments)}"
+            )
+        if name == "mode":
+            raise InputError("a covariate cannot be called mode, which names a mode of failure. Rename it.")
+    return tuple(name for name in arguments if name in names)
 
 
 def _held_within(log_t: Real, end: Real, side: int) -> tuple[Real, Real]:

@@ -54,7 +54,7 @@ class Groups:
     def for_likelihood(self, group: int, family: BaseFamily) -> Lifetimes:
         rows = self.rows(group)
         few = family.condensed(rows) if len(rows.time) > _MOST_PLAIN_ROWS else None
-        is_cheap = family.row_cost == 1 and rows.upper is None  # then merging would cost more than it saves
+        is_cheap = family.has_own_algebra and rows.upper is None  # then merging would cost more than it saves
         return self._padded(few or (rows if is_cheap else merged(rows)), True)
 
     def for_ranks(self, group: int) -> Lifetimes:

@@ -19,6 +19,7 @@ from weibull_jax.inference.questions import (
     AskProbability,
     Question,
 )
+from weibull_jax.model.conditional import Condition
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
@@ -203,12 +204,19 @@ class Posterior(Inference):
         self._check_is_distribution("probabilities")
         return self._ask(AskProbability(as_target(target), real(value, "value")))
 
-    def predict(self, level: Real = 0.95, order: int = 1, of: int = 1) -> Interval:
-        """Return the equal-tailed prediction interval for the `order`-th failure among `of` new units."""
+    def predict(self, level: Real = 0.95, order: int = 1, of: int = 1, **condition: Any) -> Interval:
+        """Return the equal-tailed prediction interval for the `order`-th failure among `of` new units.
+
+        Other keywords give those units' covariates, or a `mode`, as in `At`.
+        """
         self._check_is_distribution("predictions")
         units = whole(of, "of", 1, 10**6)
         rank = whole(order, "order", 1, units)
-        return self._ask(AskPrediction(real(level, "level", "probability"), float(rank), float(units)))
+        where = Condition.of(condition)
+        space = where.narrowed(self.likelihood.space, "predict")
+        for name in (name for name in space.covariates if name not in space.given):
+            raise InputError(f"a prediction under {space.family} needs its {name}: predict({name}=...).")
+        return self._ask(AskPrediction(real(level, "level", "probability"), float(rank), float(units), where))
 
     def sample(self, key: Any, count: int) -> dict[str, Real]:
         """Return `count` draws of each parameter, by name. They are NaN if there is no posterior."""

@@ -12,19 +12,22 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.elementary import fast_log
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Real, choose, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 
 
 class OwnData(Repetition):
+    """If the family `is_described`, each unit must keep its covariates and mode."""
+
     data: Lifetimes
+    is_described: bool = static()
 
     def ready(self) -> Repetition:
         kind = DataKind.of(self.data)
-        if kind.has_intervals or kind.has_late_entry:
+        if kind.has_intervals or kind.has_late_entry or self.is_described:
             return _SameUnits(self.data)
-        data = with_single_failures(self.data)
+        data = with_single_failures(self.data._with(covariates=None, mode=None))
         pattern = _SamePattern(ordered(data))
         if data.count is None:
             return pattern
@@ -67,7 +70,7 @@ class _SamePattern(Repetition):
 
 
 class _SameUnits(Repetition):
-    """Units drawn with replacement, each with its own entry and inspections."""
+    """Units drawn with replacement, each with all that is known of it."""
 
     data: Lifetimes
 

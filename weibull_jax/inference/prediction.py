@@ -20,7 +20,7 @@ def predicted(
 ) -> tuple[Real, Real]:
     """Return both ends, and the `error` that the caller sees in the mean of each end's tail probabilities."""
     order, units = jax.lax.stop_gradient((question.order, question.units))
-    weights = weights / weights.sum()
+    weights, points = weights / weights.sum(), question.condition(points)
     heaviest = jnp.argmax(weights)
 
     def in_bulk(part: Real) -> Real:

@@ -44,6 +44,7 @@ class AskPrediction(Question):
     level: Real
     order: Real
     units: Real
+    condition: Any
 
     def put_to(self, marginal: Any) -> Any:
         return marginal.prediction(self)

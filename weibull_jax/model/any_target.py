@@ -14,6 +14,7 @@ from weibull_jax.model.targets import (
     BoundedParameter,
     Hazard,
     MeanLife,
+    Probability,
     Quantile,
     Scale,
     Shape,
@@ -100,9 +101,10 @@ class LinkOnly(Target):
 
     @classmethod
     def of(cls, target: Target) -> "LinkOnly":
+        target = target.form
         if isinstance(target, BoundedParameter) and target.ends not in ((0.0, None), (None, None)):
             return cls(None, target.ends)
-        return cls(np.float64(2 if target.may_be_zero else isinstance(target, Survival)), None)
+        return cls(np.float64(2 if target.may_be_zero else isinstance(target, Probability)), None)
 
     def link(self, point: Any) -> Real:
         return point.link

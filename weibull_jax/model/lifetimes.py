@@ -1,5 +1,6 @@
-"""Observed lifetimes: exact or censored, with counts and late entry."""
+"""Observed lifetimes: exact or censored, with counts, late entry, covariates and modes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -7,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
+from weibull_jax.model.schema import NO_MODE, Schema, coded
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Module, Real, static
 
 
 class RowError(InputError):
@@ -29,9 +31,12 @@ class Lifetimes(Module):
         event: 1 if the unit failed, 0 if it is still running. By default every unit failed.
         count: The number of units that each row stands for.
         entry: The age at which the unit came under observation (left truncation).
+        covariates: Columns of numbers or of words, by name. A frame serves too.
+        mode: The name of each failure's mode. None is for a unit still running, or an unknown mode.
 
     `upper` is set by `from_intervals`: the unit failed between `time` and `upper`.
-    A field that was not given is None.
+    A field that was not given is None. Words are kept as their places, from 0, in `levels[name]` and `modes`,
+    which are sorted. The place of no mode is -1.
 
     Example:
         >>> data = wj.Lifetimes([450.0, 1150.0, 2000.0], event=[1, 1, 0], count=[1, 2, 20])
@@ -44,13 +49,35 @@ class Lifetimes(Module):
     count: Real
     entry: Real
     upper: Real
+    covariates: dict[str, Real] | None
+    mode: Real
+    schema: Schema = static()
 
-    def __init__(self, time: Any, event: Any = None, *, count: Any = None, entry: Any = None) -> None:
+    def __init__(
+        self,
+        time: Any,
+        event: Any = None,
+        *,
+        count: Any = None,
+        entry: Any = None,
+        covariates: Any = None,
+        mode: Any = None,
+    ) -> None:
         self._set(**_columns(time=time, event=event, count=count, entry=entry), upper=None)
         self._check()
+        self._describe_units(covariates, mode)
 
     @classmethod
-    def from_intervals(cls, lower: Any, upper: Any, *, count: Any = None, entry: Any = None) -> "Lifetimes":
+    def from_intervals(
+        cls,
+        lower: Any,
+        upper: Any,
+        *,
+        count: Any = None,
+        entry: Any = None,
+        covariates: Any = None,
+        mode: Any = None,
+    ) -> "Lifetimes":
         """Build from bounds on each failure time.
 
         `lower` = 0 is left-censored, `lower` = `upper` is exact, and an `upper` that is infinite,
@@ -63,6 +90,7 @@ class Lifetimes(Module):
         data = object.__new__(cls)
         data._set(time=lower, upper=upper, event=(upper < xp.inf).astype(upper.dtype), **columns)
         data._check()
+        data._describe_units(covariates, mode)
         if xp is np and np.all((upper == lower) | (upper == np.inf)):
             return data._with(upper=None)  # no true interval, so the cheaper likelihood serves
         return data
@@ -78,6 +106,40 @@ class Lifetimes(Module):
         if self.event is None:
             return self.units
         return (self.event if self.count is None else self.event * self.count).sum(-1)
+
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """The words of each covariate that has them."""
+        return {name: words for name, words in self.schema.columns if words}
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """The names of the modes."""
+        return self.schema.modes
+
+    def _describe_units(self, covariates: Any, mode: Any) -> None:
+        if covariates is not None and not hasattr(covariates, "items"):
+            raise InputError('covariates must give columns by name, such as {"volts": [30, 30, 38]}.')
+        given: Mapping[Any, Any] = {} if covariates is None else dict(covariates.items())
+        read = {str(name): _covariate(column, str(name), self.time) for name, column in given.items()}
+        schema = Schema(tuple(sorted((name, levels) for name, (levels, _) in read.items())))
+        self._set(covariates={name: column for name, (_, column) in read.items()} or None, mode=None)
+        if mode is not None:
+            if is_traced(mode) or np.shape(mode) != self.time.shape:
+                raise InputError(f"mode must list a name or None for each of the {self.time.size} rows.")
+            names, codes = coded(np.asarray(mode, object))
+            lacks = np.isnan(codes)
+            if self.event is None:
+                _refuse(
+                    lacks, "there is no mode. Give event, to tell an unknown one from a unit still running."
+                )
+            elif not is_traced(self.event):
+                is_running = np.asarray(self.event) == 0
+                _refuse(is_running & ~lacks, "the unit is still running, but has a mode. Write None.")
+                lacks = lacks & ~is_running
+            schema = schema._replace(modes=names, is_masked=bool(lacks.any()))
+            self._set(mode=np.nan_to_num(codes, nan=NO_MODE))
+        self._set(schema=schema)
 
     def _check(self) -> None:
         time, event, count, entry, upper = (
@@ -119,6 +181,26 @@ class Lifetimes(Module):
 def _refuse(bad: Any, problem: str) -> None:
     if np.any(bad):
         raise RowError(np.flatnonzero(bad), problem)
+
+
+def _covariate(column: Any, name: str, time: Real) -> tuple[tuple[str, ...], Real]:
+    """Return its levels, if it holds words, and its numbers."""
+    levels: tuple[str, ...] = ()
+    if not is_traced(column) and np.asarray(column).dtype.kind in "OUS":
+        cells = np.asarray(column, object)
+        is_word = np.array([isinstance(cell, str) for cell in cells.ravel()])
+        if is_word.any():
+            levels, codes = coded(cells.ravel())
+            if (is_number := ~is_word & ~np.isnan(codes)).any():
+                _refuse(
+                    is_word if is_word.sum() <= is_number.sum() else is_number,
+                    f"the covariate {name} mixes words with numbers.",
+                )
+            column = codes.reshape(cells.shape)
+    column = _columns(time=time, **{f"the covariate {name}": column})[f"the covariate {name}"]
+    if not is_traced(column):
+        _refuse(~np.isfinite(column), f"the covariate {name} is missing or infinite.")
+    return levels, column
 
 
 def _columns(**given: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.schema import Schema
 from weibull_jax.numerics.pytrees import Real
 
 
@@ -27,6 +28,8 @@ class Observed(NamedTuple):
     stop: Real = None
     is_bad: Real = None
     rows_used: Real = None
+    covariates: dict[str, Real] | None = None
+    mode: Real = None
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Observed":
@@ -41,8 +44,11 @@ class Observed(NamedTuple):
             bad |= ~(data.upper >= time)
         if data.entry is not None:
             bad |= ~(data.entry >= 0) | ((data.entry > data.time) & (data.time > 0))
+        for column in (data.covariates or {}).values():
+            bad |= ~jnp.isfinite(column)
         bad = (bad & (count != 0)) | ~(count >= 0) | (count == jnp.inf)
-        return cls(_log(time), data.event, count, _log(data.upper), entry=_log(data.entry), is_bad=bad.any())
+        seen = cls(_log(time), data.event, count, _log(data.upper), entry=_log(data.entry), is_bad=bad.any())
+        return seen._replace(covariates=data.covariates, mode=data.mode)
 
     @property
     def failures(self) -> Real:
@@ -58,7 +64,7 @@ def _log(time: Real) -> Real:
     return jnp.where(ordinary, jnp.log(jnp.where(ordinary, time, 1.0)), edge)
 
 
-def as_lifetimes(seen: Observed, fixed_times: Real = None) -> Lifetimes:
+def as_lifetimes(seen: Observed, fixed_times: Real = None, schema: Schema = Schema()) -> Lifetimes:  # noqa: B008
     """Undo `Observed.of`. An impossible sample has NaN times."""
 
     def unlog(log_time: Real) -> Real:
@@ -74,4 +80,4 @@ def as_lifetimes(seen: Observed, fixed_times: Real = None) -> Lifetimes:
 
     event = jnp.ones_like(seen.time) if seen.event is None else seen.event
     data = Lifetimes(unlog(seen.time), event, count=seen.count, entry=unlog(seen.entry))
-    return data._with(upper=unlog(seen.upper))
+    return data._with(upper=unlog(seen.upper), covariates=seen.covariates, mode=seen.mode, schema=schema)

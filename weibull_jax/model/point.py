@@ -1,8 +1,10 @@
 """One member of a family: all that targets, priors and plans may ask of a distribution of lifetimes."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
 from weibull_jax.errors import InputError
@@ -54,6 +56,20 @@ class Point(Module):
 
     def log_mean(self) -> Real:
         raise NotImplementedError
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return ()
+
+    def given(self, covariates: Mapping[str, Real | str], mode: str | None = None) -> "Point":
+        """Return the distribution at these covariates and, if one is named, under that mode alone."""
+        return self
+
+    def along_last_axis(self) -> "Point":
+        """Return the same distributions, ready to meet an array of ages along a new last axis."""
+        return jax.tree.map(
+            lambda values: jnp.asarray(values)[..., None] if jnp.ndim(values) else values, self
+        )
 
     def call(self, function: UserFunction, names: tuple[str, ...]) -> Real:
         """Call a user's function of the parameters that it names, at every distribution held here."""

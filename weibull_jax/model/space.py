@@ -1,9 +1,10 @@
 """A family's parameters, and which are known: what a prior, a target or a method is checked against."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from weibull_jax.errors import InputError, suggestion
+from weibull_jax.model.conditional import Conditional
 from weibull_jax.model.priors import FunctionPrior, Independent, Prior, Reference
 from weibull_jax.model.targets import BoundedParameter, FunctionTarget, Rate, Target, Theta
 from weibull_jax.numerics.checks import is_traced
@@ -14,11 +15,44 @@ POSITIVE: Ends = (0.0, None)
 
 
 class ParameterSpace(NamedTuple):
+    """`model` is the family itself, if it has covariates or modes. A target has `given` some covariates."""
+
     family: str
     names: tuple[str, ...]
     ends: tuple[Ends, ...]
     known: tuple[str, ...] = ()
     has_paper: bool = False  # on which each of its members is a straight line
+    model: Any = None
+    given: frozenset[str] = frozenset()
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return () if self.model is None else self.model.covariates
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return () if self.model is None else self.model.modes
+
+    @property
+    def inner(self) -> Any:
+        """The family that this one feeds its parameters to, if there is one."""
+        return None if self.model is None else self.model.base
+
+    def within(self, target: Target) -> "ParameterSpace":
+        """Return the space of `inner`."""
+        self.check_given(target, self.model.own_covariates)
+        return self.inner.space()._replace(given=self.given)
+
+    def check_given(self, target: Any, needed: tuple[str, ...] | None = None) -> None:
+        """Refuse a target that lacks some covariates."""
+        if lacking := [
+            name for name in (self.covariates if needed is None else needed) if name not in self.given
+        ]:
+            example = ", ".join(f"{name}=..." for name in lacking)
+            raise InputError(
+                f"{target!r} depends on {' and '.join(lacking)} under {self.family}. Say where it is wanted: "
+                f"At({target!r}, {example}), or in the fit command, --at {example.replace(' ', '')}"
+            )
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -58,7 +92,10 @@ class ParameterSpace(NamedTuple):
 
     def resolved(self, target: Target) -> Target:
         """Return the target as it applies to this family, or refuse it."""
+        if isinstance(target, Conditional):
+            return target.resolved_in(self)
         if target.reads is None:
+            self.check_given(target)
             return target
         if isinstance(target, Theta | Rate) and target.reads[0] not in self.aliases:
             own = f'Parameter("{target.reads[0]}")' if target.reads[0] in self.names else "Quantile(p)"

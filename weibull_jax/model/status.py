@@ -47,13 +47,14 @@ class Cause(IntEnum):
     NOT_IDENTIFIED = 29
     RISES_AT_SMALL_SHAPE = 30
     RISES_AT_LARGE_SHAPE = 31
-    NO_SURVIVAL = 32
-    NO_FAILURES = 33
-    BAD_PRIOR = 34
-    UNSERVED_DATA = 35
-    BAD_DATA = 36
-    SET_ASIDE = 37
-    NO_INTERVAL = 38
+    NO_FAILURE_IN_A_PART = 32
+    NO_SURVIVAL = 33
+    NO_FAILURES = 34
+    BAD_PRIOR = 35
+    UNSERVED_DATA = 36
+    BAD_DATA = 37
+    SET_ASIDE = 38
+    NO_INTERVAL = 39
 
 
 FIRST_WITHOUT_VALUE = Cause.NO_MINIMUM
@@ -259,6 +260,12 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "no failure before the greatest age",
         "No failure surely precedes the greatest age that a unit reached, so the likelihood never falls as "
         f"the shape grows. {_GIVE_SHAPE}",
+    ),
+    Cause.NO_FAILURE_IN_A_PART: (
+        "no-maximum",
+        "a level or a mode has no failure",
+        "No unit failed at some level of a factor, or from some mode, so the likelihood rises without end as "
+        "that life grows. Merge it with another, or use a proper prior.",
     ),
     Cause.NO_SURVIVAL: (
         "no-maximum",

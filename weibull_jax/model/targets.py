@@ -58,6 +58,19 @@ class Target(Spec):
         """Whether it may change sign, so that errors cannot be relative to it alone."""
         return self.range[0] < 0
 
+    @property
+    def form(self) -> "Target":
+        """The plain target that has the same way back from its link."""
+        return self
+
+    def readings(self, point: Point) -> list[tuple["Target", Point]]:
+        """Return the plain targets of which it is made, each with the distribution that it is read from."""
+        return [(self, point)]
+
+    def ignoring(self, covariates: frozenset[str]) -> "Target":
+        """Return it for a wrong model, in which life does not depend on these covariates."""
+        return self
+
     def log_link_slope(self, z: Real) -> Real:
         """Return the log of the slope of `from_link`, which may be too small for floating point."""
         return z
@@ -193,7 +206,22 @@ class BoundedParameter(Parameter):
         return Constraint(*self.ends).log_slope(z)
 
 
-class Survival(Target):
+class Probability(Target):
+    """Its link is minus the log of minus its log: for a survival, minus the log cumulative hazard."""
+
+    range = (0.0, 1.0)
+
+    def from_link(self, z: Real) -> Real:
+        return jnp.exp(-jnp.exp(-jnp.maximum(z, -10.0)))  # already 0 there; the floor keeps slopes finite
+
+    def log_link_slope(self, z: Real) -> Real:
+        return -z - jnp.exp(-z)
+
+    def to_link(self, value: Real) -> Real:
+        return -jnp.log(-jnp.log(jnp.clip(value, 0.0, 1.0)))
+
+
+class Survival(Probability):
     """The target S(t), the probability of surviving to an age.
 
     Args:
@@ -208,7 +236,6 @@ class Survival(Target):
 
     t: Real
     given: Real = None
-    range = (0.0, 1.0)
 
     def __post_init__(self) -> None:
         self._set(t=real(self.t, "Survival's t", "positive"))
@@ -229,15 +256,6 @@ class Survival(Target):
         if self.given is None:
             return -point.log_cumulative_hazard(jnp.log(self.t))
         return -point.log_rise(self.t, self.given)
-
-    def from_link(self, z: Real) -> Real:
-        return jnp.exp(-jnp.exp(-jnp.maximum(z, -10.0)))  # already 0 there; the floor keeps slopes finite
-
-    def log_link_slope(self, z: Real) -> Real:
-        return -z - jnp.exp(-z)
-
-    def to_link(self, value: Real) -> Real:
-        return -jnp.log(-jnp.log(jnp.clip(value, 0.0, 1.0)))
 
 
 class Hazard(Target):

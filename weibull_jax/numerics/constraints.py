@@ -9,6 +9,7 @@ import math
 import jax
 import jax.numpy as jnp
 
+from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.pytrees import Module, Real, static
 
 
@@ -80,6 +81,24 @@ class Positive(Constraint):
         return self if is_looser else super().within(other)
 
 
+class Scaled(Constraint):
+    """Any real number, measured in a `unit` in which a change of 1 is large, as it is in a logarithm."""
+
+    unit: Real = 1.0
+
+    def value(self, x: Real) -> Real:
+        return self.unit * x
+
+    def coordinate(self, value: Real) -> Real:
+        return value / self.unit
+
+    def log_slope(self, x: Real) -> Real:
+        return jnp.log(self.unit) + 0 * x
+
+    def within(self, other: Constraint) -> Constraint:
+        return self if other.is_free else other
+
+
 class Fold(Constraint):
     """An interval that holds the ends that are `closed`. The first of those lies at x = 0.
 
@@ -114,7 +133,7 @@ class Fold(Constraint):
         return jnp.arcsin(root) if all(self.closed) else jnp.arctanh(root)
 
     def log_slope(self, x: Real) -> Real:
-        return jnp.log(jnp.abs(jax.jvp(self.value, (x,), (jnp.ones_like(x),))[1]))
+        return jnp.log(jnp.abs(with_slope(self.value, x)[1]))
 
     def nearest_end(self, x: Real) -> Real:
         """Return the coordinate of the nearest closed end."""

@@ -1,8 +1,8 @@
 """Elementary functions in forms that are faster or more accurate than the plain ones."""
 
 import math
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Sequence
+from functools import reduce, wraps
 from typing import TypeVar
 
 import jax
@@ -154,3 +154,10 @@ def log_gamma_ratio(x: Real, step: Real) -> Real:
 
     stirling = (a + b - 0.5) * jnp.log1p(b / a) - b + correction(a + b) - correction(a)
     return jnp.where(large, stirling, gammaln(x + step) - gammaln(x) - step * jnp.log(x))
+
+
+def log_sum(logs: Sequence[Real]) -> Real:
+    """Return the log of the sum of a few numbers, from their logs. Some of the numbers may be 0."""
+    top = jax.lax.stop_gradient(reduce(jnp.maximum, logs))
+    top = jnp.where(jnp.isfinite(top), top, 0.0)
+    return top + log(sum(jnp.exp(each - top) for each in logs))

@@ -20,6 +20,33 @@ _QUANTILES = int((_X < 6.41).sum())  # further out the survival underflows
 _STEEPEST = 1 - 30 / np.exp(_X[-1])
 _SHIFTS = 32  # copies of the rule, each moved by a part of a step, that together make a finer one
 
+# The tanh-sinh rule for a probability u. Its nodes crowd towards 0 and 1, where quantiles run away.
+_TURNS = np.arange(-25, 26) / 8
+_BELOW, _ABOVE = (1 / (1 + np.exp(side * np.pi * np.sinh(_TURNS))) for side in (-1, 1))
+SHARES = _BELOW * _ABOVE * np.pi * np.cosh(_TURNS) / 8
+
+
+def log_hazards_between(low: Real, high: Real) -> Real:
+    """Return log cumulative hazards, on a new last axis, that stand for the failures between two of them.
+
+    Each stands for its part of `SHARES`.
+    """
+    low, high = (jnp.asarray(each, float)[..., None] for each in (low, high))
+    below, above, width = floats(_BELOW), floats(_ABOVE), jnp.minimum(high - low, 80.0)
+    # Each form keeps its digits on one side of the median.
+    share = -below * jnp.expm1(-width)
+    early, late = -jnp.log1p(-jnp.minimum(share, 0.6)), -jnp.log(above + below * jnp.exp(-width))
+    gone = jnp.where(share < 0.5, early, late)
+    return jnp.log(jnp.maximum(low + gone, by_precision(1e-300, 1e-35)))
+
+
+def checked_mean(values: Real) -> Real:
+    """Return the mean of values at those nodes, or NaN if every other node, or the last, tells otherwise."""
+    terms = floats(SHARES) * values
+    doubt = jnp.abs((terms * floats((-1.0) ** np.arange(len(SHARES)))).sum(-1))
+    doubt += 1e3 * (jnp.abs(terms[..., 0]) + jnp.abs(terms[..., -1]))
+    return jnp.where(doubt <= 1e-3 * jnp.abs(terms).sum(-1), terms.sum(-1), jnp.nan)
+
 
 class _Sum(NamedTuple):
     """The log of a moment. It is NaN if the tail is too heavy to tell, and `is_coarse` if the step is."""

@@ -68,8 +68,8 @@ class Spec(Module):
     def __repr__(self) -> str:
         arguments = []
         for field in dataclasses.fields(self):
-            text = _spell(getattr(self, field.name))
-            if field.default is dataclasses.MISSING or text != _spell(field.default):
+            text = spelled(getattr(self, field.name))
+            if field.default is dataclasses.MISSING or text != spelled(field.default):
                 arguments.append(f"{field.name}={text}" if self._labelled_by_keyword else text)
         return f"{type(self).__name__}({', '.join(arguments)})"
 
@@ -80,19 +80,21 @@ class Spec(Module):
         return hash(repr(self))
 
 
-def _spell(value: Any) -> str:
+def spelled(value: Any) -> str:
+    """Return an argument as a study file writes it."""
     if isinstance(value, jax.core.Tracer):
         return "..."
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_spell, value))}]"
+        return f"[{', '.join(map(spelled, value))}]"
     return f'"{value}"' if isinstance(value, str) else repr(value)
 
 
 def function_name(function: Callable[..., Any]) -> str:
     """Return the label of a user's function."""
-    function = getattr(function, "func", function)
+    while hasattr(function, "func"):
+        function = function.func
     return getattr(function, "__name__", type(function).__name__).strip("<>")
 
 

@@ -11,9 +11,11 @@ from weibull_jax.errors import InputError, suggestion
 from weibull_jax.report.columns import (
     BASELINE_COLUMNS,
     ESTIMATOR_COLUMNS,
+    GROUPS,
     NOTE_SEPARATOR,
     RESULT_COLUMNS,
     SET_ASIDE,
+    has_groups,
 )
 from weibull_jax.report.estimators import (
     ASSUMING,
@@ -31,6 +33,7 @@ from weibull_jax.report.schemes import scheme_key
 from weibull_jax.report.text import printable
 
 _OTHER_KEYS = (*ESTIMATOR_COLUMNS, "assumes", "target", "measure", "estimator")
+_CELL_WORDS = ("censoring", "family", GROUPS)
 Names = str | Sequence[str] | None
 
 
@@ -47,7 +50,7 @@ class Labelled:
 
     @property
     def cell_keys(self) -> list[str]:
-        return ["n", *self.parameters, "censoring", "family"]
+        return ["n", *self.parameters, *_CELL_WORDS]
 
     @property
     def keys(self) -> list[str]:
@@ -104,12 +107,12 @@ class Labelled:
     def legend(self, cells: bool = True) -> list[str]:
         """Return sentences that give what the short names leave out: the estimators', and the cells' too."""
         sentences = []
-        unseen = [] if cells else self.varying(["family", "censoring"])
+        unseen = [] if cells else self.varying(_CELL_WORDS)
         keys = [key for key in (*LONGEST_LABEL, "known_shape") if key not in unseen]
         for key in keys:
             long_labels = self.long_labels.get(key, {})
             labels = [label for label in self.labels(key) if label not in UNSAID]
-            if key not in (*self.name_parts, "censoring", "family"):
+            if key not in (*self.name_parts, *_CELL_WORDS):
                 opening = {"known_shape": "All have the", "assumes": "All assume"}.get(key, f"The {key} is")
                 sentences += [f"{opening} {label.removeprefix(ASSUMING)}." for label in labels]
             names = [label.removeprefix(ASSUMING) if key == "assumes" else label for label in labels]
@@ -122,7 +125,7 @@ class Labelled:
 
 def is_number(key: str) -> bool:
     """Say whether the key is n or a parameter."""
-    return key not in ("censoring", "family", "repeat", *_OTHER_KEYS)
+    return key not in (*_CELL_WORDS, "repeat", *_OTHER_KEYS)
 
 
 def describe(key: str, label: str) -> str:
@@ -202,7 +205,7 @@ def _with_set_aside(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _texts(frame: pd.DataFrame, key: str) -> tuple[np.ndarray, list[str]]:
-    if key not in frame:
+    if key not in frame or (key == GROUPS and not has_groups(frame)):
         return np.zeros(len(frame), int), [""]
     codes, labels = pd.factorize(frame[key], use_na_sentinel=False)
     return codes, ["" if pd.isna(label) else str(label) for label in labels]
@@ -216,9 +219,10 @@ def _categorical(codes: np.ndarray, labels: Iterable[str]) -> pd.Categorical:
 def _axes(rows: pd.DataFrame, parameters: list[str]) -> list[str]:
     family = ["family"] if (rows["family"] != WEIBULL).any() else []
     present = [key for key in parameters if (rows[key] != "").any()]
+    sizes = ["n", GROUPS] if (rows[GROUPS] != "").any() else ["n"]
     if crossed(rows, ["censoring"], ["n"]):
-        return [*family, "censoring", *present, "n"]
-    return [*family, *present, "n", "censoring"]  # each n has its own plans
+        return [*family, "censoring", *present, *sizes]
+    return [*family, *present, *sizes, "censoring"]  # each n has its own plans
 
 
 def _add_estimators(rows: pd.DataFrame) -> list[str]:

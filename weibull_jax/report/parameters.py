@@ -14,7 +14,7 @@ SIZES = ("scale", "theta", "rate")
 _KEPT = "kept {}"
 # A parameter may share its name with a column that the report adds for its own use.
 _WORKING_COLUMNS = (
-    *("cell", "estimator", "repeat", "is_baseline", "is_weibull", "set_aside"),
+    *("cell", "estimator", "repeat", "is_baseline", "is_weibull", "set_aside", "groups"),
     *("best", "tied", "few_carry", "side", "score"),
 )
 

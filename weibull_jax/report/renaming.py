@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import pandas as pd
 
 from weibull_jax.errors import InputError, suggestion
-from weibull_jax.report.columns import FAMILY_COLUMNS
+from weibull_jax.report.columns import FAMILY_COLUMNS, GROUPS
 
 # Not the measures: their names say how they are ranked.
-_RENAMED_COLUMNS = ["censoring", "method", "prior", "loss", "target", *FAMILY_COLUMNS]
+_RENAMED_COLUMNS = ["censoring", "method", "prior", "loss", "target", *FAMILY_COLUMNS, GROUPS]
 
 
 def renamed(frame: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:

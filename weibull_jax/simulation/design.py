@@ -1,24 +1,27 @@
 """A life test and the truth behind it, and samples drawn from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.errors import InputError
+from weibull_jax.errors import InputError, at
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.user import as_family
 from weibull_jax.inference.bootstrap import Repetition
+from weibull_jax.model.distributions import Distribution
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed, as_lifetimes
 from weibull_jax.model.point import Point
+from weibull_jax.model.schema import Schema
 from weibull_jax.numerics.checks import is_traced, whole
 from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
+from weibull_jax.simulation.plans.groups import Group, Grouped, as_groups, schema_of, with_modes
 from weibull_jax.simulation.plans.progressive import Progressive
 from weibull_jax.simulation.plans.scheme import Scheme
 from weibull_jax.simulation.plans.single_stage import Complete
@@ -33,12 +36,14 @@ class Design(Module):
     """`n` units with lifetimes from a known distribution, under a sampling plan.
 
     Args:
-        n: The number of units.
+        n: The number of units. With `groups`, leave it out.
         shape: Short for `parameters={"shape": ...}`. So are `scale`, `theta` and `rate`.
         scale: A Weibull takes exactly one of the scale, theta = scale^shape and rate = 1 / theta.
         censoring: A plan, or a JAX function from the sorted lifetimes to what is seen.
         family: One of `wj.families`, or a JAX log survival. The Weibull by default.
         parameters: The true value of each of the family's parameters, by name.
+        groups: A list of `Group`s, each with its covariates. `censoring` is then the plan of each group that
+            has none, or a `Joint` plan for all.
 
     Example:
         >>> design = wj.Design(20, family=wj.families.LogNormal(), parameters={"mu": 0.0, "sigma": 1.0})
@@ -46,15 +51,16 @@ class Design(Module):
         20
     """
 
-    n: int = static()
+    units: int | None = static()  # of a design with no groups
     family: BaseFamily
     parameters: dict[str, Real]
     censoring: Censoring
+    groups: tuple[Group, ...]
     size_name: str = static()  # which of scale, theta and rate a Weibull was given
 
     def __init__(
         self,
-        n: int,
+        n: int | None = None,
         shape: Real = None,
         scale: Real = None,
         censoring: Any = Complete(),  # noqa: B008
@@ -63,6 +69,7 @@ class Design(Module):
         rate: Real = None,
         family: Any = None,
         parameters: Mapping[str, Real] | None = None,
+        groups: Sequence[Group] | None = None,
     ) -> None:
         short = {"shape": shape, "scale": scale, "theta": theta, "rate": rate}
         given = {name: value for name, value in short.items() if value is not None}
@@ -72,16 +79,33 @@ class Design(Module):
             )
         for name in given.keys() & (parameters or {}).keys():
             raise InputError(f"the {name} is given twice, by itself and in parameters.")
-        family, n, censoring = as_family(family), whole(n, "n", 1, MAX_UNITS), as_censoring(censoring)
-        given |= parameters or {}
+        if n is None and groups is None:
+            raise InputError("a design needs n, its number of units, or else groups.")
+        self._set(groups=() if groups is None else as_groups(groups), censoring=as_censoring(censoring))
+        family, given = matched_to_groups(as_family(family), self.groups), given | dict(parameters or {})
         self._set(
             size_name=next((name for name in family.space().aliases if name in given), "scale"),
-            n=n,
+            units=None if self.groups else whole(n, "n", 1, MAX_UNITS),
             family=family,
             parameters=family.true_parameters(given),
-            censoring=censoring,
         )
-        censoring.for_size(n)
+        if all(group.units for group in self.groups):
+            self.plan()
+            if n is not None and n != self.n:
+                raise InputError(f"n is {n}, but the groups have {self.n} units in all. Leave n out.")
+
+    @property
+    def n(self) -> Any:
+        """The number of units in all."""
+        return self.units or sum(group.n for group in self.groups)
+
+    @property
+    def schema(self) -> Schema:
+        return schema_of(self.groups)._replace(modes=self.family.modes)
+
+    def plan(self) -> Censoring:
+        """Return the plan as it applies to these units, or refuse it."""
+        return Grouped.of(self.groups, self.censoring) if self.groups else self.censoring.for_size(self.n)
 
     @property
     def shape(self) -> Real:
@@ -97,7 +121,7 @@ class Design(Module):
 
     def cell(self, rows: int | None = None) -> "Cell":
         """Return the design as compiled code takes it, padded to `rows` if that is given."""
-        plan = self.censoring.for_size(self.n)
+        plan = self.plan()
         rows = rows if plan.allows_padding else None
         return Cell(self.family, self.parameters, plan, None if rows is None else self.n, rows or self.n)
 
@@ -107,12 +131,29 @@ class Design(Module):
         return {"shape": self.shape, self.size_name: self._value(self.size_name)}
 
     def __repr__(self) -> str:
-        fields = (f"{name}={getattr(self, name)!r}" for name in ("n", "family", "parameters", "censoring"))
-        return f"Design({', '.join(fields)})"
+        size = f"groups={list(self.groups)}" if self.groups else f"n={self.n}"
+        fields = (f"{name}={getattr(self, name)!r}" for name in ("family", "parameters", "censoring"))
+        return f"Design({size}, {', '.join(fields)})"
 
     def _value(self, name: str) -> Real:
         self.family.space().check_names((name,), f"design.{name}")
         return self.parameters[name] if name in self.parameters else self.family.truth(self.parameters)[name]
+
+
+def matched_to_groups(family: BaseFamily, groups: tuple[Group, ...]) -> BaseFamily:
+    """Return a true family for these groups, once it is known to serve their covariates."""
+    schema = schema_of(groups)
+    for name in (name for name in family.covariates if not groups):
+        raise InputError(
+            f"{family!r} has covariates, so its design needs groups, as in Group(20, {name}=...)."
+        )
+    family = family.matched(schema._replace(modes=family.modes))
+    for group in groups:
+        with at(repr(group)):
+            for name, value in group.numbers.items():
+                if not isinstance(value, Distribution):
+                    family.check_covariate(name, value)
+    return family
 
 
 class Cell(Module):
@@ -128,6 +169,13 @@ class Cell(Module):
     def truth(self) -> Point:
         return self.family.at(self.parameters)
 
+    @property
+    def schema(self) -> Schema:
+        return self.censoring.schema._replace(modes=self.family.modes)
+
+    def lifetimes(self, seen: Observed) -> Lifetimes:
+        return as_lifetimes(seen, self.censoring.fixed_times, self.schema)
+
     def unpadded(self) -> "Cell":
         """Return a padded cell, or a batch of them with one n, in n rows."""
         (n,) = np.unique(self.n)
@@ -137,7 +185,8 @@ class Cell(Module):
         return self.seen_under(self.censoring, self.truth, stream, smooth)
 
     def seen_under(self, plan: Censoring, truth: Point, stream: Stream, smooth: bool = False) -> Observed:
-        return plan.observe(Units(stream, self.rows, self.rows if self.n is None else self.n, truth, smooth))
+        seen = plan.observe(Units(stream, self.rows, self.rows if self.n is None else self.n, truth, smooth))
+        return with_modes(seen, truth, stream, plan.pools_failures) if truth.modes else seen
 
 
 class SamePlan(Repetition):
@@ -195,7 +244,7 @@ def without_jumps(cell: Cell) -> Cell:
 def _without_jumps(cell: Cell) -> Cell:
     log_probability = without_gradient(
         cell.observe(Stream.from_seed(0), smooth=True).log_probability,  # any one sample will do
-        f"under {type(cell.censoring).__name__} a sample jumps as this parameter moves, so a gradient "
+        f"under {'this design' if cell.schema != Schema() else type(cell.censoring).__name__} a sample jumps as this parameter moves, so a gradient "
         "through draw or simulate would be biased. Use wj.risk, whose gradient counts the jumps, or hold "
         "the design fixed with jax.lax.stop_gradient.",
     )
@@ -214,4 +263,4 @@ def as_design(design: Any) -> Design:
 
 @jax.jit
 def _draw(cell: Cell, root: Stream, replication: Real) -> Lifetimes:
-    return as_lifetimes(cell.observe(root.child(replication)), cell.censoring.fixed_times)
+    return cell.lifetimes(cell.observe(root.child(replication)))

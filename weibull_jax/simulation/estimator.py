@@ -15,8 +15,9 @@ from weibull_jax.families.user import as_family
 from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.inference.method import DataKind, Method
 from weibull_jax.model.priors import MadePrior, as_prior
+from weibull_jax.model.schema import Schema
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.checks import real
+from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.runtime.lanes import batch_size, current_device, memory_share
 from weibull_jax.simulation.design import Cell, Design
@@ -78,7 +79,8 @@ class Estimator(Module):
             },
             told=tuple(sorted(name for name, flag in flags.items() if flag)),
         )
-        if self.family is not None or method.needs_default_family:
+        # The parameters of a family with covariates or modes are not all named until it meets a design.
+        if method.needs_default_family if self.family is None else not self.family.is_described:
             self._check(self.family or Weibull(), DataKind())
 
     @property
@@ -99,7 +101,7 @@ class Estimator(Module):
         return not self.needs.isdisjoint({"data", "truth"})
 
     def fitted(self, design: Design | Cell) -> BaseFamily:
-        return design.family if self.family is None else self.family
+        return design.family if self.family is None else self.family.matched(design.schema)
 
     def known_values(self, cell: Cell) -> dict[str, Real]:
         return self.assumed | {name: cell.parameters[name] for name in self.told}
@@ -107,13 +109,27 @@ class Estimator(Module):
     def check(self, design: Design, targets: Sequence[Target]) -> None:
         """Refuse a design or a target that it cannot serve."""
         family = self.fitted(design)
-        self._check(family, design.censoring.for_size(design.n).kind(design.n))
+        self._check(family, design.plan().kind(design.n))
+        if family.modes and design.family.modes and family.modes != design.family.modes:
+            raise InputError(f"{family!r} must have the same modes as {design.family!r}, or none.")
+        if (
+            family.covariates
+            and all(group.is_alike for group in design.groups)
+            and not is_traced(design.groups)
+        ):
+            at = [
+                {name: design.schema.code(name, x) for name, x in group.covariates.items()}
+                for group in design.groups
+            ]
+            family.check_covariates(
+                {name: [each[name] for each in at] for name in family.covariates}, known=self.known
+            )
         for name in self.told:
             if name not in design.parameters:
                 raise InputError(f"{self!r} takes the true {name} as known, but {design.family!r} has none.")
         for target in targets:
-            design.family.space().resolved(target)
-            family.space().resolved(target)
+            for each in (design.family, family):
+                resolved_in_design(target, each, design.schema)
 
     def _check(self, family: BaseFamily, kind: DataKind) -> None:
         family.space().check_names(self.told, "known", with_aliases=False)
@@ -126,7 +142,7 @@ class Estimator(Module):
     def batch_size(self, cell: Cell) -> int:
         """Return the replications that run side by side within one traced program."""
         device, family = current_device(), self.fitted(cell)
-        work = 1 + cell.censoring.intervals if family.row_cost == 1 else cell.rows
+        work = 1 + cell.censoring.intervals if family.has_own_algebra else cell.rows
         numbers = 8 * (cell.rows + self.method.nodes() * work)
         # On an accelerator the adaptive rule's branch, which is far larger, needs room too.
         return (
@@ -141,6 +157,15 @@ class Estimator(Module):
         if known := self.known:
             parts.append(f"known_shape={self.known_shape}" if list(known) == ["shape"] else f"known={known}")
         return f"Estimator({', '.join(parts)})"
+
+
+def ignored(family: BaseFamily, schema: Schema) -> frozenset[str]:
+    """Return a design's covariates on which, by this family, life does not depend."""
+    return frozenset(schema.levels) - set(family.covariates)
+
+
+def resolved_in_design(target: Target, family: BaseFamily, schema: Schema) -> Target:
+    return family.space().resolved(target.ignoring(ignored(family, schema)))
 
 
 def as_estimator(estimator: Any) -> Estimator:

@@ -12,7 +12,7 @@ from weibull_jax.inference.method import Case, DataKind
 from weibull_jax.inference.posing import with_cause
 from weibull_jax.inference.questions import Question
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.observed import Observed, as_lifetimes
+from weibull_jax.model.observed import Observed
 from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.pytrees import Real
@@ -20,7 +20,7 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import stage
 from weibull_jax.simulation.design import Cell, SamePlan
-from weibull_jax.simulation.estimator import Estimator
+from weibull_jax.simulation.estimator import Estimator, ignored
 from weibull_jax.simulation.units import METHOD_STREAM
 
 
@@ -62,7 +62,7 @@ class Replication:
             data, needs = lifetimes(cell.unpadded(), index, root=root), needs - {"data"}
         wanted = " ".join(sorted(needs & {"data", "ordered", "truth"}))
         # A Weibull's draw is so quick that one program for all of it pays. Others compile each part once.
-        drawn = (_draw_in_one_stage if cell.family.row_cost == 1 else _draw)(
+        drawn = (_draw_in_one_stage if cell.family.has_own_algebra else _draw)(
             cell, index, root=root, kinds=self._kinds, wanted=wanted, min_failures=min_failures, smooth=smooth
         )
         self._summaries, self._case = drawn.summaries, drawn.case._replace(level=level)
@@ -78,7 +78,8 @@ class Replication:
             known = {name: np.broadcast_to(value, lanes.size) for name, value in known.items()}
         summary = self._summaries[self._kinds.index(kind)] if kind in self._kinds else None
         data_kind = DataKind(has_intervals=self._cell.censoring.intervals > 0)
-        return Analysis(rule.fitted(self._cell), known, summary, self._case, data_kind)
+        family = rule.fitted(self._cell)
+        return Analysis(family, known, summary, self._case, data_kind, ignored(family, self._cell.schema))
 
     def answers(
         self, analysis: Analysis, rule: Estimator, questions: Sequence[Question], needed: Real = True
@@ -139,7 +140,7 @@ def _in_order(seen: Observed, *, is_in_order: bool) -> Ordered:
 
 @stage
 def _as_lifetimes(seen: Observed, cell: Cell) -> Lifetimes:
-    return as_lifetimes(seen, cell.censoring.fixed_times)
+    return cell.lifetimes(seen)
 
 
 @stage
@@ -149,4 +150,4 @@ def _truth(cell: Cell) -> dict[str, Real]:
 
 @stage
 def lifetimes(cell: Cell, index: Real, *, root: Stream) -> Lifetimes:
-    return as_lifetimes(cell.observe(root.child(index)), cell.censoring.fixed_times)
+    return cell.lifetimes(cell.observe(root.child(index)))

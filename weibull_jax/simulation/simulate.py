@@ -76,7 +76,7 @@ def _in_stages(estimator: Estimator, cell: Cell, target: Target, root: Stream, c
         tallies=("risk",),
         single_precision=False,
     )
-    is_searched = estimator.fitted(cell).row_cost > 1
+    is_searched = not estimator.fitted(cell).has_own_algebra
     size, parts = Layout.of(cell.rows, 1, count, current_device(), is_searched).size, []
     cells = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], size, axis=0), cell)
     for first in range(0, count, size):

@@ -13,6 +13,7 @@ from weibull_jax.numerics.streams import Stream
 
 # A replication's lifetimes use its stream's first numbers; other needs get children far beyond them.
 CENSORING_STREAM, METHOD_STREAM = 2**62, 2**62 + 1
+MODE_STREAM, COVARIATE_STREAM, GROUP_STREAM = 2**61, 2**61 + 1, 2**61 + 2
 
 
 class Units(NamedTuple):
@@ -66,12 +67,8 @@ class Units(NamedTuple):
         growth = jnp.exp(log_share - jax.lax.stop_gradient(log_share))
         early = -jnp.log1p(jnp.expm1(-jnp.where(within, hazards, 1.0)) * growth)
         late = hazards + (limit - jax.lax.stop_gradient(limit))
-        failed = self.total(within)
-        return (
-            self.log_time(jnp.where(within, early, late)),
-            within,
-            failed * log_share - (self.n - failed) * limit,
-        )
+        log_probability = self.total(jnp.where(within, log_share, -limit))
+        return self.log_time(jnp.where(within, early, late)), within, log_probability
 
     def split_progressive(
         self, hazards: Real, at_risk: Real, log_limits: dict[str, Real]

@@ -11,24 +11,38 @@ import numpy as np
 
 from weibull_jax.errors import InputError, at
 from weibull_jax.families.base import BaseFamily
+from weibull_jax.families.user import RESERVED
 from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.numerics.checks import real, whole
-from weibull_jax.simulation.design import Design
+from weibull_jax.simulation.design import Design, matched_to_groups
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
+from weibull_jax.simulation.plans.groups import Group, Grouped, schema_of
 from weibull_jax.study.keys import distinct, listed, table
-from weibull_jax.vocabulary.parser import Plugins, parse_all
+from weibull_jax.vocabulary.parser import Plugins, parse_all, parse_groups
 from weibull_jax.vocabulary.syntax import read_syntax
 
 MAX_CELLS = 1_000_000
 
 
 class Product(NamedTuple):
-    """One family's part of a table, with its parameters' values as given. The last axis varies fastest."""
+    """One family's part of a table, with its parameters' values as given. The last axis varies fastest.
+
+    If it has `groups`, each n is the total of one list of them.
+    """
 
     family: BaseFamily
     n: list[int]
     values: dict[str, list[float]]
     plans: list[Censoring]
+    groups: list[tuple[Group, ...]]
+
+    @property
+    def group_labels(self) -> list[str]:
+        return [repr(list(each)) for each in self.groups]
+
+    def design(self, size: int, plan: Censoring, parameters: dict[str, Any]) -> Design:
+        groups = self.groups[size] if self.groups else None
+        return Design(self.n[size], censoring=plan, family=self.family, parameters=parameters, groups=groups)
 
     @property
     def axes(self) -> tuple[int, int, int]:
@@ -47,12 +61,14 @@ class Product(NamedTuple):
             "n": np.array(self.n)[n],
             "censoring": np.array([repr(each) for each in self.plans], dtype=object)[plan],
             "family": np.full(len(n), repr(self.family), dtype=object),
+            **({"groups": np.array(self.group_labels, dtype=object)[n]} if self.groups else {}),
             **{name: values[truth] for name, values in (own | given).items()},
         }
 
     def describe(self) -> dict[str, Any]:
         family = {} if self.family == Weibull() else {"family": repr(self.family)}
-        return {**family, "n": self.n, **self.values, "censoring": [repr(plan) for plan in self.plans]}
+        sizes = {"groups": self.group_labels} if self.groups else {"n": self.n}
+        return {**family, **sizes, **self.values, "censoring": [repr(plan) for plan in self.plans]}
 
 
 class Series(NamedTuple):
@@ -96,9 +112,12 @@ class Grid:
         """Each cell's n, censoring, family and parameters. One that its family lacks is NaN."""
         parts = [product.columns() for product in self.products]
         return {
-            name: np.concatenate([part.get(name, np.full(len(part["n"]), np.nan)) for part in parts])[
-                self._is_first
-            ]
+            name: np.concatenate(
+                [
+                    part.get(name, np.full(len(part["n"]), "" if name == "groups" else np.nan))
+                    for part in parts
+                ]
+            )[self._is_first]
             for name in dict.fromkeys(["shape", "scale", "theta", *itertools.chain(*parts)])
         }
 
@@ -108,11 +127,11 @@ class Grid:
         for product in self.products:
             own, places = np.split(places, [math.prod(product.axes)])
             first = {name: values[0] for name, values in product.truths()[1].items()}
-            for (i, n), (j, plan) in itertools.product(enumerate(product.n), enumerate(product.plans)):
+            for i, (j, plan) in itertools.product(range(len(product.n)), enumerate(product.plans)):
                 if ((some := own.reshape(product.axes)[i, :, j]) >= 0).any():
                     found.append(
                         Series(
-                            Design(n, censoring=plan, family=product.family, parameters=first),
+                            product.design(i, plan, first),
                             some[some >= 0],
                         )
                     )
@@ -132,7 +151,15 @@ class Grid:
         for product in self.products:
             columns = product.columns()
             for cell in zip(
-                *(columns[name].tolist() for name in ("family", "n", "censoring", *product.family.names)),
+                *(
+                    columns[name].tolist()
+                    for name in (
+                        "family",
+                        "groups" if product.groups else "n",
+                        "censoring",
+                        *product.family.names,
+                    )
+                ),
                 strict=True,
             ):
                 firsts.setdefault(cell, next(count))
@@ -140,32 +167,58 @@ class Grid:
 
 
 def _products(given: Any, place: str, top_keys: tuple[str, ...], plugins: Plugins) -> list[Product]:
+    with at(f"{place}.groups"):
+        groups = _groups(given, plugins)
     with at(f"{place}.family"):
         named = given.get("family") if isinstance(given, Mapping) else None
         families = [Weibull()] if named is None else parse_all(listed(named), "family", plugins)
         distinct(map(repr, families))
+        families = [matched_to_groups(family, groups[0] if groups else ()) for family in families]
+        for family in families:
+            for name in (RESERVED | ({"groups"} if groups else set())).intersection(family.names):
+                raise InputError(
+                    f"{family!r} has a parameter {name}, a name that studies use. Rename that covariate."
+                )
     names = [family.space().spellings for family in families]
     required = [
         name for family in families for name in family.names if name not in family.space().aliases.values()
     ]
     with at(place):
-        allowed = ("n", *dict.fromkeys(itertools.chain(*names)), "censoring", "family")
-        keys = table(given, allowed, ("n", *required), top_keys)
+        allowed = ("n", *dict.fromkeys(itertools.chain(*names)), "censoring", "family", "groups")
+        keys = table(given, allowed, (*["n"] * (not groups), *required), top_keys)
     with at(f"{place}.censoring"):
         plans = parse_all(listed(keys.get("censoring", "Complete()")), "censoring", plugins)
         distinct(map(repr, plans))
-    sizes, products = _numbers(keys, "n", place, None), []
+    sizes = [sum(group.n for group in each) for each in groups] or _numbers(keys, "n", place, None)
+    products = []
     for family, own in zip(families, names, strict=True):
         values = {name: _numbers(keys, name, place, family) for name in own if name in keys}
-        products.append(Product(family, sizes, values, plans))
+        products.append(Product(family, sizes, values, plans, groups))
     _check_size(products, place)
     with at(place):
         for product in products:
             product.truths()
     with at(f"{place}.censoring"):
-        for plan, n in itertools.product(plans, sizes):
-            plan.for_size(n)
+        for plan, size in itertools.product(plans, groups or sizes):
+            Grouped.of(size, plan) if isinstance(size, tuple) else plan.for_size(size)  # type: ignore[arg-type]
     return products
+
+
+def _groups(given: Any, plugins: Plugins) -> list[tuple[Group, ...]]:
+    # Beside n, numbers under that name are a family's parameter.
+    if (
+        not isinstance(given, Mapping)
+        or "groups" not in given
+        or ("n" in given and "roup" not in repr(given["groups"]))
+    ):
+        return []
+    if "n" in given:
+        raise InputError("the groups give their own sizes, so leave n out.")
+    found = parse_groups(given["groups"], plugins)
+    distinct(repr(list(each)) for each in found)
+    for other in (each for each in found if schema_of(each) != schema_of(found[0])):
+        raise InputError(f"{list(other)} must have the same covariates and levels as {list(found[0])}.")
+    return found
 
 
 def _check_size(products: list[Product], place: str) -> None:

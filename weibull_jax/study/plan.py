@@ -18,7 +18,7 @@ from weibull_jax.numerics.pytrees import Real, stack
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import light_stage
 from weibull_jax.simulation.design import Cell, with_schemes_as_data
-from weibull_jax.simulation.estimator import Estimator
+from weibull_jax.simulation.estimator import Estimator, resolved_in_design
 from weibull_jax.simulation.kernel import Job, grouped
 from weibull_jax.simulation.measures import feature_count
 from weibull_jax.simulation.tallies import Sums, Tally
@@ -112,6 +112,7 @@ class Plan:
             np.empty((len(grid), 1, len(self.settings.targets))),
             as_float64(self.settings.targets),
         )
+        schemas = {repr(each.design.family): each.design.schema for each in grid.series}
         for family in as_float64(grid.families):
             places = np.flatnonzero(grid.columns["family"] == repr(family))
             for some in np.split(places, range(size, len(places), size)):
@@ -119,7 +120,11 @@ class Plan:
                 with using(Lanes(size, len(some))):
                     point = _point(parameters, family=family)
                     found = [
-                        _truth(point, target=as_any(family.space().resolved(each), point)) for each in targets
+                        _truth(
+                            point,
+                            target=as_any(resolved_in_design(each, family, schemas[repr(family)]), point),
+                        )
+                        for each in targets
                     ]
                 truth[some, 0] = np.array(found).T[: len(some)]
         return truth
@@ -168,7 +173,7 @@ class Plan:
         sizes = sorted({each.design.n for each in own})
         replications = sum(len(each.places) for each in own) * self.settings.replications // len(sizes)
         fitted = [family, *(rule.family for rule in self.settings.estimators if rule.family)]
-        compiling = _SECONDS_TO_COMPILE * (1 if all(each.row_cost == 1 for each in fitted) else 5)
+        compiling = _SECONDS_TO_COMPILE * (1 if all(each.has_own_algebra for each in fitted) else 5)
         seconds_a_row = self._seconds(1, 0, family) - self._seconds(0, 0, family)
         return _padded_rows(sizes, compiling / (seconds_a_row * replications))
 
@@ -209,7 +214,9 @@ def _weight(settings: Settings) -> float:
     fitted = [
         (rule, rule.family or truth) for rule in settings.estimators for truth in settings.grid.families
     ]
-    return max(1 if each.row_cost == 1 else 1.5 * (1 + 9 * rule.method.is_bayesian) for rule, each in fitted)
+    return max(
+        1 if each.has_own_algebra else 1.5 * (1 + 9 * rule.method.is_bayesian) for rule, each in fitted
+    )
 
 
 def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]]:

@@ -11,7 +11,7 @@ from rich.console import Console
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.csv_output import restore_text
-from weibull_jax.report.columns import RESULT_COLUMNS, TEXT_COLUMNS
+from weibull_jax.report.columns import GROUPS, RESULT_COLUMNS, TEXT_COLUMNS, has_groups
 from weibull_jax.report.labelled import labelled
 from weibull_jax.report.page import write_report
 from weibull_jax.report.plots import plot
@@ -53,7 +53,7 @@ class Results:
                 raise ValueError(
                     f"no column {missing[0]}" if missing else f"{len(frame)} of its {run['rows']} rows"
                 )
-            for name in frame.columns.difference(TEXT_COLUMNS):
+            for name in frame.columns.difference([*TEXT_COLUMNS, *[GROUPS] * has_groups(frame)]):
                 frame[name] = (
                     frame[name].replace("", "nan").astype(float).astype(_COUNTS.get(name, "float64"))
                 )

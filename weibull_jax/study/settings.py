@@ -28,7 +28,7 @@ from weibull_jax.study.grid import Grid
 from weibull_jax.study.keys import distinct, listed, table
 from weibull_jax.tracing.inputs import as_float64
 from weibull_jax.vocabulary.parser import Plugins, parse_all
-from weibull_jax.vocabulary.probe import check_traceable, fingerprint
+from weibull_jax.vocabulary.probe import check_traceable, fingerprint, users_terms
 
 KEYS = (
     "replications",
@@ -76,18 +76,22 @@ class Settings:
         estimators = [rule for _, rule in entries]
         with at("targets"):
             families = list(
-                dict.fromkeys([*grid.families, *(rule.family for rule in estimators if rule.family)])
+                {
+                    repr(each): each
+                    for each in (*(rule.family for rule in estimators if rule.family), *grid.families)
+                }.values()
             )
             given = _default_targets(families) if keys["targets"] is None else listed(keys["targets"])
             targets = parse_all(given, "target", plugins)
             whole(len(targets), "their number", 1, MAX_TARGETS)
             distinct(map(repr, targets))
-            for family, target in itertools.product(families, targets):
-                family.space().resolved(target)
         designs = _each_kind(grid)
         for (position, rule), design in itertools.product(entries, designs):
             with at(f"estimators[{position}]"):
                 rule.check(design, [])
+            with at("targets"):
+                rule.check(design, targets)
+            with at(f"estimators[{position}]"):
                 if rule.has_routine:
                     _trace(rule, design, targets)
         with at("measures"):
@@ -133,7 +137,10 @@ class Settings:
             *self.targets,
             *self.losses,
         ]
-        named = {f"{type(term).__name__.removeprefix('Function').lower()} {term!r}": term for term in used}
+        named = {
+            f"{type(term).__name__.removeprefix('Function').lower()} {term!r}": term
+            for term in users_terms(used)
+        }
         return {
             "replications": self.replications,
             "seed": self.seed,
@@ -146,13 +153,17 @@ class Settings:
             **({"min_failures": self.min_failures} if self.min_failures else {}),
             "grid": self.grid.describe(),
             "estimators": estimators,
-            "functions": {name: values for name, term in named.items() if (values := fingerprint(term))},
+            "functions": {name: fingerprint(term) for name, term in named.items()},
         }
 
 
 def _default_targets(families: list[BaseFamily]) -> list[Target]:
     """Return the parameters or, where families differ, what they all have."""
     if len(families) > 1:
+        for family in (family for family in families if family.covariates):
+            raise InputError(
+                f'say where to compare the families, as in "At(Quantile(0.1), {family.covariates[0]}=...)".'
+            )
         return [Quantile(0.1), Quantile(0.5)]
     return [parameter_target(name) for name in families[0].names]
 
@@ -160,7 +171,7 @@ def _default_targets(families: list[BaseFamily]) -> list[Target]:
 def _each_kind(grid: Grid) -> list[Design]:
     """Return a design for each family and kind of sample."""
     designs = [each.design for each in grid.series]
-    kinds = grouped(designs, lambda d: (repr(d.family), d.censoring.for_size(d.n).kind(d.n)))
+    kinds = grouped(designs, lambda d: (repr(d.family), d.plan().kind(d.n), repr(d.groups)))
     return [first for first, *_ in kinds]
 
 

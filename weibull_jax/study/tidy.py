@@ -12,6 +12,7 @@ from weibull_jax.report.columns import (
     BASELINE_COLUMNS,
     FAMILY_COLUMNS,
     FEW_CARRY,
+    GROUPS,
     INFINITE_MOMENT,
     NOT_APPLICABLE,
     NOTE_SEPARATOR,
@@ -52,8 +53,9 @@ def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
     names: tuple[str, ...] = (
         RESULT_COLUMNS if settings.baseline is None else (*RESULT_COLUMNS, *BASELINE_COLUMNS)
     )
-    parameters = [name for name in cells if name not in (*names, "family")]
-    names = (*names, FAMILY_COLUMNS[0], *parameters, *FAMILY_COLUMNS[1:])
+    last = [*FAMILY_COLUMNS[1:], *([GROUPS] if any(each.groups for each in settings.grid.products) else [])]
+    parameters = [name for name in cells if name not in (*names, "family", *last)]
+    names = (*names, FAMILY_COLUMNS[0], *parameters, *last)
     frame = pd.DataFrame({name: np.broadcast_to(columns[name], shape).ravel() for name in names})
     return frame if settings.baseline is None else frame.astype({"paired": "Int64"})
 
@@ -124,7 +126,8 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
         if measure.tally not in INTERVAL_TALLIES:
             add(np.array([[_is_infinite(*each) for each in row] for row in pairs]) & is_used, INFINITE_MOMENT)
         borrowed = [
-            [fitted != family and target.reads is not None for _, fitted, target in row] for row in pairs
+            [repr(fitted) != repr(family) and target.reads is not None for _, fitted, target in row]
+            for row in pairs
         ]
         add(np.array(borrowed) & is_used, "the parameters of two families are compared by name")
     if plan.settings.stop is not None and plan.settings.stop.measure == measure:
@@ -133,4 +136,4 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
 
 
 def _is_infinite(rule: Estimator, fitted: BaseFamily, target: Target) -> bool:
-    return fitted.has_infinite_moment(rule.prior, rule.loss, target, tuple(rule.known))
+    return fitted.has_infinite_moment(rule.prior, rule.loss, target.form, tuple(rule.known))

@@ -30,7 +30,7 @@ T = TypeVar("T")
 # JAX keeps the traces of inner functions, such as the branches of `lax.cond`, until this value changes.
 _AFRESH, _TURNS = jax.make_user_context(default_value=None), itertools.count()
 _HIGHEST_DERIVATIVE = 5  # Lindley's third, within the Hessian of a risk
-_IN_JAX = (
+IN_JAX = (
     "It must return one number, computed with jax.numpy: no math or numpy functions, "
     "and jnp.where in place of if."
 )
@@ -123,7 +123,7 @@ class UserFunction(Module):
             return UserFunction(self.code.whole).frozen().with_last(np.zeros((), jnp.result_type(float)))
         code = Code(self.code.source, self.code.arguments)
         numbers = [jax.ShapeDtypeStruct((), jnp.result_type(float))] * code.arity
-        with explained(code.source, "function", _IN_JAX):
+        with explained(code.source, "function", IN_JAX):
             traced = traced_afresh(code.call_source, *numbers)[0]
         return UserFunction(code, code.record(traced))
 

@@ -18,7 +18,7 @@ from weibull_jax.numerics.checks import whole
 from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
-from weibull_jax.simulation.estimator import Estimator, as_estimator
+from weibull_jax.simulation.estimator import Estimator, as_estimator, resolved_in_design
 from weibull_jax.simulation.plans.inspections import Inspections
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.tracing.inputs import single_numbers
@@ -209,7 +209,7 @@ def _risk(
         drawn = Replication(own, root, index, [estimator], asks_mle=asks_mle, smooth=True)
         answers = drawn.answers(analysis := drawn.analysis(estimator), estimator, questions)
         truth, cause = (
-            own.family.space().resolved(target).at(own.truth),
+            resolved_in_design(target, own.family, own.schema).at(own.truth),
             worst(*(each.cause for each in answers)),
         )
         if isinstance(loss, IntervalLoss):

@@ -12,10 +12,12 @@ from weibull_jax.estimators.user import as_method
 from weibull_jax.families.user import Family, as_family
 from weibull_jax.model.priors import FIRST_NAMES, as_prior
 from weibull_jax.model.targets import as_target
+from weibull_jax.numerics.pytrees import spelled
+from weibull_jax.simulation.plans.groups import Group, as_groups
 from weibull_jax.simulation.plans.user import as_censoring
 from weibull_jax.vocabulary.probe import check_traceable
 from weibull_jax.vocabulary.syntax import TAKE_LISTS, Call, read_syntax
-from weibull_jax.vocabulary.words import RESERVED_WORDS, WORDS
+from weibull_jax.vocabulary.words import NESTED, RESERVED_WORDS, WORDS
 
 Plugins = Mapping[str, Any]
 _COERCIONS: dict[str, Callable[[Any], Any]] = {
@@ -46,6 +48,28 @@ def parse_all(given: Any, kind: str, plugins: Plugins | None = None, also: Itera
     return terms
 
 
+def parse_groups(given: Any, plugins: Plugins) -> list[tuple[Group, ...]]:
+    """Return the lists of groups that text, one such list, or a list of either stands for."""
+
+    def each_way(item: Any) -> list[Any]:
+        if not isinstance(item, str):
+            return [item]
+        trees = read_syntax(item)
+        return [
+            [_build(part, "group", plugins) for part in (tree if isinstance(tree, list) else [tree])]
+            for tree in trees
+        ]
+
+    items = (
+        given if isinstance(given, list | tuple) and given and not isinstance(given[0], Group) else [given]
+    )
+    if len(items) > 1 and all(isinstance(item, str) and not item.lstrip().startswith("[") for item in items):
+        raise InputError(
+            'the groups of one design go in brackets within one pair of quotes: "[Group(...), Group(...)]".'
+        )
+    return [as_groups(groups) for item in items for groups in each_way(item)]
+
+
 @dataclass(frozen=True)
 class NamedFunction:
     """A plug-in's function under the name, and with the keywords, that the text gave it."""
@@ -56,7 +80,7 @@ class NamedFunction:
 
     @property
     def __name__(self) -> str:
-        arguments = ", ".join(f"{name}={_spelled(value)}" for name, value in self.keywords)
+        arguments = ", ".join(f"{name}={spelled(value)}" for name, value in self.keywords)
         return f"{self.name}({arguments})" if arguments else self.name
 
     @property
@@ -67,12 +91,6 @@ class NamedFunction:
         return self.function(*arguments, **{**named, **dict(self.keywords)})
 
 
-def _spelled(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_spelled, value))}]"
-    return f'"{value}"' if isinstance(value, str) else repr(value)
-
-
 def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> Any:
     if isinstance(tree, list):
         raise InputError(f"give each {kind} apart: in its own quotes in a list, or with its own flag.")
@@ -80,7 +98,7 @@ def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> 
         raise InputError(f"{tree!r} is not a {kind}. {suggestion('', WORDS[kind])}")
     word, own = _spelling(tree.name, WORDS[kind]), _spelling(tree.name, plugins)
     if word is not None and (own is None or word.lower() in RESERVED_WORDS or tree.name == word != own):
-        return _construct(WORDS[kind][word], tree)
+        return _construct(WORDS[kind][word], tree, plugins)
     if own is not None:
         return _from_plugin(plugins[own], own, tree)
     for other, words in WORDS.items():
@@ -95,31 +113,41 @@ def _build(tree: Any, kind: str, plugins: Plugins, also: Iterable[str] = ()) -> 
     raise InputError(f"unknown {'measure' if also else kind} {tree.name!r}. {advice}")
 
 
-def _construct(word: Callable[..., Any], call: Call) -> Any:
-    signature = inspect.signature(word)
-    names = list(signature.parameters)
-    if word.__name__ == "Independent":  # it takes any parameter's name
-        names = [*FIRST_NAMES, *(name for name, _ in call.keywords if name.lower() not in FIRST_NAMES)]
+def _construct(word: Callable[..., Any], call: Call, plugins: Plugins) -> Any:
+    signature, owner = inspect.signature(word), word.__name__
+    own = [
+        name
+        for name, each in signature.parameters.items()
+        if each.kind is each.POSITIONAL_OR_KEYWORD or each.kind is each.KEYWORD_ONLY
+    ]
+    names = list(FIRST_NAMES) if owner == "Independent" else own
+    if any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values()):  # any other name too
+        names = [*names, *(name for name, _ in call.keywords if name.lower() not in names)]
+    first, other = NESTED.get(owner, (None, None))
 
-    def argument(value: Any) -> Any:
-        if isinstance(value, list) and word.__name__.lower() not in (*TAKE_LISTS, "lifetest"):
-            raise InputError(f"each argument of {word.__name__} is one number. For several, repeat the term.")
-        if not isinstance(value, Call):
-            return value
-        if word.__name__ == "Independent":
-            return _build(value, "distribution", {})
-        if word.__name__ == "LifeTest":
-            return _build(value, "removal scheme", {})
-        return _plain(value, word.__name__)
+    def argument(value: Any, kind: str | None) -> Any:
+        if isinstance(value, list) and owner.lower() not in (*TAKE_LISTS, "lifetest", "ratio", "outlives"):
+            raise InputError(f"each argument of {owner} is one number. For several, repeat the term.")
+        is_level = (
+            owner == "Group" and kind == other and isinstance(value, Call) and value == Call(value.name)
+        )
+        if isinstance(value, Call) and kind and not is_level:
+            return _build(value, kind, plugins if kind in _COERCIONS else {})
+        return list(_plain(value, owner)) if isinstance(value, list) else _plain(value, owner)
 
-    keywords = {name: argument(value) for name, value in _keywords(call, word.__name__, names)}
+    keywords = {
+        name: argument(value, first if name in own else other)
+        for name, value in _keywords(call, owner, names)
+    }
     try:
         signature.bind(*call.arguments, **keywords)
     except TypeError as error:
         usage = ", ".join(n if p.default is p.empty else f"{n}=..." for n, p in signature.parameters.items())
-        usage = "shape=..., scale=..." if word.__name__ == "Independent" else usage
-        raise InputError(f"wrong arguments for {word.__name__}({usage}): {error}.") from None
-    return word(*map(argument, call.arguments), **keywords)
+        usage = "shape=..., scale=..." if owner == "Independent" else usage
+        raise InputError(f"wrong arguments for {owner}({usage}): {error}.") from None
+    # A regression's terms may be one bare column.
+    kinds = [None if owner == "Regression" and place else first for place in range(len(call.arguments))]
+    return word(*map(argument, call.arguments, kinds), **keywords)
 
 
 def _plain(value: Any, owner: str) -> Any:
@@ -132,7 +160,13 @@ def _plain(value: Any, owner: str) -> Any:
 
 
 def _from_plugin(given: Any, name: str, call: Call) -> Any:
-    function = given.function.code.source if isinstance(given, Loss | Family) else given
+    function = (
+        given.source
+        if isinstance(given, Family)
+        else given.function.code.source
+        if isinstance(given, Loss)
+        else given
+    )
     is_term = type(function).__module__.startswith("weibull_jax.")
     if call.arguments or (is_term and call.keywords):
         raise InputError(
@@ -148,15 +182,15 @@ def _from_plugin(given: Any, name: str, call: Call) -> Any:
 
 
 def _keywords(call: Call, owner: str, names: list[str]) -> tuple[tuple[str, Any], ...]:
-    spelled: dict[str, Any] = {}
+    found: dict[str, Any] = {}
     for keyword, value in call.keywords:
         name = _spelling(keyword, names)
         if name is None:
             raise InputError(f"{owner} has no argument {keyword!r}. {suggestion(keyword, names)}")
-        if name in spelled:
+        if name in found:
             raise InputError(f"{owner} got its {name} twice.")
-        spelled[name] = value
-    return tuple(spelled.items())
+        found[name] = value
+    return tuple(found.items())
 
 
 def _spelling(word: str, names: Iterable[str]) -> str | None:

@@ -9,6 +9,7 @@ import numpy as np
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.families.user import Family
 from weibull_jax.model.priors import FunctionPrior
+from weibull_jax.model.schema import keyed
 from weibull_jax.model.targets import FunctionTarget
 from weibull_jax.model.weibull_point import NAMES, WeibullPoint
 from weibull_jax.numerics.pytrees import Real
@@ -34,7 +35,11 @@ def _values(first: Real, second: Real, *, term: Any) -> Real:
             name: term.space().constraint(name).value(jnp.sin((i + 2) * first))
             for i, name in enumerate(term.names)
         }
-        return jnp.exp(term.log_survival(jnp.log(second), p))
+        p |= keyed(
+            {name: jnp.round(20 * jnp.sin((i + 9) * first) ** 4) for i, name in enumerate(term.covariates)}
+        )
+        each = [term.alone(mode) for mode in term.modes] or [term]
+        return sum(jnp.exp(own.log_survival(jnp.log(second), p)) * (i + 1) for i, own in enumerate(each))
     if set(term.names) <= {*NAMES, "rate"}:
         return WeibullPoint.of(first, second).call(term.function, term.names)
     return term.function(*(second ** (i % 2) * first ** (1 - i) for i in range(len(term.names))))
@@ -45,10 +50,17 @@ def check_traceable(term: Any) -> None:
         frozen(term)
 
 
-def fingerprint(term: Any) -> list[float] | None:
+def users_terms(terms: Any) -> list[Any]:
+    """Return the users' functions among some terms, or within them."""
+    return [each for each in jax.tree.leaves(terms, is_leaf=_is_users) if _is_users(each)]
+
+
+def _is_users(term: Any) -> bool:
+    return isinstance(term, Loss | FunctionPrior | FunctionTarget | Family)
+
+
+def fingerprint(term: Any) -> list[float]:
     """Return a few averages of a user's function, which any change to it moves but rounding does not."""
-    if not isinstance(term, Loss | FunctionPrior | FunctionTarget | Family):
-        return None
     with jax.enable_x64(True):
         values = np.asarray(_values(*_points(), term=frozen(term)), float)
     return np.arcsinh(np.nan_to_num(values, nan=-1.0)).reshape(4, -1).mean(1).tolist()

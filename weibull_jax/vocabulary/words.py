@@ -5,7 +5,8 @@ from typing import Any
 
 from weibull_jax.decision import losses
 from weibull_jax.estimators import classical
-from weibull_jax.families import builtin
+from weibull_jax.families import builtin, compound
+from weibull_jax.families.regression import Regression
 from weibull_jax.families.weibull.closed_form import ClosedForm
 from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.families.weibull.priors import ExtendedJeffreys, Jeffreys
@@ -14,8 +15,8 @@ from weibull_jax.inference.asymptotic.lindley import Lindley
 from weibull_jax.inference.mcmc.gibbs import Gibbs
 from weibull_jax.inference.mle import MLE
 from weibull_jax.inference.quadrature.method import Quadrature
-from weibull_jax.model import distributions, priors, targets
-from weibull_jax.simulation.plans import inspections, progressive, single_stage
+from weibull_jax.model import conditional, distributions, priors, targets
+from weibull_jax.simulation.plans import groups, inspections, progressive, single_stage
 
 _CLASSES: dict[str, list[Callable[..., Any]]] = {
     "method": [
@@ -53,6 +54,10 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         targets.Hazard,
         targets.Quantile,
         targets.MeanLife,
+        conditional.At,
+        conditional.Ratio,
+        conditional.Outlives,
+        conditional.Incidence,
     ],
     "loss": [
         losses.SquaredError,
@@ -79,7 +84,9 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         progressive.ProgressiveFirstFailure,
         inspections.Inspections,
         inspections.ProgressiveInspections,
+        groups.Joint,
     ],
+    "group": [groups.Group],
     "removal scheme": [progressive.Binomial],
     "family": [
         Weibull,
@@ -90,9 +97,27 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         builtin.InverseWeibull,
         builtin.ExponentiatedWeibull,
         builtin.ThreeParameterWeibull,
+        Regression,
+        compound.CompetingRisks,
+        compound.Mixture,
+        compound.LimitedFailure,
     ],
 }
 WORDS = {kind: {word.__name__: word for word in words} for kind, words in _CLASSES.items()}
+# The kind of term that a word takes: as its first arguments, and under any other keyword. Elsewhere a bare
+# name is text.
+NESTED: dict[str, tuple[str | None, str | None]] = {
+    "Independent": (None, "distribution"),
+    "LifeTest": ("removal scheme", None),
+    "Joint": ("censoring", None),
+    "Group": ("censoring", "distribution"),
+    "At": ("target", None),
+    "Ratio": ("target", None),
+    "Regression": ("family", None),
+    "CompetingRisks": ("family", "family"),
+    "Mixture": ("family", None),
+    "LimitedFailure": ("family", None),
+}
 # A plug-in may not take the first release's words. Its own name outranks a later one, and so still works.
 RESERVED_WORDS = frozenset(
     """mle closedform lindley laplace quadrature gibbs reference jeffreys extendedjeffreys independent gamma

@@ -1,6 +1,7 @@
 """Any family's side of the seam: each part of `Likelihood`, by numerical means."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, Self
 
 import jax
@@ -17,7 +18,7 @@ from weibull_jax.families.generic.maximum import (
     search_thoroughly,
 )
 from weibull_jax.families.generic.point import LOG_AGE, FamilyPoint, FreeCoordinates
-from weibull_jax.families.generic.rows import Rows
+from weibull_jax.families.generic.rows import Ages, Rows
 from weibull_jax.families.generic.starts import starts_from_data
 from weibull_jax.inference.answers import Interval
 from weibull_jax.inference.likelihood import Attempt, Chains, Likelihood, Parameterisation
@@ -83,6 +84,9 @@ class RowLikelihood(Likelihood):
             found = search_again(_objective, own, many_starts, found, is_doubtful(found.cause))
         else:
             found = search_thoroughly(_objective, own, starts)
+        if family.has_like_parts and not known:
+            found = _relabelled(rows, starts.transform, found)
+            found = found._replace(hessian=_objective(own, found.x).hessian)
         settled = _settle(rows, known, found, starts.points, family=family)
         cause, transform, log_likelihood, peak, start, data_cause = settled
         return cls(transform.base, log_likelihood, cause, rows, transform, peak, start, data_cause, None)
@@ -104,13 +108,21 @@ class RowLikelihood(Likelihood):
         return self.maximum.family.is_rough
 
     def __call__(self, point: Any) -> Real:
-        return self.rows.log_likelihood(point.family, point.values)
+        value = self.rows.log_likelihood(point.family, point.values)
+        return value + _log_order(self.rows, point) if self._keeps_order else value
+
+    @property
+    def _keeps_order(self) -> bool:
+        """Whether like parts out of order count as impossible, so that no inference mixes up their labels."""
+        return self.maximum.family.has_like_parts and not self.transform.known
 
     def of_other(self, seen: Observed) -> Self:
-        return self.of(self.maximum.family, Rows.of(seen), self.transform.known)
+        family = self.maximum.family
+        return self.of(family, family.row_summary(seen), self.transform.known)
 
     def derivatives(self, transform: Parameterisation, x: Coordinates, order: int = 2) -> Derivatives:
-        return _derivatives(self.rows, transform, x, order=order)
+        found = _derivatives(self.rows, transform, x, order=order)
+        return _in_order(found, self.rows, transform, x) if self._keeps_order else found
 
     def covariance_steps(self) -> Real:
         return _covariance_steps(self.rows, self.transform, self.peak.hessian)
@@ -119,16 +131,18 @@ class RowLikelihood(Likelihood):
         return self.transform._with(natural=kind == "scale")
 
     def ratio_interval(self, target: Target, level: Real) -> Interval:
-        if isinstance(target, BoundedParameter) and target.name in self.maximum.family.closed:
+        family = self.maximum.family
+        if isinstance(target, BoundedParameter) and target.name in family.closed:
             target = target._with(ends=(None, None))  # its usual link is infinite on the bound
-        may_leap = isinstance(target, MeanLife) and not self.maximum.family.has_finite_mean
-        may_branch = len(self.transform.names) > 2 and not self.maximum.family.has_one_maximum
+        may_leap = isinstance(target.form, MeanLife) and not family.has_finite_mean
+        may_branch = len(self.transform.names) > 2 and not family.has_one_maximum
         return profile_interval(self, self.peak, target, level, may_leap, may_branch)
 
     def under(self, prior: Prior, for_rules: bool = False) -> Self:
         if self.survey is not None:
             return self
-        is_easy = len(self.transform.names) <= 2 and self.rows.is_plain and not self.is_rough
+        is_short = len(self.transform.names) <= 2 or self.maximum.family.has_one_maximum
+        is_easy = is_short and self.rows.is_plain and not self.is_rough
         scattered = 0 if is_easy and not isinstance(prior, FunctionPrior) else 8
         # The caller's program then need not hold the search for the MLE, which is half of its compiling.
         first = self.start if not scattered and is_abstract(self) else self.transform.unbounded
@@ -151,6 +165,8 @@ class RowLikelihood(Likelihood):
         if traced:  # every rule would be compiled, and the largest held for each sample
             return [usual]
         is_worth_it = current_lanes() or self.rows.exact.weight.shape[-1] >= _MANY_ROWS
+        if size == 3 and self.maximum.family.is_described:
+            return [usual, Attempt(usual.rule._with(swaps=True), ("quantile", "rough")), last]
         if size != 2 or not is_worth_it or prior.is_bounded or tolerance < 1e-7:
             return [usual, last]
         if is_smooth and current_lanes():
@@ -182,10 +198,8 @@ def _is_easy(family: Any, rows: Rows, known: dict[str, Real]) -> bool:
         family.space().constraint(name).high is not None or name in (*family.closed, *family.support)
         for name in free
     )
-    return (
-        len(free) <= 2
-        and not is_bounded
-        and (family.has_one_maximum or (rows.is_plain and not family.is_rough))
+    return not is_bounded and (
+        family.has_one_maximum or (len(free) <= 2 and rows.is_plain and not family.is_rough)
     )
 
 
@@ -197,6 +211,29 @@ def _objective(own: tuple[Rows, Any, FreeCoordinates], x: Coordinates) -> Deriva
 def _derivatives(rows: Rows, transform: Parameterisation, x: Coordinates, *, order: int) -> Derivatives:
     """The one program that holds the likelihood's derivatives. Every search calls it."""
     return rows.derivatives(transform.point, x, order)
+
+
+def _log_order(rows: Rows, point: Any) -> Real:
+    values = jax.lax.stop_gradient(point.values | rows.typical_covariates())
+    is_kept = [value == values[name] for name, value in point.family.ordered(values).items()]
+    return jnp.where(reduce(jnp.logical_and, is_kept), 0.0, -jnp.inf)
+
+
+@light_stage
+def _in_order(found: Derivatives, rows: Rows, transform: Parameterisation, x: Coordinates) -> Derivatives:
+    return found._replace(value=found.value + _log_order(rows, transform.point(x)))
+
+
+@light_stage
+def _relabelled(rows: Rows, transform: FreeCoordinates, found: Found) -> Found:
+    """The search for the MLE lets parts pass one another. Here they are put back in order."""
+
+    def relabelled(x: Coordinates) -> Coordinates:
+        point = transform.point(x)
+        return transform.locate(point.family.ordered(point.values | rows.typical_covariates()), x)
+
+    x, rival = jax.lax.stop_gradient(jax.vmap(relabelled)(jnp.stack([found.x, found.rival])))
+    return found._replace(x=x, rival=rival)
 
 
 @light_stage
@@ -217,7 +254,9 @@ def _settle(
     )
     x, cause, value, is_on_bound = found.x, found.cause, found.value, None
     if (trusted := family.trusted_hazards) is not None:
-        is_noise = transform.point(x).log_cumulative_hazard(rows.latest()) > np.log(trusted[1])
+        ages = rows.everyone() if family.covariates else Ages(rows.latest(), 1.0)
+        log_hazards = family.log_cumulative_hazard(ages.log_t, ages.beside(transform.point(x).values))
+        is_noise = ((log_hazards > np.log(trusted[1])) & (ages.weight > 0)).any()
         cause = jnp.where(is_noise & (rows.cause == 0), Cause.LOST_DIGITS.value, cause)
     if transform.is_fold.any():
         ends = jax.lax.stop_gradient(transform.nearest_ends(x))
@@ -267,9 +306,10 @@ def _with_draws_only(chains: Chains) -> Chains:
 @light_stage
 def _lost_digits(cause: Real, point: FamilyPoint, *, target: Target, trusted: Real) -> Real:
     is_lost = cause == Cause.LOST_DIGITS
-    if isinstance(target, Survival | Hazard):
-        is_lost |= ~(point.log_cumulative_hazard(jnp.log(target.t)) < trusted[1])
-    elif isinstance(target, Quantile):
-        needed = jnp.log(-jnp.log1p(-target.p))
-        is_lost |= (needed < trusted[0]) | (needed > trusted[1])
+    for each, there in target.readings(point):
+        if isinstance(each, Survival | Hazard):
+            is_lost |= ~(there.log_cumulative_hazard(jnp.log(each.t)) < trusted[1])
+        elif isinstance(each, Quantile):
+            needed = jnp.log(-jnp.log1p(-each.p))
+            is_lost |= (needed < trusted[0]) | (needed > trusted[1])
     return cause_if(is_lost, Cause.LOST_DIGITS)

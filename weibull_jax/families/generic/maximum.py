@@ -42,6 +42,7 @@ class Starts(NamedTuple):
     points: Real
     cause: Real
     log_ages: Real = None
+    units: Real = np.inf
 
 
 class Found(NamedTuple):
@@ -80,7 +81,7 @@ def search_again(
 def is_doubtful(cause: Real) -> Real:
     """Say whether more searches might change a verdict: they cannot if the data alone gave it."""
     cause = cause if isinstance(cause, jax.core.Tracer) else np.asarray(cause)
-    return (cause > 0) & (cause < int(Cause.NO_SURVIVAL))
+    return (cause > 0) & (cause < int(Cause.NO_FAILURE_IN_A_PART))
 
 
 @light_stage
@@ -142,6 +143,9 @@ def _next_round(starts: Starts, state: _Round, ends: Search) -> _Round:
     causes, tops = jax.vmap(lambda end: _verdict(end, starts))(ends), ends.top
     # Higher ground outranks a maximum, unless it is a spike, where the likelihood is unbounded.
     is_spike = jax.vmap(lambda end: _is_spike(end, transform))(ends)
+    is_spike |= jax.vmap(
+        lambda x: transform.base.family.is_spurious(transform.point(x).values, starts.units)
+    )(tops)
     causes = jnp.where(is_spike & (causes != Cause.AT_A_WALL), Cause.RISES_TO_AN_EDGE.value, causes)
     lead = by_precision(1e-6, 1e-2)
     scores = jnp.where(is_spike, -1e30, values + jnp.where(causes == 0, lead, 0.0))

@@ -1,7 +1,7 @@
 """A member of any family, and coordinates for its free parameters."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +11,14 @@ from weibull_jax.families.generic.rows import Rows
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
+from weibull_jax.model.schema import keyed
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.constraints import Constraint, Fold, Positive
+from weibull_jax.numerics.constraints import Constraint, Fold, Positive, Scaled
 from weibull_jax.numerics.derivatives import Coordinates
 from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.pytrees import Real, static
 
-LOG_AGE = "log age"  # the key of an age within the data, from which searches for quantiles start
+LOG_AGE = "typical log age"  # the key of an age within the data, from which searches for quantiles start
 
 
 def log_of(p: Mapping[str, Real], name: str) -> Real:
@@ -59,16 +60,41 @@ class FamilyPoint(Point):
     def log_mean(self) -> Real:
         return self.family.log_mean(self.values)
 
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return self.family.modes
+
+    def mode_shares(self, log_t: Real) -> list[Real]:
+        return self.family.mode_shares(log_t, self.values)
+
+    def mode_shares_between(self, low: Real, high: Real) -> list[Real]:
+        return self.family.mode_shares_between(low, high, self.values)
+
+    def given(self, covariates: Mapping[str, Real | str], mode: str | None = None) -> "FamilyPoint":
+        family = self.family
+        own = {
+            name: family.schema.code(name, x) if isinstance(x, str) else x
+            for name, x in covariates.items()
+            if name in family.covariates
+        }
+        return FamilyPoint(family if mode is None else family.alone(mode), self.values | keyed(own))
+
+    def inner(self) -> "FamilyPoint":
+        return FamilyPoint(self.family.base, self.family.inner(self.values))
+
 
 class FreeCoordinates(Parameterisation):
     """Each free parameter, mapped from its constraint onto the real line, where `base` lies at `unbounded`.
 
-    If `natural`, the coordinates are the parameters themselves.
+    If `natural`, the coordinates are the parameters themselves. Otherwise an intercept's coordinate is its
+    line's height at the `centres` of its terms, and a slope's is per standard deviation of its term. Far from
+    the data, as at 0 on an Arrhenius scale, the two would lie on a knife-edge ridge.
     """
 
     base: FamilyPoint
     unbounded: Coordinates
     constraints: tuple[Constraint, ...]
+    centres: dict[str, dict[str, Real]]
     names: tuple[str, ...] = static()
     natural: bool = static(default=False)
 
@@ -78,7 +104,14 @@ class FreeCoordinates(Parameterisation):
         names = tuple(name for name in family.nesting if name not in known)
         latest = jnp.zeros(()) if rows is None else jnp.nan_to_num(rows.latest(), posinf=0.0, neginf=0.0)
         base = FamilyPoint(family, {**known, LOG_AGE: latest})
-        transform = cls(base, None, tuple(_constraint(family, name, rows) for name in names), names)
+        constraints, centres = {name: _constraint(family, name, rows) for name in names}, {}
+        if rows is not None and family.covariates and not rows.is_empty:
+            for intercept, slopes in standardised_terms(family, rows).items():
+                free = {name: term for name, term in slopes.items() if name in names}
+                constraints |= {name: Scaled(unit=1 / term.spread) for name, term in free.items()}
+                if intercept in names:
+                    centres[intercept] = {name: term.centre for name, term in free.items()}
+        transform = cls(base, None, tuple(constraints.values()), centres, names)
         return transform.moved_to(jnp.ones(len(names), latest.dtype))
 
     @property
@@ -91,7 +124,7 @@ class FreeCoordinates(Parameterisation):
 
     @property
     def has_unit(self) -> Real:
-        return np.array([ends.is_free for ends in self.constraints])
+        return np.array([ends.is_free and not isinstance(ends, Scaled) for ends in self.constraints])
 
     @property
     def is_fold(self) -> np.ndarray:
@@ -116,7 +149,13 @@ class FreeCoordinates(Parameterisation):
             ends.open if prior is None else ends.open.within(prior.support(name))
             for ends, name in zip(self.constraints, self.names, strict=True)
         )
-        return self._with(constraints=constraints)
+        is_free = {name: ends.is_free for name, ends in zip(self.names, constraints, strict=True)}
+        centres = {name: centres for name, centres in self.centres.items() if is_free[name]}
+        return self._with(constraints=constraints, centres=centres)
+
+    def moved_by(self, names: tuple[str, ...]) -> set[str]:
+        """Return the coordinates on which these parameters depend."""
+        return {*names, *(slope for name in names for slope in self.centres.get(name, ()))}
 
     def point(self, x: Coordinates) -> FamilyPoint:
         values = dict(self.base.values)
@@ -124,6 +163,8 @@ class FreeCoordinates(Parameterisation):
             values[name] = own if self.natural else ends.value(own)
             if self.base.family.is_positive(name):
                 values[f"log {name}"] = log(own) if self.natural else ends.log_value(own)
+        if not self.natural:
+            values |= {name: values[name] - self._rise(name, values) for name in self.centres}
         return self.base._with(values=values)
 
     def moved_to(self, x: Coordinates) -> Self:
@@ -133,7 +174,9 @@ class FreeCoordinates(Parameterisation):
         """Return the coordinates of these values. One that is missing or out of bounds gets the fallback."""
         found = jnp.stack(
             [
-                jnp.nan + other if values.get(name) is None else ends.coordinate(values[name])
+                jnp.nan + other
+                if values.get(name) is None
+                else ends.coordinate(values[name] + self._rise(name, values))
                 for ends, name, other in zip(self.constraints, self.names, fallback, strict=True)
             ]
         )
@@ -141,13 +184,23 @@ class FreeCoordinates(Parameterisation):
 
     def translated(self, x: Coordinates, other: "FreeCoordinates") -> Coordinates:
         """Return the coordinates here of the point that is x in `other`. One on an end is put just within."""
-        pairs = zip(self.constraints, other.constraints, x, strict=True)
+        values, pairs = (
+            other.point(x).values,
+            zip(self.constraints, other.constraints, self.names, x, strict=True),
+        )
         return jnp.stack(
-            [own if _is_same(new, old) else _within(new, old.value(own)) for new, old, own in pairs]
+            [
+                own
+                if type(new) is type(old) is Positive
+                else _within(new, values[name] + self._rise(name, values))
+                for new, old, name, own in pairs
+            ]
         )
 
     def nearby(self, step: Coordinates) -> FamilyPoint:
         if self.natural:
+            steps = dict(zip(self.names, step, strict=True))
+            step = jnp.stack([own + self._rise(name, steps) for name, own in steps.items()])
             step *= jnp.exp(-jnp.stack(self._log_slopes(self.unbounded)))
         return self._with(natural=False).point(self.unbounded + step)
 
@@ -162,12 +215,42 @@ class FreeCoordinates(Parameterisation):
     def log_volume(self, x: Coordinates, coordinates: str) -> Real:
         return sum(self._log_slopes(x))
 
+    def _rise(self, name: str, values: Mapping[str, Real]) -> Real:
+        """Return how far an intercept's line rises on its way to the centres of its terms."""
+        centres = self.centres.get(name, {})
+        return sum(
+            centre * values[slope] for slope, centre in centres.items() if values.get(slope) is not None
+        )
+
     def _log_slopes(self, x: Coordinates) -> Sequence[Real]:
         return [ends.log_slope(own) for ends, own in zip(self.constraints, x, strict=True)]
 
     def _log_pdf(self, prior: Prior, point: FamilyPoint) -> Real:
         space = point.family.space()
         return prior.log_pdf(point, {name: space.constraint(name) for name in self.names})
+
+
+class StandardTerm(NamedTuple):
+    """A term's mean over the failures, its spread over all units, and `scores` for the rows of `everyone`."""
+
+    centre: Real
+    spread: Real
+    scores: Real
+
+
+def standardised_terms(family: Any, rows: Rows) -> dict[str, dict[str, StandardTerm]]:
+    units = jax.lax.stop_gradient(rows.everyone())
+    units = units._replace(weight=jnp.maximum(units.weight, 0.0))
+    has_failed = np.arange(len(units.weight)) < len(rows.failed_by().weight)
+    failures = units._replace(weight=units.weight * jnp.where(has_failed, 1.0, 1e-6))
+
+    def standardised(values: Real) -> StandardTerm:
+        centre = failures.total(values) / failures.weight.sum()
+        spread = jnp.sqrt(units.total((values - centre) ** 2) / units.weight.sum())
+        spread = jnp.where(spread > 1e-12 * jnp.abs(centre), spread, 1.0)
+        return StandardTerm(centre, spread, (values - centre) / spread)
+
+    return jax.tree.map(standardised, family.terms(units.covariates))
 
 
 def _constraint(family: Any, name: str, rows: Rows | None) -> Constraint:
@@ -192,10 +275,6 @@ def _constraint(family: Any, name: str, rows: Rows | None) -> Constraint:
         return Fold(ends.low, ends.high, unit, (low_is_closed, True))
     ends = ends.within(Constraint(last * (1 + margin), None))
     return Fold(ends.low, ends.high, unit, (True, high_is_closed))
-
-
-def _is_same(one: Constraint, other: Constraint) -> bool:
-    return (type(one) is type(other) is Positive) or (one.is_free and other.is_free)
 
 
 def _within(ends: Constraint, value: Real) -> Real:

@@ -4,21 +4,24 @@ log L = sum over exact failures of log f(t)
       + sum over units seen working of log S(t), less that at any late entry
       + sum over failure intervals of log(S(lower) - S(upper)).
 
+Each row brings its own covariates. A failure of known mode adds the log of that mode's share of the hazard.
+
 Each sum keeps the rows that it uses at the front of a padded array, and a loop stops after the last of them.
 So padding costs nothing, and one program serves every right-censored plan and every size up to the padding.
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
 from weibull_jax.model.observed import Observed
+from weibull_jax.model.schema import NO_MODE, keyed
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives
-from weibull_jax.numerics.elementary import expm1, log
+from weibull_jax.numerics.elementary import expm1, log, log_sum
 from weibull_jax.numerics.pytrees import Module, Real, Spec, static
 from weibull_jax.runtime.batches import greatest_in_batch
 from weibull_jax.runtime.stages import may_be_differentiated
@@ -31,12 +34,18 @@ _FEWEST_ROWS = 128
 class Ages(NamedTuple):
     """Log ages, and the number of units at each. A row with no units holds a harmless age.
 
-    For failure intervals, `log_t` is where each ends and `log_start` where it starts.
+    For failure intervals, `log_t` is where each ends and `log_start` where it starts. `covariates` are `keyed`.
     """
 
     log_t: Real
     weight: Real
     log_start: Real = None
+    covariates: Any = None
+    mode: Real = None
+
+    def beside(self, p: Mapping[str, Real]) -> dict[str, Real]:
+        """Return the parameters, with the covariates of these rows."""
+        return {**p, **(self.covariates or {})}
 
     def total(self, values: Real) -> Real:
         return jnp.where(self.weight != 0, self.weight * values, 0).sum(-1)
@@ -46,14 +55,17 @@ class Ages(NamedTuple):
         return side * jnp.where(self.weight > 0, side * self.log_t, -jnp.inf).max()
 
     def joined(self, other: "Ages | None") -> "Ages":
-        parts = [self] if other is None else [self, other]
-        return Ages(*(jnp.concatenate([part[i] for part in parts]) for i in (0, 1)))
+        parts = [part._replace(log_start=None, mode=None) for part in (self, other) if part is not None]
+        return jax.tree.map(lambda *columns: jnp.concatenate(columns), *parts)
 
     def packed(self, size: int, merges: bool = False) -> "Ages":
         """Move the rows with units to the front of `size` rows. `merges` makes one of like neighbours."""
         is_kept, rows = self.weight != 0, len(self.weight)
         if merges:
-            is_kept &= ~jnp.append(is_kept[1:] & (self.log_t[1:] == self.log_t[:-1]), False)
+            is_alike = [
+                column[1:] == column[:-1] for column in jax.tree.leaves((self.log_t, self.covariates))
+            ]
+            is_kept &= ~jnp.append(reduce(jnp.logical_and, is_alike, is_kept[1:]), False)
         rank = jnp.cumsum(is_kept, dtype=jnp.int32)
         places = jnp.searchsorted(rank, jnp.arange(1, rows + 1, dtype=jnp.int32))
         is_used, places = places < rows, jnp.where(places < rows, places, places[0] % rows)
@@ -92,18 +104,21 @@ class Rows(Module):
         ends = time if upper is None else jnp.where(vague, upper, time)
         harmless = jnp.nan_to_num(jnp.where(used, ends, -jnp.inf).max(), neginf=0.0)
         y = jnp.where(has_age, time, harmless)
-        exact, intervals = Ages(y, jnp.where(vague, 0.0, failed)), None
-        survived = Ages(y, jnp.where(has_age & (failed == 0), count, 0.0))
-        if seen.stop is not None and may_be_differentiated():
+        at = jax.tree.map(lambda column: jnp.where(used, column, column[jnp.argmax(used)]), seen.covariates)
+        exact, intervals = Ages(y, jnp.where(vague, 0.0, failed), None, at, seen.mode), None
+        survived = Ages(y, jnp.where(has_age & (failed == 0), count, 0.0), None, at)
+        if seen.stop is not None and at is None and may_be_differentiated():
             survived = Ages(seen.stop[None], survived.weight.sum(keepdims=True))
         if seen.entry is not None:
             late = used & (seen.entry > -jnp.inf)
             survived = survived.joined(
-                Ages(jnp.where(late, seen.entry, harmless), jnp.where(late, -count, 0))
+                Ages(jnp.where(late, seen.entry, harmless), jnp.where(late, -count, 0), None, at)
             )
         if upper is not None:
             start = jnp.where(vague, time, -jnp.inf)
-            intervals = Ages(jnp.where(vague, upper, harmless), jnp.where(vague, failed, 0.0), start)
+            intervals = Ages(
+                jnp.where(vague, upper, harmless), jnp.where(vague, failed, 0.0), start, at, seen.mode
+            )
         exposed = (has_age & (True if seen.entry is None else time > seen.entry)).any()
         is_bad = (used & ~(time < jnp.inf)).any() | (False if seen.is_bad is None else seen.is_bad)
         cause = worst(
@@ -135,11 +150,30 @@ class Rows(Module):
 
     def reached(self) -> Ages:
         """Return ages that each unit surely reached."""
-        lower = self.intervals and Ages(self.intervals.log_start, self.intervals.weight)
+        lower = self.intervals and self.intervals._replace(log_t=self.intervals.log_start)
         return self.exact.joined(self.survived).joined(lower)
 
+    def everyone(self) -> Ages:
+        return self.failed_by().joined(self.survived)
+
     def latest(self) -> Real:
-        return self.failed_by().joined(self.survived).extreme(1)
+        return self.everyone().extreme(1)
+
+    def typical_covariates(self) -> dict[str, Real]:
+        """Return the mean of each covariate."""
+        units = self.everyone()
+        units = units._replace(weight=jnp.maximum(units.weight, 0.0))
+        return jax.tree.map(
+            lambda x: units.total(x) / jnp.maximum(units.weight.sum(), 1e-30), units.covariates or {}
+        )
+
+    def changed(self, change: Callable[[Ages], Ages]) -> "Rows":
+        """Return the rows with one change made to all three sums."""
+        exact, survived, intervals = (
+            ages and change(ages) for ages in (self.exact, self.survived, self.intervals)
+        )
+        rows = self._with(exact=exact, survived=survived, intervals=intervals)
+        return rows._with(failures=rows.failed_by().weight.sum())
 
     def log_likelihood(self, family: Any, p: dict[str, Real]) -> Real:
         """Return it at one point, or at each of an array of points."""
@@ -174,18 +208,32 @@ class Rows(Module):
 
 
 def _exact(family: Any, rows: Ages, p: dict[str, Real]) -> Real:
-    return family.log_density(rows.log_t, p)
+    p = rows.beside(p)
+    if rows.mode is None:
+        return family.log_density(rows.log_t, p)
+    log_hazards = family.log_mode_hazards(rows.log_t, p)
+    return family.log_survival(rows.log_t, p) + of_mode(rows.mode, log_hazards, log_sum(log_hazards))
 
 
 def _survived(family: Any, rows: Ages, p: dict[str, Real]) -> Real:
-    return family.log_survival(rows.log_t, p)
+    return family.log_survival(rows.log_t, rows.beside(p))
 
 
 def _within(family: Any, rows: Ages, p: dict[str, Real]) -> Real:
-    is_new = rows.log_start == -jnp.inf
+    is_new, p = rows.log_start == -jnp.inf, rows.beside(p)
     start = jnp.where(is_new, 0.0, family.log_survival(jnp.where(is_new, rows.log_t, rows.log_start), p))
     fall = jnp.where(rows.weight > 0, family.log_survival(rows.log_t, p) - start, -1.0)
-    return start + log(-expm1(fall))
+    if rows.mode is None:
+        return start + log(-expm1(fall))
+    shares = family.mode_shares_between(-start, -start - fall, p)
+    return start + log(-expm1(fall) * of_mode(rows.mode, shares, 1.0))
+
+
+def of_mode(mode: Real, values: list[Real], unknown: Real) -> Real:
+    """Return, row by row, the value of its own mode."""
+    for place, value in enumerate(values):
+        unknown = jnp.where(mode == place, value, unknown)
+    return unknown
 
 
 def _in_blocks(f: Callable[[Ages], T], ages: Ages, total: T) -> T:
@@ -226,4 +274,16 @@ class RowSummary(Spec):
     """How a family takes its data. Families with one summary share it in a study."""
 
     def __call__(self, seen: Observed) -> Any:
-        return Rows.of(seen)
+        return Rows.of(seen._replace(covariates=None, mode=None))
+
+
+class DescribedRows(RowSummary):
+    """It keeps some covariates and, if it has the family's place for each of the data's modes, those too."""
+
+    covariates: tuple[str, ...] = static()
+    places: tuple[int, ...] = static()
+
+    def __call__(self, seen: Observed) -> Any:
+        kept = keyed({name: (seen.covariates or {})[name] for name in self.covariates})
+        mode = of_mode(seen.mode, list(map(float, self.places)), NO_MODE) if self.places else None
+        return Rows.of(seen._replace(covariates=kept or None, mode=mode))

@@ -1,6 +1,6 @@
 """Where searches start, found from the data alone.
 
-Nothing says what a parameter means. So each is tried in several *roles*: as a shape, a spread, a scale, a
+A built-in family has its own `guesses`. Of a user's, nothing says what a parameter means. So each is tried in several *roles*: as a shape, a spread, a scale, a
 rate and so on, with the value that the data suggest for that role. The best combinations are those whose log
 cumulative hazard lies near a straight line through the data, and in which every parameter has some effect.
 """
@@ -15,6 +15,7 @@ import numpy as np
 from weibull_jax.families.generic.maximum import Starts
 from weibull_jax.families.generic.point import FreeCoordinates
 from weibull_jax.families.generic.rows import Ages, Rows
+from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import Coordinates, with_gradient
@@ -29,7 +30,16 @@ _ROLES, _MOST_COMBINATIONS = 9, 729
 def starts_from_data(rows: Rows, known: dict[str, Real], *, family: Any, count: int) -> Starts:
     rows, known, family = jax.lax.stop_gradient((rows, known, family))
     transform = FreeCoordinates.of(family, known, rows)
-    opened, line = transform.opened(), _Line(rows, family.support != (None, None))
+    cause = (
+        rows.cause
+        if known
+        else worst(rows.cause, cause_if(family.lacks_failures(rows), Cause.NO_FAILURE_IN_A_PART))
+    )
+    starts = Starts(transform, None, cause, units=jnp.maximum(rows.everyone().weight, 0.0).sum())
+    if (guesses := family.guesses(rows, count)) is not None:
+        points = jax.vmap(lambda values: transform.locate(values, 0 * transform.origin))(guesses)
+        return starts._replace(points=points)
+    opened, line = transform.opened(), Line(rows, family.support != (None, None))
     roles = jnp.stack([line.roles(ends) for ends in opened.constraints])
     points = _best(line, opened, roles, count)
     log_ages, events = _summary_units(rows) if family.start or family.is_rough else (None, None)
@@ -38,13 +48,19 @@ def starts_from_data(rows: Rows, known: dict[str, Real], *, family: Any, count: 
         first = _best(line, opened, jnp.where(jnp.isnan(given), roles, given), 1)
         points = jnp.concatenate([first, points])[:count]
     points = jax.vmap(lambda x: transform.translated(x, opened))(points)
-    return Starts(transform, points, rows.cause, log_ages if family.is_rough else None)
+    return starts._replace(points=points, log_ages=log_ages if family.is_rough else None)
 
 
-class _Line:
+def guessed(family: Any, rows: Rows, count: int) -> dict[str, Real]:
+    """Return values from which to start, for a family that is a part of another."""
+    starts = starts_from_data(rows, {}, family=family, count=count)
+    return jax.vmap(lambda x: starts.transform.point(x).named())(starts.points)
+
+
+class Line:
     """A rough Weibull fit to the data, at three ages: the first failure, the middle one, and the last age."""
 
-    def __init__(self, rows: Rows, stays_within: bool) -> None:
+    def __init__(self, rows: Rows, stays_within: bool = False) -> None:
         failed, units = rows.failed_by(), jnp.maximum(rows.failures, 0.5)
         first, last = jnp.nan_to_num(jnp.stack([failed.extreme(-1), rows.latest()]), posinf=0.0, neginf=0.0)
         centre = jnp.where(rows.failures > 0, failed.total(failed.log_t) / units, last)
@@ -64,6 +80,14 @@ class _Line:
         )
         self.log_hazards = intercept + (self.log_ages - centre) / spread
         self.spread, self.log_scale = spread, centre - intercept * spread
+        # The one line stands for low, middling and high covariates, so a start gives them little effect.
+        is_used, typical = everyone.weight > 0, rows.typical_covariates()
+        self.covariates = {
+            key: jnp.stack(
+                [x.min(where=is_used, initial=jnp.inf), typical[key], x.max(where=is_used, initial=-jnp.inf)]
+            )[:, None]
+            for key, x in (everyone.covariates or {}).items()
+        }
 
     def roles(self, ends: Constraint) -> Real:
         """Return the coordinates at which to try a parameter with these bounds."""
@@ -78,15 +102,23 @@ class _Line:
         )
 
     def misfit(self, transform: FreeCoordinates, x: Coordinates) -> Real:
-        found, slopes = with_gradient(lambda x: transform.point(x).log_cumulative_hazard(self.log_ages), x)
-        effects = jnp.abs(slopes).max(-1) * jnp.where(transform.has_unit, 1 + jnp.abs(x), 1.0)
+        def log_hazards(x: Coordinates) -> Real:
+            point = transform.point(x)
+            return point.family.log_cumulative_hazard(self.log_ages, point.values | self.covariates)
+
+        found, slopes = with_gradient(log_hazards, x)
+        effects = jnp.abs(slopes).reshape(len(x), -1).max(-1) * jnp.where(
+            transform.has_unit, 1 + jnp.abs(x), 1.0
+        )
         idleness = jnp.where(effects > 1e-9, jnp.maximum(-jnp.log(effects / 0.2), 0.0), 20.0)
-        misfit = (floats([0.3, 1.0, 1.0]) * (found - self.log_hazards) ** 2).sum() + 0.2 * idleness.sum()
+        misfit = (floats([0.3, 1.0, 1.0]) * (found - self.log_hazards) ** 2).sum(
+            -1
+        ).mean() + 0.2 * idleness.sum()
         misfit += 0.01 * jnp.log1p(jnp.abs(x)).sum()
         return jnp.where(jnp.isnan(misfit), jnp.inf, misfit)
 
 
-def _best(line: _Line, transform: FreeCoordinates, roles: Real, count: int) -> Real:
+def _best(line: Line, transform: FreeCoordinates, roles: Real, count: int) -> Real:
     """Return the best combinations of roles, with axes (start, coordinate).
 
     Up to three parameters all are tried. With more, a random set of them is improved one parameter at a time.

@@ -47,7 +47,7 @@ class Weibull(SmallestExtreme):
         2.325
     """
 
-    names, row_cost = ("shape", "scale"), 1.0
+    names, row_cost, has_own_algebra = ("shape", "scale"), 1.0, True
     matches, shape_sets_trend = {"Moments": by_moments, "LMoments": by_l_moments}, True
 
     def space(self, known: tuple[str, ...] = ()) -> ParameterSpace:

@@ -5,7 +5,7 @@ its own conditional mode, and so on. A *row* is the nodes of the last coordinate
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -20,16 +20,18 @@ from weibull_jax.inference.quadrature.rule import Nodes, TabulatingRule
 from weibull_jax.inference.ridge import Ridge, Walk, follow
 from weibull_jax.inference.search import log_posterior
 from weibull_jax.inference.survey import Survey
+from weibull_jax.model.conditional import Conditional
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.checks import floats
+from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates, Field
 from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.numerics.trapezoid import Axis, draw_from_nodes
-from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
+from weibull_jax.runtime.lanes import current_lanes
+from weibull_jax.runtime.stages import is_tracing, light_stage, may_be_differentiated, narrow_stage, stage
 
 _NODES_AT_ONCE = 2**13  # of one sample: few enough to stay in the processor's cache
 
@@ -38,11 +40,18 @@ class NestedRule(TabulatingRule):
     """`counts` are the nodes along each axis, outermost first. It reaches to `depth` below the peak.
 
     Only one that `is_deep` can tell a heavy tail. The others pass on any answer that their rim moves.
+    One that `swaps` the inner two of three coordinates serves a target that hardly moves along the others' rows.
     """
 
     counts: tuple[int, ...] = static()
     depth: float = static()
     stretch: float = static()
+    swaps: bool = static(default=False)
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The coordinate that each axis moves."""
+        return (0, 2, 1) if self.swaps else tuple(range(len(self.counts)))
 
     @property
     def is_deep(self) -> bool:
@@ -61,16 +70,17 @@ class NestedRule(TabulatingRule):
         rows = self._rows(likelihood._with(survey=None), likelihood.survey, prior)
         return _draws(likelihood, rows, stream, prior=prior, rule=self, count=count)
 
-    def source_key(self, likelihood: Any, target: Target) -> Hashable:
-        return id(target)
-
     def sources(
         self, nodes: Any, likelihood: Any, prior: Prior, target: Target, form: Target
     ) -> tuple[Any, Any]:
         """A target is cut along the innermost axis on which it depends."""
-        names, reads = likelihood.transform.names, target.reads
-        is_told = reads is not None and set(reads) <= set(likelihood.space.names)
-        axis = max((i for i, name in enumerate(names) if not is_told or name in (reads or ())), default=0)
+        transform, axis = likelihood.transform, len(self.counts) - 1
+        if target.reads is not None and set(target.reads) <= set(likelihood.space.names):
+            moving = transform.moved_by(target.reads)
+            axis = max((axis for axis, i in enumerate(self.order) if transform.names[i] in moving), default=0)
+        elif isinstance(target, Conditional) and not is_tracing():  # as when a ratio cancels the intercept
+            lanes = current_lanes()
+            axis = int(np.atleast_1d(_moving_axis(nodes, target=form))[: lanes.count if lanes else 1].max())
         return _links(nodes, target=form, axis=axis), None
 
     def _rows(self, likelihood: Likelihood, survey: Any, prior: Prior) -> "_Rows":
@@ -79,7 +89,9 @@ class NestedRule(TabulatingRule):
         rows = _along(survey.ridges, rule=self, axis=0)
         if len(self.counts) == 2:
             return rows
-        walks = _inner_walks(survey.cause, survey.transform, rows.x, is_strict=not prior.is_rough)
+        walks = _inner_walks(
+            survey.cause, survey.transform, rows.x, is_strict=not prior.is_rough, moved=self.order[1]
+        )
         return _along_each(
             rows, follow(log_posterior(prior), (likelihood, survey.transform), walks), rule=self
         )
@@ -113,14 +125,17 @@ def _along(ridges: Ridge, *, rule: NestedRule, axis: int) -> _Rows:
     laid = Axis.reaching(jnp.zeros_like(reach[0]), reach[0], reach[1], None, rule.counts[axis], rule.stretch)
     offsets = laid.nodes()
     x, sds = jax.vmap(lambda ridge: ridge.at(jnp.abs(offsets)))(ridges)
-    x = jnp.where(offsets[:, None] < 0, x[0], x[1]).at[:, axis].set(ridges.x[0, 0, axis] + offsets)
+    moved = rule.order[axis]
+    x = jnp.where(offsets[:, None] < 0, x[0], x[1]).at[:, moved].set(ridges.x[0, 0, moved] + offsets)
     return _Rows(x, jnp.where(offsets < 0, sds[0], sds[1]), jnp.log(laid.widths()))
 
 
 @light_stage
-def _inner_walks(cause: Real, transform: Parameterisation, points: Real, *, is_strict: bool) -> Walk:
+def _inner_walks(
+    cause: Real, transform: Parameterisation, points: Real, *, is_strict: bool, moved: int
+) -> Walk:
     def walk(x: Coordinates, side: Real) -> Walk:
-        direction, held = side * floats([0, 1, 0]), np.array([True, False, False])
+        direction, held = side * floats(np.eye(3)[moved]), np.array([True, False, False])
         return Walk.starting(
             x, direction, held, transform.has_unit, is_strict, ~has_value(cause), finds_summit=True
         )
@@ -134,6 +149,19 @@ def _along_each(outer: _Rows, ridges: Ridge, *, rule: NestedRule) -> _Rows:
     inner = jax.vmap(lambda pair: _along(pair, rule=rule, axis=1))(pairs)
     inner = inner._replace(log_widths=inner.log_widths + outer.log_widths[:, None])
     return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), inner)
+
+
+@light_stage
+def _moving_axis(nodes: NestedNodes, *, target: Target) -> Real:
+    """Return the innermost axis along which the link changes by more than rounding, about the heaviest node."""
+    weights = nodes.grid.weights
+    links = jnp.broadcast_to(target.link(nodes.points), weights.shape).ravel()
+    strides = np.array([math.prod(nodes.counts[axis + 1 :]) for axis in range(len(nodes.counts))])
+    heaviest = jnp.argmax(weights)
+    near = links[heaviest + strides[:, None] * np.array([-2, -1, 1, 2])]
+    changes = jnp.abs(near - links[heaviest]).max(1)
+    moves = changes > by_precision(1e-9, 1e-4) * changes.max()
+    return jnp.where(has_value(nodes.cause) & moves, np.arange(len(strides)), 0).max()
 
 
 @stage
@@ -171,10 +199,14 @@ def _weighed(
 ) -> tuple[Coordinates, Real]:
     """Return the nodes' coordinates and log weights, with axes (row, column)."""
     log_density = survey.fixed_density(likelihood, prior)
-    outer = [rows.x[:, i, None] for i in range(len(rule.counts) - 1)]
-    centre, reach = _extent(lambda last: log_density((*outer, last)), rows.x[:, -1], rows.sds, rule)
+    inner = rule.order[-1]
+
+    def beside_outer(last: Real) -> Coordinates:
+        return tuple(last if i == inner else rows.x[:, i, None] for i in range(len(rule.counts)))
+
+    centre, reach = _extent(lambda last: log_density(beside_outer(last)), rows.x[:, inner], rows.sds, rule)
     axis = Axis.reaching(centre, reach[:, 0], reach[:, 1], None, rule.counts[-1], rule.stretch)
-    x = (*outer, axis.nodes())
+    x = beside_outer(axis.nodes())
     found = _in_blocks(log_density, x)
     if may_be_differentiated():  # a node at which the density overflows must put no NaN in a gradient
         counts = found > found.max() - 200
@@ -188,7 +220,7 @@ def _weighed(
 
 
 def _in_blocks(f: Field, x: Coordinates) -> Real:
-    rows, columns = x[-1].shape
+    rows, columns = jnp.broadcast_shapes(*(part.shape for part in x))
     size = next(
         size for size in range(min(max(_NODES_AT_ONCE // columns, 1), rows), 0, -1) if rows % size == 0
     )

@@ -70,6 +70,9 @@ class TabulatingRule(Rule):
             return nodes, target
         return nodes._with(points=_tabulated(nodes.points, target=target)), LinkOnly.of(target)
 
+    def source_key(self, likelihood: Likelihood, target: Target) -> Hashable:
+        return id(target)
+
 
 @narrow_stage
 def _tabulated(points: Point, *, target: Target) -> Tabulated:

@@ -5,7 +5,6 @@ gives every answer's standard error. That understates it if the posterior reache
 the tail of the weights is tested too.
 """
 
-from collections.abc import Hashable
 from typing import Any
 
 import jax
@@ -45,9 +44,6 @@ class ScrambledRule(TabulatingRule):
 
     def draws(self, likelihood: Any, prior: Prior, stream: Stream, count: int) -> Point:
         return _resampled(self.nodes(likelihood, prior), stream, count=count)
-
-    def source_key(self, likelihood: Likelihood, target: Target) -> Hashable:
-        return id(target)
 
     def sources(
         self, nodes: Any, likelihood: Likelihood, prior: Prior, target: Target, form: Target

@@ -36,7 +36,7 @@ def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Real, target
     weights = grid.weights
     values = target.apply(at_nodes) if isinstance(target, AnyTarget) else at_nodes(target)
     # A user's target may be flat at all but a few nodes, and adaptive nodes are too uneven to thin.
-    is_thinned = grid.is_trapezoid and not isinstance(target, FunctionTarget)
+    is_thinned = grid.is_trapezoid and not isinstance(target.form, FunctionTarget)
     few = [grid.thinned(part, 7) if is_thinned else part for part in (values, weights)]
     centre, spread = grid.centre_and_spread(values, is_thinned)
     near = jnp.where(few[1] > 1e-4 * few[1].max(), jax.lax.stop_gradient(few[0]), centre)
@@ -44,6 +44,8 @@ def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Real, target
     jump_error = jnp.zeros_like(centre)
     if isinstance(target, FunctionTarget) and target.roughness.jump:
         jump_error = _jump_error(*jax.lax.stop_gradient((points(), values, weights, target)))
+    elif target.roughness.jump:  # its breaks cannot be placed
+        jump_error += jnp.inf
     size = jnp.where(target.may_be_zero, spread, 0.0)
     return Values(
         values,

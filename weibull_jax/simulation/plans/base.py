@@ -8,6 +8,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.inference.method import DataKind
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
+from weibull_jax.model.schema import Schema
 from weibull_jax.numerics.pytrees import Real, Spec
 from weibull_jax.simulation.units import Units
 
@@ -36,6 +37,21 @@ class Censoring(Spec):
     def is_in_order(self) -> bool:
         """Whether its rows come as `Ordered` holds them."""
         return False
+
+    @property
+    def treats_units_apart(self) -> bool:
+        """Whether what it does to one unit never depends on the others."""
+        return False
+
+    @property
+    def pools_failures(self) -> bool:
+        """Whether one row may count several failures."""
+        return self.intervals > 0
+
+    @property
+    def schema(self) -> Schema:
+        """The covariates that it gives its units."""
+        return Schema()
 
     @property
     def allows_padding(self) -> bool:

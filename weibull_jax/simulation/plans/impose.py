@@ -1,18 +1,25 @@
-"""Run a plan on real lifetimes, unit by unit."""
+"""Run a plan on given lifetimes, unit by unit: on a user's data, or on simulated units that are not alike."""
 
+from functools import partial
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.numerics.checks import is_traced
+from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.plans.base import Censoring
-from weibull_jax.simulation.plans.progressive import LifeTest, Progressive
+from weibull_jax.simulation.plans.progressive import Binomial, Progressive
 from weibull_jax.simulation.plans.scheme import Scheme
 from weibull_jax.simulation.plans.single_stage import HybridTypeI, HybridTypeII, TypeI, TypeII
 from weibull_jax.simulation.plans.user import as_censoring
+from weibull_jax.simulation.units import CENSORING_STREAM, Units
+
+LIFE_TESTS = "a LifeTest, a progressive or hybrid plan, TypeII or TypeI(time=...)"
 
 
 def impose(plan: Any, data: Any, key: Any) -> Lifetimes:
@@ -36,31 +43,36 @@ def impose(plan: Any, data: Any, key: Any) -> Lifetimes:
     if times.size % size:
         raise InputError(f"{times.size} lifetimes do not make whole groups of {size}. Change the group_size.")
     n = times.size // size
-    test, random = _as_scheme(plan.for_size(n), n), np.random.default_rng(int(root.state))
-    # The groups are in random order, so the first few that still run are a random choice of them.
-    first = random.permutation(times).reshape(n, size).min(1)
-    left, failed = _run(test, first, _removals(test, n, random))
+    if (found := as_life_test(plan.for_size(n), n)) is None:
+        raise InputError(f"{plan!r} cannot be imposed on data. Give {LIFE_TESTS}.")
+    test, stages = found
+    first = np.random.default_rng(int(root.state)).permutation(times).reshape(n, size).min(1)
+    with jax.enable_x64(True):
+        log_left, failed = jax.device_get(run_on(test, np.log(first), root, stages=stages))
+    # Every unit leaves at a failure or at a limit, and exp(log t) can miss t by a rounding.
+    ends = np.sort(np.append(first, [time for time in (test.earliest, test.latest) if time is not None]))
+    left = ends[np.searchsorted(np.log(ends), log_left - 1e-15 * (1 + np.abs(log_left)))]
     time, event = np.repeat(left, size), np.outer(failed, np.arange(size) == 0).ravel()
     order = np.lexsort((~event, time))
     return Lifetimes(time[order], event[order])
 
 
-def _as_scheme(plan: Censoring, n: int) -> Scheme:
+def as_life_test(plan: Censoring, n: int) -> tuple[Scheme, int] | None:
+    """Return a plan's scheme if it has one, and the last failure before the end at which it may withdraw."""
+    if isinstance(plan, Progressive):
+        given = [1] * plan.removals.m if isinstance(plan.removals, Binomial) else plan.removals
+        return plan.scheme, len(np.trim_zeros(np.array(given[:-1], int), "b"))
+    plain = Scheme.of([0] * n)
     match plan:
-        case Progressive():
-            return plan.scheme
         case TypeI(time=time, fraction=None):
-            return LifeTest([0] * n, latest=time).scheme
+            return plain._with(latest=time), 0
         case TypeII(failures=m):
-            return LifeTest([0] * (m - 1) + [n - m]).scheme
+            return plain._with(failures=m), 0
         case HybridTypeI(failures=m, time=time):
-            return LifeTest([0] * (m - 1) + [n - m], latest=time).scheme
+            return plain._with(failures=m, latest=time), 0
         case HybridTypeII(failures=m, time=time):
-            return LifeTest([0] * (m - 1) + [n - m], earliest=time).scheme
-    raise InputError(
-        f"{plan!r} cannot be imposed on data. Give a LifeTest, a progressive or hybrid plan, TypeII or "
-        "TypeI(time=...)."
-    )
+            return plain._with(failures=m, earliest=time), 0
+    return None
 
 
 def _complete(data: Any) -> np.ndarray:
@@ -72,31 +84,48 @@ def _complete(data: Any) -> np.ndarray:
             "a plan can be imposed only on a complete sample: whole units, each seen from new until an exact "
             "failure time. These data can be fitted as they are."
         )
+    if data.covariates or data.mode is not None:
+        raise InputError(
+            "a plan can be imposed only on lifetimes with no covariates or modes. Take each group apart."
+        )
     return np.repeat(data.time, count.astype(int))
 
 
-def _removals(test: Scheme, n: int, random: np.random.Generator) -> list[int]:
-    if test.chance is None:
-        return list(np.bincount(test.turns) - 1)
-    removals, spare = [], n - test.failures
-    for _ in range(test.failures):
-        removals.append(random.binomial(spare, test.chance))
-        spare -= removals[-1]
-    return removals
+@partial(jax.jit, static_argnames="stages")
+def run_on(test: Scheme, log_lives: Real, stream: Stream, *, stages: int) -> tuple[Real, Real]:
+    """Return the log time at which each unit left the test, and whether it failed.
 
+    Units are withdrawn at no more than the first `stages` failures. Stopping only cuts a test short, so the
+    withdrawals can be played out first, as if it never stopped.
+    """
+    size, limits, m = len(log_lives), test.log_limits, jnp.asarray(test.failures).astype(int)
+    withdrawn = jnp.full(size, jnp.inf)
+    if stages:
+        running = test.planned(Units(stream, size, size, None))[0]  # type: ignore[arg-type]
+        order = jnp.argsort(stream.child(CENSORING_STREAM + 1).uniform(size))
+        lives = log_lives[order]  # in a random order, so the first few that still run are a random choice
 
-def _run(test: Scheme, lifetimes: np.ndarray, removals: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Return when each unit left the test, and whether it failed."""
-    earliest, latest, m = test.earliest or 0.0, test.latest or np.inf, len(removals)
-    left, failed = np.full(lifetimes.size, np.inf), np.zeros(lifetimes.size, bool)
-    seen, last = 0, 0.0
-    for unit in np.argsort(lifetimes):
-        time = lifetimes[unit]
-        if left[unit] < np.inf:
-            continue
-        if seen >= (test.least_failures or 0) and time > (earliest if seen >= m else latest):
-            break
-        left[unit], failed[unit], seen, last = time, True, seen + 1, time
-        if seen < m and removals[seen - 1] and time <= (test.adaptive_after or np.inf):
-            left[np.flatnonzero(left == np.inf)[: removals[seen - 1]]] = time
-    return np.minimum(left, max(last, earliest if seen >= m else latest)), failed
+        def at_failure(state: tuple[Real, Real], removals: Real) -> tuple[tuple[Real, Real], None]:
+            is_running, withdrawn = state
+            unit = jnp.argmin(jnp.where(is_running, lives, jnp.inf))
+            is_running = is_running.at[unit].set(False)
+            leaves = is_running & (jnp.cumsum(is_running) <= removals)
+            leaves &= lives[unit] <= limits.get("adaptive_after", jnp.inf)
+            return (is_running & ~leaves, jnp.where(leaves, lives[unit], withdrawn)), None
+
+        removals = running[:stages] - running[1 : stages + 1] - 1
+        withdrawn = withdrawn.at[order].set(
+            jax.lax.scan(at_failure, (jnp.ones(size, bool), withdrawn), removals)[0][1]
+        )
+    lives = jnp.where(withdrawn < jnp.inf, jnp.inf, log_lives)
+    ranked = jnp.argsort(lives)
+    times, seen = lives[ranked], m
+    end = times[m - 1]
+    for name, further in (("earliest", jnp.maximum), ("latest", jnp.minimum)):
+        if name in limits:
+            seen, end = further(seen, (times <= limits[name]).sum()), further(end, limits[name])
+    if test.least_failures is not None:
+        least = jnp.asarray(test.least_failures).astype(int)
+        seen, end = jnp.maximum(seen, least), jnp.maximum(end, times[least - 1])
+    failed = jnp.zeros(size, bool).at[ranked].set(jnp.arange(size) < seen)
+    return jnp.where(failed, log_lives, jnp.minimum(withdrawn, end)), failed

@@ -47,7 +47,7 @@ class Scheme(Censoring):
         return self._with(running=running, turns=np.pad(self.turns, (0, rows - self.turns.size)))
 
     def observe(self, units: Units) -> Observed:
-        (planned, turns), m = self._planned(units), jnp.asarray(self.failures).astype(int)
+        (planned, turns), m = self.planned(units), jnp.asarray(self.failures).astype(int)
         turn = jnp.arange(planned.size)
 
         def failures_among(running: Real) -> tuple[Real, Real]:
@@ -56,7 +56,7 @@ class Scheme(Censoring):
             at_risk = jnp.where(comes, running, 0.0) * (1 if self.group_size is None else self.group_size)
             return units.ordered_hazards(jnp.where(comes, at_risk, jnp.inf)), at_risk
 
-        limits = {name: _log(time) for name, time in self._times.items()}
+        limits = self.log_limits
         stages = m - 1  # the number of failures at which units are withdrawn while the test goes on
         if "adaptive_after" in limits:
             # The test runs as planned up to its first failure after that time, so the plan tells which it is.
@@ -83,7 +83,7 @@ class Scheme(Censoring):
             found = self._by_count(running, seen, times, end)
         return found._replace(log_probability=log_probability)
 
-    def _planned(self, units: Units) -> tuple[Real, Real]:
+    def planned(self, units: Units) -> tuple[Real, Real]:
         """Return `running`, with a place for every failure that may be seen, and a turn for every row."""
 
         def fitted(values: Real, size: int) -> Real:
@@ -126,9 +126,9 @@ class Scheme(Censoring):
         return Observed(jnp.append(times, left_at), event, jnp.append(failed, withdrawn))
 
     @property
-    def _times(self) -> dict[str, Real]:
+    def log_limits(self) -> dict[str, Real]:
         times = {name: getattr(self, name) for name in ("earliest", "latest", "adaptive_after")}
-        return {name: time for name, time in times.items() if time is not None}
+        return {name: _log(time) for name, time in times.items() if time is not None}
 
     @property
     def is_in_order(self) -> bool:

@@ -25,6 +25,8 @@ class Complete(Censoring):
         [1. 1. 1. 1. 1. 1.]
     """
 
+    treats_units_apart = True
+
     def observe(self, units: Units) -> Observed:
         return Observed(units.log_time(units.hazards()), None, units.count)
 
@@ -76,6 +78,10 @@ class TypeI(Censoring):
 
     def kind(self, n: int) -> DataKind:
         return _may_censor(self.fraction)
+
+    @property
+    def treats_units_apart(self) -> bool:
+        return self.time is not None
 
     @property
     def fixed_times(self) -> Real:
@@ -204,6 +210,7 @@ class RandomCensoring(Censoring):
     """
 
     fraction: Real
+    treats_units_apart = True
 
     def __post_init__(self) -> None:
         self._set(fraction=real(self.fraction, "RandomCensoring's fraction", "share"))

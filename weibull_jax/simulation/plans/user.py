@@ -72,11 +72,15 @@ class TracedPlan(Censoring):
                 "key.",
             )
         data = function(times, jax.random.key_data(units.stream.child(CENSORING_STREAM).key()))
-        return Observed.of(data)
+        return Observed.of(data._with(covariates=None, mode=None))
 
     def kind(self, n: int) -> DataKind:
         seen = self.function.code.result
         return DataKind(has_intervals=seen.upper is not None, has_late_entry=seen.entry is not None)
+
+    @property
+    def pools_failures(self) -> bool:
+        return self.intervals > 0 or self.function.code.result.count is not None
 
     @property
     def allows_padding(self) -> bool:
