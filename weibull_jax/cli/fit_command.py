@@ -13,7 +13,9 @@ SUMMARY = "fit a file of failure times"
 EPILOG = f"""\
 examples:
   weibull-jax fit failures.xlsx --forecast 500 --report fit.html
-  weibull-jax fit failures.csv --by supplier --target "Survival(1000)" --format csv
+  weibull-jax fit failures.csv --terms supplier --target "Survival(1000)" --format csv
+  weibull-jax fit ovens.csv --terms "arrhenius(temperature)" --at temperature=60
+  weibull-jax fit returns.csv --mode cause --warranty 36
   weibull-jax fit failures.csv --family Weibull --family LogNormal --plot fit.png
   weibull-jax fit no_failures_yet.csv --known-shape 2
 
@@ -53,9 +55,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="predict the failures among the units still running, within this much more use; may repeat",
     )
-    add("--by", metavar="COLUMN", help="fit each group in this column apart")
+    add("--warranty", metavar="AGE", type=float, help="stop a forecast at this age; alone, forecast up to it")
+    add("--by", metavar="COLUMN", help="fit each group in this column apart; to compare them, use --terms")
+    add("--terms", metavar="TEXT", help='covariates of life, such as "arrhenius(temperature) + supplier"')
+    add(
+        "--at",
+        metavar="NAME=VALUE",
+        action="append",
+        help="where targets are wanted; commas join covariates; may repeat",
+    )
+    add("--device", help="cpu or gpu (default: JAX's own choice)")
     add("--seed", metavar="S", type=int, default=0, help="for all random draws (default: 0)")
-    add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
+    add("--format", choices=("table", "csv", "json", "latex"), default="table", help="default: table")
     add("--plot", metavar="FILE", type=Path, help="write a plot to a .png, .svg or .pdf file")
     add("--plot-kind", choices=KINDS, help="default: probability, on the family's paper")
     add("--report", metavar="FILE.html", type=Path, help="write one page with the results and the plots")
@@ -81,9 +92,8 @@ def run(arguments: argparse.Namespace) -> int:
     from weibull_jax.fitting.api import fit
     from weibull_jax.report.text import printable
 
-    options = {
-        name: getattr(arguments, name) for name in (*_TERMS, "known_shape", "level", "forecast", "by", "seed")
-    }
+    others = "known_shape", "level", "forecast", "warranty", "by", "terms", "at", "seed", "device"
+    options = {name: getattr(arguments, name) for name in (*_TERMS, *others)}
     result = fit(
         arguments.file, known=known, plugins=arguments.plugin, **options, **reading_options(arguments)
     )
@@ -92,7 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         for line in (*result.account, *(f"Warning: {warning}" for warning in result.warnings)):
             print(printable(line), file=sys.stderr)
-        print(result.to_csv() if arguments.format == "csv" else result.to_json(), end="")
+        print(getattr(result, f"to_{arguments.format}")(), end="")
     if arguments.plot:
         result.plot(plot_kind, arguments.plot)
         print(printable(f"Wrote {arguments.plot}."), file=sys.stderr)

@@ -5,6 +5,8 @@ vocabulary (letter case is free, and empty brackets may be left out):
   model      S(t) = exp(-(t/scale)^shape) = exp(-t^shape/theta), rate = 1/theta
   family     Weibull()  Exponential()  LogNormal()  LogLogistic()  Gamma()
              InverseWeibull()  ExponentiatedWeibull()  ThreeParameterWeibull()
+             Regression(F, "log(volts) + sex", shape="sex")  Mixture(F, F)
+             CompetingRisks(wear=F, shock=F)  LimitedFailure(F)
   method     MLE()  ClosedForm()  Lindley()  Laplace()  Quadrature()  Gibbs()
              Lindley(diagonal=True, coordinates="theta")
              Gibbs(draws=4000, warmup=300)  Quadrature(tolerance=1e-4)
@@ -21,6 +23,8 @@ vocabulary (letter case is free, and empty brackets may be left out):
              Beta(a, b)
   target     Shape()  Scale()  Theta()  Survival(t)  Hazard(t)  Quantile(p)
              MeanLife()  Survival(t, given=age)  Rate()  Parameter("name")
+             At(T, volts=20)  At(T, mode="wear")  Ratio(T, volts=[20, 36])
+             Outlives(group=["a", "b"])  Incidence(t, mode="wear")
   loss       SquaredError()  AbsoluteError()  Pinball(q)  Linex(a)
              RelativeLinex(a)  Precautionary()  GeneralEntropy(c)
              RelativeSquaredError()
@@ -35,6 +39,8 @@ vocabulary (letter case is free, and empty brackets may be left out):
              LifeTest(removals=[...], earliest=T, latest=T, least_failures=R,
                       adaptive_after=T, group_size=K)  LifeTest(Binomial(m, p))
              where F is the share censored, and a list may be [10] + [0] * 9
+  groups     [Group(20, volts=30), Group(10, TypeII(failures=5), volts=38)]
+             with censoring for each group, or Joint(plan) for all together
   measure    mean  bias  variance  sd  mse  rmse  mae  mpe  posterior_risk
              coverage  width  approximation_error  or any loss
   your own   a function in a --plugin file may stand for a family, method,

@@ -172,6 +172,10 @@ class BaseFamily(Spec):
         """Return, under each intercept's name, what each of its slopes multiplies at these covariates."""
         return {}
 
+    def slopes_by_term(self) -> dict[str, list[str]]:
+        """Return the names of each term's slopes."""
+        return {}
+
     def alone(self, mode: str) -> "BaseFamily":
         """Return the family of one mode acting alone. It takes the same `p`."""
         raise NotImplementedError

@@ -109,6 +109,10 @@ class Compound(BaseFamily):
         ranges = [part.trusted_hazards for part in self.parts if part.trusted_hazards]
         return (max(low for low, _ in ranges), min(high for _, high in ranges)) if ranges else None
 
+    @property
+    def title(self) -> str:
+        return "the model"
+
     def matched(self, schema: Schema) -> BaseFamily:
         family = self._with(parts=tuple(part.matched(schema) for part in self.parts))
         family = family._with(schema=family._own_part_of(schema))
@@ -130,6 +134,12 @@ class Compound(BaseFamily):
         return self._outer(
             {name: self._outer(slopes) for part in self.parts for name, slopes in part.terms(at).items()}
         )
+
+    def slopes_by_term(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for term, names in (each for part in self.parts for each in part.slopes_by_term().items()):
+            found.setdefault(term, []).extend(self._outer(dict.fromkeys(names)))
+        return found
 
     def lacks_failures(self, rows: Rows) -> Real:
         return reduce(jnp.logical_or, (part.lacks_failures(rows) for part in self.parts))
@@ -179,6 +189,10 @@ class Reparameterised(Wrapper):
     @property
     def has_one_maximum(self) -> bool:  # type: ignore[override]
         return self.base.has_one_maximum
+
+    @property
+    def shape_sets_trend(self) -> bool:  # type: ignore[override]
+        return self.base.shape_sets_trend
 
     def alone(self, mode: str) -> BaseFamily:
         return self._with(parts=(self.base.alone(mode),), schema=Schema(self.schema.columns))
@@ -267,6 +281,13 @@ class CompetingRisks(Compound):
             )
         self._set(for_each=None if modes else _part(family, "CompetingRisks"), schema=Schema())
         self._set(**self._parts_of({mode: _part(each, "CompetingRisks") for mode, each in modes.items()}))
+
+    @classmethod
+    def without(cls, family: BaseFamily, mode: str) -> "CompetingRisks":
+        """Return what is left of any family with modes, once one is removed. It takes the same `p`."""
+        kept, rest = tuple(each for each in family.modes if each != mode), object.__new__(cls)
+        rest._set(parts=tuple(map(family.alone, kept)), labels=kept, for_each=None, schema=family.schema)
+        return rest
 
     @staticmethod
     def _parts_of(families: Mapping[str, BaseFamily]) -> dict[str, Any]:

@@ -31,7 +31,7 @@ from weibull_jax.numerics.derivatives import covariance_steps, times
 from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.pytrees import Real, spelled, static
 
-_KELVINS_IN_AN_ELECTRONVOLT, _ZERO_CELSIUS = 11604.518, 273.15
+_KELVINS_IN_AN_ELECTRONVOLT, ZERO_CELSIUS = 11604.518, 273.15
 
 
 class _Function(NamedTuple):
@@ -45,8 +45,8 @@ _FUNCTIONS = {
     "log": _Function(lambda x: (log if is_traced(x) else np.log)(x), lambda x: x > 0, "positive"),
     "inverse": _Function(lambda x: 1 / x, lambda x: x != 0, "other than 0"),
     "arrhenius": _Function(
-        lambda x: _KELVINS_IN_AN_ELECTRONVOLT / (x + _ZERO_CELSIUS),
-        lambda x: x > -_ZERO_CELSIUS,
+        lambda x: _KELVINS_IN_AN_ELECTRONVOLT / (x + ZERO_CELSIUS),
+        lambda x: x > -ZERO_CELSIUS,
         "in degrees Celsius, above absolute zero",
     ),
 }
@@ -272,6 +272,15 @@ class Regression(Reparameterised):
     def terms(self, at: Values) -> dict[str, dict[str, Real]]:
         own = {each.intercept: self._values(each, at) for each in self.predictors}
         return super().terms(at) | own
+
+    def slopes_by_term(self) -> dict[str, list[str]]:
+        return super().slopes_by_term() | {
+            spelled_terms([term]) + f" on the {each.parameter}" * bool(each.prefix): list(
+                self.slopes(each._replace(terms=(term,)))
+            )
+            for each in self.predictors
+            for term in each.terms
+        }
 
     def _values(self, predictor: Predictor, at: Values) -> dict[str, Real]:
         return {

@@ -1,5 +1,6 @@
 """The user's choices, checked, and shared out among the families that each can serve."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -13,8 +14,9 @@ from weibull_jax.errors import InputError, suggestion
 from weibull_jax.estimation import checked_shape, known_values, merged_known
 from weibull_jax.estimators.user import FunctionMethod
 from weibull_jax.families.base import BaseFamily
-from weibull_jax.families.weibull.family import Weibull
+from weibull_jax.families.compound import LimitedFailure, Mixture
 from weibull_jax.files.cells import listed
+from weibull_jax.fitting.conditions import Condition, of_use, placed
 from weibull_jax.fitting.groups import Groups
 from weibull_jax.fitting.request import Procedure, Request, exact_method
 from weibull_jax.inference.method import DataKind, Method
@@ -39,10 +41,13 @@ class Choices:
     level: float
     seed: int
     horizons: tuple[float, ...]
+    warranty: float
+    at: list[Condition]
 
     @classmethod
     def of(
         cls,
+        families: list[BaseFamily],
         terms: Mapping[str, Any],
         plugins: Plugins,
         *,
@@ -51,13 +56,14 @@ class Choices:
         level: Any,
         seed: Any,
         forecast: Any,
+        warranty: Any,
+        at: list[Condition],
     ) -> "Choices":
-        """`terms` holds what was given as the family, method, prior, loss and target."""
-        families, methods, priors, losses, targets = (
+        """`terms` holds what was given as the method, prior, loss and target."""
+        methods, priors, losses, targets = (
             [] if terms[kind] is None else parse_all(terms[kind], kind, plugins)
-            for kind in ("family", "method", "prior", "loss", "target")
+            for kind in ("method", "prior", "loss", "target")
         )
-        families = families or [Weibull()]
         _check_families(families, methods)
         if methods and (priors or losses) and not any(each.is_bayesian for each in methods):
             raise InputError(
@@ -70,7 +76,8 @@ class Choices:
         for method in (each for each in methods if each.is_bayesian):
             for loss in losses:
                 method.check_loss(loss)
-        horizons = [] if forecast is None else np.ravel(forecast).tolist()
+        warranty = math.inf if warranty is None else number(warranty, "warranty", "positive")
+        horizons = [warranty] * (warranty < math.inf) if forecast is None else np.ravel(forecast).tolist()
         return cls(
             families,
             _known_of_each(families, merged_known(known, checked_shape(known_shape))),
@@ -81,13 +88,18 @@ class Choices:
             number(level, "level", "probability"),
             whole(seed, "seed", 0, 2**63 - 1),
             tuple(number(each, "forecast", "positive") for each in horizons),
+            warranty,
+            at,
         )
 
     def requests(self, groups: Groups) -> tuple[list[Request], list[str]]:
         """Return each family's request, and a note on what was left out. Refuse what serves no family."""
         spaces = [family.space(tuple(known)) for family, known in zip(self.families, self.known, strict=True)]
         sharing, kind = _Sharing(spaces), DataKind.of(groups.data)
-        targets = sharing.among(self.targets, lambda target, space: space.resolved(target))
+        uses = {
+            space.family: of_use(family, self.at) for space, family in zip(spaces, self.families, strict=True)
+        }
+        targets = sharing.among(self.targets, lambda target, space: placed(target, space, uses[space.family]))
 
         def check_prior(prior: Prior, space: ParameterSpace) -> None:
             space.check_prior(made(prior))
@@ -97,7 +109,7 @@ class Choices:
             return prior.made(groups.as_read(0), None)[0] if isinstance(prior, MadePrior) else prior
 
         priors = sharing.among(self.priors, check_prior)
-        rules = [self._rules(space, own) for space, own in zip(spaces, priors, strict=True)]
+        rules = [self._rules(*each) for each in zip(self.families, spaces, priors, strict=True)]
         rules = sharing.each_own(
             rules, lambda rule, space: rule.method.check(space, made(rule.prior), kind), self._subject
         )
@@ -107,11 +119,19 @@ class Choices:
                 family,
                 known,
                 tuple(own_rules),
-                tuple(own_targets if self.targets else _default_targets(family)),
+                tuple(
+                    each
+                    for target in (
+                        own_targets if self.targets else _default_targets(family, uses[repr(family)])
+                    )
+                    for each in placed(target, family.space(), uses[repr(family)])
+                ),
                 self.level,
                 self.seed,
                 are_default,
                 self.horizons,
+                self.warranty,
+                uses[repr(family)],
             )
             for family, known, own_rules, own_targets in zip(
                 self.families, self.known, rules, targets, strict=True
@@ -119,9 +139,10 @@ class Choices:
         ]
         return requests, sharing.notes
 
-    def _rules(self, space: ParameterSpace, priors: list[Prior]) -> list[Procedure]:
-        rules = []
-        for method in self.methods or [MLE(), exact_method(space)]:
+    def _rules(self, family: BaseFamily, space: ParameterSpace, priors: list[Prior]) -> list[Procedure]:
+        # A mixture's part may be empty, so under the default prior its posterior is always improper.
+        rules, has_posterior = [], bool(priors or self.losses) or not isinstance(family, Mixture)
+        for method in self.methods or [MLE(), *[exact_method(space)] * has_posterior]:
             if not method.is_bayesian:
                 rules.append(Procedure(method))
                 continue
@@ -175,8 +196,14 @@ def _refusal(check: Callable[[], Any]) -> InputError | None:
     return None
 
 
-def _default_targets(family: BaseFamily) -> Iterable[Target]:
-    return *map(parameter_target, family.names), Quantile(0.1), MeanLife()
+def _default_targets(family: BaseFamily, uses: tuple[Condition, ...]) -> Iterable[Target]:
+    """Where some units never fail, so may never a tenth, and the mean life is infinite."""
+    has_lives = (uses or not family.covariates) and not is_limited(family)
+    return *map(parameter_target, family.names), *([Quantile(0.1), MeanLife()] if has_lives else [])
+
+
+def is_limited(family: Any) -> bool:
+    return family is not None and (isinstance(family, LimitedFailure) or is_limited(family.base))
 
 
 def _check_families(families: list[BaseFamily], methods: list[Method]) -> None:

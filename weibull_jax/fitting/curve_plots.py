@@ -11,7 +11,7 @@ from weibull_jax.fitting.curves import Curve
 from weibull_jax.fitting.nonparametric import Steps, survival_steps
 from weibull_jax.fitting.paper import Paper
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.targets import Hazard, Survival
+from weibull_jax.model.targets import Hazard, Quantile, Survival
 from weibull_jax.report.drawing import line_style
 
 _CURVE_POINTS = 41
@@ -26,13 +26,13 @@ def draw_curves(
     ax: Axes, kind: str, curves: list[list[Curve]], paper: Paper, is_age: bool
 ) -> tuple[list[Line2D], bool]:
     """Draw all curves. Return the legend's entries for the marks used, and whether there is a band."""
-    groups, is_overlay = curves[0][0].fit.groups, len(curves[0]) > 1
+    is_overlay = len(curves[0]) > 1
     # With one group, the colours tell families apart and the data have none.
-    styles = [line_style(g) | (_GREY if is_overlay and len(groups) == 1 else {}) for g in range(len(groups))]
+    styles = [line_style(g) | (_GREY if is_overlay and len(curves) == 1 else {}) for g in range(len(curves))]
     marks_scale = not is_overlay and isinstance(curves[0][0].fit.request.family, SmallestExtreme)
-    before = len(ax.collections)
+    before, origin = len(ax.collections), threshold(curves, kind)
     drawn = [
-        _draw_group(ax, kind, own, style, paper, marks_scale)
+        _draw_group(ax, kind, own, style, paper, marks_scale, origin)
         for own, style in zip(curves, styles, strict=True)
     ]
     _finish_axes(ax, kind, paper)
@@ -49,7 +49,11 @@ def draw_curves(
             label = f"steps: mean rates from the {name}" if kind == "hazard" else f"steps: {name}"
             handles.append(Line2D([], [], color="0.3", linewidth=0.9, label=label))
     # These come last, since they must not move the limits.
-    marked = [_mark_suspensions(ax, groups.rows(group), group, style) for group, style in enumerate(styles)]
+    marked = [
+        _mark_suspensions(ax, rows, place, style, origin)
+        for place, (style, (curve, *_)) in enumerate(zip(styles, curves, strict=True))
+        if (rows := curve.rows) is not None and "mode" not in (curve.condition or {})
+    ]
     if any(marked):
         label = "suspensions (units still running)" if is_age else "censored values"
         handles.append(Line2D([], [], color="0.3", label=label, **_SUSPENSION))
@@ -60,38 +64,68 @@ def draw_curves(
     return handles, len(ax.collections) > before
 
 
+def threshold(curves: list[list[Curve]], kind: str) -> float:
+    """Return the age that a probability plot takes off: a lone curve's threshold, after which it is a line."""
+    (curve, *others), *more = curves
+    start = curve.fit.request.family.support[0]
+    return (
+        curve.parameters.get(start, 0.0)
+        if kind == "probability" and start == "location" and not (others or more)
+        else 0.0
+    )
+
+
 def _draw_group(
-    ax: Axes, kind: str, curves: list[Curve], style: dict[str, Any], paper: Paper, marks_scale: bool
+    ax: Axes,
+    kind: str,
+    curves: list[Curve],
+    style: dict[str, Any],
+    paper: Paper,
+    marks_scale: bool,
+    origin: float,
 ) -> Steps | None:
-    rows, fitted = curves[0].fit.groups.rows(curves[0].group), [curve for curve in curves if curve.rule]
+    rows, fitted = curves[0].rows, [curve for curve in curves if curve.rule]
     best = (fitted or curves)[0]
-    ages = _ages(rows, kind, best.b10, best.parameters.get("scale", np.nan) if marks_scale else np.nan)
+    recorded = [] if rows is None else np.append(rows.time, [] if rows.upper is None else rows.upper)
+    if fitted and best.own_condition and (rows is None or best.fit.request.family.covariates):
+        ends = best.estimates([Quantile(0.01), Quantile(0.9)])[
+            "estimate"
+        ]  # few or no units may have been there
+        recorded = np.append(recorded, ends)
+    scale = best.parameters.get("scale", np.nan) if marks_scale else np.nan
+    entry = 0.0 if rows is None or rows.entry is None else rows.entry.min()
+    ages = _ages(np.array(recorded) - origin, entry, kind, best.b10 - origin, scale)
     if ages is None:
         return None
+    ages = ages[ages + origin > 0]
     for curve in fitted:
-        band = curve.estimates([(Hazard if kind == "hazard" else Survival)(age) for age in ages])
+        band = curve.estimates([(Hazard if kind == "hazard" else Survival)(age) for age in ages + origin])
         middle, lower, upper = (band[name].to_numpy() for name in ("estimate", "lower", "upper"))
         if kind == "probability":
             middle, lower, upper = 1 - middle, 1 - upper, 1 - lower
         colour = curve.style["color"]
         ax.plot(ages, middle, color=colour, linestyle=curve.style["linestyle"], linewidth=1.5)
-        if curve is best and not np.isnan(lower).all():  # several bands would hide one another
+        if (
+            curve is best and curve.has_band and not np.isnan(lower).all()
+        ):  # several bands would hide one another
             ax.fill_between(ages, lower, upper, color=colour, alpha=0.14, linewidth=0)
+    if rows is None:
+        return None
     steps = survival_steps(rows)
     if fitted and steps.ages[0] > 0:  # nothing was seen of earlier ages, so the fit stands in for them
         steps = steps._replace(
             survival=steps.survival * best.estimates([Survival(steps.ages[0])])["estimate"][0]
         )
     if kind == "probability":
-        _draw_positions(ax, steps, style, paper)
+        _draw_positions(ax, steps._replace(ages=steps.ages - origin), style, paper)
     else:
         (_draw_steps if kind == "survival" else _draw_rates)(ax, steps, style)
     return steps
 
 
-def _mark_suspensions(ax: Axes, rows: Lifetimes, group: int, style: dict[str, Any]) -> bool:
+def _mark_suspensions(ax: Axes, rows: Lifetimes, group: int, style: dict[str, Any], origin: float) -> bool:
     """Put a tick along the foot of the plot at each age of suspension, in a row for the group."""
-    ages = np.unique(rows.time[(rows.event == 0) & (rows.time > 0)])
+    ages = np.unique(rows.time[(rows.event == 0) & (rows.time > max(origin, 0))]) - origin
     if ages.size:
         ages = ages[np.linspace(0, len(ages) - 1, min(len(ages), _MOST_MARKERS)).astype(int)]
         heights, colour = np.full(len(ages), 0.02 + 0.02 * (group % 5)), style["color"]
@@ -124,8 +158,7 @@ def _finish_axes(ax: Axes, kind: str, paper: Paper) -> None:
     paper.rule(ax, lowest, highest, margin)
 
 
-def _ages(rows: Lifetimes, kind: str, b10: float, scale: float) -> np.ndarray | None:
-    recorded = np.concatenate([rows.time, [] if rows.upper is None else rows.upper])
+def _ages(recorded: np.ndarray, start: float, kind: str, b10: float, scale: float) -> np.ndarray | None:
     recorded = recorded[(recorded > 0) & (recorded < np.inf)]
     if not recorded.size:
         return None
@@ -137,7 +170,6 @@ def _ages(rows: Lifetimes, kind: str, b10: float, scale: float) -> np.ndarray | 
     ages = np.geomspace(first / margin, last * margin, _CURVE_POINTS)
     if kind != "survival":
         return ages
-    start = 0.0 if rows.entry is None else rows.entry.min()
     ends = min(start, first) or first / 10, last * 1.03
     return np.union1d(np.geomspace(*ends, _CURVE_POINTS), np.linspace(*ends, _CURVE_POINTS))
 

@@ -9,9 +9,12 @@ import pandas as pd
 from weibull_jax.decision.losses import AbsoluteError
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.user import FunctionMethod
+from weibull_jax.fitting.conditions import Condition, rows_under, tested, typical, under
 from weibull_jax.fitting.family_fit import FamilyFit
 from weibull_jax.fitting.request import Procedure
 from weibull_jax.inference.mle import MLE
+from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Quantile, Target, parameter_target
 from weibull_jax.report.drawing import line_style
 
@@ -22,50 +25,92 @@ _DASHES: tuple[Any, ...] = (
 
 
 class Curve(NamedTuple):
-    """One family in one group. Without a rule, it has no estimate to draw."""
+    """One family in one group, under one condition. Without a rule, it has no estimate to draw."""
 
     fit: FamilyFit
     group: int
     style: dict[str, Any]
+    condition: Condition | None = None  # None if only the parameters are wanted
+    has_band: bool = True
     rule: Procedure | None = None
     parameters: Mapping[str, float] = {}
     b10: float = np.nan
 
+    @property
+    def rows(self) -> Lifetimes | None:
+        return rows_under(self.fit.groups.rows(self.group), self.condition or {})
+
+    @property
+    def point(self) -> Point:
+        """The distribution at the estimates of the parameters."""
+        values = {name: np.float64(value) for name, value in self.parameters.items()}
+        return self.fit.estimation.family.at(values)
+
     def estimates(self, targets: list[Target]) -> pd.DataFrame:
+        own = self.own_condition
+        targets = [target if target.reads else under(target, own) for target in targets]
         request = self.fit.request.asking([self.rule] if self.rule else [], targets)
         return self.fit.estimation.table(request, only=self.group)
 
+    @property
+    def own_condition(self) -> Condition:
+        """The part of its condition that its family reads."""
+        family = self.fit.request.family
+        return {
+            name: x
+            for name, x in (self.condition or {}).items()
+            if name in (*family.covariates, *["mode"] * bool(family.modes))
+        }
 
-def fitted_curves(fits: list[FamilyFit]) -> list[list[Curve]]:
-    """Return each group's curves, from the best AICc to the worst."""
-    groups = range(len(fits[0].groups))
 
-    def style(family: int, group: int) -> dict[str, Any]:
+def fitted_curves(fits: list[FamilyFit], by_condition: bool) -> list[list[Curve]]:
+    """Return the curves of each group or, `by_condition`, of each condition in it, from the best AICc down."""
+    series = [
+        (group, *each)
+        for group in range(len(fits[0].groups))
+        for each in (_conditions(fits, group) if by_condition else [(None, True)])
+    ]
+
+    def style(family: int, place: int) -> dict[str, Any]:
         if len(fits) == 1:
-            return line_style(group)
-        return line_style(group if len(groups) > 1 else family) | {
+            return line_style(place)
+        return line_style(place if len(series) > 1 else family) | {
             "linestyle": _DASHES[family % len(_DASHES)]
         }
 
     return [
         [
-            _with_first_estimate(Curve(fits[family], group, style(family, group)))
+            _with_first_estimate(Curve(fits[family], group, style(family, place), condition, has_band))
             for family in np.argsort([fit.scores["aicc"][group] for fit in fits], kind="stable")
         ]
-        for group in groups
+        for place, (group, condition, has_band) in enumerate(series)
     ]
+
+
+def _conditions(fits: list[FamilyFit], group: int) -> list[tuple[Condition, bool]]:
+    """Return those of use, with bands, and then the tested ones or each mode, without."""
+    request = max((fit.request for fit in fits), key=lambda each: len(each.family.covariates))
+    family, rows = request.family, fits[0].groups.rows(group)
+    levels = tested(rows, family)
+    uses = list(request.conditions) or ([] if levels and not family.modes else [typical(rows, family)])
+    others = [{**uses[0], "mode": mode} for mode in family.modes] or [
+        each for each in levels if each not in uses
+    ]
+    return [*((each, len(uses) <= 3) for each in uses), *((each, False) for each in others)]
 
 
 def _with_first_estimate(curve: Curve) -> Curve:
     """Choose the first rule that has an estimate. A Bayesian one is drawn as the exact posterior median."""
     request = curve.fit.request
     names = request.family.names
-    targets = [*map(parameter_target, names), Quantile(0.1)]
+    has_life = curve.condition is not None or not request.family.covariates
+    targets = [*map(parameter_target, names), *[Quantile(0.1)] * has_life]
     for rule in request.all_rules:
         rule = rule if rule.prior is None else request.exact(rule.prior, AbsoluteError())
         if isinstance(rule.method, FunctionMethod) and not gives_parameters(curve.fit, rule):
             rule = Procedure(MLE())
-        *values, b10 = curve._replace(rule=rule).estimates(targets)["estimate"]
+        found = curve._replace(rule=rule).estimates(targets)["estimate"].tolist()
+        values, b10 = found[: len(names)], found[-1] if has_life else np.nan
         if not np.isnan(values[-1]):
             return curve._replace(rule=rule, parameters=dict(zip(names, values, strict=True)), b10=b10)
     return curve

@@ -10,6 +10,7 @@ import numpy as np
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.model.point import Point
+from weibull_jax.model.schema import keyed
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
 from weibull_jax.tracing.inputs import as_float64
@@ -27,7 +28,18 @@ def age_at(point: Point, cumulative_hazard: np.ndarray) -> np.ndarray:
         return np.exp(_at(point, "log_time", np.log(cumulative_hazard)))
 
 
-def chance_to_fail(point: Point, age: Any, more: float) -> np.ndarray:
+def mode_shares(point: FamilyPoint, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Return each mode's share of the failures between two ages, along a first axis."""
+    low, high = (np.exp(np.minimum(log_cumulative_hazard(point, ages), 6.5)) for ages in (low, high))
+    return np.array(_shares(low, high, as_float64(point)))
+
+
+@stage
+def _shares(low: Real, high: Real, point: FamilyPoint) -> list[Real]:
+    return point.mode_shares_between(low, high)
+
+
+def chance_to_fail(point: Point, age: Any, more: Any) -> np.ndarray:
     """Return the chance to fail within some more use, for a unit working at this age."""
     start, end = log_cumulative_hazard(point, age), log_cumulative_hazard(point, age + more)
     with np.errstate(all="ignore"):
@@ -47,7 +59,10 @@ def may_lack_mean(family: BaseFamily, known: Mapping[str, float]) -> bool:
         free = {
             name: space.constraint(name).value(x.ravel()) for name, x in zip(space.free, grid, strict=True)
         }
-        return bool(np.isposinf(_log_means(as_float64({**known, **free}), family=as_float64(family))).any())
+        at = keyed(dict.fromkeys(family.covariates, 1.0))
+        return bool(
+            np.isposinf(_log_means(as_float64({**known, **free, **at}), family=as_float64(family))).any()
+        )
 
 
 @stage

@@ -65,6 +65,15 @@ class Estimation:
         exists = has_value(self.causes[group])
         return jax.device_get(self.likelihood(group).parameterisation("quick")) if exists else None
 
+    def maxima(self) -> dict[str, np.ndarray]:
+        """Return every group's MLE, by parameter. It is NaN where there is none."""
+        found = {name: np.empty(len(self.groups)) for name in self.family.names}
+        for members, analysis in self._batches:
+            point = jax.device_get(analysis.likelihood.maximum)
+            for name, values in found.items():
+                values[members] = point.value(name)
+        return {name: np.where(has_value(self.causes), values, np.nan) for name, values in found.items()}
+
     def analysis(self, group: int, rule: Procedure) -> Analysis:
         """Return a group's analysis. Only a user's function sees its rows without padding."""
         is_users = "data" in rule.method.needs or isinstance(rule.prior, MadePrior)

@@ -7,6 +7,9 @@ import pandas as pd
 
 from weibull_jax.files.reader import Reading
 from weibull_jax.fitting import findings
+from weibull_jax.fitting.answer import Answer
+from weibull_jax.fitting.conditions import as_if_under, typical
+from weibull_jax.fitting.distances import NAMES, distances, p_values
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.forecast import forecast_table
 from weibull_jax.fitting.goodness import Check, check_fit
@@ -15,6 +18,7 @@ from weibull_jax.fitting.plot_choices import MOST_GROUPS
 from weibull_jax.fitting.ranking import criteria
 from weibull_jax.fitting.request import Request
 from weibull_jax.fitting.summary import Block, estimate_tables, forecast_blocks
+from weibull_jax.fitting.wording import Words
 from weibull_jax.model.status import status_word
 from weibull_jax.runtime.threads import side_by_side
 
@@ -23,6 +27,11 @@ class FamilyFit:
     def __init__(self, groups: Groups, request: Request, reading: Reading) -> None:
         self.groups, self.request, self._reading = groups, request, reading
         self.name = repr(request.family)
+        self.words = Words(
+            request.family, request.level, reading.time_unit, reading.is_age, reading.covariate_units
+        )
+        self._answers: dict[int, Answer] = {}
+        self._p_values: dict[int, np.ndarray] = {}
         self.estimation = Estimation(groups, request.family, request.known)
         self.table = self.estimation.table(request)
         self._forecasts = forecast_table(self.estimation, request) if request.horizons else None
@@ -55,7 +64,10 @@ class FamilyFit:
     @cached_property
     def checks(self) -> list[Check]:
         def check(group: int) -> Check:
-            return check_fit(self.groups.rows(group), self.estimation.about_maximum(group), self.request.seed)
+            rows, fit = self.groups.rows(group), self.estimation.about_maximum(group)
+            if fit is not None and (middle := typical(rows, self.request.family)):  # check its residuals
+                rows, fit = as_if_under(rows, fit.base, middle), fit._with(base=fit.base.given(middle))
+            return check_fit(rows, fit, self.request.seed)
 
         count = len(self.groups)
         return [] if count > MOST_GROUPS else side_by_side([partial(check, group) for group in range(count)])
@@ -71,6 +83,11 @@ class FamilyFit:
         ]
         return [
             *misfits,
+            *(
+                f"{name}: " * grouped + warning
+                for group, name in enumerate(self.groups.names[:MOST_GROUPS])
+                for warning in self.answer(group).warnings
+            ),
             *findings.status_warnings(self.table, self.request, grouped),
             *findings.few_failure_advice(self.groups, self.table, self.request, grouped),
         ]
@@ -79,17 +96,36 @@ class FamilyFit:
         table, request = self.table, self.request
         return findings.infinite_moments(table, request) + findings.infinite_means(table, request)
 
-    def sections(self, group: int, repeat_alarms: bool) -> dict[str, list[Block]]:
-        """Return what each section says of one group."""
-        request, unit, is_age = self.request, self._reading.time_unit, self._reading.is_age
-        rows, scores = self.table[self.table["index"] == group], self.scores.iloc[group]
-        notes = findings.known_parameters(request) + findings.shape_meaning(rows, request, is_age)
-        if self.is_alarm(group):
-            model = "a Weibull" if request.is_of_default_family else self.name
-            notes = [f"{note} That holds only if {model} fits: see the warning." for note in notes]
+    def answer(self, group: int) -> Answer:
+        if group not in self._answers:
+            rows = self.table[self.table["index"] == group]
+            self._answers[group] = Answer(self.estimation, self.request, group, rows, self.words)
+        return self._answers[group]
+
+    def opening(self, group: int) -> list[str]:
+        """Return the answer's sentences, with what they rest on."""
+        model = "a Weibull" if self.request.is_of_default_family else self.name
+        caution = [f"That holds only if {model} fits: see the warning."] * self.is_alarm(group)
+        return [*self.answer(group).opening, *findings.known_parameters(self.request), *caution]
+
+    def distances(self, group: int, with_p_values: bool) -> dict[str, float]:
+        found = dict(zip(NAMES, distances(self.estimation, self.request, group), strict=True))
+        if with_p_values and group not in self._p_values:
+            self._p_values[group] = p_values(self.estimation, self.request, group)
+        p = dict(zip(NAMES, self._p_values[group], strict=True)) if with_p_values else {}
+        return found | {f"{name}_p": value for name, value in p.items()}
+
+    def sections(self, group: int, repeat_alarms: bool, in_full: bool) -> dict[str, list[Block]]:
+        """Return what each section says of one group. Only the best of several families is shown `in_full`."""
+        request, rows, scores = (
+            self.request,
+            self.table[self.table["index"] == group],
+            self.scores.iloc[group],
+        )
         shows_verdict = self.checks and (repeat_alarms or not self.is_alarm(group))
         sections: dict[str, list[Block]] = {
-            "Estimates": [*estimate_tables(rows, request, unit, is_age), notes],
+            "Estimates": list(estimate_tables(rows, request, self.words)),
+            **(self.answer(group).sections if in_full else {}),
             "Check of fit": [
                 findings.likelihood_line(scores["log_likelihood"], scores["aicc"])
                 + ([self._verdict(group)] if shows_verdict else [])
@@ -97,7 +133,9 @@ class FamilyFit:
         }
         if self._forecasts is not None:
             forecasts = self._forecasts[self._forecasts["index"] == group]
-            sections["Forecast"] = forecast_blocks(forecasts, request.level, unit)
+            sections["Forecast"] = forecast_blocks(
+                forecasts, request.level, self.words.unit, request.warranty
+            )
         return sections
 
     @cached_property

@@ -1,5 +1,7 @@
 """What the estimates mean and what to do next, in plain words."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,9 @@ from weibull_jax.fitting.distribution import may_lack_mean
 from weibull_jax.fitting.goodness import FALSE_ALARM_RATE, Check
 from weibull_jax.fitting.groups import Groups, is_plain
 from weibull_jax.fitting.request import Request
+from weibull_jax.fitting.wording import p_value, percent
 from weibull_jax.model.status import Cause, Outcome
+from weibull_jax.model.targets import MeanLife
 
 _LOST_INTERVAL = "The estimate stands, but its interval could not be computed."
 _NO_MEAN = (
@@ -18,41 +22,45 @@ _NO_MEAN = (
 )
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
-
-
 def known_parameters(request: Request) -> list[str]:
     values = " and the ".join(f"{name} is taken as {value:g}" for name, value in request.known.items())
     return [f"The {values}. Every estimate depends on that being right."] if values else []
 
 
-def shape_meaning(rows: pd.DataFrame, request: Request, is_age: bool) -> list[str]:
-    """Say what one group's first interval for a Weibull's shape shows."""
-    if not request.family.shape_sets_trend or "shape" in request.known:
+def trend(shape: Any, level: float, subject: str = "") -> str:
+    """Say what a Weibull's shape shows, from its row of estimates."""
+    interval = f"the shape's {percent(level)} interval"
+    if shape["lower"] > 1:
+        return f"{subject or 'The parts'} wear{'s' * bool(subject)} out: {interval} lies above 1, so the failure rate rises with age."
+    of = f" from {subject.removeprefix('The mode ')}" * bool(subject)
+    if shape["upper"] < 1:
+        return f"Early failures{of}: {interval} lies below 1, so the failure rate falls with age."
+    if shape["lower"] > 0.75 and shape["upper"] < 1 / 0.75:
+        return f"Random failures{of}: {interval} lies close about 1, so the failure rate changes little with age."
+    return f"Cannot tell early failures, random failures and wear-out apart{of}: {interval} includes 1."
+
+
+def methods_note(request: Request, table: pd.DataFrame) -> list[str]:
+    """Name the methods that the tables of a default fit describe only in words."""
+    if not request.has_default_rules:
         return []
-    shapes = rows[(rows["target"] == "Shape()") & rows["lower"].notna()]
-    if shapes.empty:
-        return []
-    if not is_age:
-        return ["The larger the shape, the less the values scatter. 63.2% of them lie below the scale."]
-    lower, upper = shapes[["lower", "upper"]].iloc[0]
-    interval = f"the shape's {percent(request.level)} interval"
-    if lower > 1:
-        return [f"Wear-out: {interval} lies above 1, so the failure rate rises with age."]
-    if upper < 1:
-        return [f"Early failures: {interval} lies below 1, so the failure rate falls with age."]
-    if lower > 0.75 and upper < 1 / 0.75:
-        return [
-            f"Random failures: {interval} lies close about 1, so the failure rate changes little with age."
-        ]
-    return [f"Cannot tell early failures, random failures and wear-out apart: {interval} includes 1."]
+    note = f"Methods: the family is {request.family!r}. Maximum likelihood is MLE(), with likelihood-ratio bounds."
+    for rule in (rule for rule in request.all_rules if (table["prior"] == repr(rule.prior)).any()):
+        role = (
+            "Bounds that need no failure come from"
+            if rule in request.zero_failure_rules
+            else "The Bayesian figures are"
+        )
+        note += f" {role} the posterior median and equal-tailed bounds, by {rule.method!r} under the prior {rule.prior!r}."
+    return [note]
 
 
 def resampling(groups: Groups, request: Request) -> list[str]:
     """Say what a bootstrap resamples, since the data do not tell how the test was planned."""
     if not any("repetition" in rule.method.needs for rule in request.rules):
         return []
+    if request.family.is_described:
+        return ["The bootstrap draws units with replacement, each with its own covariates and mode."]
     if not is_plain(groups.data) or (groups.data.count * groups.data.event % 1).any():
         return ["The bootstrap draws units with replacement, each with its own entry and inspections."]
     return [
@@ -78,8 +86,7 @@ def check_verdict(check: Check, checks: int, request: Request, is_age: bool) -> 
     if check.obstacle:
         obstacle = check.obstacle if is_age else check.obstacle.replace(" ages", " values")
         return f"The check of fit was not done: {obstacle}."
-    p = f"p = {check.p_value:.2g}" if check.p_value > 0.0011 else "p is 0.001 or less"
-    model = request.family.title
+    p, model = p_value(check.p_value), request.family.title
     if is_alarm(check, checks):
         sign = "a bend: a sign of" if request.space.has_paper else "points that leave the curve: a sign of"
         other = "" if request.is_of_default_family else "another family, or of "
@@ -92,11 +99,15 @@ def check_verdict(check: Check, checks: int, request: Request, is_age: bool) -> 
     return f"The check of fit found no clear departure from {model} ({p}{allowance})."
 
 
+def _means(request: Request) -> list[str]:
+    return [repr(target) for target in request.targets if isinstance(target.form, MeanLife)]
+
+
 def status_warnings(table: pd.DataFrame, request: Request, name_groups: bool) -> list[str]:
     """Return one warning for each cause of a status other than "ok"."""
     warnings = []
     doubtful = table[table["status"] != "ok"]
-    is_mean = (doubtful["target"] == "MeanLife()") & doubtful["cause"].isin(
+    is_mean = doubtful["target"].isin(_means(request)) & doubtful["cause"].isin(
         [Cause.OVERFLOW, Cause.NO_MINIMUM]
     )
     is_heavy = is_mean.any() and may_lack_mean(request.family, request.known)
@@ -139,7 +150,7 @@ def infinite_means(table: pd.DataFrame, request: Request) -> list[str]:
         repr(x) for rule in request.rules for x in rule.losses if x and not isinstance(x, QuantileLoss)
     ]
     rows = table[
-        (table["target"] == "MeanLife()") & table["loss"].isin(averaging) & table["estimate"].notna()
+        table["target"].isin(_means(request)) & table["loss"].isin(averaging) & table["estimate"].notna()
     ]
     if rows.empty or not may_lack_mean(request.family, request.known):
         return []

@@ -1,9 +1,14 @@
 """How many of the units still running will fail within some more use."""
 
+from collections.abc import Iterator
+from typing import Any
+
+import jax
 import numpy as np
 import pandas as pd
 
-from weibull_jax.fitting.distribution import chance_to_fail
+from weibull_jax.errors import InputError
+from weibull_jax.fitting.distribution import chance_to_fail, mode_shares
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.parameter_draws import Draw, posterior_draws
 from weibull_jax.fitting.request import Request
@@ -13,7 +18,7 @@ from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.status import status_word
 
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_BEYOND_THE_INTERVAL = 20_000, 1_000_000, 200
-_MOST_AGES = 200
+_MOST_AGES, _MOST_COHORTS = 200, 20_000
 
 
 def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
@@ -30,7 +35,8 @@ def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
             labels
             | {"loss": "", "target": f"Failures({horizon!r})", "horizon": horizon, "status": status}
             | dict(zip(("estimate", "lower", "upper"), row, strict=True))
-            | {"se": np.nan, "risk": np.nan, "running": data.count @ (1 - data.event)}
+            | {"by_mode": _by_mode(estimation, request, group, horizon)}
+            | {"se": np.nan, "risk": np.nan, "running": data.count @ _is_covered(data, request.warranty)}
             for horizon, row in zip(request.horizons, numbers, strict=True)
         ]
     return pd.DataFrame(records)
@@ -43,30 +49,35 @@ def _forecast(
     fit = None if prior else estimation.about_maximum(group)
     if not prior and not fit:
         return numbers, status_word(estimation.causes[group])
-    if fit and data.event.all():
+    if fit and not _is_covered(data, request.warranty).any():
         return np.zeros_like(numbers), "ok"
     draw, status = posterior_draws(estimation, request, group, prior)
     if draw:
-        numbers = predict(
-            data, draw, fit.base if fit else None, request.horizons, request.level, request.seed
-        )
+        best = fit.base if fit else None
+        numbers = predict(data, draw, best, request.horizons, request.level, request.seed, request.warranty)
         return numbers, "unreliable" if np.isnan(numbers).any() else status
     if fit:
-        numbers[:, 0] = [_expected(data, fit.base, horizon) for horizon in request.horizons]
+        numbers[:, 0] = [
+            _expected(data, fit.base, horizon, request.warranty).sum() for horizon in request.horizons
+        ]
     return numbers, "unreliable" if fit else status
 
 
 def predict(
-    data: Lifetimes, draw: Draw, best: Point | None, horizons: tuple[float, ...], level: float, seed: int
+    data: Lifetimes,
+    draw: Draw,
+    best: Point | None,
+    horizons: tuple[float, ...],
+    level: float,
+    seed: int,
+    warranty: float = np.inf,
 ) -> np.ndarray:
     """Return the expected failures and their prediction interval, for each horizon.
 
     Each draw of the parameters gives one future of the fleet, so the interval holds both what the data leave
     unknown and chance. The expectation is at `best`, or without it over the draws.
     """
-    running = data.event == 0
-    ages, counts = data.time[running], data.count[running]
-    if not running.any():
+    if not _is_covered(data, warranty).any():
         return np.zeros((len(horizons), 3))
     random = np.random.default_rng(seed)
     size = int(np.clip(_DRAWS_BEYOND_THE_INTERVAL / (1 - level), _FEWEST_DRAWS, _MOST_DRAWS))
@@ -74,31 +85,58 @@ def predict(
     rows = []
     for horizon in horizons:
         failures, mean = np.zeros(size), 0.0
-        for age, count in zip(*_cohorts(ages, counts, horizon), strict=True):
-            chance = chance_to_fail(draws, age, horizon)
+        for age, count, covariates in _cohorts(_covered(data, warranty), horizon):
+            chance = chance_to_fail(draws.given(covariates), age, min(horizon, warranty - age))
             units = int(min(count, 2**62)) + (random.random(size) < count % 1 if count % 1 else 0)
             failures += random.binomial(units, np.nan_to_num(chance))
             mean += count * chance.mean()
         ends = np.quantile(failures, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
-        expected = mean if best is None else _expected(data, best, horizon)
+        expected = mean if best is None else _expected(data, best, horizon, warranty).sum()
         rows.append(
             [expected, *np.where(np.isnan(mean), np.nan, ends)]
         )  # a draw may defeat a user's function
     return np.array(rows)
 
 
-def _expected(data: Lifetimes, point: Point, horizon: float) -> float:
-    running = data.event == 0
-    return data.count[running] @ chance_to_fail(point, data.time[running], horizon)
+def _is_covered(data: Lifetimes, warranty: float) -> np.ndarray:
+    return (data.event == 0) & (data.time < warranty)
 
 
-def _cohorts(ages: np.ndarray, counts: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the units at each age, with close ages merged at their mean if there are many."""
-    distinct, cohort = np.unique(ages, return_inverse=True)
-    if len(distinct) > _MOST_AGES:
+def _covered(data: Lifetimes, warranty: float) -> Lifetimes:
+    return jax.tree.map(lambda column: column[_is_covered(data, warranty)], data)
+
+
+def _expected(data: Lifetimes, point: Point, horizon: float, warranty: float) -> np.ndarray:
+    """Return the failures expected in each row that is covered."""
+    rows = _covered(data, warranty)
+    more = np.minimum(horizon, warranty - rows.time)
+    return rows.count * chance_to_fail(point.given(rows.covariates or {}), rows.time, more)
+
+
+def _by_mode(estimation: Estimation, request: Request, group: int, horizon: float) -> dict[str, float]:
+    """Return each mode's share of the failures that the MLE expects."""
+    data, fit = estimation.groups.rows(group), request.family.modes and estimation.about_maximum(group)
+    if not fit or not _is_covered(data, request.warranty).any():
+        return {}
+    rows, expected = _covered(data, request.warranty), _expected(data, fit.base, horizon, request.warranty)
+    point: Any = fit.base.given(rows.covariates or {})
+    shares = mode_shares(point, rows.time, np.minimum(rows.time + horizon, request.warranty))
+    return dict(zip(point.modes, np.nansum(shares * expected, 1) / (expected.sum() or 1.0), strict=True))
+
+
+def _cohorts(rows: Lifetimes, horizon: float) -> Iterator[tuple[float, float, dict[str, float]]]:
+    """Yield the age, number and covariates of like units. If there are many ages, close ones are merged."""
+    ages, columns = rows.time, rows.covariates or {}
+    if len(np.unique(ages)) > _MOST_AGES:
         logs = np.log(ages + horizon / 10)
-        cohort = np.unique(
-            np.floor(_MOST_AGES * (logs - logs.min()) / (np.ptp(logs) or 1)), return_inverse=True
-        )[1]
-    totals = np.bincount(cohort, counts)
-    return np.bincount(cohort, counts * ages) / totals, totals
+        ages = np.floor(_MOST_AGES * (logs - logs.min()) / (np.ptp(logs) or 1))
+    kinds, cohort = np.unique(np.stack([ages, *columns.values()], 1), axis=0, return_inverse=True)
+    if len(kinds) > _MOST_COHORTS:
+        raise InputError(
+            f"a forecast serves {_MOST_COHORTS:,} kinds of running unit, not {len(kinds):,}. Round the covariates."
+        )
+    totals = np.bincount(cohort.ravel(), rows.count)
+    for age, count, kind in zip(
+        np.bincount(cohort.ravel(), rows.count * rows.time) / totals, totals, kinds, strict=True
+    ):
+        yield age, count, dict(zip(columns, kind[1:], strict=True))

@@ -10,6 +10,7 @@ import pandas as pd
 from weibull_jax.families.base import BaseFamily
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.ordered import with_single_failures
+from weibull_jax.model.schema import Schema
 from weibull_jax.tracing.inputs import as_float64
 
 MANY_GROUPS = 200  # from here on, running costs more than compiling
@@ -40,6 +41,10 @@ class Groups:
     def __len__(self) -> int:
         return len(self.names)
 
+    def only(self, group: int) -> "Groups":
+        rows = self.as_read(group)
+        return Groups(rows, [self.names[group]], np.zeros(len(rows.time), int))
+
     def rows(self, group: int) -> Lifetimes:
         """Return the rows of one group that hold any units."""
         rows = np.arange(self.sizes[group]) + self._starts[group]
@@ -53,6 +58,7 @@ class Groups:
 
     def for_likelihood(self, group: int, family: BaseFamily) -> Lifetimes:
         rows = self.rows(group)
+        rows = rows if family.is_described else rows._with(covariates=None, mode=None, schema=Schema())
         few = family.condensed(rows) if len(rows.time) > _MOST_PLAIN_ROWS else None
         is_cheap = family.has_own_algebra and rows.upper is None  # then merging would cost more than it saves
         return self._padded(few or (rows if is_cheap else merged(rows)), True)
@@ -90,10 +96,11 @@ def is_plain(rows: Lifetimes) -> bool:
 
 def merged(rows: Lifetimes) -> Lifetimes:
     """Return the same units, with equal rows merged."""
-    names = [name for name in ("time", "event", "entry", "upper") if getattr(rows, name) is not None]
-    frame = pd.DataFrame({name: getattr(rows, name) for name in (*names, "count")})
-    sums = frame.groupby(names, sort=False, as_index=False).sum()
-    return rows._with(**{name: sums[name].to_numpy() for name in frame})
+    columns = jax.tree.leaves(rows._with(count=None))
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    kinds = frame.groupby(list(frame), sort=False).ngroup().to_numpy()
+    first = np.unique(kinds, return_index=True)[1]
+    return jax.tree.map(lambda column: column[first], rows)._with(count=np.bincount(kinds, rows.count))
 
 
 def _gather(data: Lifetimes, starts: Any, sizes: Any, width: int) -> Lifetimes:
@@ -101,4 +108,7 @@ def _gather(data: Lifetimes, starts: Any, sizes: Any, width: int) -> Lifetimes:
     real = places < np.asarray(sizes)[..., None]
     rows = np.where(real, np.asarray(starts)[..., None] + places, 0)
     given = [name for name in _PADDING if getattr(data, name) is not None]
-    return data._with(**{name: np.where(real, getattr(data, name)[rows], _PADDING[name]) for name in given})
+    described = jax.tree.map(lambda column: column[rows], {"covariates": data.covariates, "mode": data.mode})
+    return data._with(
+        **described, **{name: np.where(real, getattr(data, name)[rows], _PADDING[name]) for name in given}
+    )

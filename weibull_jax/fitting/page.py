@@ -18,6 +18,7 @@ h5 { font-size: 1rem; margin-bottom: 0; }
 table { display: block; width: fit-content; max-width: 100%; overflow-x: auto; }
 tr:first-child { border-bottom: 1px solid; }
 tr > :first-child { text-align: left; }
+#answer p { font-size: 1.15rem; }
 #warnings { border-left: 4px solid #d55e00; background: #fdf3ec; padding: 0.1rem 1rem; }
 #warnings h2 { margin-top: 0.75rem; border: 0; }
 footer { color: #555; font-size: 0.8125rem; }
@@ -25,13 +26,19 @@ img, table { break-inside: avoid; }
 """
 
 
-def fit_page(title: str, sections: Mapping[str, list[Block]], figures: Mapping[str, Any]) -> str:
-    """Return the page. `figures` maps a description to a matplotlib figure."""
+def fit_page(
+    title: str, sections: Mapping[str, list[Block]], figures: Mapping[str, Mapping[str, Any]]
+) -> str:
+    """Return the page. `figures` gives some sections their matplotlib figures, each by its description."""
     title = html(title)
     style = files("weibull_jax.report").joinpath("page.css").read_text(encoding="utf-8") + _STYLE
-    bodies = {heading: as_html(blocks) for heading, blocks in sections.items() if any(blocks)}
-    if figures:
-        bodies["Plots"] = "\n".join(_image(*item) for item in figures.items())
+    bodies = {
+        heading: "\n".join(_image(*item) for item in figures[heading].items())
+        if figures.get(heading)
+        else as_html(blocks)
+        for heading, blocks in sections.items()
+        if any(blocks) or figures.get(heading)
+    }
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',

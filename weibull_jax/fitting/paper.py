@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from weibull_jax.families.base import BaseFamily, LogLocationScale
 from weibull_jax.families.builtin import SmallestExtreme
+from weibull_jax.families.compound import Compound
 from weibull_jax.families.weibull.family import Weibull
 
 _TICKS = np.array([*np.outer(10.0 ** np.arange(-12, 0), [1, 2, 5]).ravel(), 0.7, 0.9, 0.99, 0.9999])
@@ -18,6 +19,8 @@ class Paper:
     """The family's own if it has one, and else the Weibull's."""
 
     def __init__(self, family: BaseFamily) -> None:
+        while isinstance(family, Compound):
+            family = family.parts[0]
         if not isinstance(family, LogLocationScale) or isinstance(family, SmallestExtreme):
             family = Weibull()
         self.name = repr(family).removesuffix("()")

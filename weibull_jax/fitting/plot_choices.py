@@ -5,7 +5,7 @@ from pathlib import Path
 from weibull_jax.errors import InputError, suggestion
 
 MOST_GROUPS = 20
-KINDS = ("probability", "survival", "hazard", "posterior")
+KINDS = ("probability", "survival", "hazard", "posterior", "density", "p-p", "life-stress", "residuals")
 
 
 def check_plot(kind: str, path: str | Path | None) -> None:

@@ -13,14 +13,14 @@ from weibull_jax.families.base import BaseFamily
 from weibull_jax.files.cells import counted
 from weibull_jax.files.reader import Reading
 from weibull_jax.files.units import singular
-from weibull_jax.fitting.curve_plots import draw_curves
+from weibull_jax.fitting.check_plots import DRAWERS
+from weibull_jax.fitting.curve_plots import draw_curves, threshold
 from weibull_jax.fitting.curves import Curve, fitted_curves
 from weibull_jax.fitting.family_fit import FamilyFit
-from weibull_jax.fitting.findings import percent
 from weibull_jax.fitting.paper import Paper
 from weibull_jax.fitting.plot_choices import MOST_GROUPS, check_plot
 from weibull_jax.fitting.posterior_plot import draw_posteriors, panel_targets
-from weibull_jax.fitting.summary import is_in_time, rounded
+from weibull_jax.fitting.wording import is_in_time, percent, rounded
 from weibull_jax.model.targets import Quantile, Target, parameter_target
 from weibull_jax.report.drawing import folded_label
 from weibull_jax.report.text import plot_label
@@ -33,7 +33,30 @@ _WORDS = {
     "survival": [("Survival", "Share surviving"), ("Exceedance", "Share above")],
     "hazard": [("Failure rate", "Failure rate"), ("Hazard", "Hazard")],
     "posterior": [("Posterior", "")] * 2,
+    "density": [("Density", "")] * 2,
+    "p-p": [("P-P plot", "")] * 2,
+    "life-stress": [("Life against stress", ""), ("Value against stress", "")],
+    "residuals": [("Residuals", "")] * 2,
 }
+
+
+def kinds_for_page(fits: list[FamilyFit]) -> list[str]:
+    """Return the plots that suit these fits, with the one that shows the answer first."""
+    families = [fit.request.family for fit in fits]
+    if any(not levels for family in families for _, levels in family.schema.columns):
+        return ["life-stress", "probability", "residuals", "p-p"][
+            not all(each.covariates for each in families) :
+        ]
+    if any(family.is_described for family in families):
+        return ["probability", "survival", "hazard", "p-p"]
+    has_posterior = any((fit.table["prior"].ne("") & fit.table["estimate"].notna()).any() for fit in fits)
+    return [
+        "probability",
+        *["density", "p-p"] * (len(fits) > 1),
+        "survival",
+        "hazard",
+        *["posterior"] * has_posterior,
+    ]
 
 
 def plot(fits: list[FamilyFit], reading: Reading, kind: str, path: Any, ax: Any) -> Any:
@@ -53,7 +76,10 @@ def plot(fits: list[FamilyFit], reading: Reading, kind: str, path: Any, ax: Any)
         axes = list(figure.subplots(1, count, squeeze=False)[0])
     else:
         axes = list(np.ravel(ax))[:count]
-    curves, paper = fitted_curves(fits), Paper(request.family)
+    curves, paper = (
+        fitted_curves(fits, kind in ("probability", "survival", "hazard", "density")),
+        Paper(request.family),
+    )
     title, height = _WORDS[kind][not reading.is_age]
     title = title.format(paper.name)
     if kind == "posterior":
@@ -61,16 +87,20 @@ def plot(fits: list[FamilyFit], reading: Reading, kind: str, path: Any, ax: Any)
         marks, has_band = draw_posteriors(panels, curves), False
         for panel, target in panels:
             panel.set_xlabel(plot_label(_axis_label(target, request.family, reading)))
+    elif kind in DRAWERS:
+        marks = DRAWERS[kind](axes[0], curves, plot_label(reading.quantity + unit))
+        has_band = kind == "life-stress" and bool(axes[0].collections)
     else:
         marks, has_band = draw_curves(axes[0], kind, curves, paper, reading.is_age)
         per = f" (per {singular(reading.time_unit)})" if kind == "hazard" and unit else ""
-        axes[0].set(xlabel=plot_label(reading.quantity + unit), ylabel=plot_label(height + per))
+        less = f" less the location, {origin:.5g}" if (origin := threshold(curves, kind)) else ""
+        axes[0].set(xlabel=plot_label(reading.quantity + less + unit), ylabel=plot_label(height + per))
     basis = _basis(curves, kind, request.level if has_band else None)
     lines = f"{title}: {reading.name}" if reading.name else title, basis
     heading = "\n".join(folded_label(line, 80) for line in lines)
     (figure.suptitle if kind == "posterior" and ax is None else axes[0].set_title)(heading, fontsize=10)
     handles = [*_entries(fits, curves, kind, reading), *marks]
-    for panel in axes:
+    for panel in axes if kind != "life-stress" else ():
         _plain_ticks(panel)
     if ax is None:  # below the axes, where it hides nothing
         figure.legend(handles=handles, loc="outside lower center", **_LEGEND)
@@ -92,20 +122,32 @@ def _entries(fits: list[FamilyFit], curves: list[list[Curve]], kind: str, readin
 
     no_marker: dict[str, Any] = {"marker": ""}
     if len(fits) == 1:
-        plain = (no_marker if kind != "probability" else {}) | (
-            {"linestyle": "-"} if kind == "posterior" else {}
+        plain = (no_marker if kind not in ("probability", "p-p") else {}) | (
+            {"linestyle": "-"}
+            if kind == "posterior"
+            else {"linestyle": "none"}
+            if kind in DRAWERS and kind != "density"
+            else {}
         )
-        name = "" if fits[0].request.is_of_default_family else f"{fits[0].name}: "
+        name = (
+            ""
+            if fits[0].request.is_of_default_family or fits[0].request.family.is_described
+            else f"{fits[0].name}: "
+        )
         return [
             entry(
-                _counts(curve, reading) + (f"; {name}{_numbers(curve, reading)}" if curve.rule else ""),
+                _counts(curve, reading)
+                + (f"; {name}{_numbers(curve, reading)}".rstrip("; ") if curve.rule else ""),
                 curve.style | plain,
             )
             for (curve,) in curves
         ]
     if len(curves) == 1:
         families = [
-            entry(f"{curve.fit.name}: {_numbers(curve, reading)}{_aicc(curve)}", curve.style | no_marker)
+            entry(
+                f"{curve.fit.name}: {_numbers(curve, reading)}{_aicc(curve)}",
+                curve.style | ({"linestyle": "none"} if kind == "p-p" else no_marker),
+            )
             for curve in curves[0]
         ]
         return [entry(_counts(curves[0][0], reading), {"linestyle": "none"}), *families]
@@ -121,11 +163,20 @@ def _entries(fits: list[FamilyFit], curves: list[list[Curve]], kind: str, readin
 
 
 def _counts(curve: Curve, reading: Reading) -> str:
-    groups = curve.fit.groups
-    units, failures = groups.units[curve.group], groups.failures[curve.group]
-    label = f"{counted(units, 'unit')}, {counted(failures, 'failure')}"
-    if not reading.is_age:
-        label = counted(units, "value") + (f", {units - failures:,.12g} censored" if failures < units else "")
+    groups, rows, condition, label = curve.fit.groups, curve.rows, curve.condition or {}, ""
+    if rows is not None:
+        units, failures = rows.units, rows.failures
+        label = f"{counted(units, 'unit')}, " * ("mode" not in condition) + counted(failures, "failure")
+        if not reading.is_age:
+            label = counted(units, "value") + (
+                f", {units - failures:,.12g} censored" if failures < units else ""
+            )
+    modes = (
+        f"{condition['mode']} alone"
+        if "mode" in condition
+        else "all modes" * bool(curve.fit.request.family.modes)
+    )
+    label = ": ".join(filter(None, (curve.fit.words.condition(condition), modes, label)))
     if name := groups.names[curve.group]:
         label = f"{reading.group_column or 'group'} = {name}: {label}"
     return label
@@ -135,12 +186,18 @@ def _numbers(curve: Curve, reading: Reading) -> str:
     if curve.rule is None:
         return "no estimate"
     request, unit, parts = curve.fit.request, f" {reading.time_unit}".rstrip(), []
-    for name, value in curve.parameters.items():
+    for name, value in (
+        ()
+        if curve.own_condition or (request.family.modes and curve.condition is not None)
+        else curve.parameters.items()
+    ):
         is_time = is_in_time(parameter_target(name), request.family)
         parts.append(
             f"{name} {rounded(value, 3 + is_time)}{unit * is_time}{' (given)' * (name in request.known)}"
         )
-    return ", ".join(parts + [f"B10 {rounded(curve.b10, 4)}{unit}"] * reading.is_age)
+    return ", ".join(
+        parts + [f"B10 {rounded(curve.b10, 4)}{unit}"] * (reading.is_age and not np.isnan(curve.b10))
+    )
 
 
 def _aicc(curve: Curve) -> str:
@@ -173,6 +230,8 @@ def _plain_ticks(ax: Axes) -> None:
     """Label a short logarithmic axis in ordinary numbers."""
     low, high = ax.get_xlim()
     if ax.get_xscale() == "log" and high < 150 * low:
-        ax.xaxis.set_major_locator(MaxNLocator(6) if high < 8 * low else LogLocator(subs=(1, 2, 5)))
+        # Even steps would leave the left of the axis bare, once the range is more than about double.
+        subs = (1, 1.5, 2, 3, 4, 5, 7) if high < 12 * low else (1, 2, 5)
+        ax.xaxis.set_major_locator(MaxNLocator(7) if high < 3 * low else LogLocator(subs=subs, numticks=99))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())

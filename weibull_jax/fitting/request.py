@@ -1,7 +1,9 @@
 """What the fit of one family is asked for."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from weibull_jax.decision.losses import AbsoluteError, BaseLoss
 from weibull_jax.families.base import BaseFamily
@@ -38,6 +40,8 @@ class Request:
     seed: int
     has_default_rules: bool
     horizons: tuple[float, ...] = ()  # the further use that each forecast covers
+    warranty: float = math.inf  # the age at which a forecast stops
+    conditions: tuple[Mapping[str, Any], ...] = ()  # those of use
 
     @property
     def space(self) -> ParameterSpace:

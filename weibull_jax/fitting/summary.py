@@ -3,19 +3,17 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
-from weibull_jax.families.base import BaseFamily
-from weibull_jax.families.user import Family
 from weibull_jax.files.cells import counted
-from weibull_jax.fitting.findings import percent
 from weibull_jax.fitting.request import Request
+from weibull_jax.fitting.wording import Words, in_one_cell, percent, rounded
 from weibull_jax.inference.method import Method
 from weibull_jax.inference.mle import MLE
-from weibull_jax.model.targets import Parameter, Scale, Target
+from weibull_jax.model.targets import Target
 from weibull_jax.report import text
 
 _WIDTH = 100
@@ -39,48 +37,65 @@ class Heading(NamedTuple):
 Block = Heading | SummaryTable | list[str]  # the last is a paragraph for each item
 
 
-def estimate_tables(rows: pd.DataFrame, request: Request, unit: str, is_age: bool) -> Iterator[SummaryTable]:
-    """Yield a table for each estimator in one group's rows, without the columns that it leaves empty."""
-    level, methods = request.level, {repr(rule.method): rule.method for rule in request.all_rules}
-    timed = {repr(target) for target in request.targets if is_in_time(target, request.family)}
-    headers = {
-        "estimate": "estimate",
-        "se": "std. error",
-        "error": "Monte Carlo error",
-        "lower": f"lower {percent(level)}",
-        "upper": f"upper {percent(level)}",
-    }
-    for (method, prior, loss), part in rows.groupby(["method", "prior", "loss"], sort=False):
-        r_hat, size = part[["r_hat", "ess"]].iloc[0]
-        sampled = not math.isnan(r_hat)
-        title = _title(methods[str(method)], str(prior), str(loss))
+def estimate_tables(rows: pd.DataFrame, request: Request, words: Words) -> Iterator[SummaryTable]:
+    """Yield a table for each estimator in one group's rows. By default, the posterior stands beside the MLE."""
+    methods = {repr(rule.method): rule.method for rule in request.all_rules}
+    parts = dict(iter(rows.groupby(["method", "prior", "loss"], sort=False)))
+    check = None
+    if request.has_default_rules and len(request.rules) == 2:
+        lead, second = list(parts)[:2]
+        check = (
+            parts.pop(second) if all(parts[key]["estimate"].notna().any() for key in (lead, second)) else None
+        )
+    for (method, prior, loss), part in parts.items():
+        title = _title(methods[method], prior, loss, request.has_default_rules)
         if part["estimate"].isna().all():
             yield SummaryTable(f"{title}: no estimate ({', '.join(part['status'].unique())})", [])
             continue
-        shown = [name for name in headers if part[name].notna().any() and (sampled or name != "error")]
-        glosses = _GLOSSES if is_age else {"MeanLife()": "MeanLife(), the mean"}
-        columns = [["target", *(glosses.get(target, target) for target in part["target"])]]
-        columns += [
-            [headers[name], *(rounded(x, 2 if name == "error" else 5) for x in part[name])] for name in shown
-        ]
-        units = [
-            unit if target in timed else _UNITS.get(target.partition("(")[0], "").format(unit)
-            for target in part["target"]
-        ]
-        if unit and any(units):
-            columns.append(["unit", *(re.sub(r"\((\w+)\)", r"\1", each) for each in units)])
-        if (part["status"] != "ok").any():
-            columns.append(["status", *part["status"]])
-        mixing = f"; R-hat {r_hat:.3f}, effective sample size {size:,.0f}" if sampled else ""
-        yield SummaryTable(title + mixing, [list(row) for row in zip(*columns, strict=True)])
+        r_hat, size = part[["r_hat", "ess"]].iloc[0]
+        mixing = "" if math.isnan(r_hat) else f"; R-hat {r_hat:.3f}, effective sample size {size:,.0f}"
+        table = table_of(title + mixing, part, request.targets, words, with_errors=True)
+        if check is not None:
+            beside = ["Bayesian check", *map(in_one_cell, check.to_dict("records"))]
+            table, check = (
+                table._replace(rows=[[*row, cell] for row, cell in zip(table.rows, beside, strict=True)]),
+                None,
+            )
+        yield table
 
 
-def forecast_blocks(rows: pd.DataFrame, level: float, unit: str) -> list[Block]:
+def table_of(
+    title: str,
+    rows: pd.DataFrame,
+    targets: Sequence[Target],
+    words: Words,
+    names: Sequence[str] | None = None,
+    with_errors: bool = False,
+) -> SummaryTable:
+    """Return one estimator's rows, without the columns that they leave empty."""
+    headers = {"estimate": "estimate"} | (
+        {"se": "std. error", "error": "Monte Carlo error"} if with_errors else {}
+    )
+    headers |= {end: f"{end} {percent(words.level)}" for end in ("lower", "upper")}
+    shown = [name for name in headers if rows["r_hat" if name == "error" else name].notna().any()]
+    columns = [["", *(names or map(words.name, targets))]]
+    columns += [
+        [headers[name], *(rounded(x, 2 if name == "error" else 5) for x in rows[name])] for name in shown
+    ]
+    if any(units := list(map(words.unit_of, targets))):
+        columns.append(["unit", *units])
+    if (rows["status"] != "ok").any():
+        columns.append(["status", *rows["status"]])
+    return SummaryTable(title, [list(row) for row in zip(*columns, strict=True)])
+
+
+def forecast_blocks(rows: pd.DataFrame, level: float, unit: str, warranty: float) -> list[Block]:
     """Return the table of one group's forecasts, and what it rests on."""
     running, prior, status = rows[["running", "prior", "status"]].iloc[0]
+    covered = f" within the warranty of {warranty:.12g} {unit}".rstrip() * (warranty < math.inf)
     if not running:
-        return [["Forecast: no unit is still running, so none is left to fail."]]
-    title = f"Forecast: failures among the {counted(running, 'unit')} still running"
+        return [[f"Forecast: no unit is still running{covered}, so none is left to fail."]]
+    title = f"Forecast: failures among the {counted(running, 'unit')} still running{covered}"
     if rows["estimate"].isna().all():
         return [SummaryTable(f"{title}: none can be made ({status})", [])]
     cells = [
@@ -88,19 +103,23 @@ def forecast_blocks(rows: pd.DataFrame, level: float, unit: str) -> list[Block]:
             f"{horizon:.12g} {unit}".strip(),
             rounded(expected, 4),
             *("-" if math.isnan(x) else f"{x:.0f}" for x in ends),
+            *(rounded(expected * share, 4) for share in shares.values()),
         ]
-        for horizon, expected, *ends in rows[["horizon", "estimate", "lower", "upper"]].to_numpy()
+        for horizon, expected, *ends, shares in rows[
+            ["horizon", "estimate", "lower", "upper", "by_mode"]
+        ].to_numpy()
     ]
     header = ["within a further", "expected", f"lower {percent(level)}", f"upper {percent(level)}"]
-    basis = f"the posterior mean under {prior}" if prior else "that of the MLE"
+    header += [f"from {mode}" for mode in rows["by_mode"].iloc[0]]
+    basis = f"the posterior mean under {prior}" if prior else "that of the maximum-likelihood fit"
     interval = (
         "The prediction interval allows for chance and for the uncertain parameters."
         if rows["lower"].notna().any()
         else "A prediction interval needs a posterior, and none could be drawn from: give a proper prior."
     )
     note = (
-        f"The expected number is {basis}. {interval} Every unit is taken to get that much use, and failed "
-        "ones are not replaced."
+        f"The expected number is {basis}. {interval} Every unit is taken to get that much use"
+        f"{', or to reach the end of its warranty' * bool(covered)}, and failed ones are not replaced."
     )
     return [SummaryTable(title + f" ({status})" * (status != "ok"), [header, *cells]), [note]]
 
@@ -135,13 +154,10 @@ def as_html(blocks: list[Block]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(element, blocks))}</div>'
 
 
-def is_in_time(target: Target, family: BaseFamily) -> bool:
-    """Say whether a target is a parameter in the unit of time. Nothing says what a user's ones measure."""
-    is_size = isinstance(target, Scale | Parameter) and target.reads in (("scale",), ("location",))
-    return is_size and not isinstance(family, Family)
-
-
-def _title(method: Method, prior: str, loss: str) -> str:
+def _title(method: Method, prior: str, loss: str, is_default: bool) -> str:
+    if is_default:
+        bayesian = "Bayesian estimates" if prior == "Reference()" else "Bounds that need no failure"
+        return bayesian if prior else "Maximum-likelihood estimates"
     if isinstance(method, MLE):
         return f"{method!r}: maximum likelihood, with {_BOUNDS.get(method.interval, method.interval)} bounds"
     if not prior:
@@ -152,11 +168,24 @@ def _title(method: Method, prior: str, loss: str) -> str:
     return f"{method!r}: {kind} ({loss}) under {prior}"
 
 
-def rounded(value: float, digits: int) -> str:
-    if math.isnan(value):
-        return "-"
-    short = f"{value:#.{digits}g}".rstrip(".")
-    return f"{float(short):.0f}" if 10**digits <= abs(float(short)) < 1e7 else short
+def as_latex(table: SummaryTable) -> str:
+    """It needs only the package booktabs."""
+    header, *body = (" & ".join(map(text.latex, row)) + r" \\" for row in table.rows)
+    opening = rf"\begin{{tabular}}{{l{'r' * (len(table.rows[0]) - 1)}}}"
+    lines = [r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{text.latex(table.title)}}}", opening]
+    return "\n".join(
+        [
+            *lines,
+            r"\toprule",
+            header,
+            r"\midrule",
+            *body,
+            r"\bottomrule",
+            r"\end{tabular}",
+            r"\end{table}",
+            "",
+        ]
+    )
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:

@@ -233,6 +233,10 @@ class Ratio(Conditional):
     def roughness(self) -> Roughness:
         return self.first.roughness
 
+    @property
+    def varied(self) -> tuple[str, ...]:
+        return self.first.condition.order
+
 
 class Outlives(Conditional, Probability):
     """The chance that a unit under the first condition outlives one under the second: P(X > Y).
@@ -266,6 +270,10 @@ class Outlives(Conditional, Probability):
 
     def ignoring(self, covariates: frozenset[str]) -> Target:
         return self._with(first=self.first.without(covariates), second=self.second.without(covariates))
+
+    @property
+    def varied(self) -> tuple[str, ...]:
+        return self.first.order
 
     def link(self, point: Point) -> Real:
         first, second = (each(point.along_last_axis()) for each in (self.first, self.second))

@@ -63,6 +63,11 @@ class Target(Spec):
         """The plain target that has the same way back from its link."""
         return self
 
+    @property
+    def varied(self) -> tuple[str, ...]:
+        """The covariates that it sets, in order to compare two conditions."""
+        return ()
+
     def readings(self, point: Point) -> list[tuple["Target", Point]]:
         """Return the plain targets of which it is made, each with the distribution that it is read from."""
         return [(self, point)]

@@ -7,7 +7,15 @@ from collections.abc import Sequence
 from weibull_jax.report.schemes import scheme_label
 from weibull_jax.report.text import printable
 
-LONGEST_LABEL = {"method": 24, "prior": 24, "loss": 24, "assumes": 36, "censoring": 36, "family": 36, "groups": 44}
+LONGEST_LABEL = {
+    "method": 24,
+    "prior": 24,
+    "loss": 24,
+    "assumes": 36,
+    "censoring": 36,
+    "family": 36,
+    "groups": 44,
+}
 # Options that read well as one word.
 _OPTION = re.compile(r'(?<=^MLE\()interval="([\w-]+)"|(weighted)=True')
 

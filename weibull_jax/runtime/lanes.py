@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from weibull_jax.errors import InputError
+
 WIDEST = 512  # lanes in one pass of a stage on a CPU
 _CPU_CACHE = 2**15  # numbers: a CPU is fastest while a pass's largest array stays in its cache
 _CPU_BATCH = 2**18  # and while the arrays that stages hand on stay in the cache that its cores share
@@ -74,6 +76,17 @@ def per_sample(tree: Any) -> Any:
 def current_device() -> Any:
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     return _first_device(chosen) if chosen is None or isinstance(chosen, str) else chosen
+
+
+def find_devices(backend: str | None) -> tuple[Any, ...]:
+    try:
+        return tuple(jax.local_devices(backend=backend and backend.lower()))
+    except RuntimeError:
+        raise InputError(
+            f"there is no {backend!r} device here: JAX sees only {jax.default_backend()}. "
+            'For an NVIDIA GPU, install the extra: pip install "weibull-jax[cuda]", or [cuda12] '
+            "for a V100 or an older driver."
+        ) from None
 
 
 @cache

@@ -2,9 +2,9 @@
 
 import jax
 
-from weibull_jax.runtime.lanes import batch_size
+from weibull_jax.runtime.lanes import batch_size, find_devices
 from weibull_jax.study.plan import Group, Plan
-from weibull_jax.study.tasks import find_devices, layout_for
+from weibull_jax.study.tasks import layout_for
 
 _RESIDENT_BYTES = 400 * 2**20  # Python, JAX and the compiler
 _BYTES_A_KIND = 12 * 2**20  # of compiled code

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from weibull_jax.runtime.lanes import find_devices
 from weibull_jax.runtime.stages import COMPILING
 from weibull_jax.runtime.threads import side_by_side
 from weibull_jax.study.cluster import Cluster
 from weibull_jax.study.plan import Group, Plan
 from weibull_jax.study.progress import Progress, task_of, tasks
-from weibull_jax.study.tasks import Task, find_devices, run_task
+from weibull_jax.study.tasks import Task, run_task
 from weibull_jax.study.threads import Threads
 
 _SAVE_SECONDS = 3.0

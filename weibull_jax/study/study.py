@@ -16,6 +16,7 @@ from weibull_jax.errors import at
 from weibull_jax.files.plugin import load_plugins
 from weibull_jax.files.study_file import read_study_file
 from weibull_jax.numerics.checks import whole
+from weibull_jax.runtime.lanes import find_devices
 from weibull_jax.simulation.design import MAX_REPLICATIONS
 from weibull_jax.study.cluster import MAX_WORKERS
 from weibull_jax.study.fingerprints import sample_fingerprints
@@ -26,7 +27,6 @@ from weibull_jax.study.progress import Progress
 from weibull_jax.study.runner import Seconds, run_to_end
 from weibull_jax.study.settings import KEYS, Settings
 from weibull_jax.study.store import CHECKPOINT, FORMAT_VERSION, RESULTS, RUN, Store, WriteError
-from weibull_jax.study.tasks import find_devices
 from weibull_jax.study.threads import local_slots
 from weibull_jax.version import __version__
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from weibull_jax.errors import InputError
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.lanes import find_devices
 from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.kernel import Tiles, run_batch
 from weibull_jax.simulation.layout import Layout
@@ -30,17 +30,6 @@ class Task(NamedTuple):
 
 
 @cache
-def find_devices(backend: str | None) -> tuple[Any, ...]:
-    try:
-        return tuple(jax.local_devices(backend=backend and backend.lower()))
-    except RuntimeError:
-        raise InputError(
-            f"there is no {backend!r} device here: JAX sees only {jax.default_backend()}. "
-            'For an NVIDIA GPU, install the extra: pip install "weibull-jax[cuda]", or [cuda12] '
-            "for a V100 or an older driver."
-        ) from None
-
-
 def layout_for(program: Program, cells: Cell) -> Layout:
     device = find_devices(program.device)[0]
     return Layout.of(cells.rows, program.answers, program.work, device, program.is_searched)

@@ -2,10 +2,11 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from weibull_jax.runtime.lanes import find_devices
 from weibull_jax.simulation.tallies import Sums
 from weibull_jax.study.machine import usable_cores
 from weibull_jax.study.plan import Program
-from weibull_jax.study.tasks import Task, find_devices, run_task
+from weibull_jax.study.tasks import Task, run_task
 
 
 def local_slots(device: str | None) -> int:
