@@ -12,6 +12,7 @@ from .decision.user_loss import Loss as Loss
 from .errors import InputError as InputError
 from .estimation import mle as mle
 from .estimation import posterior as posterior
+from .estimators.bootstrap import Bootstrap as Bootstrap
 from .estimators.classical import AndersonDarling as AndersonDarling
 from .estimators.classical import CramerVonMises as CramerVonMises
 from .estimators.classical import LeastSquares as LeastSquares
@@ -19,6 +20,7 @@ from .estimators.classical import LMoments as LMoments
 from .estimators.classical import MaximumSpacing as MaximumSpacing
 from .estimators.classical import Moments as Moments
 from .estimators.classical import RankRegression as RankRegression
+from .estimators.distance import MinimumDistance as MinimumDistance
 from .families.user import Family as Family
 from .families.weibull.closed_form import ClosedForm as ClosedForm
 from .families.weibull.priors import ExtendedJeffreys as ExtendedJeffreys
@@ -63,6 +65,7 @@ from .report.tuning import tune as tune
 from .simulation.design import Design as Design
 from .simulation.design import draw as draw
 from .simulation.estimator import Estimator as Estimator
+from .simulation.outcomes import Future as Future
 from .simulation.plans.groups import Group as Group
 from .simulation.plans.groups import Joint as Joint
 from .simulation.plans.impose import impose as impose

@@ -11,20 +11,23 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.base import SampleMethod
+from weibull_jax.estimators.bootstrap import Bootstrap, interval_of
 from weibull_jax.estimators.user import as_method
 from weibull_jax.families.base import BaseFamily, Values
 from weibull_jax.families.generic.rows import RowSummary
 from weibull_jax.families.user import as_family
+from weibull_jax.inference.bootstrap import Repetition
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.method import Case, DataKind, Method, Posterior
 from weibull_jax.inference.mle import MLE, MaximumLikelihood
 from weibull_jax.inference.own_data import OwnData, ordered
 from weibull_jax.inference.posing import posed, target_mle, with_cause
 from weibull_jax.inference.quadrature.method import Quadrature
-from weibull_jax.inference.questions import Question
+from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
-from weibull_jax.model.ordered import with_single_failures
+from weibull_jax.model.ordered import Ordered, with_single_failures
+from weibull_jax.model.point import Point
 from weibull_jax.model.priors import MadePrior, Prior, as_prior
 from weibull_jax.model.status import worst
 from weibull_jax.model.targets import Target
@@ -144,19 +147,54 @@ class Analysis:
         if self._ignored:
             targets = {id(each.target): each.target.ignoring(self._ignored) for each in questions}  # type: ignore[attr-defined]
             questions = [each._with(target=targets[id(each.target)]) for each in questions]  # type: ignore[attr-defined]
+        if isinstance(method, Bootstrap):
+            return self._bootstrapped(method, stream, questions)
         if isinstance(method, SampleMethod):
-            if "ordered" in method.needs and self.case.ordered is None:
-                self.case = self.case._replace(ordered=ordered(with_single_failures(self.case.data)))
-            start = self.likelihood.parameterisation() if method.starts_from_mle(self.family) else None
-            return method.estimates(
-                self.family, self.known, self.case._replace(start=start), stream, questions
-            )
+            return method.estimates(self.family, self.known, self._case_for(method), stream, questions)
         prior, cause = self.made(method, prior)
         prepared = self._prepared(method)
         found = posed(
             self.likelihood, questions, lambda asked: method.answers(prepared, prior, stream, asked, needed)
         )
         return found if cause is None else [with_cause(each, cause) for each in found]
+
+    def _case_for(self, method: SampleMethod) -> Case:
+        if "ordered" in method.needs and self.case.ordered is None:
+            self.case = self.case._replace(ordered=ordered(with_single_failures(self.case.data)))
+        start = self.likelihood.parameterisation() if method.starts_from_mle(self.family) else None
+        return self.case._replace(start=start)
+
+    def _bootstrapped(self, bootstrap: Bootstrap, stream: Any, questions: Sequence[Any]) -> list[Any]:
+        method, intervals = bootstrap.method, [each for each in questions if isinstance(each, AskInterval)]
+        asked = [
+            each if isinstance(each, AskEstimate) else AskEstimate(each.target, None, False)
+            for each in questions
+        ]
+        found = self.answers(method, None, stream, asked)
+        if not intervals:
+            return found
+        fit = isinstance(method, SampleMethod) and method.point(
+            self.family, self.known, self._case_for(method), stream
+        )
+        _, fitted = fit or (None, self.likelihood.maximum)
+        cause = None if fit else self.likelihood.cause
+        summary, wanted = self.family.summary(self.space.known), " ".join(sorted(method.needs))
+        again = [AskEstimate(each.target, None, False) for each in intervals]
+
+        def estimate(own: Any, index: Real) -> list[Real]:
+            *drawing, known, truth = own
+            rows, case, child = _resampled(*drawing, index, summary=summary, wanted=wanted)
+            case = case._replace(truth=truth, level=self.case.level, failures=self.case.failures)
+            analysis = Analysis(self.family, known, rows, case, self._kind)
+            return [each.value for each in analysis.answers(method, None, child, again)]
+
+        own = self.case.repetition.ready(), fitted, stream, dict(self.known), self.case.truth
+        values = iter(bootstrap.replicated(estimate, own))
+        for place, question in enumerate(questions):
+            if isinstance(question, AskInterval):
+                interval = interval_of(found[place].cause, next(values), level=question.level)
+                found[place] = interval if cause is None else with_cause(interval, cause)
+        return found
 
     def mle(self, target: Target) -> Real:
         return target_mle(self.likelihood, self.space.resolved(target.ignoring(self._ignored)))[1]
@@ -233,6 +271,16 @@ def _analysis(data: Any, family: Any, known: Any, known_shape: Real) -> Analysis
         fitted.append(family)
     known = single_numbers(known_values(family, known, known_shape))
     return Analysis.of(as_float64(data), as_float64(family), known)
+
+
+@stage
+def _resampled(
+    repetition: Repetition, fitted: Point, stream: Stream, index: Real, *, summary: RowSummary, wanted: str
+) -> tuple[Any, Case, Stream]:
+    seen = repetition.observe(fitted, stream.child(index))
+    data = repetition.lifetimes(seen) if "data" in wanted else None
+    case = Case(data, Ordered.of(seen) if "ordered" in wanted else None, level=None)
+    return summary(seen), case, stream.child(index).child(2**62 + 1)
 
 
 @stage

@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Callable
-from functools import partial
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+from jax.tree_util import Partial
 
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.base import SampleMethod
@@ -14,7 +14,7 @@ from weibull_jax.families.base import BaseFamily, LogLocationScale, Values
 from weibull_jax.families.generic.maximum import Found, Starts, search_again, search_once
 from weibull_jax.families.generic.point import FreeCoordinates
 from weibull_jax.inference.method import Case, DataKind
-from weibull_jax.inference.search import scatter
+from weibull_jax.inference.search import Objective, scatter
 from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
@@ -56,6 +56,18 @@ class Classical(SampleMethod):
         differentiate = Derivatives.by_scalars if _is_short(transform.base.family) else Derivatives.of
         return differentiate(self.maximand(sample, transform), x)
 
+    @property
+    def objective(self) -> Objective:
+        return Partial(_objective, self)
+
+    def scaled(self, sample: Ordered, transform: FreeCoordinates) -> Ordered:
+        """Return the sample, with whatever the criterion's scale needs."""
+        return sample
+
+    def mended(self, own: tuple[Ordered, FreeCoordinates], found: Found) -> Found:
+        """Return the optimum, once any search of its own has followed the general one."""
+        return found
+
     def start(self, family: BaseFamily, transform: FreeCoordinates, x: Coordinates) -> Coordinates:
         """Return x, or a point near it at which the criterion exists."""
         return x
@@ -70,11 +82,7 @@ class Classical(SampleMethod):
         return worst(too_few(sample, free), cause_if(is_unserved, Cause.UNSERVED_DATA))
 
     def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
-        if space.covariates or space.modes:
-            raise InputError(
-                f"{self!r} serves one sample of like units, so not {space.family}. "
-                "Use MLE(), Lindley(), Laplace(), Quadrature() or Gibbs()."
-            )
+        refuse_unlike_units(self, space)
         unserved = {
             "interval- or left-censored times": kind.has_intervals,
             "late entry or records": kind.has_late_entry,
@@ -90,18 +98,26 @@ class Classical(SampleMethod):
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
     ) -> tuple[Real, Point]:
-        sample, known, objective = case.ordered, dict(known), partial(_objective, self)
+        sample, known = case.ordered, dict(known)
         if _is_short(family):
-            transform, found, needed = _in_one_stage(sample, known, method=self, family=family)
+            sample, transform, found, needed = _in_one_stage(sample, known, method=self, family=family)
         else:
             transform = _unlimited(case.start)
-            starts = _start(sample, transform, method=self)
-            found = search_once(objective, (sample, transform), starts)
+            sample, starts = self.scaled(sample, transform), _start(sample, transform, method=self)
+            found = search_once(self.objective, (sample, transform), starts)
             needed = _is_doubtful(sample, starts.cause, found, method=self)
         needed = needed if is_abstract(needed) else jax.device_get(needed)
         own = sample, transform
-        found = search_again(objective, own, lambda own: _other_starts(*own, method=self), found, needed)
-        return _settle(*own, found, method=self)
+        found = search_again(self.objective, own, lambda own: _other_starts(*own, method=self), found, needed)
+        return _settle(*own, self.mended(own, found), method=self)
+
+
+def refuse_unlike_units(method: SampleMethod, space: ParameterSpace) -> None:
+    if space.covariates or space.modes:
+        raise InputError(
+            f"{method!r} serves one sample of like units, so not {space.family}. "
+            "Use MLE(), Lindley(), Laplace(), Quadrature() or Gibbs()."
+        )
 
 
 def _is_short(family: BaseFamily) -> bool:
@@ -154,14 +170,14 @@ def _derivatives(
 @stage
 def _in_one_stage(
     sample: Ordered, known: dict[str, Real], *, method: Classical, family: Any
-) -> tuple[FreeCoordinates, Found, Real]:
+) -> tuple[Ordered, FreeCoordinates, Found, Real]:
     """Search from the line through the sample on the family's own paper."""
     transform = FreeCoordinates.of(family, known, None)
     line = jax.lax.stop_gradient(fitted_line(family, known, sample, "x"))
     transform = transform.moved_to(transform.locate(line, 0 * transform.origin))
-    starts = _start(sample, transform, method=method)
-    found = search_once(partial(_objective, method), (sample, transform), starts)
-    return transform, found, _is_doubtful(sample, starts.cause, found, method=method)
+    sample, starts = method.scaled(sample, transform), _start(sample, transform, method=method)
+    found = search_once(method.objective, (sample, transform), starts)
+    return sample, transform, found, _is_doubtful(sample, starts.cause, found, method=method)
 
 
 @light_stage

@@ -42,6 +42,14 @@ class FunctionMethod(SampleMethod):
     def interval_kind(self) -> str:
         return "own"  # only its result can tell
 
+    def point(self, family: BaseFamily, known: Values, case: Case, stream: Stream | None) -> Any:
+        """Return None if the function gives a target's estimate, and so no distribution."""
+        if "target" in self.function.names:
+            return None
+        own = {"data": case.data, "truth": case.truth, "key": stream}
+        result = self.function.run("estimator", self._numbers, own, {"level": case.level})
+        return None if "value" in result else _point({**known, **result}, family=family)
+
     def estimates(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None, questions: Sequence[Any]
     ) -> list[Any]:

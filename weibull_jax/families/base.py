@@ -25,7 +25,7 @@ from weibull_jax.numerics.checks import by_precision, floats, is_traced, real
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import log, log_sum
-from weibull_jax.numerics.hazard_rule import SHARES, log_hazards_between, log_moment
+from weibull_jax.numerics.hazard_rule import SMOOTH, log_moment
 from weibull_jax.numerics.pytrees import Real, Spec
 from weibull_jax.numerics.roots import rising_roots
 from weibull_jax.runtime.batches import greatest_in_batch
@@ -192,11 +192,11 @@ class BaseFamily(Spec):
     def mode_shares_between(self, low: Real, high: Real, p: Values) -> list[Real]:
         """The same, for a failure between two cumulative hazards."""
         each = {name: jnp.asarray(value)[..., None] for name, value in p.items()}
-        log_t = self.log_time(log_hazards_between(low, high), each)
+        log_t = self.log_time(SMOOTH.log_hazards(low, high), each)
         # A node that floating point cannot tell from an end of the support has no weight to speak of.
-        is_lost = ~jnp.isfinite(log_t) & (by_precision(1e-10, 1e-5) > SHARES)
-        log_t = jnp.where(is_lost, log_t[..., len(SHARES) // 2, None], log_t)
-        return [(floats(SHARES) * share).sum(-1) for share in self.mode_shares(log_t, each)]
+        is_lost = ~jnp.isfinite(log_t) & (by_precision(1e-10, 1e-5) > SMOOTH.shares)
+        log_t = jnp.where(is_lost, log_t[..., len(SMOOTH.shares) // 2, None], log_t)
+        return [SMOOTH.mean(share) for share in self.mode_shares(log_t, each)]
 
     # What searches ask of a family, where it knows more than they could find.
 

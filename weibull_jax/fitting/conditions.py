@@ -21,7 +21,7 @@ from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import Point
 from weibull_jax.model.schema import NO_MODE, as_word
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.targets import Target
+from weibull_jax.model.targets import LifeTarget, Target
 from weibull_jax.numerics.checks import number
 
 Condition = Mapping[str, Any]
@@ -99,6 +99,8 @@ def _value(name: str, value: Any, levels: tuple[str, ...]) -> Any:
 
 def placed(target: Target, space: ParameterSpace, conditions: tuple[Condition, ...]) -> list[Target]:
     """Return a target by itself if that says enough, or else at each of the conditions."""
+    if isinstance(target, LifeTarget) and conditions:  # only a call could tell whether it needs them
+        return [under(target, condition) for condition in conditions]
     try:
         space.resolved(target)
     except InputError:

@@ -11,14 +11,11 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.fitting.life_table import MOST_STRETCHES, LifeTable, life_tables
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.point import Point
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
 from weibull_jax.tracing.inputs import as_float64
@@ -198,11 +195,5 @@ def _log_rises(edges: np.ndarray, fit: Parameterisation, x: np.ndarray) -> tuple
 
 @stage
 def _hazards_and_slopes(x: Real, log_t: Real, fit: Parameterisation) -> tuple[Real, Real]:
-    slopes, hazards = jax.jacfwd(lambda x: (_hazards(fit.point(x), log_t),) * 2, has_aux=True)(x)
+    slopes, hazards = jax.jacfwd(lambda x: (-fit.point(x).log_survival(log_t),) * 2, has_aux=True)(x)
     return hazards, slopes
-
-
-def _hazards(point: Point, log_t: Real) -> Real:
-    if isinstance(point, FamilyPoint):  # quicker to compile than the log, and sound where the hazard is 0
-        return -point.family.log_survival(log_t, point.values)
-    return jnp.exp(point.log_cumulative_hazard(log_t))

@@ -1,5 +1,6 @@
 """Bootstrap intervals about the MLE: percentile, and bootstrap-t on the scale of the target's link."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ import jax.numpy as jnp
 from weibull_jax.inference.answers import Interval, overflow
 from weibull_jax.inference.delta_method import link_and_se
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
-from weibull_jax.model.observed import Observed
+from weibull_jax.model.lifetimes import Lifetimes
+from weibull_jax.model.observed import Observed, as_lifetimes
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
@@ -19,7 +21,7 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
 _NUMBERS_AT_ONCE = 2**11  # for each sample of a batch: few enough to stay in the processor's cache
-_NO_GRADIENT = 'a bootstrap interval cannot be differentiated. Use interval="likelihood-ratio" or "wald".'
+NO_GRADIENT = 'a bootstrap interval cannot be differentiated. Use interval="likelihood-ratio" or "wald".'
 
 
 class Repetition(Module):
@@ -36,6 +38,10 @@ class Repetition(Module):
     def observe(self, fitted: Point, stream: Stream) -> Observed:
         raise NotImplementedError
 
+    def lifetimes(self, seen: Observed) -> Lifetimes:
+        """Return a resample as a user's function is to see it."""
+        return as_lifetimes(seen)
+
 
 class Resamples(NamedTuple):
     """The fit to each resample."""
@@ -48,7 +54,7 @@ class Resamples(NamedTuple):
 @stage
 def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, *, count: int) -> Resamples:
     if may_be_differentiated():
-        likelihood, repetition = without_gradient((likelihood, repetition), _NO_GRADIENT)
+        likelihood, repetition = without_gradient((likelihood, repetition), NO_GRADIENT)
 
     def one(index: Real) -> Resamples:
         again = likelihood.of_other(repetition.observe(likelihood.maximum, stream.child(index)))
@@ -76,16 +82,24 @@ def bootstrap_interval(
         links = jnp.where(se == 0, link, link - se * (links - link) / errors)
     else:
         links = jax.vmap(target.link)(resamples.transform.base)
-    usable = has_value(resamples.cause) & ~jnp.isnan(links)
-    ordered, used, tail = jnp.sort(jnp.where(usable, links, jnp.inf)), usable.sum(), 0.5 - 0.5 * level
+    cause = worst(cause, overflow(target, target.at(transform.base)))
+    return percentile_interval(
+        cause, jnp.where(has_value(resamples.cause), links, jnp.nan), level, target.from_link
+    )
+
+
+def percentile_interval(cause: Real, values: Real, level: Real, back: Callable[[Real], Real]) -> Interval:
+    """Return the interval between the resamples' percentiles. One with no estimate is NaN."""
+    usable = ~jnp.isnan(values)
+    ordered, used, tail = jnp.sort(jnp.where(usable, values, jnp.inf)), usable.sum(), 0.5 - 0.5 * level
 
     def end(share: Real) -> Real:
         """The (used + 1) share-th in order, at which a pivot's interval covers exactly."""
         place = jnp.clip((used + 1) * share - 1, 0, used - 1)
         low, high = ordered[jnp.floor(place).astype(int)], ordered[jnp.ceil(place).astype(int)]
-        return target.from_link(jnp.where(low == high, low, low + (place % 1) * (high - low)))
+        return back(jnp.where(low == high, low, low + (place % 1) * (high - low)))
 
-    # Resamples with no MLE are left out. They matter once they are as many as one tail holds.
+    # Resamples with no estimate are left out. They matter once they are as many as one tail holds.
     is_thin = (used < (1 - tail) * usable.size) | ((used + 1) * tail < 1 - 1e-9)
-    cause = worst(cause, overflow(target, target.at(transform.base)), cause_if(is_thin, Cause.FEW_RESAMPLES))
+    cause = worst(cause, cause_if(is_thin, Cause.FEW_RESAMPLES))
     return Interval.of(cause, *(jnp.where(used > 1, end(share), jnp.nan) for share in (tail, 1 - tail)))

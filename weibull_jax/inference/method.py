@@ -61,6 +61,7 @@ class Case(NamedTuple):
         repetition: Draws samples like this one, for a bootstrap.
         level: The study's level, which a user's estimator may ask for even if no interval is measured.
         start: Coordinates about the MLE, from which another criterion's search starts.
+        failures: Their number, if a plan fixes it.
     """
 
     data: Any = None
@@ -69,6 +70,7 @@ class Case(NamedTuple):
     repetition: Any = None
     level: Any = 0.95
     start: Any = None
+    failures: int | None = None
 
 
 class Method(Spec):
@@ -204,10 +206,12 @@ class Posterior(Inference):
         self._check_is_distribution("probabilities")
         return self._ask(AskProbability(as_target(target), real(value, "value")))
 
-    def predict(self, level: Real = 0.95, order: int = 1, of: int = 1, **condition: Any) -> Interval:
+    def predict(
+        self, level: Real = 0.95, order: int = 1, of: int = 1, *, given: Real = None, **condition: Any
+    ) -> Interval:
         """Return the equal-tailed prediction interval for the `order`-th failure among `of` new units.
 
-        Other keywords give those units' covariates, or a `mode`, as in `At`.
+        With `given`, the units are working at that age. Other keywords give those units' covariates, or a `mode`, as in `At`.
         """
         self._check_is_distribution("predictions")
         units = whole(of, "of", 1, 10**6)
@@ -216,7 +220,15 @@ class Posterior(Inference):
         space = where.narrowed(self.likelihood.space, "predict")
         for name in (name for name in space.covariates if name not in space.given):
             raise InputError(f"a prediction under {space.family} needs its {name}: predict({name}=...).")
-        return self._ask(AskPrediction(real(level, "level", "probability"), float(rank), float(units), where))
+        return self._ask(
+            AskPrediction(
+                real(level, "level", "probability"),
+                float(rank),
+                float(units),
+                where,
+                None if given is None else real(given, "given", "positive"),
+            )
+        )
 
     def sample(self, key: Any, count: int) -> dict[str, Real]:
         """Return `count` draws of each parameter, by name. They are NaN if there is no posterior."""

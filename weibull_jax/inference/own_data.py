@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from weibull_jax.inference.bootstrap import Repetition
 from weibull_jax.inference.method import DataKind
 from weibull_jax.model.lifetimes import Lifetimes
-from weibull_jax.model.observed import Observed
+from weibull_jax.model.observed import Observed, as_lifetimes
 from weibull_jax.model.ordered import Ordered, with_single_failures
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause
@@ -82,6 +82,14 @@ class _SameUnits(Repetition):
         seen = Observed.of(self.data)
         units = seen.count.sum()
         return seen._replace(count=jax.random.multinomial(stream.key(), jnp.round(units), seen.count / units))
+
+    def lifetimes(self, seen: Observed) -> Lifetimes:
+        """If the data have no counts, a user's function may not read any: so repeat the rows instead."""
+        data = as_lifetimes(seen, schema=self.data.schema)
+        if self.data.count is not None:
+            return data
+        rows = jnp.repeat(jnp.arange(self.rows), seen.count.astype(int), total_repeat_length=self.rows)
+        return jax.tree.map(lambda column: column[rows], data._with(count=None))
 
 
 class _Either(Repetition):

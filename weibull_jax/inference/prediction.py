@@ -1,5 +1,6 @@
 """Prediction intervals for the k-th failure among m new units, from weighted points of a posterior."""
 
+import math
 from collections.abc import Callable
 
 import jax
@@ -31,13 +32,30 @@ def predicted(
     middle = jax.tree.map(
         lambda part: part.ravel()[heaviest] if jnp.ndim(part) else part, jax.lax.stop_gradient(points)
     )
-    start = middle.log_time(jnp.log(-jnp.log1p(-order / (units + 1))))
+
+    def spent(point: Point) -> Real:
+        """Return the cumulative hazard that the units have come through already."""
+        return 0.0 if question.age is None else -point.log_survival(jnp.log(question.age))
+
+    def age_at(x: Real) -> Real:
+        """Return a log age. It is x steps from the typical failure, in the log of the life that is left."""
+        return (
+            start + x / typical
+            if question.age is None
+            else jnp.logaddexp(log_age, left + x / jnp.clip(typical, 0.3, 1.0))
+        )
+
+    start = middle.log_time(jnp.log(jax.lax.stop_gradient(spent(middle)) - jnp.log1p(-order / (units + 1))))
     typical = with_slope(middle.log_cumulative_hazard, start)[1]
+    if question.age is not None:
+        log_age = jnp.log(question.age)
+        left = jax.lax.stop_gradient(start + jnp.log(-jnp.expm1(log_age - start)))
 
     def end(is_upper: Real) -> tuple[Real, Real]:
         def tails(x: Real) -> Real:
             """Return the chance, at each point, that the failure comes further out than this time."""
-            hazard = jnp.exp(jnp.clip(points.log_cumulative_hazard(start + x / typical), -80.0, 3.0))
+            hazard = jnp.exp(jnp.clip(points.log_cumulative_hazard(age_at(x)), -80.0, 80.0)) - spent(points)
+            hazard = jnp.clip(hazard, 1e-35, math.exp(3.0))
             share = jnp.where(is_upper, jnp.exp(-hazard), -jnp.expm1(-hazard))
             first, second = order, units - order + 1
             return _beta_cdf(jnp.where(is_upper, second, first), jnp.where(is_upper, first, second), share)
@@ -47,7 +65,7 @@ def predicted(
             return jnp.where(is_upper, -1.0, 1.0) * (logit(chance) - logit(0.5 - 0.5 * question.level))
 
         x, found = find_root(excess)
-        time = jnp.exp(start + x / typical)
+        time = jnp.exp(age_at(x))
         return jnp.where(found, time, jnp.nan), jax.lax.stop_gradient(error(tails(x)))
 
     return jax.lax.map(end, jnp.array([False, True]))

@@ -41,10 +41,13 @@ class AskProbability(Question):
 
 
 class AskPrediction(Question):
+    """For the `order`-th failure among so many units, which meet a `condition` and are working at an `age`."""
+
     level: Real
     order: Real
     units: Real
     condition: Any
+    age: Real = None
 
     def put_to(self, marginal: Any) -> Any:
         return marginal.prediction(self)

@@ -16,8 +16,8 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.roughness import Roughness
 from weibull_jax.model.schema import as_word
 from weibull_jax.model.targets import Probability, Target, as_target
-from weibull_jax.numerics.checks import floats, is_traced, real
-from weibull_jax.numerics.hazard_rule import SHARES, log_hazards_between
+from weibull_jax.numerics.checks import is_traced, real
+from weibull_jax.numerics.hazard_rule import SMOOTH
 from weibull_jax.numerics.pytrees import Module, Real, spelled, static
 
 
@@ -83,7 +83,7 @@ def check_mode(mode: str, space: Any, owner: str) -> None:
         raise InputError(f"{owner} names {mode}, which is no mode of {space.family}. {advice}")
 
 
-def _keywords(values: Mapping[str, Any]) -> str:
+def keywords(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={spelled(value)}" for name, value in values.items())
 
 
@@ -100,7 +100,7 @@ def _pair(given: Mapping[str, Any], owner: str, example: str) -> tuple[Condition
 
 def _spelled_pair(first: Condition, second: Condition) -> str:
     pairs = {name: [value, second.values[name]] for name, value in first.values.items()}
-    return _keywords({name: x[0] if spelled(x[0]) == spelled(x[1]) else x for name, x in pairs.items()})
+    return keywords({name: x[0] if spelled(x[0]) == spelled(x[1]) else x for name, x in pairs.items()})
 
 
 class Conditional(Target):
@@ -134,7 +134,7 @@ class At(Conditional):
         self._set(target=as_target(target), condition=Condition.of(condition), depth=0)
 
     def __repr__(self) -> str:
-        return f"At({self.target!r}, {_keywords(self.condition.values)})"
+        return f"At({self.target!r}, {keywords(self.condition.values)})"
 
     def resolved_in(self, space: Any) -> Target:
         space, depth = self.condition.narrowed(space, repr(self)), 0
@@ -277,13 +277,13 @@ class Outlives(Conditional, Probability):
 
     def link(self, point: Point) -> Real:
         first, second = (each(point.along_last_axis()) for each in (self.first, self.second))
-        log_hazards = log_hazards_between(0.0, np.inf)
+        log_hazards = SMOOTH.log_hazards()
 
         def chances(own: Point, other: Point) -> tuple[Real, Real, Real]:
             """Return the chances that the other lives longer and shorter, and the spread of its own lives."""
             log_t = own.log_time(log_hazards)
             hazard = jnp.exp(jnp.minimum(other.log_cumulative_hazard(log_t), 6.5))
-            longer, shorter = ((floats(SHARES) * x).sum(-1) for x in (jnp.exp(-hazard), -jnp.expm1(-hazard)))
+            longer, shorter = (SMOOTH.mean(x) for x in (jnp.exp(-hazard), -jnp.expm1(-hazard)))
             return longer, shorter, jax.lax.stop_gradient(log_t[..., 28] - log_t[..., 22])
 
         # Over the narrower distribution's quantiles, the other's survival changes slowly.

@@ -1,6 +1,6 @@
 """A right-censored sample in order of age, as ranks, spacings and a bootstrap need it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,12 +26,14 @@ class Ordered(NamedTuple):
     Attributes:
         signed: The units withdrawn in each row, or -1 for a failure.
         running: The units in that row and all later ones.
+        given: Whatever else a user's criterion reads.
     """
 
     log_t: Real
     signed: Real
     running: Real
     cause: Real
+    given: Any = None
 
     @classmethod
     def of(cls, seen: Observed, is_in_order: bool = False) -> "Ordered":

@@ -38,6 +38,9 @@ class Point(Module):
     def log_cumulative_hazard(self, log_t: Real) -> Real:
         raise NotImplementedError
 
+    def log_survival(self, log_t: Real) -> Real:
+        return -jnp.exp(self.log_cumulative_hazard(log_t))
+
     def log_rise(self, t: Real, given: Real) -> Real:
         """Return log(H(t) - H(given)), for ages that are not logs, since `given` may be 0."""
         is_new = given == 0
@@ -59,6 +62,11 @@ class Point(Module):
 
     @property
     def modes(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def lacking(self) -> tuple[str, ...]:
+        """The covariates that it has not been `given`."""
         return ()
 
     def given(self, covariates: Mapping[str, Real | str], mode: str | None = None) -> "Point":

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from weibull_jax.errors import InputError, suggestion
 from weibull_jax.model.conditional import Conditional
 from weibull_jax.model.priors import FunctionPrior, Independent, Prior, Reference
-from weibull_jax.model.targets import BoundedParameter, FunctionTarget, Rate, Target, Theta
+from weibull_jax.model.targets import BoundedParameter, FunctionTarget, LifeTarget, Rate, Target, Theta
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.constraints import Constraint
 
@@ -94,6 +94,9 @@ class ParameterSpace(NamedTuple):
         """Return the target as it applies to this family, or refuse it."""
         if isinstance(target, Conditional):
             return target.resolved_in(self)
+        if isinstance(target, LifeTarget):  # it may set covariates itself
+            self.check_names(tuple(name for name in target.names if name != "life"), f"the target {target!r}")
+            return target
         if target.reads is None:
             self.check_given(target)
             return target

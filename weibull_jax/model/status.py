@@ -34,27 +34,29 @@ class Cause(IntEnum):
     OVERFLOW = 16
     LOST_DIGITS = 17
     NO_ESTIMATE = 18
-    NOT_STATIONARY = 19
-    NOT_CONVERGED = 20
-    UNKNOWN_TAIL = 21
-    AT_A_WALL = 22
-    IMPROPER = 23
-    IMPROPER_AT_LARGE_SHAPE = 24
-    IMPROPER_AT_SMALL_SHAPE = 25
-    TOO_FEW_FAILURES = 26
-    NO_SOLUTION = 27
-    RISES_TO_AN_EDGE = 28
-    NOT_IDENTIFIED = 29
-    RISES_AT_SMALL_SHAPE = 30
-    RISES_AT_LARGE_SHAPE = 31
-    NO_FAILURE_IN_A_PART = 32
-    NO_SURVIVAL = 33
-    NO_FAILURES = 34
-    BAD_PRIOR = 35
-    UNSERVED_DATA = 36
-    BAD_DATA = 37
-    SET_ASIDE = 38
-    NO_INTERVAL = 39
+    NO_MEASURE = 19
+    NOT_STATIONARY = 20
+    NOT_CONVERGED = 21
+    UNKNOWN_TAIL = 22
+    AT_A_WALL = 23
+    IMPROPER = 24
+    IMPROPER_AT_LARGE_SHAPE = 25
+    IMPROPER_AT_SMALL_SHAPE = 26
+    TOO_FEW_FAILURES = 27
+    NO_SOLUTION = 28
+    RISES_TO_AN_EDGE = 29
+    NOT_IDENTIFIED = 30
+    RISES_AT_SMALL_SHAPE = 31
+    RISES_AT_LARGE_SHAPE = 32
+    NO_FAILURE_IN_A_PART = 33
+    NO_SURVIVAL = 34
+    NO_FAILURES = 35
+    BAD_PRIOR = 36
+    UNSERVED_DATA = 37
+    BAD_DATA = 38
+    NONE_LEFT = 39
+    SET_ASIDE = 40
+    NO_INTERVAL = 41
 
 
 FIRST_WITHOUT_VALUE = Cause.NO_MINIMUM
@@ -119,7 +121,7 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.FEW_RESAMPLES: (
         "unreliable",
         "too few usable resamples",
-        "Too many resamples had no MLE, or there are too few for this level, so the bootstrap cannot "
+        "Too many resamples had no estimate, or there are too few for this level, so the bootstrap cannot "
         "place the ends. Ask for more resamples, or use the likelihood-ratio interval.",
     ),
     Cause.ON_A_BOUND: (
@@ -204,6 +206,16 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
         "undefined",
         "the method does not serve such data",
         "The method does not serve this sample's censoring, late entry or counts. MLE() serves all of them.",
+    ),
+    Cause.NO_MEASURE: (
+        "undefined",
+        "the measure gave no finite number",
+        "The measure gave no finite number.",
+    ),
+    Cause.NONE_LEFT: (
+        "undefined",
+        "too few units left running",
+        "Too few units were left running to predict.",
     ),
     Cause.SET_ASIDE: ("undefined", "set aside: fewer than min_failures", "The sample has too few failures."),
     Cause.NO_INTERVAL: ("undefined", "the method gives no interval", "The method gives no interval."),

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
+from weibull_jax.model.life import call_with_lives, known_by_stand_ins
 from weibull_jax.model.point import Point, argument_names
 from weibull_jax.model.roughness import Roughness, roughness
 from weibull_jax.model.weibull_point import WeibullPoint
@@ -350,6 +351,26 @@ class FunctionTarget(Target):
         return self.names
 
 
+class LifeTarget(FunctionTarget):
+    """A user's function of `life`, the distribution, and of any parameters."""
+
+    def link(self, point: Point) -> Real:
+        numbers = {name: point.value(name) for name in self.names if name != "life"}
+        return call_with_lives(self.function, "target", {"life": point}, numbers) + point.zeros
+
+    @property
+    def reads(self) -> None:  # type: ignore[override]
+        return None
+
+
+def _takes_numbers(function: UserFunction) -> bool:
+    try:
+        function.frozen()
+    except InputError:
+        return False
+    return True
+
+
 def parameter_target(name: str) -> Target:
     return Shape() if name == "shape" else Scale() if name == "scale" else Parameter(name)
 
@@ -358,4 +379,7 @@ def as_target(target: Any) -> Target:
     if isinstance(target, Target):
         return target
     names = argument_names(target, "target")
-    return FunctionTarget(UserFunction.of(target, names), names)
+    function = UserFunction.of(target, names)
+    if "life" in names and not _takes_numbers(function):  # as it would, if a parameter had that name
+        return LifeTarget(known_by_stand_ins(target, names, ("life",)), names)
+    return FunctionTarget(function, names)

@@ -20,32 +20,44 @@ _QUANTILES = int((_X < 6.41).sum())  # further out the survival underflows
 _STEEPEST = 1 - 30 / np.exp(_X[-1])
 _SHIFTS = 32  # copies of the rule, each moved by a part of a step, that together make a finer one
 
-# The tanh-sinh rule for a probability u. Its nodes crowd towards 0 and 1, where quantiles run away.
-_TURNS = np.arange(-25, 26) / 8
-_BELOW, _ABOVE = (1 / (1 + np.exp(side * np.pi * np.sinh(_TURNS))) for side in (-1, 1))
-SHARES = _BELOW * _ABOVE * np.pi * np.cosh(_TURNS) / 8
 
+class TanhSinh(NamedTuple):
+    """A rule for a mean over probabilities. Its nodes crowd towards 0 and 1, where quantiles run away.
 
-def log_hazards_between(low: Real, high: Real) -> Real:
-    """Return log cumulative hazards, on a new last axis, that stand for the failures between two of them.
-
-    Each stands for its part of `SHARES`.
+    Each node has a probability `below` it and one `above`, and stands for one of the `shares`.
     """
-    low, high = (jnp.asarray(each, float)[..., None] for each in (low, high))
-    below, above, width = floats(_BELOW), floats(_ABOVE), jnp.minimum(high - low, 80.0)
-    # Each form keeps its digits on one side of the median.
-    share = -below * jnp.expm1(-width)
-    early, late = -jnp.log1p(-jnp.minimum(share, 0.6)), -jnp.log(above + below * jnp.exp(-width))
-    gone = jnp.where(share < 0.5, early, late)
-    return jnp.log(jnp.maximum(low + gone, by_precision(1e-300, 1e-35)))
+
+    below: np.ndarray
+    above: np.ndarray
+    shares: np.ndarray
+
+    @classmethod
+    def of(cls, fineness: int) -> "TanhSinh":
+        turns = np.arange(-25 * fineness, 25 * fineness + 1) / (8 * fineness)
+        below, above = (1 / (1 + np.exp(side * np.pi * np.sinh(turns))) for side in (-1, 1))
+        return cls(below, above, below * above * np.pi * np.cosh(turns) / (8 * fineness))
+
+    def log_hazards(self, low: Real = 0.0, high: Real = np.inf) -> Real:
+        """Return the nodes, on a new last axis, for the failures between two cumulative hazards."""
+        low, high = (jnp.asarray(each, float)[..., None] for each in (low, high))
+        below, above, width = floats(self.below), floats(self.above), jnp.minimum(high - low, 80.0)
+        # Each form keeps its digits on one side of the median.
+        share = -below * jnp.expm1(-width)
+        early, late = -jnp.log1p(-jnp.minimum(share, 0.6)), -jnp.log(above + below * jnp.exp(-width))
+        return jnp.log(jnp.maximum(low + jnp.where(share < 0.5, early, late), by_precision(1e-300, 1e-35)))
+
+    def mean(self, values: Real) -> Real:
+        return (floats(self.shares) * values).sum(-1)
+
+    def checked_mean(self, values: Real) -> Real:
+        """It is NaN if every other node tells otherwise, or the outermost ones still count."""
+        terms = floats(self.shares) * values
+        doubt = jnp.abs((terms * floats((-1.0) ** np.arange(len(self.shares)))).sum(-1))
+        doubt += 100 * (jnp.abs(terms[..., 0]) + jnp.abs(terms[..., -1]))
+        return jnp.where(doubt <= 3e-4 * jnp.abs(terms).sum(-1), terms.sum(-1), jnp.nan)
 
 
-def checked_mean(values: Real) -> Real:
-    """Return the mean of values at those nodes, or NaN if every other node, or the last, tells otherwise."""
-    terms = floats(SHARES) * values
-    doubt = jnp.abs((terms * floats((-1.0) ** np.arange(len(SHARES)))).sum(-1))
-    doubt += 1e3 * (jnp.abs(terms[..., 0]) + jnp.abs(terms[..., -1]))
-    return jnp.where(doubt <= 1e-3 * jnp.abs(terms).sum(-1), terms.sum(-1), jnp.nan)
+SMOOTH, FINE = TanhSinh.of(1), TanhSinh.of(4)  # for our own integrands, and for a user's
 
 
 class _Sum(NamedTuple):

@@ -201,6 +201,9 @@ class SamePlan(Repetition):
     def observe(self, fitted: Point, stream: Stream) -> Observed:
         return self.cell.seen_under(self.cell.censoring.at_truth(self.cell.truth), fitted, stream)
 
+    def lifetimes(self, seen: Observed) -> Lifetimes:
+        return self.cell.lifetimes(seen)
+
 
 def draw(design: Design, key: Any, replication: Any = 0) -> Lifetimes:
     """Return one sample. Replication i of a study with seed s is `draw(design, jax.random.key(s), i)`.

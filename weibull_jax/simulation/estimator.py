@@ -21,6 +21,7 @@ from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.runtime.lanes import batch_size, current_device, memory_share
 from weibull_jax.simulation.design import Cell, Design
+from weibull_jax.simulation.outcomes import Discrepancy, Future
 
 
 class Estimator(Module):
@@ -129,7 +130,10 @@ class Estimator(Module):
                 raise InputError(f"{self!r} takes the true {name} as known, but {design.family!r} has none.")
         for target in targets:
             for each in (design.family, family):
-                resolved_in_design(target, each, design.schema)
+                if isinstance(target, Future):
+                    target.check(each.space(), ignored(each, design.schema))
+                elif not isinstance(target, Discrepancy):
+                    resolved_in_design(target, each, design.schema)
 
     def _check(self, family: BaseFamily, kind: DataKind) -> None:
         family.space().check_names(self.told, "known", with_aliases=False)

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from weibull_jax.estimation import Analysis
 from weibull_jax.inference.questions import AskEstimate, AskInterval
 from weibull_jax.model.status import Cause, has_value
 from weibull_jax.numerics.pytrees import Module, Real, static
@@ -30,6 +31,7 @@ from weibull_jax.simulation.measures import (
     Trial,
     feature_count,
 )
+from weibull_jax.simulation.outcomes import Discrepancy, Future, Outcome, about, judged, plug_in_prediction
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.simulation.tallies import Sums, Tally
 
@@ -147,36 +149,57 @@ def answer_batch(
     drawn = Replication(
         cells, root, index, job.estimators, asks_mle=asks_mle, min_failures=job.min_failures, level=job.level
     )
+    futures = {
+        id(each): each.ask(cells, index, root, job.level) for each in job.targets if isinstance(each, Future)
+    }
     assumed = None
     for same in posteriors:
         rule = job.estimators[same[0]]
         if _assumed(rule) != assumed:
             assumed, analysis = _assumed(rule), drawn.analysis(rule)
-            mles = [analysis.mle(target) if asks_mle else None for target in job.targets]
+            mles = [
+                analysis.mle(target) if asks_mle and not isinstance(target, Outcome) else None
+                for target in job.targets
+            ]
         losses = [job.estimators[i].loss for i in same] if job.wants_estimates else []
         kinds = [kind] if job.wants_intervals and (kind := rule.method.interval_kind) else []
+        wanted = [target for target in job.targets if not isinstance(target, Outcome)]
         questions = [
             question
-            for target in job.targets
+            for target in wanted
             for question in (
                 *(AskEstimate(target, loss, "risk" in job.tallies) for loss in losses),
                 *(AskInterval(target, job.level, kind) for kind in kinds),
             )
         ]
-        found = drawn.answers(analysis, rule, questions, valid) if questions else []
-        each = len(losses) + len(kinds)
+        found = iter(drawn.answers(analysis, rule, questions, valid) if questions else [])
+        by_target = []
+        for target in job.targets:
+            if isinstance(target, Discrepancy):
+                fits = (drawn.fitted(analysis, rule, loss, valid) for loss in losses)
+                estimates = [judged(*fit, cells, measure=target, risk="risk" in job.tallies) for fit in fits]
+                by_target.append((estimates, None))
+            elif isinstance(target, Future):
+                by_target.append(
+                    ([], _predicted(drawn, analysis, rule, futures[id(target)], valid) if kinds else None)
+                )
+            else:
+                by_target.append(([next(found) for _ in losses], next(found) if kinds else None))
         for place, i in enumerate(same):
+            answers = zip(by_target, mles, strict=True)
             yield (
                 i,
-                [
-                    Answers(
-                        found[j * each + place] if losses else None,
-                        found[(j + 1) * each - 1] if kinds else None,
-                        mles[j],
-                    )
-                    for j in range(len(job.targets))
-                ],
+                [Answers(each[place] if each else None, interval, mle) for (each, interval), mle in answers],
             )
+
+
+def _predicted(drawn: Replication, analysis: Analysis, rule: Estimator, future: Any, needed: Real) -> Any:
+    question, time, cause = future
+    if rule.method.is_bayesian:
+        return about(drawn.answers(analysis, rule, [question], needed)[0], time, cause)
+    return about(
+        plug_in_prediction(*drawn.fitted(analysis, rule, None, needed), question=question), time, cause
+    )
 
 
 @batch_stage
@@ -192,7 +215,16 @@ def _reduce(
         answers, partner = jax.tree.map(lambda leaf: leaf.reshape(valid.shape), (answers, partner))
         trial = Trial.of(answers, truth[:, None], partner, valid.shape)
         features = [FEATURES[name](trial) for name in tallies.split()]
-        features += [[loss.judge(trial.value, trial.truth, answers.mle)] for loss in losses]
+        features += [
+            [
+                loss.judge(
+                    trial.value,
+                    trial.truth,
+                    trial.value if answers.mle is None and loss.asks_mle else answers.mle,
+                )
+            ]
+            for loss in losses
+        ]
         return [(values, trial.cause_of(name)) for name, values in zip(names, features, strict=True)]
 
     first = measured(own, own_exact)

@@ -108,6 +108,7 @@ class Measure(NamedTuple):
     name: str
     tally: str
     power: int = 0
+    is_of_distributions: bool = False  # so that its rows have no target
 
     def applies_to(self, method: Method) -> bool:
         if self.tally in INTERVAL_TALLIES:

@@ -10,15 +10,17 @@ from weibull_jax.estimation import Analysis
 from weibull_jax.families.generic.rows import RowSummary
 from weibull_jax.inference.method import Case, DataKind
 from weibull_jax.inference.posing import with_cause
-from weibull_jax.inference.questions import Question
+from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.ordered import Ordered
+from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.targets import parameter_target
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes
-from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.stages import light_stage, stage
 from weibull_jax.simulation.design import Cell, SamePlan
 from weibull_jax.simulation.estimator import Estimator, ignored
 from weibull_jax.simulation.units import METHOD_STREAM
@@ -65,11 +67,15 @@ class Replication:
         drawn = (_draw_in_one_stage if cell.family.has_own_algebra else _draw)(
             cell, index, root=root, kinds=self._kinds, wanted=wanted, min_failures=min_failures, smooth=smooth
         )
-        self._summaries, self._case = drawn.summaries, drawn.case._replace(level=level)
+        self._summaries, self._case = (
+            drawn.summaries,
+            drawn.case._replace(level=level, failures=cell.censoring.fixed_failures),
+        )
         if data is not None:
             self._case = self._case._replace(data=data)
         if "repetition" in needs:
-            self._case = self._case._replace(repetition=SamePlan(cell))
+            is_shown = any({"data", "repetition"} <= rule.needs for rule in estimators) and cell.n is not None
+            self._case = self._case._replace(repetition=SamePlan(cell.unpadded() if is_shown else cell))
         self._stream, self._cause, self.log_probability = drawn.stream, drawn.cause, drawn.log_probability
 
     def analysis(self, rule: Estimator) -> Analysis:
@@ -86,6 +92,12 @@ class Replication:
     ) -> list[Any]:
         found = analysis.answers(rule.method, rule.prior, self._stream, questions, needed)
         return found if self._cause is None else [with_cause(each, self._cause) for each in found]
+
+    def fitted(self, analysis: Analysis, rule: Estimator, loss: Any, needed: Real) -> tuple[Real, Point]:
+        """Return the cause, and the distribution at the estimates of its parameters."""
+        questions = [AskEstimate(parameter_target(name), loss, False) for name in analysis.space.free]
+        found = dict(zip(analysis.space.free, self.answers(analysis, rule, questions, needed), strict=True))
+        return _at_estimates(found, dict(analysis.known), family=analysis.family)
 
     def _summary(self, rule: Estimator) -> RowSummary:
         return rule.fitted(self._cell).summary(tuple(rule.known))
@@ -141,6 +153,13 @@ def _in_order(seen: Observed, *, is_in_order: bool) -> Ordered:
 @stage
 def _as_lifetimes(seen: Observed, cell: Cell) -> Lifetimes:
     return cell.lifetimes(seen)
+
+
+@light_stage
+def _at_estimates(found: dict[str, Any], known: dict[str, Real], *, family: Any) -> tuple[Real, Point]:
+    return worst(*(each.cause for each in found.values())), family.at(
+        known | {name: each.value for name, each in found.items()}
+    )
 
 
 @stage

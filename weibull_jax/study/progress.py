@@ -63,7 +63,12 @@ class Progress:
         value, mcse = measure.read(tally, plan.truth)
         # An error of 0 from a handful of successes, or from a coverage not yet missed, proves nothing.
         enough = tally.used >= (max(100, 1 / bound) if measure.tally == "covered" else 100)
-        return (tally.used == 0) | ((mcse <= bound * np.abs(value)) & enough & ~measure.few_carry(tally))
+        is_shown = plan.settings.pairs[:, plan.settings.measures.index(measure)]
+        return (
+            ~is_shown
+            | (tally.used == 0)
+            | ((mcse <= bound * np.abs(value)) & enough & ~measure.few_carry(tally))
+        )
 
 
 def tasks(

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -21,7 +22,8 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Design
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.kernel import grouped
-from weibull_jax.simulation.measures import MEASURES, Measure
+from weibull_jax.simulation.measures import INTERVAL_TALLIES, MEASURES, Measure
+from weibull_jax.simulation.outcomes import Discrepancy, Future, Outcome, judged
 from weibull_jax.simulation.plans.base import MAX_UNITS
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.study.grid import Grid
@@ -85,6 +87,13 @@ class Settings:
             targets = parse_all(given, "target", plugins)
             whole(len(targets), "their number", 1, MAX_TARGETS)
             distinct(map(repr, targets))
+        with at("measures"):
+            measures, losses, discrepancies = _measures(keys["measures"], plugins)
+        targets = [*(targets if len(measures) > len(discrepancies) else []), *discrepancies]
+        for target in (
+            each for each in targets if not any(_goes_with(each, measure) for measure in measures)
+        ):
+            raise InputError(f"measures: {target!r} is judged by coverage and width. Add one of those.")
         designs = _each_kind(grid)
         for (position, rule), design in itertools.product(entries, designs):
             with at(f"estimators[{position}]"):
@@ -94,8 +103,9 @@ class Settings:
             with at(f"estimators[{position}]"):
                 if rule.has_routine:
                     _trace(rule, design, targets)
-        with at("measures"):
-            measures, losses = _measures(keys["measures"], plugins)
+        for design in designs:
+            with at("measures"):
+                _trace_measures(discrepancies, design, estimators)
         rows = len(grid) * len(estimators) * len(targets) * len(measures)
         if rows > MAX_ROWS:
             raise InputError(
@@ -117,6 +127,13 @@ class Settings:
             one_of(keys["precision"], "precision", ("float64", "float32")),
             stop,
             whole(keys["min_failures"], "min_failures", 0, MAX_UNITS),
+        )
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """Which measures go with which targets, with axes (target, measure)."""
+        return np.array(
+            [[_goes_with(target, measure) for measure in self.measures] for target in self.targets]
         )
 
     def describe(self) -> dict[str, Any]:
@@ -144,7 +161,7 @@ class Settings:
         return {
             "replications": self.replications,
             "seed": self.seed,
-            "targets": [repr(target) for target in self.targets],
+            "targets": [repr(target) for target in self.targets if not isinstance(target, Discrepancy)],
             "measures": [measure.name for measure in self.measures],
             "level": self.level,
             "precision": self.precision,
@@ -155,6 +172,25 @@ class Settings:
             "estimators": estimators,
             "functions": {name: fingerprint(term) for name, term in named.items()},
         }
+
+
+def _goes_with(target: Target, measure: Measure) -> bool:
+    if isinstance(target, Discrepancy) or measure.is_of_distributions:
+        return (
+            measure.is_of_distributions and isinstance(target, Discrepancy) and measure.name == repr(target)
+        )
+    return measure.tally in INTERVAL_TALLIES or not isinstance(target, Future)
+
+
+def _trace_measures(measures: list[Discrepancy], design: Design, estimators: list[Estimator]) -> None:
+    """Trace measures of distributions with the real families, so that their faults show before any run."""
+    families = {repr(family): family for rule in estimators if (family := rule.fitted(design))}
+    for measure, family in itertools.product(measures, families.values()):
+        with jax.enable_x64(True):
+            cell, fitted, measure = as_float64(
+                (design.cell(), family.at(dict.fromkeys(family.names, 0.5)), measure)
+            )
+            jax.eval_shape(partial(judged, measure=measure, risk=False), np.int32(0), fitted, cell)
 
 
 def _default_targets(families: list[BaseFamily]) -> list[Target]:
@@ -184,7 +220,11 @@ def _trace(rule: Estimator, design: Design, targets: list[Target]) -> None:
         if rule.method.is_bayesian:
             analysis.made(rule.method, rule.prior)
         else:
-            drawn.answers(analysis, rule, [AskEstimate(target, None, False) for target in targets])
+            plain = [target for target in targets if not isinstance(target, Outcome)]
+            drawn.answers(
+                analysis, rule, [AskEstimate(target, None, False) for target in plain]
+            ) if plain else None
+            drawn.fitted(analysis, rule, None, True) if len(plain) < len(targets) else None
 
     with jax.enable_x64(True), families_fitted() as fitted:
         rule, cell, targets = as_float64((rule, design.cell(), targets))
@@ -272,8 +312,9 @@ def _multiply_out(entry: Any, plugins: Plugins) -> list[Estimator]:
     ]
 
 
-def _measures(given: Any, plugins: Plugins) -> tuple[list[Measure], list[BaseLoss]]:
+def _measures(given: Any, plugins: Plugins) -> tuple[list[Measure], list[BaseLoss], list[Discrepancy]]:
     measures: list[Measure] = []
+    discrepancies: list[Discrepancy] = []
     losses: list[BaseLoss] = []
     for item in listed(given):
         if isinstance(item, list) or (isinstance(item, str) and "," in item and "(" not in item):
@@ -282,11 +323,15 @@ def _measures(given: Any, plugins: Plugins) -> tuple[list[Measure], list[BaseLos
         if name in MEASURES:
             measures.append(MEASURES[name])
             continue
-        for loss in parse_all(item, "loss", plugins, also=MEASURES):
+        for loss in parse_all(item, "measure", plugins, also=MEASURES):
+            if isinstance(loss, Discrepancy):
+                measures.append(Measure(repr(loss), "error", is_of_distributions=True))
+                discrepancies.append(loss)
+                continue
             measures.append(Measure(repr(loss), f"loss {len(losses)}"))
             losses.append(loss)
     distinct(measure.name for measure in measures)
-    return measures, losses
+    return measures, losses, discrepancies
 
 
 def _stop(given: Any, measures: list[Measure], plugins: Plugins) -> Stop:

@@ -20,6 +20,7 @@ from weibull_jax.report.columns import (
 )
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.measures import INTERVAL_TALLIES, PAIRED, Measure
+from weibull_jax.simulation.outcomes import Discrepancy, Outcome
 from weibull_jax.study.plan import Plan
 from weibull_jax.study.progress import Progress
 
@@ -46,7 +47,9 @@ def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
     fitted = labels(1, [rule.family for rule in rules])
     columns["fitted_family"] = np.where(fitted == "", columns["family"], fitted)
     columns["assumes"] = labels(1, [_assumes(rule) for rule in rules])
-    columns["target"] = labels(2, settings.targets)
+    columns["target"] = labels(
+        2, [None if isinstance(each, Discrepancy) else each for each in settings.targets]
+    )
     columns["measure"] = labels(3, [measure.name for measure in settings.measures])
     parts = [_measured(measure, plan, progress) for measure in settings.measures]
     columns |= {name: np.stack([part[name] for part in parts], -1) for name in parts[0]}
@@ -56,7 +59,8 @@ def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
     last = [*FAMILY_COLUMNS[1:], *([GROUPS] if any(each.groups for each in settings.grid.products) else [])]
     parameters = [name for name in cells if name not in (*names, "family", *last)]
     names = (*names, FAMILY_COLUMNS[0], *parameters, *last)
-    frame = pd.DataFrame({name: np.broadcast_to(columns[name], shape).ravel() for name in names})
+    is_shown = np.broadcast_to(settings.pairs, shape)
+    frame = pd.DataFrame({name: np.broadcast_to(columns[name], shape)[is_shown] for name in names})
     return frame if settings.baseline is None else frame.astype({"paired": "Int64"})
 
 
@@ -136,4 +140,6 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
 
 
 def _is_infinite(rule: Estimator, fitted: BaseFamily, target: Target) -> bool:
-    return fitted.has_infinite_moment(rule.prior, rule.loss, target.form, tuple(rule.known))
+    return not isinstance(target, Outcome) and fitted.has_infinite_moment(
+        rule.prior, rule.loss, target.form, tuple(rule.known)
+    )

@@ -21,7 +21,7 @@ from weibull_jax.model.schema import Schema
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import covariance_steps, with_gradient
-from weibull_jax.numerics.hazard_rule import SHARES, log_hazards_between
+from weibull_jax.numerics.hazard_rule import SMOOTH
 from weibull_jax.numerics.pytrees import Module, Real, static
 from weibull_jax.simulation.design import Design, as_design
 from weibull_jax.simulation.estimator import resolved_in_design
@@ -160,13 +160,15 @@ def _watched(plan: Censoring, n: Real, point_at: PointAt, truth: Real) -> tuple[
         return jnp.exp(jnp.minimum(true.log_cumulative_hazard(log_time), np.log(_LAST_HAZARD)))
 
     edges, at_risk = _at_risk(plan, n, hazard_at)
-    log_hazards = log_hazards_between(edges[:-1], edges[1:])
+    log_hazards = SMOOTH.log_hazards(edges[:-1], edges[1:])
     hazards = jnp.exp(log_hazards)
     # The rule's shares are of the failures of one unit that runs through each stretch.
-    lengths = floats(SHARES) * -jnp.expm1(-jnp.diff(edges))[:, None] * jnp.exp(hazards - edges[:-1, None])
+    lengths = (
+        floats(SMOOTH.shares) * -jnp.expm1(-jnp.diff(edges))[:, None] * jnp.exp(hazards - edges[:-1, None])
+    )
     log_t = true.log_time(log_hazards)
     is_reached = jnp.isfinite(log_t)  # some units may never fail
-    log_t = jnp.where(is_reached, log_t, log_t[0, len(SHARES) // 2])
+    log_t = jnp.where(is_reached, log_t, log_t[0, len(SMOOTH.shares) // 2])
 
     def log_mode_hazards(values: Real) -> Real:
         point = point_at(values)

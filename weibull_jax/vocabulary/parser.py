@@ -13,6 +13,7 @@ from weibull_jax.families.user import Family, as_family
 from weibull_jax.model.priors import FIRST_NAMES, as_prior
 from weibull_jax.model.targets import as_target
 from weibull_jax.numerics.pytrees import spelled
+from weibull_jax.simulation.outcomes import Discrepancy
 from weibull_jax.simulation.plans.groups import Group, as_groups
 from weibull_jax.simulation.plans.user import as_censoring
 from weibull_jax.vocabulary.probe import check_traceable
@@ -25,6 +26,7 @@ _COERCIONS: dict[str, Callable[[Any], Any]] = {
     "prior": as_prior,
     "target": as_target,
     "loss": as_loss,
+    "measure": lambda given: Discrepancy.of(given) if Discrepancy.is_asked_by(given) else as_loss(given),
     "censoring": as_censoring,
     "family": as_family,
 }
@@ -38,7 +40,10 @@ def parse_all(given: Any, kind: str, plugins: Plugins | None = None, also: Itera
     if isinstance(given, list | tuple):
         return [term for part in given for term in parse_all(part, kind, plugins, also)]
     found = (
-        [_build(tree, kind, plugins or {}, also) for tree in read_syntax(given)]
+        [
+            _build(tree, "loss" if kind == "measure" else kind, plugins or {}, also)
+            for tree in read_syntax(given)
+        ]
         if isinstance(given, str)
         else [given]
     )
@@ -132,7 +137,7 @@ def _construct(word: Callable[..., Any], call: Call, plugins: Plugins) -> Any:
             owner == "Group" and kind == other and isinstance(value, Call) and value == Call(value.name)
         )
         if isinstance(value, Call) and kind and not is_level:
-            return _build(value, kind, plugins if kind in _COERCIONS else {})
+            return _build(value, kind, {} if kind in ("distribution", "removal scheme") else plugins)
         return list(_plain(value, owner)) if isinstance(value, list) else _plain(value, owner)
 
     keywords = {

@@ -14,6 +14,7 @@ from weibull_jax.model.targets import FunctionTarget
 from weibull_jax.model.weibull_point import NAMES, WeibullPoint
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import stage
+from weibull_jax.simulation.outcomes import Discrepancy
 from weibull_jax.tracing.user_function import frozen
 
 _POINTS = 2**16
@@ -56,7 +57,7 @@ def users_terms(terms: Any) -> list[Any]:
 
 
 def _is_users(term: Any) -> bool:
-    return isinstance(term, Loss | FunctionPrior | FunctionTarget | Family)
+    return isinstance(term, Loss | FunctionPrior | FunctionTarget | Family | Discrepancy)
 
 
 def fingerprint(term: Any) -> list[float]:

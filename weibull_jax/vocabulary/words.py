@@ -5,6 +5,8 @@ from typing import Any
 
 from weibull_jax.decision import losses
 from weibull_jax.estimators import classical
+from weibull_jax.estimators.bootstrap import Bootstrap
+from weibull_jax.estimators.distance import MinimumDistance
 from weibull_jax.families import builtin, compound
 from weibull_jax.families.regression import Regression
 from weibull_jax.families.weibull.closed_form import ClosedForm
@@ -16,6 +18,7 @@ from weibull_jax.inference.mcmc.gibbs import Gibbs
 from weibull_jax.inference.mle import MLE
 from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.model import conditional, distributions, priors, targets
+from weibull_jax.simulation.outcomes import Future
 from weibull_jax.simulation.plans import groups, inspections, progressive, single_stage
 
 _CLASSES: dict[str, list[Callable[..., Any]]] = {
@@ -33,6 +36,8 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         classical.LMoments,
         classical.CramerVonMises,
         classical.AndersonDarling,
+        MinimumDistance,
+        Bootstrap,
     ],
     "prior": [priors.Reference, Jeffreys, ExtendedJeffreys, priors.Independent],
     "distribution": [
@@ -58,6 +63,7 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         conditional.Ratio,
         conditional.Outlives,
         conditional.Incidence,
+        Future,
     ],
     "loss": [
         losses.SquaredError,
@@ -87,6 +93,7 @@ _CLASSES: dict[str, list[Callable[..., Any]]] = {
         groups.Joint,
     ],
     "group": [groups.Group],
+    "criterion": [],  # only a plug-in's function is one
     "removal scheme": [progressive.Binomial],
     "family": [
         Weibull,
@@ -109,6 +116,8 @@ WORDS = {kind: {word.__name__: word for word in words} for kind, words in _CLASS
 NESTED: dict[str, tuple[str | None, str | None]] = {
     "Independent": (None, "distribution"),
     "LifeTest": ("removal scheme", None),
+    "MinimumDistance": ("criterion", None),
+    "Bootstrap": ("method", None),
     "Joint": ("censoring", None),
     "Group": ("censoring", "distribution"),
     "At": ("target", None),

@@ -11,7 +11,7 @@ from weibull_jax.families.generic.rows import Rows
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.schema import keyed
+from weibull_jax.model.schema import covariate_key, keyed
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.constraints import Constraint, Fold, Positive, Scaled
 from weibull_jax.numerics.derivatives import Coordinates
@@ -51,6 +51,9 @@ class FamilyPoint(Point):
     def log_cumulative_hazard(self, log_t: Real) -> Real:
         return self.family.log_cumulative_hazard(log_t, self.values)
 
+    def log_survival(self, log_t: Real) -> Real:
+        return self.family.log_survival(log_t, self.values)
+
     def log_hazard(self, log_t: Real) -> Real:
         return self.family.log_hazard(log_t, self.values)
 
@@ -63,6 +66,10 @@ class FamilyPoint(Point):
     @property
     def modes(self) -> tuple[str, ...]:
         return self.family.modes
+
+    @property
+    def lacking(self) -> tuple[str, ...]:
+        return tuple(name for name in self.family.covariates if covariate_key(name) not in self.values)
 
     def mode_shares(self, log_t: Real) -> list[Real]:
         return self.family.mode_shares(log_t, self.values)

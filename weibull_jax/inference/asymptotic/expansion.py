@@ -122,10 +122,10 @@ def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> Expan
     if target.may_be_zero:
         far = expansion.points_at(5.0)
         one_sign = (target.at(far) * centre > 0).all()
-        if isinstance(target, FunctionTarget) and target.roughness.is_rough:
+        if type(target) is FunctionTarget and target.roughness.is_rough:
             near = [jnp.append(far.value(name), transform.base.value(name)) for name in target.names]
             cause = worst(cause, cause_if(branches_between(target.function, *near), Cause.JUMPING_TARGET))
-    if target.roughness.is_rough and not isinstance(target, FunctionTarget):  # its breaks cannot be placed
+    if target.roughness.is_rough and type(target) is not FunctionTarget:  # its breaks cannot be placed
         cause = worst(cause, Cause.JUMPING_TARGET.value)
     return ExpandedTarget(
         cause, centre, shift, variance, one_sign, *(jnp.asarray(x, float) for x in target.range)

@@ -42,7 +42,7 @@ def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Real, target
     near = jnp.where(few[1] > 1e-4 * few[1].max(), jax.lax.stop_gradient(few[0]), centre)
     core = jnp.stack([near.min(), near.max()])
     jump_error = jnp.zeros_like(centre)
-    if isinstance(target, FunctionTarget) and target.roughness.jump:
+    if type(target) is FunctionTarget and target.roughness.jump:
         jump_error = _jump_error(*jax.lax.stop_gradient((points(), values, weights, target)))
     elif target.roughness.jump:  # its breaks cannot be placed
         jump_error += jnp.inf

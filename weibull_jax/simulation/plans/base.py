@@ -49,6 +49,11 @@ class Censoring(Spec):
         return self.intervals > 0
 
     @property
+    def fixed_failures(self) -> int | None:
+        """The number of failures, if the plan sets it and the host can see it."""
+        return None
+
+    @property
     def schema(self) -> Schema:
         """The covariates that it gives its units."""
         return Schema()

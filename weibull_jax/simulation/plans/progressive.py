@@ -78,6 +78,10 @@ class Progressive(Censoring):
         return self.scheme.observe(units)
 
     @property
+    def fixed_failures(self) -> int | None:
+        return self.scheme.failures if self.scheme.earliest is self.scheme.latest is None else None
+
+    @property
     def is_in_order(self) -> bool:
         return self.scheme.is_in_order
 

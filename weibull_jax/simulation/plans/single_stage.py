@@ -131,6 +131,10 @@ class TypeII(Censoring):
     def kind(self, n: int) -> DataKind:
         return _may_censor(n - self.failures)
 
+    @property
+    def fixed_failures(self) -> int | None:
+        return None if is_traced(self.failures) or np.ndim(self.failures) else int(self.failures)
+
 
 class _Hybrid(Censoring):
     time: Real

@@ -1,0 +1,155 @@
+"""What a study may judge that is no function of the true parameters alone.
+
+Each stands among the study's targets, with a true value of 0, and gives answers that are already errors. So
+the usual tallies serve it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from weibull_jax.errors import InputError
+from weibull_jax.inference.answers import Estimate, Interval, PlainEstimate
+from weibull_jax.inference.prediction import predicted
+from weibull_jax.inference.questions import AskPrediction
+from weibull_jax.model.conditional import Condition, Conditional, keywords
+from weibull_jax.model.life import call_with_lives, known_by_stand_ins
+from weibull_jax.model.point import Point, argument_names
+from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.targets import Target
+from weibull_jax.numerics.checks import whole
+from weibull_jax.numerics.pytrees import Module, Real, function_name, static
+from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.lanes import per_sample
+from weibull_jax.runtime.stages import light_stage, stage
+from weibull_jax.simulation.design import Cell
+from weibull_jax.simulation.units import FUTURE_STREAM
+from weibull_jax.tracing.user_function import UserFunction
+
+_LIVES = "fitted", "true"
+
+
+class Outcome(Conditional):
+    def resolved_in(self, space: Any) -> Target:
+        raise InputError(
+            f"only a study can judge {self!r}. For one sample's prediction, use posterior.predict."
+        )
+
+    def at(self, point: Point) -> Real:
+        return point.zeros
+
+
+class Discrepancy(Outcome):
+    """A user's measure of how far the `fitted` distribution lies from the `true` one."""
+
+    function: UserFunction
+    names: tuple[str, ...] = static()
+
+    @staticmethod
+    def is_asked_by(function: Any) -> bool:
+        is_function = callable(function) and not isinstance(function, Module | type)
+        return is_function and "fitted" in argument_names(function, "measure", ())
+
+    @classmethod
+    def of(cls, function: Callable[..., Real]) -> "Discrepancy":
+        names = argument_names(function, "measure", ())
+        for name in (name for name in names if name not in _LIVES):
+            raise InputError(
+                f"the measure {function_name(function)} asks for fitted, and so cannot ask for {name}. Write "
+                "(fitted, true), and give any other argument a default."
+            )
+        return cls(known_by_stand_ins(function, names, _LIVES), names)
+
+    def __repr__(self) -> str:
+        return repr(self.function)
+
+
+@stage
+def judged(cause: Real, fitted: Point, cell: Cell, *, measure: Discrepancy, risk: bool) -> Estimate:
+    points = {
+        name: point for name, point in zip(_LIVES, (fitted, cell.truth), strict=True) if name in measure.names
+    }
+    value = call_with_lives(measure.function, "measure", points, {})
+    return PlainEstimate.of(worst(cause, cause_if(~jnp.isfinite(value), Cause.NO_MEASURE)), value).trimmed(
+        risk
+    )
+
+
+class Future(Outcome):
+    """A failure yet to come, as a study's target. Its `coverage` and `width` are those of its prediction interval.
+
+    A posterior gives that by `predict`. Any other method with intervals gives the quantiles of its fit.
+
+    Args:
+        order: It is the first, second and so on among the units.
+        of: Their number, if they are new. "running" stands for those still on test when it ended.
+        condition: New units' covariates, as in `At`.
+
+    Example:
+        >>> grid, exact = {"n": 10, "shape": 2.0, "scale": 1.0}, {"method": "Quadrature", "prior": "Reference"}
+        >>> study = wj.Study(grid=grid, estimators=exact, targets=wj.Future(), measures="coverage", replications=400)
+        >>> print(f"{study.run().frame.value[0]:.1f}")
+        0.9
+    """
+
+    condition: Condition
+    order: int = static()
+    of: int | str = static()
+
+    def __init__(self, order: int = 1, of: int | str = 1, **condition: Any) -> None:
+        if isinstance(of, str) and (of != "running" or condition):
+            raise InputError(
+                'Future\'s of is a number of new units, or else "running", which takes no covariates.'
+            )
+        of = of if isinstance(of, str) else whole(of, "Future's of", 1, 10**6)
+        order = whole(order, "Future's order", 1, 10**6 if isinstance(of, str) else of)
+        self._set(order=order, of=of, condition=Condition.of(condition))
+
+    def __repr__(self) -> str:
+        given = {name: x for name, x in (("order", self.order), ("of", self.of)) if x != 1}
+        return f"Future({keywords(given | self.condition.values)})"
+
+    def check(self, space: Any, ignored: frozenset[str]) -> None:
+        if self.of == "running" and space.covariates:
+            raise InputError(f"{self!r} needs like units, so it cannot serve {space.family}.")
+        space = self.condition.without(ignored).narrowed(space, repr(self))
+        for name in (name for name in space.covariates if name not in space.given):
+            raise InputError(f"{self!r} depends on {name} under {space.family}: write Future({name}=...).")
+
+    def ask(self, cell: Cell, index: Real, root: Stream, level: Real) -> tuple[AskPrediction, Real, Real]:
+        """Return the question for a batch, the failures that came to pass, and the cause where none can."""
+        units, age, time, cause = _future(cell, index, root=root, future=self)
+        own = per_sample((units, age)) if self.of == "running" else (float(self.of), None)
+        return AskPrediction(level, float(self.order), own[0], self.condition, own[1]), time, cause
+
+
+@stage
+def _future(cell: Cell, index: Real, *, root: Stream, future: Future) -> tuple[Real, Real, Real, Real]:
+    stream, truth, units, end, spent = root.child(index), future.condition(cell.truth), future.of, 0.0, 0.0
+    if future.of == "running":
+        seen = cell.observe(stream)
+        count = 1.0 if seen.count is None else seen.count
+        running = count * (jnp.zeros_like(seen.time) if seen.event is None else 1 - seen.event)
+        end = jnp.where(running > 0, seen.time, -jnp.inf).max()
+        units, end = (running * (seen.time == end)).sum(), jnp.nan_to_num(end, neginf=0.0)
+        spent = -truth.log_survival(end)
+    cause = cause_if(jnp.asarray(units) < future.order, Cause.NONE_LEFT)
+    units = jnp.maximum(jnp.asarray(units, float), future.order)
+    share = jax.random.beta(
+        stream.child(FUTURE_STREAM).key(), future.order, units - future.order + 1, dtype=units.dtype
+    )
+    return units, jnp.exp(end), jnp.exp(truth.log_time(jnp.log(spent - jnp.log1p(-share)))), cause
+
+
+@stage
+def plug_in_prediction(cause: Real, fitted: Point, *, question: AskPrediction) -> Interval:
+    points = fitted.along_last_axis()
+    return Interval.of(cause, *predicted(question, points, jnp.ones(1), jnp.mean)[0])
+
+
+@light_stage
+def about(interval: Interval, time: Real, cause: Real) -> Interval:
+    """Return a prediction interval, measured from the failure that came."""
+    return Interval.of(worst(interval.cause, cause), interval.lower - time, interval.upper - time)
