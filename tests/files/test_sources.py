@@ -91,7 +91,8 @@ def test_limits(limit, monkeypatch, tmp_path):
 def test_every_option_has_a_flag():
     parser = argparse.ArgumentParser()
     add_reading_flags(parser)
-    assert vars(parser.parse_args([])).keys() == inspect.signature(read).parameters.keys() - {"source"}
+    keywords = inspect.signature(read).parameters.keys() - {"source", "covariates"}  # a family names these
+    assert vars(parser.parse_args([])).keys() == keywords
     assert reading_options(parser.parse_args([])) == {}
     options = reading_options(parser.parse_args(["--time", "2", "--failed", "0"]))
     assert read(io.StringIO("status,wear\n0,5\n1,6\n"), **options).event.tolist() == [1, 0]

@@ -11,6 +11,12 @@ _FLAGS: dict[str, dict] = {
     "entry": {**_COLUMN, "help": "ages at which units came under observation"},
     "lower": {**_COLUMN, "help": "lower bounds on failure times; 0 or empty is left-censored"},
     "upper": {**_COLUMN, "help": "upper bounds; empty or -1 is still running"},
+    "mode": {**_COLUMN, "help": "the mode of each failure; with no events, empty or 0 is still running"},
+    "censor_at": {
+        "metavar": "AGE",
+        "type": float,
+        "help": "units that reach this age are still running there, as at the end of a test",
+    },
     "ignore": {**_COLUMN, "action": "append", "help": "leave unused, whatever its name suggests; may repeat"},
     "failed": {
         "metavar": "VALUE",
@@ -56,4 +62,5 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(args: argparse.Namespace) -> dict:
     """Return the flags that were given, as keyword arguments of `read`."""
-    return {option: value for option in _FLAGS if (value := getattr(args, option)) not in (None, False)}
+    given = {option: getattr(args, option) for option in _FLAGS}
+    return {option: value for option, value in given.items() if value is not None and value is not False}

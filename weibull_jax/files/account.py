@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weibull_jax.files.cells import counted, folded, listed
+from weibull_jax.files.cells import counted, folded, listed, quoted
 from weibull_jax.files.columns.roles import Roles
 from weibull_jax.files.columns.tallies import MEANINGS
 from weibull_jax.files.options import ROLES
@@ -24,6 +24,26 @@ def summary_line(name: str, rows: int, data: Lifetimes, groups: int | None) -> s
     return line + ("." if groups is None else f", in {counted(groups, 'group')}.")
 
 
+def description_lines(data: Lifetimes) -> list[str]:
+    """Return the range or the levels of each covariate, and the failures of each mode."""
+    lines = []
+    for name, values in (data.covariates or {}).items():
+        if levels := data.levels.get(name):
+            lines.append(f"Covariate {name}: {counted(len(levels), 'level')}, {listed(map(quoted, levels))}.")
+        else:
+            lines.append(f"Covariate {name}: numbers from {values.min():.12g} to {values.max():.12g}.")
+    if data.mode is not None:
+        failed = data.event * (1 if data.count is None else data.count)
+        unknown, *known = np.bincount(data.mode.astype(int) + 1, failed, len(data.modes) + 1)
+        shown = listed(
+            (f"{n:,.12g} of {quoted(mode)}" for mode, n in zip(data.modes, known, strict=True)), 20
+        )
+        lines.append(
+            f"Failures by mode: {shown}{f', and {unknown:,.12g} of unknown mode' if unknown else ''}."
+        )
+    return lines
+
+
 def column_lines(table: Table, roles: Roles, time_unit: str, event_key: str) -> list[str]:
     """Return which columns were used, and which were not."""
     unit = f" in {time_unit}" if time_unit else ""
@@ -34,11 +54,16 @@ def column_lines(table: Table, roles: Roles, time_unit: str, event_key: str) -> 
         for role in ROLES
         if (column := roles.used.get(role))
     ]
+    used += [f"covariate {name} from {column.label}" for name, column in roles.covariates.items()]
     used += [f"ages of units {_STACKED[kind]} from {column.label}{unit}" for kind, column in roles.stack]
     meanings = MEANINGS if "time" in roles.used else MEANINGS | {"failed": "failed within the bounds"}
     used += [f"{column.label} counts units {meanings[kind]}" for kind, column in roles.tally]
     lines = [f"Columns used: {('; ' if roles.tally else ', ').join(used)}."]
-    taken = [*roles.used.values(), *(column for _, column in roles.tally + roles.stack)]
+    taken = [
+        *roles.used.values(),
+        *roles.covariates.values(),
+        *(column for _, column in roles.tally + roles.stack),
+    ]
     if unused := [column.label for column in table.columns if column not in taken]:
         lines.append(f"Columns ignored: {listed(unused)}.")
     for column in roles.free:

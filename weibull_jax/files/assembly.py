@@ -8,10 +8,11 @@ from weibull_jax.errors import InputError
 from weibull_jax.files.ambiguous.check import check_unused_columns
 from weibull_jax.files.cells import folded, listed, quoted, words
 from weibull_jax.files.columns.events import find_events
+from weibull_jax.files.columns.labels import covariate_words, events_of_modes, read_modes
 from weibull_jax.files.columns.number_text import NumberText
 from weibull_jax.files.columns.numbers import read_numbers
 from weibull_jax.files.columns.roles import Roles
-from weibull_jax.files.columns.rows import LifeRows, coded_bounds
+from weibull_jax.files.columns.rows import LifeRows, censored_at, coded_bounds, combinations
 from weibull_jax.files.columns.stacks import stacked_rows
 from weibull_jax.files.columns.tallies import tallied_rows
 from weibull_jax.files.options import Options
@@ -29,37 +30,63 @@ class Assembled(NamedTuple):
 
 def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) -> Assembled:
     """Return the lifetimes. `group` has an index for each row of the table."""
-    numbers = _numbers(table, roles, options)
+    levels = {column: covariate_words(table, column) for column in roles.covariates.values()}
+    numbers = _numbers(table, roles, options, [column for column in levels if levels[column] is None])
+    covariates = {
+        name: numbers[column].values if (found := levels[column]) is None else found
+        for name, column in roles.covariates.items()
+    }
     ages = [numbers[column] for column in roles.ages]
     count, entry = (numbers[roles.used[role]] if role in roles.used else None for role in ("count", "entry"))
-    kinds, key = None, ""
+    kinds, key, mode = None, "", roles.used.get("mode")
     if roles.stack:
         rows = stacked_rows(table, [(kind, numbers[column]) for kind, column in roles.stack])
     elif roles.tally:
         parts = [(kind, numbers[column].values) for kind, column in roles.tally]
-        rows = tallied_rows(table, parts, *coded_bounds(table, ages, None), group)
+        cohorts = combinations([group, *covariates.values()])
+        if (
+            covariates
+            and cohorts.max() + 1 == table.rows > 1
+            and dict(parts).keys() & {"at-risk", "remaining"}
+        ):
+            raise InputError(
+                "no two rows have the same covariates, so no units can be followed from row to row. If each "
+                "row is a batch of its own, give --tally failed=COLUMN --tally total=COLUMN."
+            )
+        rows = tallied_rows(table, parts, *coded_bounds(table, ages, None), cohorts)
     else:
         needed = len(ages) == 1 and not ages[0].running.any() and ages[0].start is None
         kinds, key = find_events(table, roles, options, needed=needed)
+        if mode and kinds is None and needed and not options.all_failed:
+            kinds = events_of_modes(table, mode)
         rows = LifeRows(*coded_bounds(table, ages, kinds), None if count is None else count.values)
-    is_running = rows.is_running
     if options.all_failed:
-        table.refuse(is_running, "the unit is still running by its age or bounds, against --all-failed.")
+        table.refuse(rows.is_running, "the unit is still running by its age or bounds, against --all-failed.")
     with np.errstate(invalid="ignore"):  # an infinite age is refused below
         check_unused_columns(table, roles, rows, options)
 
-    extras = {"count": rows.count, "entry": None if entry is None else rows.of(entry.values)}
+    has_bounds = bool("lower" in roles.used or rows.is_span.any() or ages[0].start)
+    has_events = bool(has_bounds or kinds is not None or rows.is_running.any() or mode)
+    entries = None if entry is None else rows.of(entry.values)
+    modes = None if mode is None else read_modes(table, mode, rows)
+    if options.censor_at is not None:
+        is_stated = has_events or options.all_failed or rows.source is not None
+        rows = censored_at(table, rows, options.censor_at, entries, is_stated)
+    if modes is not None:
+        modes[rows.is_running] = None
+    extras = {"count": rows.count, "entry": entries, "mode": modes}
+    described = {name: rows.of(column) for name, column in covariates.items()}
     try:
-        if "lower" in roles.used or rows.is_span.any() or ages[0].start:
-            data = Lifetimes.from_intervals(rows.lower, rows.upper, **extras)
+        if has_bounds:
+            data = Lifetimes.from_intervals(rows.lower, rows.upper, covariates=described, **extras)
             _warn_of_gaps(table, rows)
-        elif kinds is None and not is_running.any():
-            data = Lifetimes(rows.lower, **extras)
-            _note_all_failed(table, rows)
+        elif has_events or rows.is_running.any():
+            data = Lifetimes(rows.lower, ~rows.is_running, covariates=described, **extras)
         else:
-            data = Lifetimes(rows.lower, ~is_running, **extras)
+            data = Lifetimes(rows.lower, covariates=described, **extras)
+            _note_all_failed(table, rows)
     except RowError as error:
-        raise table.row_error(np.unique(rows.of(np.arange(table.rows))[error.rows]), error.problem) from None
+        raise table.row_error(rows.in_table(error.rows), error.problem) from None
     if rows.count is not None and ((rows.count % 1).any() or count and "%" in count.column.name):
         table.warnings.append(
             f"The counts are weights, and the intervals take them as numbers of units: "
@@ -69,12 +96,14 @@ def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) ->
     return Assembled(data, rows.of(group), _unit(ages + ([entry] if entry else []), roles), key)
 
 
-def _numbers(table: Table, roles: Roles, options: Options) -> dict[Column, NumberText]:
+def _numbers(
+    table: Table, roles: Roles, options: Options, covariates: list[Column]
+) -> dict[Column, NumberText]:
     counts, entry = ([roles.used[role]] if role in roles.used else [] for role in ("count", "entry"))
     counts += [column for _, column in roles.tally]
-    numbers = read_numbers(table, roles.ages + entry + counts, options.decimal_mark)
+    numbers = read_numbers(table, roles.ages + entry + counts + covariates, options.decimal_mark)
     for column, number in numbers.items():
-        if column is not roles.ages[0] and not roles.stack:
+        if column not in (roles.ages if roles.stack else roles.ages[:1]):
             table.refuse(number.running, f"a + or > marks a running time, but is in {column.label}.")
         if number.start is not None and column is not roles.used.get("time"):
             table.refuse(~np.isnan(number.start.values), f"{column.label} takes one number, not a range.")

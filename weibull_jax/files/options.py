@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from weibull_jax.errors import InputError, suggestion
 
-ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry", "by")
+ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry", "mode", "by")
 # The kinds that each flag of the form KIND=VALUE takes.
 _KINDS = {
     "code": ("failed", "right", "left", "interval"),
@@ -29,7 +30,10 @@ class Options:
     entry: str | int | None = None
     lower: str | int | None = None
     upper: str | int | None = None
+    mode: str | int | None = None
     by: str | int | None = None
+    covariates: Any = None
+    censor_at: float | None = None
     ignore: Any = None
     failed: Any = None
     code: Any = None
@@ -43,9 +47,11 @@ class Options:
 
     def __post_init__(self) -> None:
         for role in ROLES:
-            name = getattr(self, role)
-            if isinstance(name, bool) or not isinstance(name, str | int | np.integer | None):
+            if getattr(self, role) is not None and not _names_column(getattr(self, role)):
                 raise InputError(f"--{role} takes the name or number of one column, not its values.")
+        age = self.censor_at
+        if age is not None and (isinstance(age, bool) or not (isinstance(age, Real) and 0 < age < np.inf)):
+            raise InputError(f"--censor-at takes an age above zero, not {age!r}.")
         if self.decimal is not None and self.decimal not in _DECIMAL_MARKS:
             raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
         given = {*self.named, *filter(self.pairs, _KINDS)}
@@ -70,9 +76,23 @@ class Options:
         return {role: str(getattr(self, role)) for role in ROLES if getattr(self, role) is not None}
 
     @property
+    def covariate_columns(self) -> dict[str, str]:
+        """The column that the user named for each covariate."""
+        given = self.covariates
+        if isinstance(given, Mapping) and all(map(_names_column, given.values())):
+            return {str(name): str(column) for name, column in given.items()}
+        names = (
+            [] if given is None else [given] if isinstance(given, str) or not np.iterable(given) else given
+        )
+        if hasattr(given, "items") or not all(isinstance(name, str) for name in names):
+            raise InputError('covariates takes names of columns, such as ["volts"] or {"volts": "U (kV)"}.')
+        return {name: name for name in names}
+
+    @property
     def columns(self) -> list[str]:
         """Every column that the user gave a use."""
-        return [*self.named.values(), *(name for _, name in self.pairs("tally") + self.pairs("stack"))]
+        by_kind = [name for _, name in self.pairs("tally") + self.pairs("stack")]
+        return [*self.named.values(), *self.covariate_columns.values(), *by_kind]
 
     @property
     def settles_events(self) -> bool:
@@ -108,6 +128,10 @@ class Options:
     @property
     def decimal_mark(self) -> str | None:
         return None if self.decimal is None else _DECIMAL_MARKS[self.decimal]
+
+
+def _names_column(given: Any) -> bool:
+    return isinstance(given, str | int | np.integer) and not isinstance(given, bool)
 
 
 def _texts(given: Any) -> list[str]:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.account import column_lines, summary_line
+from weibull_jax.files.account import column_lines, description_lines, summary_line
 from weibull_jax.files.assembly import assemble
-from weibull_jax.files.columns.groups import read_group_column
+from weibull_jax.files.columns.labels import read_group_column
 from weibull_jax.files.columns.roles import add_usual_roles, named_roles
 from weibull_jax.files.columns.stacks import find_stack
 from weibull_jax.files.columns.tallies import find_tally
@@ -38,6 +38,7 @@ class Reading:
     quantity: str = "Age"  # what to call the values
     is_age: bool = True  # False for strengths, speeds and the like
     group_column: str = ""
+    covariate_units: dict[str, str] = field(default_factory=dict)  # "" where the header gives none
 
 
 def read(
@@ -50,6 +51,9 @@ def read(
     entry: str | int | None = None,
     lower: str | int | None = None,
     upper: str | int | None = None,
+    mode: str | int | None = None,
+    covariates: str | Sequence[str] | Mapping[str, str | int] | None = None,
+    censor_at: float | None = None,
     ignore: str | int | Sequence[str | int] | None = None,
     failed: str | float | Sequence[str | float] | None = None,
     code: ByKind | None = None,
@@ -75,6 +79,12 @@ def read(
         entry: The column of ages at which units came under observation.
         lower: The column of lower bounds on failure times; 0 or empty is left-censored.
         upper: The column of upper bounds; empty or -1 is still running.
+        mode: The column with the mode of each failure. Without a column of events it gives those too: an
+            empty cell, 0 or a word such as "censored" is then a unit still running.
+        covariates: The names of columns of numbers or words that describe each unit. A mapping such as
+            `{"volts": "U (kV)"}` gives them other names.
+        censor_at: The age at which to censor. Units that reach it are still running there, unless the
+            data mark a failure at that very age.
         ignore: Columns to leave unused, whatever their names suggest.
         failed: The event code or codes that mean failed. All others then mean censored.
         code: The event code for each of "failed", "right", "left" and "interval", as in
@@ -126,11 +136,13 @@ def _read(source: Any, name: str, options: Options) -> Reading:
     account = [
         summary_line(name, table.rows, data, None if by is None else len(group_names)),
         *column_lines(table, roles, unit, event_key),
+        *description_lines(data),
         *table.notes,
     ]
     doubts = list(map(_with_keywords, table.warnings))
     labels = Path(name).name, *quantity_of(roles.ages[0].name, unit), by.name if by else ""
-    return Reading(data, group_names, group_index, unit, account, doubts, *labels)
+    units = {name: column.unit for name, column in roles.covariates.items()}
+    return Reading(data, group_names, group_index, unit, account, doubts, *labels, units)
 
 
 def _with_keywords(message: str) -> str:

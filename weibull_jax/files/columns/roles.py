@@ -19,6 +19,7 @@ class Roles:
     free: list[Column]
     tally: list[tuple[str, Column]]  # columns that count units, each with what it counts
     stack: list[tuple[str, Column]]  # columns of ages side by side, each with what happened at them
+    covariates: dict[str, Column]  # by the names that were asked for
 
     def usually(self, *roles: str) -> list[Column]:
         """Return the free columns whose names suggest one of these roles."""
@@ -34,6 +35,11 @@ class Roles:
         self.free = [column for column in self.free if column not in columns]
 
     @property
+    def strata(self) -> list[Column]:
+        """The columns that tell one population from another: the groups and the covariates."""
+        return [*([self.used["by"]] if "by" in self.used else []), *self.covariates.values()]
+
+    @property
     def ages(self) -> list[Column]:
         """The columns of the values to fit."""
         single = [self.used[role] for role in ("time", "lower", "upper") if role in self.used]
@@ -42,22 +48,27 @@ class Roles:
 
 def named_roles(table: Table, options: Options) -> Roles:
     """Find the columns that the user named."""
-    used = {role: _named(table, wanted, role) for role, wanted in options.named.items()}
+    uses: dict[Column, str] = {}
+
+    def claim(wanted: str, use: str) -> Column:
+        column = _named(table, wanted, use)
+        if column in uses and not uses[column] == use == "--ignore":
+            raise InputError(f"{column.label} is given for both {uses[column]} and {use}.")
+        uses[column] = use
+        return column
+
+    used = {role: claim(wanted, f"--{role}") for role, wanted in options.named.items()}
     tally, stack = (
-        [(kind, _named(table, wanted, flag)) for kind, wanted in options.pairs(flag)]
+        [(kind, claim(wanted, f"--{flag}")) for kind, wanted in options.pairs(flag)]
         for flag in ("tally", "stack")
     )
-    ignored = dict.fromkeys(_named(table, wanted, "ignore") for wanted in options.ignored)
-    flags: dict[Column, str] = {}
-    for flag, column in [
-        *used.items(),
-        *(("tally" if tally else "stack", column) for _, column in tally + stack),
-        *(("ignore", column) for column in ignored),
-    ]:
-        if column in flags:
-            raise InputError(f"{column.label} is given for both --{flags[column]} and --{flag}.")
-        flags[column] = flag
-    return Roles(used, [column for column in table.columns if column not in flags], tally, stack)
+    covariates = {
+        name: claim(wanted, f"the covariate {quoted(name)}")
+        for name, wanted in options.covariate_columns.items()
+    }
+    for wanted in options.ignored:
+        claim(wanted, "--ignore")
+    return Roles(used, [column for column in table.columns if column not in uses], tally, stack, covariates)
 
 
 def add_usual_roles(table: Table, roles: Roles, options: Options) -> None:
@@ -68,7 +79,7 @@ def add_usual_roles(table: Table, roles: Roles, options: Options) -> None:
         _take_usual(roles, role)
 
 
-def _named(table: Table, wanted: str, flag: str) -> Column:
+def _named(table: Table, wanted: str, use: str) -> Column:
     columns = table.columns
     found = (
         [column for column in columns if column.name == wanted]
@@ -77,9 +88,9 @@ def _named(table: Table, wanted: str, flag: str) -> Column:
         or [column for column in columns if str(column.number) == wanted]
     )
     if not found:
-        raise InputError(f"there is no column {quoted(wanted)} for --{flag}. {_column_list(table)}")
+        raise InputError(f"there is no column {quoted(wanted)} for {use}. {_column_list(table)}")
     if len(found) > 1:
-        raise _several(found, flag)
+        raise _several(found, use)
     return found[0]
 
 
@@ -154,16 +165,15 @@ def _has_multiplier(column: Column) -> bool:
 def _take_usual(roles: Roles, role: str) -> None:
     found = [] if role in roles.used else roles.usually(role)
     if len(found) > 1:
-        raise _several(found, role)
+        raise _several(found, f"--{role}")
     if found:
         roles.assign(role, found[0])
 
 
-def _several(columns: list[Column], flag: str) -> InputError:
+def _several(columns: list[Column], use: str) -> InputError:
     shown = listed(f"{column.label} (column {column.number})" for column in columns)
-    return InputError(
-        f"several columns could be meant for {flag}: {shown}. Choose with --{flag} NAME or NUMBER."
-    )
+    advice = f"Choose with {use} NAME or NUMBER." if use.startswith("--") else "Rename all but one."
+    return InputError(f"several columns could be meant for {use.removeprefix('--')}: {shown}. {advice}")
 
 
 def _no_header(table: Table, options: Options) -> InputError:

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from weibull_jax.files.cells import counted
 from weibull_jax.files.columns.event_codes import Kind
 from weibull_jax.files.columns.number_text import NumberText
 from weibull_jax.files.names import role_of
@@ -38,6 +40,39 @@ class LifeRows(NamedTuple):
     def of(self, column: np.ndarray) -> np.ndarray:
         """Return a column of the table with a value for each of these rows."""
         return column if self.source is None else column[self.source]
+
+    def in_table(self, which: np.ndarray | list[int]) -> np.ndarray:
+        """Return the rows of the table from which some of these came."""
+        return np.unique((np.arange(len(self.lower)) if self.source is None else self.source)[which])
+
+
+def combinations(columns: list[np.ndarray]) -> np.ndarray:
+    """Return an index for each row, which rows share if they agree in every column."""
+    return pd.factorize(pd.MultiIndex.from_arrays(columns))[0] if columns[1:] else pd.factorize(columns[0])[0]
+
+
+def censored_at(
+    table: Table, rows: LifeRows, age: float, entry: np.ndarray | None, has_events: bool
+) -> LifeRows:
+    """Return the rows as they stood at an age. A failure at that very age stays only if `has_events`."""
+    where = f"{age:,.12g}"
+    straddles = rows.is_span & (rows.lower < age) & (age < rows.upper)
+    problems = {f"the interval spans {where}, so the unit may or may not have failed by then": straddles}
+    if entry is not None:
+        problems[f"the unit was not observed before {where}"] = entry >= age
+    for problem, bad in problems.items():
+        if bad.any():
+            raise table.row_error(rows.in_table(bad), f"{problem}. Give --censor-at another age.")
+    reaches = (rows.lower >= age) & (rows.lower <= rows.upper) & (rows.lower < np.inf)  # bad rows stay bad
+    changes = reaches & ~((rows.lower == age) & (rows.is_running | (rows.is_exact & has_events)))
+    units = changes * (1.0 if rows.count is None else rows.count)
+    table.notes.append(
+        f"Censored at {where}: {counted(units.sum(), 'unit')} changed to still running at that age, "
+        f"{units[~rows.is_running].sum():,.12g} of them from failed."
+    )
+    return rows._replace(
+        lower=np.where(changes, age, rows.lower), upper=np.where(changes, np.inf, rows.upper)
+    )
 
 
 def at_age(kinds: np.ndarray | Kind, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from weibull_jax.files.tables.table import Column, Table
 
 def find_stack(table: Table, roles: Roles, options: Options) -> None:
     """Fill `roles.stack` if the table has this layout."""
-    if roles.stack or roles.tally or options.settles_events or roles.used.keys() - {"time", "by"}:
+    if roles.stack or roles.tally or options.settles_events or roles.used.keys() - {"time", "by", "mode"}:
         return
     columns = [c for c in table.columns if c in roles.free or c is roles.used.get("time")]
     failures, suspensions = (

@@ -8,7 +8,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.files.cells import folded
 from weibull_jax.files.columns.event_codes import Kind
 from weibull_jax.files.columns.roles import Roles
-from weibull_jax.files.columns.rows import LifeRows, at_age
+from weibull_jax.files.columns.rows import LifeRows, at_age, combinations
 from weibull_jax.files.names import EVENT_ROLES, is_count_name, is_descriptive, tally_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.table import Column, Table, glanced
@@ -187,9 +187,8 @@ def _follows_units(table: Table, roles: Roles, column: Column, tally: str) -> bo
 
 def _neighbours(roles: Roles) -> tuple[np.ndarray, np.ndarray]:
     """Return each glanced row that has a next one by age in its group, and that next one."""
-    age, by = roles.ages[0].glance, roles.used.get("by")
-    size = len(glanced(roles.ages[0].cells))
-    group = np.zeros(size) if by is None else glanced(by.distinct[0])
+    age, size = roles.ages[0].glance, len(glanced(roles.ages[0].cells))
+    group = combinations([np.zeros(size), *(glanced(column.distinct[0]) for column in roles.strata)])
     order = np.lexsort((np.arange(size) if age is None else np.nan_to_num(age), group))
     same = group[order][1:] == group[order][:-1]
     return order[:-1][same], order[1:][same]
