@@ -66,6 +66,11 @@ PLAIN = [
     ("Wind speed (m/s),Count|0-3,21|3-6,48|6+,9", "0-3x21 3-6x48 6+x9"),
     ('"hours" "event"|"a" 12 1|"b" 40 0', "12 40+"),
     ("hours event|1 12 1|2 40 0|3 25 1", "12 25 40+"),
+    ("Start,End,Frequency|*,30,1|10,10,1|20,*,1|40,50,1", FOUR_KINDS),
+    ("Start time (h),End time (h),Failures,Suspensions|0,5,4,1|5,8,6,0", "0-5x4 5-8x6 5+"),
+    ("entry,stop,event,age|3,10,1,61|0,20,0,48", "10 20+"),
+    ("Failures,Qty,Suspensions,Qty|12,2,40,7|25,1,,", "12x2 25 40+x7"),
+    ("failures,suspensions,number of suspensions|12,40,7|25,,", "12 25 40+x7"),
     # These have columns that only look as if they mattered.
     ("time,event,side|10,1,Left|20,1,Left|30,0,Right", "10 20 30+"),
     ("time,event,at risk|10,1,3|10,0,3|30,1,1", "10 10+ 30"),
@@ -74,6 +79,9 @@ PLAIN = [
         "No,Serial,Hours,State,Year,Date,Note|1,70412,10,F,2019,2031-01-05,|2,70119,25,S,2021,2031-02-01,a",
         "10 25+",
     ),
+    ("hours,wear|10,1.37|20,0.91|30,1.64", "10 20 30"),
+    ("hours|3|3|3|4|4|4|4|5|5|5", "3x3 4x4 5x3"),
+    ("lot,hours|a,1|a,4|b,2|b,5|c,3|c,6|d,7|d,9|e,8|e,11", "1 2 3 4 5 6 7 8 9 11"),
     ("hours,failed,temp,Weight (kg)|10,1,40,3|25,0,60,1|27,1,80,7", "10 25+ 27"),
 ]
 
@@ -201,6 +209,14 @@ ADVICE = [
     ),
     ("Wind (knots),Days|5,40|10,90|15,20", "--time Wind", "refuses", "--count Days", "5x40 10x90 15x20"),
     ("Strength (MPa),Specimens|300,4|310,9", "", "refuses", "--count Specimens", "300x4 310x9"),
+    ("cycles|31|77|240|240|240", "", "warns", "--censor-at 240", "31 77 240+x3"),
+    ("cycles,count|31,1|77,2|96,12", "", "warns", "--censor-at 96", "31 77x2 96+x12"),
+    ("km,Reason|31,14|77,0|52,8|96,0", "", "refuses", "--mode Reason", "31 52 77+ 96+"),
+    ("km,Root cause|31,leak|77,|52,jam|96,wear", "", "refuses", '--mode "Root cause"', "31 52 77+ 96"),
+    ("km,Grund|31,7|77,0|52,8|96,0|13,7", "", "warns", "--mode Grund", "13 31 52 77+ 96+"),
+    ("begin,end,dead,age|3,10,1,61|0,20,0,48", "", "refuses", "--entry begin --time end", "10 20+"),
+    ("Start,End,d|3,10,1|0,20,0", "--event d", "refuses", "--entry Start --time End", "10 20+"),
+    ("week,event,age|3,1,61|20,0,48|9,1,55", "", "warns", "--time week", "3 9 20+"),
     ("from,hours|0,10|10,25|25,30", "", "warns", "--lower from --upper hours", "0-10 10-25 25-30"),
 ]
 
@@ -227,6 +243,10 @@ def test_following_the_advice_gives_the_right_units(reading, text, flags, reacti
         ("weeks,mode|4,Left|5,Right|6,none", {"event": "mode", "failed": "Left"}, "4 5+ 6+"),
         ("hours,inspected,failed|40,25,2|70,31,9", {"count": "failed"}, "0-40x2 0-70x9 40+x23 70+x22"),
         ("failures,right censored|12,40|25,", {"time": "failures"}, "12 25 40+"),
+        ("start,stop,event,age|3,10,1,61|0,20,0,48", {"entry": "start"}, "10 20+"),
+        ("A1,C1,A2,C2|5,1,7,1|6,0,9,0|8,1,,", {"time": "A2", "event": "C2"}, "7 9+"),
+        ("Oven 1,Oven 2|5,7|6,", {"time": "Oven 2"}, "7"),
+        ("a,n,b,n|5,2,7,3", {"stack": {"failed": "a", "right": "b"}}, "5x2 7+x3"),
         ("t,a,b,c|5,1,2,3", {"tally": {"failed": ["a", "b"], "right": "c"}}, "5x3 5+x3"),
     ],
 )
@@ -257,6 +277,12 @@ def test_a_flag_does_not_hide_what_the_file_says(reading, text, options, units):
         ("Month,Failures,Suspensions|1,5,7|2,4,9|3,6,8", {}, "they count units"),
         ("time,event,truncation,truncation type|5,1,9,Right", {}, "right truncation"),
         ("time,event|1,5,1|2,5,0|3,5,1", {}, "R's row names"),
+        ("id,time|a,5|b,", {"time": "time"}, "the time is missing"),
+        ("time,event,why|5,1,a|6,0,", {"by": "why"}, "give --mode why"),
+        ("time,event,Cause|5,1,a|6,0,ok|7,1,b", {"by": "Cause"}, "Give --mode Cause in place of --by"),
+        ("time,Fault|5,a|6,None|7,b", {"by": "Fault"}, "Give --mode Fault in place of --by"),
+        ("Asset,km,event|a,5,1|a,8,1|a,9,0|b,3,1|b,7,0", {}, "a log of repairs"),
+        ("failures,n failures,suspensions|12,2,40|,3,50", {}, "counts units with no time"),
         ("time,a|5,1", {"tally": "lost=a"}, "--tally takes KIND=COLUMN"),
         ("time,a|5,1", {"tally": "total=a"}, "needs the failures too"),
     ],
@@ -264,6 +290,18 @@ def test_a_flag_does_not_hide_what_the_file_says(reading, text, options, units):
 def test_rows_that_contradict_themselves_are_refused(reading, text, options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         reading(lines(text), **options)
+
+
+def test_a_stress_at_which_nothing_failed_is_a_group_like_any_other(reading):
+    result = reading(lines("Temp (C),time,event|40,90,0|40,90,0|80,7,1|80,12,1"), by="temp")
+    assert not result.warnings
+    assert "--terms temp fits a trend" in " ".join(result.account)
+
+
+def test_the_end_of_a_test_is_sought_in_each_group(reading):
+    text = lines("volts,time|1,70|1,95|1,130|2,8|2,45|2,45|2,45")
+    assert "3 of 4 units in one group" in reading(text, covariates="volts").warnings[0]
+    assert not reading(text, covariates="volts", all_failed=True).warnings
 
 
 def test_units_at_risk_are_followed_within_each_group(reading):
@@ -284,6 +322,8 @@ def test_a_slight_doubt_is_a_python_warning_that_ignore_silences(recwarn):
     ("text", "words"),
     [
         ("time,count|5,0.5|7,2", "take them as numbers of units: 2.5 in all"),
+        ("Pump,km,event|a,5,1|b,3,1|c,4,1|a,9,0|b,7,0|c,8,0", "a log of repairs"),
+        ("Serial,km|a,5|a,8|b,3|b,7|b,9", "a log of repairs"),
         ("time,count|0-4,3|5-9,8|10-14,2", "leave gaps"),
         ("hours,inspected,failed|10,50,2|20,50,5|30,50,9", "running total"),
     ],

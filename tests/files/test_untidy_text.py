@@ -108,7 +108,7 @@ def test_account_mentions_everything_left_out(reading):
         "Columns used: time from 'Time (h)' in h, event from 'state' ('F' = failed; 'S' = censored), "
         "count from 'qty'.",
         "Columns ignored: 'group'.",
-        "The 2 groups in 'group' are pooled; --by group fits each apart.",
+        "The 2 groups in 'group' are pooled; --terms group compares them, and --by group fits each apart.",
         "Skipped 1 line above the header, starting 'Pumps'.",
         "Skipped as not data: 'Total' (line 6).",
         "Skipped 1 empty row (line 4).",

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from weibull_jax.files.cells import counted, folded, listed, quoted
+from weibull_jax.files.cells import counted, listed, quoted
 from weibull_jax.files.columns.roles import Roles
 from weibull_jax.files.columns.tallies import MEANINGS
+from weibull_jax.files.names import is_cause_name, is_group_name
 from weibull_jax.files.options import ROLES
-from weibull_jax.files.tables.table import Table
+from weibull_jax.files.tables.table import Column, Table
 from weibull_jax.model.lifetimes import Lifetimes
 
 _STACKED = {"failed": "failed", "right": "still running", "left": "found failed"}
@@ -56,6 +57,7 @@ def column_lines(table: Table, roles: Roles, time_unit: str, event_key: str) -> 
     ]
     used += [f"covariate {name} from {column.label}" for name, column in roles.covariates.items()]
     used += [f"ages of units {_STACKED[kind]} from {column.label}{unit}" for kind, column in roles.stack]
+    used += [f"counts for {ages.label} from {column.label}" for ages, column in roles.stack_counts.items()]
     meanings = MEANINGS if "time" in roles.used else MEANINGS | {"failed": "failed within the bounds"}
     used += [f"{column.label} counts units {meanings[kind]}" for kind, column in roles.tally]
     lines = [f"Columns used: {('; ' if roles.tally else ', ').join(used)}."]
@@ -64,11 +66,22 @@ def column_lines(table: Table, roles: Roles, time_unit: str, event_key: str) -> 
         *roles.covariates.values(),
         *(column for _, column in roles.tally + roles.stack),
     ]
+    taken += roles.stack_counts.values()
     if unused := [column.label for column in table.columns if column not in taken]:
         lines.append(f"Columns ignored: {listed(unused)}.")
     for column in roles.free:
-        if folded(column.name) in ("group", "groups") and (groups := len(column.distinct[1])) > 1:
+        if is_group_name(column.name) and (groups := len(column.distinct[1])) > 1:
             lines.append(
-                f"The {groups:,} groups in {column.label} are pooled; --by {column.name} fits each apart."
+                f"The {groups:,} groups in {column.label} are pooled; {_comparison(column)}, and "
+                f"{column.flag('by')} fits each apart."
             )
+        elif is_cause_name(column.name) and "mode" not in roles.used and 2 < len(column.distinct[1]) <= 20:
+            lines.append(f"If {column.label} holds modes of failure, {column.flag('mode')} fits each.")
+    if (by := roles.used.get("by")) and len(by.distinct[1]) > 1:
+        lines.append(f"Each group is fitted apart; in place of --by, {_comparison(by)}.")
     return lines
+
+
+def _comparison(column: Column) -> str:
+    """Numbers in a term give a slope, not a life for each group."""
+    return f"{column.terms_flag} {'compares them' if column.glance is None else 'fits a trend across them'}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.ambiguous.check import check_unused_columns
+from weibull_jax.files.ambiguous.populations import check_end_of_test, check_groups
 from weibull_jax.files.cells import folded, listed, quoted, words
 from weibull_jax.files.columns.events import find_events
 from weibull_jax.files.columns.labels import covariate_words, events_of_modes, read_modes
@@ -40,7 +41,7 @@ def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) ->
     count, entry = (numbers[roles.used[role]] if role in roles.used else None for role in ("count", "entry"))
     kinds, key, mode = None, "", roles.used.get("mode")
     if roles.stack:
-        rows = stacked_rows(table, [(kind, numbers[column]) for kind, column in roles.stack])
+        rows = stacked_rows(table, roles, numbers)
     elif roles.tally:
         parts = [(kind, numbers[column].values) for kind, column in roles.tally]
         cohorts = combinations([group, *covariates.values()])
@@ -69,8 +70,8 @@ def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) ->
     has_events = bool(has_bounds or kinds is not None or rows.is_running.any() or mode)
     entries = None if entry is None else rows.of(entry.values)
     modes = None if mode is None else read_modes(table, mode, rows)
+    is_stated = has_events or options.all_failed or rows.source is not None  # that a failure is one
     if options.censor_at is not None:
-        is_stated = has_events or options.all_failed or rows.source is not None
         rows = censored_at(table, rows, options.censor_at, entries, is_stated)
     if modes is not None:
         modes[rows.is_running] = None
@@ -87,6 +88,10 @@ def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) ->
             _note_all_failed(table, rows)
     except RowError as error:
         raise table.row_error(rows.in_table(error.rows), error.problem) from None
+    if "by" in roles.used and not roles.tally:
+        check_groups(table, roles.used["by"], rows, has_events)
+    if not is_stated and options.censor_at is None:
+        check_end_of_test(table, rows, rows.of(combinations([group, *covariates.values()])))
     if rows.count is not None and ((rows.count % 1).any() or count and "%" in count.column.name):
         table.warnings.append(
             f"The counts are weights, and the intervals take them as numbers of units: "
@@ -100,7 +105,7 @@ def _numbers(
     table: Table, roles: Roles, options: Options, covariates: list[Column]
 ) -> dict[Column, NumberText]:
     counts, entry = ([roles.used[role]] if role in roles.used else [] for role in ("count", "entry"))
-    counts += [column for _, column in roles.tally]
+    counts += [*(column for _, column in roles.tally), *roles.stack_counts.values()]
     numbers = read_numbers(table, roles.ages + entry + counts + covariates, options.decimal_mark)
     for column, number in numbers.items():
         if column not in (roles.ages if roles.stack else roles.ages[:1]):

@@ -29,7 +29,7 @@ _TIME_FILLERS = set(
     )
 )
 _BOUND_FILLERS = set(_phrases("time, age, bound, limit, at, of, in, interval"))
-_ENDS = set(_phrases("lower, upper, left, right, from, start, end, interval"))
+_ENDS = set(_phrases("lower, upper, left, right, from, start, end, interval, begin, finish, stop"))
 _EVENT_FILLERS = set(_phrases("is, has, was, flag, indicator, code, unit"))
 
 # "status", "outcome" and "censor" hold events too, but say less about them than "event" and "censored" do.
@@ -79,6 +79,19 @@ _DESCRIPTIVE = re.compile(
     r"|note|comment|remark|description|unit|sample|specimen|side|position|row|rank|index|sn)s?\b"
 )
 
+_CAUSE = re.compile(r"\b(modes?|causes?|reasons?|faults?|defects?|mechanism|symptom|problem|fail\w*)\b")
+_GROUP = re.compile(
+    r"\b(group|supplier|vendor|manufacturer|maker|brand|batch|lot|design|material|treatment|variant)s?\b"
+)
+_SERIAL = re.compile(
+    r"\b(serial|id|s ?n|vin|tag|asset)\b"
+    r"|^(unit|machine|system|equipment|vehicle|engine|device|item|subject|patient)( (no|nr|number|name))?$"
+)
+# Names for the two ends of a span. All but the first three of each more often mean entry and exit.
+STARTS = ("start", "begin", "from", "tstart", "entry", "t0", "time1")
+STOPS = ("end", "finish", "to", "stop", "tstop", "tend", "t1", "time2")
+USUAL_BOUNDS = {*STARTS[:3], *STOPS[:3]}
+
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
@@ -114,11 +127,33 @@ def is_descriptive(name: str) -> bool:
     return bool(_DESCRIPTIVE.search(" ".join(words(name))))
 
 
+def is_cause_name(name: str) -> bool:
+    """Whether the name is that of a mode or a cause of failure."""
+    return bool(_CAUSE.search(" ".join(words(name))))
+
+
+def is_group_name(name: str) -> bool:
+    """Whether the name is that of groups which a user may want to compare."""
+    return bool(_GROUP.search(" ".join(words(name))))
+
+
+def is_serial_name(name: str) -> bool:
+    """Whether the name is that of a label for one unit."""
+    return bool(_SERIAL.search(" ".join(words(name)))) and not is_group_name(name)
+
+
+@lru_cache(maxsize=4096)
+def span_end(name: str) -> str:
+    """Return "start" for "Start time (h)", and so on: the name without its words for an age."""
+    fillers = {*_BOUND_FILLERS, *_TIME_WORDS, *UNITS, "t"}
+    return " ".join(part for part in words(name) if part not in fillers)
+
+
 def quantity_of(name: str, unit: str) -> tuple[str, bool]:
     """Return what to call the values in a column, and whether they are ages."""
     parts = [part for part in words(name) if part not in _ENDS]
     is_plain = role_of(name) or tally_of(name, of_times=True) or _TIME_WORDS & set(parts)
-    if is_plain or set(parts) <= UNITS.keys():
+    if is_plain or span_end(name) in STOPS or set(parts) <= UNITS.keys():
         return ("Value", False) if is_measurement("", unit) else ("Age", True)
     label = " ".join(word for word in re.split(r"[ _]+", BRACKETS.sub("", name)) if word.lower() not in _ENDS)
     label = label.strip().removesuffix(" " + unit.replace("/", " ")).removesuffix(" " + unit).strip(" ,")

@@ -13,7 +13,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.files.account import column_lines, description_lines, summary_line
 from weibull_jax.files.assembly import assemble
 from weibull_jax.files.columns.labels import read_group_column
-from weibull_jax.files.columns.roles import add_usual_roles, named_roles
+from weibull_jax.files.columns.roles import add_usual_roles, drop_unused_tail, named_roles
 from weibull_jax.files.columns.stacks import find_stack
 from weibull_jax.files.columns.tallies import find_tally
 from weibull_jax.files.names import quantity_of
@@ -126,6 +126,7 @@ def read_groups(source: Any, *, by: str | int | None = None, **options: Any) -> 
 def _read(source: Any, name: str, options: Options) -> Reading:
     table = load_table(source, options)
     roles = named_roles(table, options)
+    drop_unused_tail(table, roles, options)
     find_stack(table, roles, options)
     if not roles.stack:
         add_usual_roles(table, roles, options)

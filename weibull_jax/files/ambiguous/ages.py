@@ -5,15 +5,16 @@ import re
 import numpy as np
 
 from weibull_jax.files.ambiguous.unused import Ambiguity, UnusedColumn
-from weibull_jax.files.cells import starts_as_number
+from weibull_jax.files.cells import starts_as_number, words
 from weibull_jax.files.names import is_descriptive, role_of
-from weibull_jax.files.units import is_measurement
+from weibull_jax.files.units import UNITS, is_measurement
 
 _ENTRY_NAME = re.compile(
     r"^(age at |t ?)?(start|entered|truncated)( age| time| hours)?$|^(delayed|late) entry|trunc|^tl$"
     r"|^(age|hours|time|cycles|miles|mileage) (at|on) (entry|enrol)"
 )
 _BOUND_NAME = re.compile(r"\b(t ?\d|time ?\d|from|begin|start|end|stop|lower|upper|left|right|entry)\b")
+_DURATION_NAME = re.compile(r"time|\b(dur|follow|fu\b|surv|tenure|stop|end\b|exit|tte\b|os\b)")
 _RANGE = re.compile(r"[\d.,]+ *([-–]|to) *[\d.,]+")
 _HOURS_IN_A_YEAR = range(8760, 8785)
 
@@ -42,6 +43,19 @@ def of_values(unused: UnusedColumn) -> Ambiguity | None:
         advice = f"If so, give {column.flag('time')}."
         return Ambiguity(False, f"may hold the values to fit, not {time.label}", advice)
     return None
+
+
+def of_follow_up(unused: UnusedColumn) -> Ambiguity | None:
+    """Beside another column of durations, "age" is as likely a covariate as the time."""
+    column, time = unused.column, unused.roles.used.get("time")
+    if time is None or "age" not in words(time.name) or column.glance is None or column.is_numbering:
+        return None
+    is_duration = _DURATION_NAME.search(unused.name) or column.unit.lower() in UNITS
+    is_year = 1900 < np.nanmin(column.glance) <= np.nanmax(column.glance) < 2100
+    if not is_duration or is_year or len(column.distinct[1]) < 3 or _ENTRY_NAME.search(unused.name):
+        return None
+    advice = f"If so, give {column.flag('time')}; {time.terms_flag} then fits the effect of age."
+    return Ambiguity(False, f"may hold the times, and {time.label} a covariate", advice)
 
 
 def of_truncation(unused: UnusedColumn) -> Ambiguity | None:

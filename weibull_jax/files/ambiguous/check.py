@@ -1,7 +1,7 @@
 """Each unused column is judged by its name and its cells, against the rows as they were read."""
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.ambiguous import ages, counts, events
+from weibull_jax.files.ambiguous import ages, counts, events, populations
 from weibull_jax.files.ambiguous.unused import UnusedColumn
 from weibull_jax.files.cells import cell_text, listed, quoted
 from weibull_jax.files.columns.roles import Roles
@@ -14,6 +14,7 @@ _JUDGES = (
     ages.of_truncation,
     events.of_kinds,
     counts.of_table,
+    populations.of_repairs,
     events.of_events,
     ages.of_bound,
     counts.of_count,
@@ -27,7 +28,7 @@ def check_unused_columns(table: Table, roles: Roles, rows: LifeRows, options: Op
         UnusedColumn(column, roles, rows, has_events or len(roles.tally) > 1) for column in roles.free
     ]
     warnings: dict[Column, str] = {}
-    for judge in _JUDGES if "time" in options.named else (ages.of_values, *_JUDGES):
+    for judge in _JUDGES if "time" in options.named else (ages.of_values, ages.of_follow_up, *_JUDGES):
         for unused in unused_columns:
             if ambiguity := judge(unused):
                 column, ignore = unused.column, unused.column.flag("ignore")

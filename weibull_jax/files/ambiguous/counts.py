@@ -68,11 +68,19 @@ def of_count(unused: UnusedColumn) -> Ambiguity | None:
         return ambiguity
     if np.nanstd(values) == 0 or column.is_numbering or is_descriptive(column.name):
         return None
+    # Fractions count units only as shares of a whole, or as the hours for which each speed blew.
+    is_whole = np.isclose(np.nansum(values), [1, 100], rtol=0.01).any()
+    is_normalised = np.isclose([values.mean(), values.sum()], 1, rtol=1e-3).any() and not column.unit
+    if column.counts is None and not (is_share or is_whole or is_normalised or column.unit.lower() in UNITS):
+        return None
+    if is_measurement(column.name, column.unit):
+        return None
     if not unused.has_events and _are_classes(rows) and column.unit.lower() in (*COUNT_UNITS, *UNITS):
         is_measured = is_measurement(roles.ages[0].name, roles.ages[0].unit)
         return ambiguity._replace(is_strong=bool(is_share or is_measured or rows.is_span.any()))
-    is_normalised = (values % 1).any() and np.isclose([values.mean(), values.sum()], 1, rtol=1e-3).any()
-    if is_normalised or (may_count_units(column) and not role_of(column.name) and _fit_counts(values, rows)):
+    if (is_normalised and column.counts is None) or (
+        may_count_units(column) and not role_of(column.name) and _fit_counts(values, rows)
+    ):
         return ambiguity._replace(is_strong=False)
     return None
 

@@ -7,7 +7,8 @@ import numpy as np
 from weibull_jax.files.ambiguous.unused import Ambiguity, UnusedColumn
 from weibull_jax.files.cells import is_number
 from weibull_jax.files.columns.event_codes import ANSWERS, SIDES, WORDS, Kind, code_of, words_in
-from weibull_jax.files.names import EVENT_ROLES, is_descriptive, role_of
+from weibull_jax.files.columns.labels import says_running
+from weibull_jax.files.names import EVENT_ROLES, is_cause_name, is_count_name, is_descriptive, role_of
 
 _EVENT_NAME = re.compile(
     r"\b(status|state|event|fail|cens|susp|surviv|alive|dead|running|remov|run ?out|delta\b)"
@@ -31,6 +32,8 @@ def of_kinds(unused: UnusedColumn) -> Ambiguity | None:
     if column.glance is not None or "trunc" in name or len(column.distinct[1]) > 20:
         return None
     known, (index, texts) = words_in(column), column.distinct
+    if is_descriptive(name) and "a" in unused.codes:  # lots A, B and C
+        return None
     kinds = rows.of(np.array([known.get(code_of(text), -1) for text in texts])[index])
     # Left and Right alone are as likely sides, unless Right is just where units are still running.
     are_sides = unused.codes <= {"left", "right", ""} and "cens" not in name
@@ -45,14 +48,54 @@ def of_events(unused: UnusedColumn) -> Ambiguity | None:
     """With no column of events every unit counts as failed, which must not happen by oversight."""
     column, rows = unused.column, unused.rows
     has_bounds = "time" not in unused.roles.used or rows.is_span.any()
-    if unused.has_events or (rows.is_running.any() and not has_bounds) or not _may_hold_events(unused):
+    if unused.has_events:
         return None
-    is_strong = _beside_bounds(unused) if has_bounds else True
+    if rows.is_running.any() and not has_bounds:
+        return _beside_modes(unused)
+    is_strong: bool | None
+    if _may_hold_events(unused):
+        is_strong = _beside_bounds(unused) if has_bounds else True
+    else:
+        is_strong = None if has_bounds else _as_causes(unused)
     advice = (
         f"Give {column.flag('event')} if 1 or yes means failed or the codes are your own, "
-        f"{column.flag('censored')} if 1 or yes means still running, or --all-failed if every unit failed."
+        f"{column.flag('censored')} if 1 or yes means still running, {column.flag('mode')} if it names modes "
+        "of failure and is 0 or empty for a running unit, or --all-failed if every unit failed."
     )
     return None if is_strong is None else Ambiguity(is_strong, _SUSPICION, advice)
+
+
+def _as_causes(unused: UnusedColumn) -> bool | None:
+    """Causes, with a code for no failure: return whether the ambiguity is strong, or None if unlikely."""
+    column, codes = unused.column, unused.codes
+    running = set(filter(says_running, codes)) - {"c", "s"}  # these are as likely labels
+    if not running or running == codes or column.is_numbering:
+        return None
+    if column.glance is not None and (column.counts is None or column.unit) and "-1" not in codes:
+        return None
+    if is_cause_name(column.name):
+        return True
+    if (
+        len(codes) > min(20, 0.7 * len(column.cells))
+        or is_descriptive(column.name)
+        or is_count_name(column.name)
+    ):
+        return None
+    return False
+
+
+def _beside_modes(unused: UnusedColumn) -> Ambiguity | None:
+    """If the modes gave the events, a failure of unknown mode passed for a running unit."""
+    column, index = unused.column, unused.column.distinct[0]
+    if "mode" not in unused.roles.used or unused.rows.source is not None:
+        return None
+    if len(unused.codes) != 2 or not _may_hold_events(unused):
+        return None
+    on_running, on_failed = (
+        set(index[which].tolist()) for which in (unused.rows.is_running, ~unused.rows.is_running)
+    )
+    advice = f"If so, give {column.flag('event')} or {column.flag('censored')}."
+    return Ambiguity(False, _SUSPICION, advice) if len(on_failed) == 1 < len(on_running) else None
 
 
 def _beside_bounds(unused: UnusedColumn) -> bool | None:

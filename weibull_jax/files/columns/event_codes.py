@@ -131,7 +131,8 @@ def _usual_meanings(table: Table, column: Column, codes: list[str], role: str) -
                 advice += " SurPyval's are --code failed=0 --code right=1 --code left=-1 --code interval=2."
         elif all(map(str.isdigit, present)):
             advice = (
-                "If these are modes of failure, give --failed VALUE for each; the others count as censored. "
+                f"If these are modes of failure, with 0 for none, give {column.flag('mode')}; or give "
+                "--failed VALUE for each mode that counts, and the others are censored. "
                 "If they are kinds of censoring, give --code KIND=VALUE for each; R's are --code right=0 "
                 "--code failed=1 --code left=2 --code interval=3. For numbers of units, see --tally."
             )

@@ -1,11 +1,25 @@
 """Which column holds what."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import folded, listed, quoted, starts_as_number, words
-from weibull_jax.files.names import EVENT_ROLES, is_count_name, is_descriptive, matches, role_of, tally_of
+from weibull_jax.files.cells import cell_text, counted, folded, listed, quoted, starts_as_number, words
+from weibull_jax.files.columns.event_codes import ANSWERS, WORDS, code_of
+from weibull_jax.files.names import (
+    EVENT_ROLES,
+    STARTS,
+    STOPS,
+    USUAL_BOUNDS,
+    is_count_name,
+    is_descriptive,
+    matches,
+    role_of,
+    span_end,
+    tally_of,
+)
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.table import Column, Table
 from weibull_jax.files.units import MULTIPLIER, is_measurement
@@ -20,6 +34,7 @@ class Roles:
     tally: list[tuple[str, Column]]  # columns that count units, each with what it counts
     stack: list[tuple[str, Column]]  # columns of ages side by side, each with what happened at them
     covariates: dict[str, Column]  # by the names that were asked for
+    stack_counts: dict[Column, Column] = field(default_factory=dict)  # for a stacked column, its counts
 
     def usually(self, *roles: str) -> list[Column]:
         """Return the free columns whose names suggest one of these roles."""
@@ -71,9 +86,29 @@ def named_roles(table: Table, options: Options) -> Roles:
     return Roles(used, [column for column in table.columns if column not in uses], tally, stack, covariates)
 
 
+def drop_unused_tail(table: Table, roles: Roles, options: Options) -> None:
+    """Of samples side by side, the one that was named may be the shorter. Skip the rows below its end."""
+    time = roles.used.get("time")
+    if time is None or cell_text(time.cells[-1]):
+        return
+    used = [*roles.used.values(), *roles.covariates.values(), *(column for _, column in roles.tally)]
+    used += roles.usually("count", "entry", *EVENT_ROLES) if len(used) == 1 else []
+    # Beside nothing but a serial number or a note, an empty cell is a missing time.
+    stem = re.sub(r"\d+|\b\w\b", "", time.name)
+    has_twin = any(re.sub(r"\d+|\b\w\b", "", column.name) == stem for column in roles.free)
+    filled = np.flatnonzero(np.any([[bool(cell_text(c)) for c in column.cells] for column in used], axis=0))
+    if not (len(used) > 1 or has_twin or options.skip_empty_rows) or not filled.size:
+        return
+    if skipped := table.rows - (end := filled[-1] + 1):
+        table.notes.append(f"Skipped {counted(skipped, 'row')} at the end, empty in every column used.")
+        table.widths = None if table.widths is None else table.widths[:end]
+        for column in table.columns:
+            column.cells = column.cells[:end]
+
+
 def add_usual_roles(table: Table, roles: Roles, options: Options) -> None:
     """Find the other columns of numbers by their usual names."""
-    if "time" not in roles.used:
+    if "time" not in roles.used and not _take_span(roles, options):
         _find_times(table, roles, options)
     for role in ("entry",) if roles.tally else ("count", "entry"):
         _take_usual(roles, role)
@@ -92,6 +127,51 @@ def _named(table: Table, wanted: str, use: str) -> Column:
     if len(found) > 1:
         raise _several(found, use)
     return found[0]
+
+
+def _take_span(roles: Roles, options: Options) -> bool:
+    """Find columns such as Start and End: bounds on a failure, or the ages at entry and at exit."""
+    numeric = [column for column in roles.free if column.glance is not None]
+    entry = roles.used.get("entry")
+    starts = [entry] if entry else [column for column in numeric if span_end(column.name) in STARTS]
+    stops = [column for column in numeric if span_end(column.name) in STOPS]
+    has_bounds = roles.used.keys() & {"lower", "upper"} or roles.usually("lower", "upper")
+    if has_bounds or len(starts) != 1 or len(stops) != 1 or starts[0].glance is None:
+        return False
+    (start,), (stop,), rivals = starts, stops, roles.usually("time")
+    first, last = np.nan_to_num(np.asarray(start.glance)), np.asarray(stop.glance)
+    for ages in (column.glance for column in rivals if column.glance is not None):
+        # A length of the span, or an age within it, is the time, and the span is only when it was measured.
+        if np.allclose(ages, last - first) or ((first <= ages) & (ages <= last)).all():
+            return False
+    if rivals and ((last < first) & (last != -1)).any():
+        return False
+    is_entry = entry or role_of(start.name) == "entry"
+    is_open = not (last > 0).all()  # an age at exit is never missing
+    has_events = options.settles_events or "mode" in roles.used or _may_have_events(roles.free)
+    is_usual = {span_end(start.name), span_end(stop.name)} <= USUAL_BOUNDS
+    if is_entry and all(words(column.name) == ["age"] for column in rivals):
+        roles.assign("time", stop)
+    elif not is_entry and not rivals and (is_open or (is_usual and not has_events)):
+        roles.assign("lower", start)
+        roles.assign("upper", stop)
+    else:
+        other = f" If the times are in {rivals[0].label}, give {rivals[0].flag('time')}." if rivals else ""
+        raise InputError(
+            f"if each unit was watched from {start.label} to {stop.label}, give {start.flag('entry')} "
+            f"{stop.flag('time')}. If it failed between them, give {start.flag('lower')} "
+            f"{stop.flag('upper')}.{other}"
+        )
+    return True
+
+
+def _may_have_events(columns: list[Column]) -> bool:
+    """Whether some column could say of each row that its unit failed, in a table that is no tally."""
+    if any(tally_of(c.name) == "failed" and c.counts is not None and c.counts.max() > 2 for c in columns):
+        return False
+    codes = [{code_of(text) for text in column.distinct[1][:100]} for column in columns]
+    is_named = any(role_of(column.name) in EVENT_ROLES for column in columns)
+    return is_named or any(len(each) > 1 and each <= {*ANSWERS, *WORDS} for each in codes)
 
 
 def _find_times(table: Table, roles: Roles, options: Options) -> None:

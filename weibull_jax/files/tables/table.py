@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import MISSING, cell_text, is_number, quoted
+from weibull_jax.files.cells import MISSING, cell_text, is_number, quoted, words
 from weibull_jax.files.tables.limits import check_table_size
 
 Place = tuple[int, int]  # a row and a column, counted from 0
@@ -98,6 +98,11 @@ class Column:
         is_safe = re.fullmatch(r"[^\W\d][\w ()\[\]/.,^+#-]{0,40}", self.name)
         value = (f"{kind}=" if kind else "") + (self.name if is_safe else str(self.number))
         return f"--{option} {value}" if re.fullmatch(r"[\w=.-]+", value) else f'--{option} "{value}"'
+
+    @property
+    def terms_flag(self) -> str:
+        """The flag that makes this column a covariate. A term is one word, without the unit."""
+        return f"--terms {'_'.join(words(self.name)) or 'COLUMN'}"
 
     @cached_property
     def glance(self) -> np.ndarray | None:
