@@ -83,6 +83,11 @@ def test_the_account_counts_each_mode(reading):
     assert "Modes 'Leak' and 'leak' are spelled alike, but kept apart." in account
 
 
+def test_levels_spelled_alike_warn_where_there_is_no_account():
+    with pytest.warns(UserWarning, match="spell them the same"):
+        read(pd.DataFrame({"time": [5, 7], "maker": ["Nox", "nox."]}), covariates="maker")
+
+
 @pytest.mark.parametrize(
     ("text", "times", "events", "changed"),
     [

@@ -213,6 +213,8 @@ ADVICE = [
     ("cycles,count|31,1|77,2|96,12", "", "warns", "--censor-at 96", "31 77x2 96+x12"),
     ("km,Reason|31,14|77,0|52,8|96,0", "", "refuses", "--mode Reason", "31 52 77+ 96+"),
     ("km,Root cause|31,leak|77,|52,jam|96,wear", "", "refuses", '--mode "Root cause"', "31 52 77+ 96"),
+    ("km,Part replaced|31,belt|77,none|52,hose", "", "refuses", '--mode "Part replaced"', "31 52 77+"),
+    ("km,Code|31,14|77,0|52,8|96,21", "", "warns", "--mode Code", "31 52 77+ 96"),
     ("km,Grund|31,7|77,0|52,8|96,0|13,7", "", "warns", "--mode Grund", "13 31 52 77+ 96+"),
     ("begin,end,dead,age|3,10,1,61|0,20,0,48", "", "refuses", "--entry begin --time end", "10 20+"),
     ("Start,End,d|3,10,1|0,20,0", "--event d", "refuses", "--entry Start --time End", "10 20+"),
@@ -296,6 +298,11 @@ def test_a_stress_at_which_nothing_failed_is_a_group_like_any_other(reading):
     result = reading(lines("Temp (C),time,event|40,90,0|40,90,0|80,7,1|80,12,1"), by="temp")
     assert not result.warnings
     assert "--terms temp fits a trend" in " ".join(result.account)
+
+
+def test_groups_that_part_failures_from_running_units_warn(reading):
+    result = reading(lines("km,event,Part|5,1,belt|6,0,none|7,1,hose"), by="Part")
+    assert "--mode Part in place of --by" in result.warnings[0]
 
 
 def test_the_end_of_a_test_is_sought_in_each_group(reading):

@@ -79,7 +79,9 @@ _DESCRIPTIVE = re.compile(
     r"|note|comment|remark|description|unit|sample|specimen|side|position|row|rank|index|sn)s?\b"
 )
 
-_CAUSE = re.compile(r"\b(modes?|causes?|reasons?|faults?|defects?|mechanism|symptom|problem|fail\w*)\b")
+_CAUSE = re.compile(
+    r"\b(mode|cause|reason|fault|defect|mechanism|symptom|problem|replaced|repaired|fail\w*)s?\b"
+)
 _GROUP = re.compile(
     r"\b(group|supplier|vendor|manufacturer|maker|brand|batch|lot|design|material|treatment|variant)s?\b"
 )

@@ -75,13 +75,8 @@ def _as_causes(unused: UnusedColumn) -> bool | None:
         return None
     if is_cause_name(column.name):
         return True
-    if (
-        len(codes) > min(20, 0.7 * len(column.cells))
-        or is_descriptive(column.name)
-        or is_count_name(column.name)
-    ):
-        return None
-    return False
+    are_codes = "code" in unused.name.split() or len(codes) <= min(20, 0.7 * len(column.cells))
+    return False if are_codes and not (is_descriptive(column.name) or is_count_name(column.name)) else None
 
 
 def _beside_modes(unused: UnusedColumn) -> Ambiguity | None:

@@ -57,10 +57,15 @@ def check_groups(table: Table, by: Column, rows: LifeRows, has_events: bool) -> 
     is_cause = is_cause_name(by.name)
     # With no events, the group that is named for running units was read as failed.
     names = [text for text, runs in zip(texts, running, strict=True) if runs or not has_events]
-    codes = {code for code in map(code_of, names) if says_running(code) and len(code) > 1}
+    codes = {
+        code
+        for code in map(code_of, names)
+        if says_running(code) and (len(code) > 1 or is_cause and code == "0")
+    }
     is_condition = (is_descriptive(by.name) or is_group_name(by.name)) and not is_cause
-    # At the mildest stress of a test, every unit may well be running.
-    if not (is_cause or codes - {"none", "no"} or (not is_condition and (codes or running.sum() == 1))):
+    # At the mildest stress of a test every unit may well be running, and a treatment may be None.
+    is_named = codes if has_events or not is_condition else codes - {"none", "no"}
+    if not (is_cause or is_named or (running.sum() == 1 and not is_condition)):
         return
     text = (
         f"{by.label} seems to say how each unit ended, so --by fits each kind of failure without the units "

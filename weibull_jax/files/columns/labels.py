@@ -128,9 +128,11 @@ def _spellings(table: Table, texts: list[str], noun: str) -> list[str]:
     names = [first.setdefault(unicodedata.normalize("NFC", t.replace("\xa0", " ")), t) for t in texts]
     alike: dict[str, str] = {}
     for name in names:
-        if (other := alike.setdefault(folded(name).replace(" ", ""), name)) != name:
+        if (other := alike.setdefault(code_of(name).replace(" ", ""), name)) != name:
             table.notes.append(
                 f"{noun} {quoted(other)} and {quoted(name)} are spelled alike, but kept apart."
             )
+            if noun != "Groups":  # the result does not set these side by side, and `read` shows no notes
+                table.warnings.append(f"If {quoted(other)} and {quoted(name)} are one, spell them the same.")
             break
     return names
