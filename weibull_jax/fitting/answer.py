@@ -230,7 +230,7 @@ class Answer:
         if np.isnan(test.p_value):
             return []
         is_clear, p, life = (
-            test.p_value < 1 - self._words.level,
+            bool(test.p_value < 1 - self._words.level),
             p_value(test.p_value),
             "life" if self._words.is_age else "size",
         )

@@ -197,9 +197,13 @@ def _refusal(check: Callable[[], Any]) -> InputError | None:
 
 
 def _default_targets(family: BaseFamily, uses: tuple[Condition, ...]) -> Iterable[Target]:
-    """Where some units never fail, so may never a tenth, and the mean life is infinite."""
+    """Where some units never fail, so may never a tenth, and the mean life is infinite.
+
+    Under several modes the mean is slow to integrate, so the median stands in.
+    """
     has_lives = (uses or not family.covariates) and not is_limited(family)
-    return *map(parameter_target, family.names), *([Quantile(0.1), MeanLife()] if has_lives else [])
+    lives = [Quantile(0.1), Quantile(0.5) if family.modes else MeanLife()]
+    return *map(parameter_target, family.names), *(lives if has_lives else [])
 
 
 def is_limited(family: Any) -> bool:
