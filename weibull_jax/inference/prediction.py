@@ -12,6 +12,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.roots import find_root
+from weibull_jax.runtime.batches import greatest_in_batch
 
 _MOST_TERMS = 100
 
@@ -75,6 +76,7 @@ def predicted(
 def _beta_cdf(a: Real, b: Real, x: Real) -> Real:
     """`betainc` for whole a and b. It is a binomial tail, whose shorter side is far quicker to sum."""
     trials, terms = a + b - 1, jnp.minimum(a, b)
+    most = greatest_in_batch(terms)
     inside = jnp.clip(x, 1e-30, 1 - jnp.finfo(x.dtype).epsneg)
     log_x, log_rest = jnp.log(inside), jnp.log1p(-inside)
     counted, others = jnp.where(a < b, log_x, log_rest), jnp.where(a < b, log_rest, log_x)
@@ -82,13 +84,13 @@ def _beta_cdf(a: Real, b: Real, x: Real) -> Real:
     def add(j: Real, sums: tuple[Real, Real]) -> tuple[Real, Real]:
         total, log_ways = sums
         term = jnp.exp(log_ways + j * counted + (trials - j) * others)
-        return total + term, log_ways + jnp.log((trials - j) / (j + 1))
+        return total + jnp.where(j < terms, term, 0.0), log_ways + jnp.log((trials - j) / (j + 1))
 
     def by_sum() -> Real:
-        total = jax.lax.fori_loop(0, terms.astype(int), add, (jnp.zeros_like(x), jnp.zeros_like(terms)))[0]
+        total = jax.lax.fori_loop(0, most.astype(int), add, (jnp.zeros_like(x), jnp.zeros_like(terms)))[0]
         return jnp.where(a < b, 1 - total, total)
 
-    return jax.lax.cond(terms <= _MOST_TERMS, by_sum, lambda: betainc(a, b, x))
+    return jax.lax.cond(most <= _MOST_TERMS, by_sum, lambda: betainc(a, b, x))
 
 
 @_beta_cdf.defjvp

@@ -78,6 +78,7 @@ def current_device() -> Any:
     return _first_device(chosen) if chosen is None or isinstance(chosen, str) else chosen
 
 
+@cache
 def find_devices(backend: str | None) -> tuple[Any, ...]:
     try:
         return tuple(jax.local_devices(backend=backend and backend.lower()))

@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -29,7 +28,6 @@ class Task(NamedTuple):
     count: Any
 
 
-@cache
 def layout_for(program: Program, cells: Cell) -> Layout:
     device = find_devices(program.device)[0]
     return Layout.of(cells.rows, program.answers, program.work, device, program.is_searched)

@@ -51,7 +51,7 @@ class Weibull(SmallestExtreme):
     matches, shape_sets_trend = {"Moments": by_moments, "LMoments": by_l_moments}, True
 
     def space(self, known: tuple[str, ...] = ()) -> ParameterSpace:
-        return WeibullSpace.given(known)
+        return WeibullSpace.knowing(known)
 
     def at(self, p: Values) -> Point:
         return WeibullPoint.of(p["shape"], p["scale"])

@@ -54,7 +54,7 @@ class WeibullMaximum(Likelihood):
 
     @property
     def space(self) -> ParameterSpace:
-        return WeibullSpace.given(("shape",) * self.known_shape)
+        return WeibullSpace.knowing(("shape",) * self.known_shape)
 
     @property
     def failures(self) -> Real:

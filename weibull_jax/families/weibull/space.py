@@ -12,7 +12,7 @@ _TARGETS = {"shape": Shape, "scale": Scale, "theta": Theta, "rate": Rate}
 
 class WeibullSpace(ParameterSpace):
     @classmethod
-    def given(cls, known: tuple[str, ...]) -> "WeibullSpace":
+    def knowing(cls, known: tuple[str, ...]) -> "WeibullSpace":
         names = "shape", "scale"
         return cls("Weibull()", names, (POSITIVE,) * 2, tuple(name for name in names if name in known), True)
 
