@@ -196,7 +196,7 @@ class Answer:
                 found += (
                     []
                     if np.isnan(row["lower"])
-                    else [findings.trend(row, level, f"The mode {mode}" * bool(mode))]
+                    else [findings.trend(row, level, mode)]
                 )
         return found
 

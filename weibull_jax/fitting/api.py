@@ -9,7 +9,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.families.weibull.family import Weibull
-from weibull_jax.files.account import summary_line
+from weibull_jax.files.account import description_lines, summary_line
 from weibull_jax.files.plugin import load_plugins
 from weibull_jax.files.reader import Reading, read_groups
 from weibull_jax.fitting.choices import Choices
@@ -109,4 +109,4 @@ def _as_reading(data: Lifetimes, options: list[str]) -> Reading:
     if is_traced(data) or np.ndim(data.time) != 1:
         raise InputError("fit takes one sample, outside jit and vmap. Use mle or posterior under those.")
     rows = len(data.time)
-    return Reading(data, [""], np.zeros(rows, int), "", [summary_line("", rows, data, None)])
+    return Reading(data, [""], np.zeros(rows, int), "", [summary_line("", rows, data, None), *description_lines(data)])

@@ -27,17 +27,17 @@ def known_parameters(request: Request) -> list[str]:
     return [f"The {values}. Every estimate depends on that being right."] if values else []
 
 
-def trend(shape: Any, level: float, subject: str = "") -> str:
+def trend(shape: Any, level: float, mode: str = "") -> str:
     """Say what a Weibull's shape shows, from its row of estimates."""
-    interval = f"the shape's {percent(level)} interval"
+    interval, of = f"the shape's {percent(level)} interval", f" from {mode}" * bool(mode)
     if shape["lower"] > 1:
-        return f"{subject or 'The parts'} wear{'s' * bool(subject)} out: {interval} lies above 1, so the failure rate rises with age."
-    of = f" from {subject.removeprefix('The mode ')}" * bool(subject)
+        subject = f"Failures{of} are wear-out" if mode else "The parts wear out"
+        return f"{subject}: {interval} lies above 1, so the failure rate rises with age."
     if shape["upper"] < 1:
         return f"Early failures{of}: {interval} lies below 1, so the failure rate falls with age."
     if shape["lower"] > 0.75 and shape["upper"] < 1 / 0.75:
         return f"Random failures{of}: {interval} lies close about 1, so the failure rate changes little with age."
-    return f"Cannot tell early failures, random failures and wear-out apart{of}: {interval} includes 1."
+    return f"Cannot tell early failures, random failures and wear-out{of} apart: {interval} includes 1."
 
 
 def methods_note(request: Request, table: pd.DataFrame) -> list[str]:

@@ -21,6 +21,7 @@ from weibull_jax.fitting.paper import Paper
 from weibull_jax.fitting.plot_choices import MOST_GROUPS, check_plot
 from weibull_jax.fitting.posterior_plot import draw_posteriors, panel_targets
 from weibull_jax.fitting.wording import is_in_time, percent, rounded
+from weibull_jax.inference.mle import MLE
 from weibull_jax.model.targets import Quantile, Target, parameter_target
 from weibull_jax.report.drawing import folded_label
 from weibull_jax.report.text import plot_label
@@ -214,7 +215,7 @@ def _axis_label(target: Target, family: BaseFamily, reading: Reading) -> str:
 
 def _basis(curves: list[list[Curve]], kind: str, level: float | None) -> str:
     used = dict.fromkeys(
-        repr(rule.method) if rule.prior is None else f"posterior median under {rule.prior!r}"
+        ("maximum likelihood" if rule.method == MLE() else repr(rule.method)) if rule.prior is None else f"posterior median under {rule.prior!r}"
         for rule in filter(None, (curve.rule for own in curves for curve in own))
     )
     if not used:
