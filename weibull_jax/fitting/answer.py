@@ -193,11 +193,7 @@ class Answer:
             name = own.outer_name("shape") if mode and own.base else "shape"  # type: ignore[attr-defined]
             if own.shape_sets_trend and name in self._request.space.free:
                 row = self._ask([Parameter(name) if mode else Shape()]).iloc[0]
-                found += (
-                    []
-                    if np.isnan(row["lower"])
-                    else [findings.trend(row, level, mode)]
-                )
+                found += [] if np.isnan(row["lower"]) else [findings.trend(row, level, mode)]
         return found
 
     def _effects(self) -> list[str]:

@@ -109,4 +109,6 @@ def _as_reading(data: Lifetimes, options: list[str]) -> Reading:
     if is_traced(data) or np.ndim(data.time) != 1:
         raise InputError("fit takes one sample, outside jit and vmap. Use mle or posterior under those.")
     rows = len(data.time)
-    return Reading(data, [""], np.zeros(rows, int), "", [summary_line("", rows, data, None), *description_lines(data)])
+    return Reading(
+        data, [""], np.zeros(rows, int), "", [summary_line("", rows, data, None), *description_lines(data)]
+    )

@@ -215,7 +215,9 @@ def _axis_label(target: Target, family: BaseFamily, reading: Reading) -> str:
 
 def _basis(curves: list[list[Curve]], kind: str, level: float | None) -> str:
     used = dict.fromkeys(
-        ("maximum likelihood" if rule.method == MLE() else repr(rule.method)) if rule.prior is None else f"posterior median under {rule.prior!r}"
+        ("maximum likelihood" if rule.method == MLE() else repr(rule.method))
+        if rule.prior is None
+        else f"posterior median under {rule.prior!r}"
         for rule in filter(None, (curve.rule for own in curves for curve in own))
     )
     if not used:

@@ -67,7 +67,9 @@ class Fit:
             [partial(FamilyFit, self._groups, request, reading) for request in requests]
         )
         # With the default methods, the closing note names the family.
-        self._is_default_alone = len(requests) == 1 and (requests[0].is_of_default_family or requests[0].has_default_rules)
+        self._is_default_alone = len(requests) == 1 and (
+            requests[0].is_of_default_family or requests[0].has_default_rules
+        )
         self.frame: pd.DataFrame = _by_group([part for fit in self._fits for part in fit.rows])[
             COLUMNS
         ].copy()

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_slope
+from weibull_jax.numerics.elementary import fast_log
 from weibull_jax.numerics.pytrees import Real
 
 Function = Callable[[Real], Real]
-_PLAIN_STEPS = 9
+_PLAIN_STEPS = 16
 _MAX_STEPS = 200
 
 
@@ -128,6 +129,16 @@ def crossing(f: Function, low: Real, high: Real, bisections: int) -> Real:
     return x
 
 
+class _Steps(NamedTuple):
+    """`x` lies a `move` beyond the last sound point, at which the function had this value and slope."""
+
+    x: Real
+    value: Real
+    slope: Real
+    move: Real
+    count: Real  # type: ignore[assignment]
+
+
 class _Bracket(NamedTuple):
     x: Real
     low: Real
@@ -169,16 +180,29 @@ def rising_roots(f: Function, start: Real, reach: float) -> Real:
             new = jax.tree.map(partial(jnp.where, s.done), s, new)
             return new._replace(steps=s.steps + 1)
 
-        def plain_step(state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
-            value, slope = with_slope(g, state[0])
-            return state[0] - jnp.clip(value / slope, -8.0, 8.0), value, state[2] + 1
+        def plain_step(old: _Steps) -> _Steps:
+            value, slope = with_slope(g, old.x)
+            # A log hazard is often an exponential in the log age, down which Newton's steps would only creep.
+            # So take the slope to change at the rate that it has just shown.
+            newton = -value / slope
+            bend = jnp.nan_to_num(
+                fast_log(slope / old.slope) / old.move * newton, nan=0.0, neginf=0.0, posinf=0.0
+            )
+            bend = jnp.where(old.move == 0, 0.0, jnp.maximum(bend, -0.9))
+            move = newton * jnp.where(jnp.abs(bend) < 1e-4, 1 - 0.5 * bend, fast_log(1 + bend) / bend)
+            longest = 2 + 2 * jnp.abs(old.move)
+            is_sound = (jnp.abs(newton) < jnp.inf) & (slope > 1e-30) & (slope < 1e30)
+            move = jnp.where(is_sound, jnp.clip(move, -longest, longest), 0.4 * old.move)
+            x = jnp.where(is_sound, old.x, old.x - old.move) + move
+            value = jnp.where(is_sound, value, jnp.where(move == 0, jnp.nan, jnp.inf))
+            return _Steps(x, value, jnp.where(is_sound, slope, old.slope), move, old.count + 1)
 
         # Most roots need no bracket, whose upkeep costs several times the function.
         far = jnp.full_like(x, jnp.inf)
-        near, value, _ = jax.lax.while_loop(
-            lambda s: (jnp.abs(s[1]) >= close).any() & (s[2] < _PLAIN_STEPS),
+        near, value, *_ = jax.lax.while_loop(
+            lambda s: (jnp.abs(s.value) >= close).any() & (s.count < _PLAIN_STEPS),
             plain_step,
-            (x, far, jnp.int32(0)),
+            _Steps(x, far, jnp.ones_like(x), jnp.zeros_like(x), jnp.int32(0)),
         )
         is_found = (jnp.abs(value) < close) & (jnp.abs(near) < reach)
         no, done = jnp.zeros_like(is_found), is_found | jnp.isnan(x)

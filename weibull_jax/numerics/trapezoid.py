@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.ndimage import map_coordinates
 
-from weibull_jax.numerics.checks import by_precision, floats
+from weibull_jax.numerics.checks import by_precision, floats, is_traced
 from weibull_jax.numerics.elementary import computed_once, log
 from weibull_jax.numerics.pytrees import Module, Real, static
 
@@ -49,7 +49,7 @@ class Axis(Module):
     """`count` nodes at t = centre + a (e^x - 1) - b (e^-x - 1), for even steps of x within +-`stretch`.
 
     The steps grow towards both tails, and the longer tail gets the longer ones. With `bounds`, t is mapped
-    into them. Nodes run along a new last axis.
+    into them. Nodes run along a new last axis. The stretch may be traced, in an axis that stays within a stage.
     """
 
     centre: Real
@@ -64,7 +64,7 @@ class Axis(Module):
         cls, centre: Real, left: Real, right: Real, bounds: Bounds | None, count: int, stretch: float
     ) -> "Axis":
         """Return the axis whose ends lie at least these distances from the centre."""
-        p, q = math.expm1(stretch), -math.expm1(-stretch)
+        p, q = floats(_expm1(stretch)), -floats(_expm1(-stretch))
         left, right = jnp.maximum(left, 1.05 * q / p * right), jnp.maximum(right, 1.05 * q / p * left)
         a, b = (p * right - q * left) / (p * p - q * q), (p * left - q * right) / (p * p - q * q)
         return cls(centre, a, b, bounds, count, stretch)
@@ -75,10 +75,10 @@ class Axis(Module):
 
     @property
     def x(self) -> np.ndarray:
-        return np.linspace(-self.stretch, self.stretch, self.count)
+        return self.stretch * np.linspace(-1.0, 1.0, self.count)
 
     def offsets(self) -> Real:
-        return self.a[..., None] * floats(np.expm1(self.x)) - self.b[..., None] * floats(np.expm1(-self.x))
+        return self.a[..., None] * floats(_expm1(self.x)) - self.b[..., None] * floats(_expm1(-self.x))
 
     def nodes(self) -> Real:
         """Return t at the nodes."""
@@ -86,7 +86,7 @@ class Axis(Module):
 
     def widths(self) -> Real:
         """Return each node's weight in an integral over t."""
-        rising, falling = (floats(self.step * np.exp(side * self.x)) for side in (1, -1))
+        rising, falling = (floats(self.step * (1 + _expm1(side * self.x))) for side in (1, -1))
         return self.a[..., None] * rising + self.b[..., None] * falling
 
     def values(self) -> Real:
@@ -108,6 +108,11 @@ class Axis(Module):
         y = jnp.clip(t - self.centre, -far, far) + self.a - self.b
         rise = (y + jnp.sqrt(y * y + 4 * self.a * self.b)) / (2 * self.a)
         return jnp.clip((log(rise) + self.stretch) / self.step, 0, self.count - 1)
+
+
+def _expm1(x: Real) -> Real:
+    """Constants stay with NumPy, so that nothing is compiled for them."""
+    return jnp.expm1(x) if is_traced(x) else np.expm1(x)
 
 
 def draw_from_nodes(weights: Real, x: Sequence[Real], counts: tuple[int, ...], uniforms: Real) -> list[Real]:

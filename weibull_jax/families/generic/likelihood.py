@@ -51,9 +51,18 @@ _RULES = {
     3: [NestedRule((48, 48, 32), 62.0, 2.6), NestedRule((128, 128, 48), 62.0, 3.0)],
 }
 _BEYOND_THREE = [ScrambledRule(2048), ScrambledRule(16384)]
-# What a study of two parameters tries first.
-_SMALL, _MEDIUM = NestedRule((24, 24), 27.0, 1.5), NestedRule((44, 36), 62.0, 2.6)
-_NARROW = NestedRule((64, 32), 27.0, 1.8)
+# What a study tries first: with two parameters, and with three if covariates or modes make it nearly normal.
+_FOR_MEANS = {
+    2: [
+        Attempt(NestedRule((24, 24), 27.0, 1.5), ("smooth",), 15),
+        Attempt(NestedRule((44, 36), 62.0, 2.6), ("smooth",)),
+    ],
+    3: [Attempt(NestedRule((16, 16, 16), 18.0, 1.0), ("smooth",), 20)],
+}
+_FOR_QUANTILES = {
+    2: [Attempt(NestedRule((72, 36), 22.0, 1.8), ("smooth", "quantile"))],
+    3: [Attempt(NestedRule((20, 20, 20), 16.0, 1.0), ("smooth", "quantile"), 20)],
+}
 _MANY_ROWS = 1024  # from here on, a single fit's nodes cost more than compiling a second rule does
 
 
@@ -165,13 +174,17 @@ class RowLikelihood(Likelihood):
         if traced:  # every rule would be compiled, and the largest held for each sample
             return [usual]
         is_worth_it = current_lanes() or self.rows.exact.weight.shape[-1] >= _MANY_ROWS
-        if size == 3 and self.maximum.family.is_described:
-            return [usual, Attempt(usual.rule._with(swaps=True), ("quantile", "rough")), last]
-        if size != 2 or not is_worth_it or prior.is_bounded or tolerance < 1e-7:
-            return [usual, last]
-        if is_smooth and current_lanes():
-            return [Attempt(_SMALL, ("smooth",), 15), Attempt(_MEDIUM, ("smooth",)), usual, last]
-        return [Attempt(_NARROW, ("smooth", "quantile"), 15), usual, last]
+        is_described, rest = self.maximum.family.is_described, [usual, last]
+        if size == 3 and is_described:
+            rest.insert(1, Attempt(usual.rule._with(swaps=True), ("quantile", "rough")))
+        if (
+            not (size == 2 or (size == 3 and is_described))
+            or not is_worth_it
+            or prior.is_bounded
+            or tolerance < 1e-7
+        ):
+            return rest
+        return [*(_FOR_MEANS if is_smooth and current_lanes() else _FOR_QUANTILES)[size], *rest]
 
     def draws(self, prior: Prior, stream: Stream, count: int, tolerance: float) -> Point:
         is_large = self.rows.exact.weight.shape[-1] >= _MANY_ROWS  # the posterior is then nearly normal

@@ -89,6 +89,8 @@ class NestedRule(TabulatingRule):
         rows = _along(survey.ridges, rule=self, axis=0)
         if len(self.counts) == 2:
             return rows
+        if not self.is_deep:
+            return _across(likelihood, survey._with(ridges=None), rows, prior=prior, rule=self)
         walks = _inner_walks(
             survey.cause, survey.transform, rows.x, is_strict=not prior.is_rough, moved=self.order[1]
         )
@@ -122,7 +124,10 @@ def _only_row(transform: Parameterisation, steps: Real) -> _Rows:
 def _along(ridges: Ridge, *, rule: NestedRule, axis: int) -> _Rows:
     """Lay nodes along the ridge of one coordinate, which was followed downwards and upwards."""
     reach = jax.vmap(lambda ridge: ridge.reach(rule.depth))(ridges)
-    laid = Axis.reaching(jnp.zeros_like(reach[0]), reach[0], reach[1], None, rule.counts[axis], rule.stretch)
+    # Under a tail far longer than a normal one, the axis stretches more, to keep its steps short in the bulk.
+    normal = jax.vmap(lambda ridge: ridge.reach(4.5))(ridges).min() * math.sqrt(rule.depth / 4.5)
+    stretch = rule.stretch + jnp.clip(jnp.nan_to_num(jnp.log(reach.mean() / (1.3 * normal))), 0.0, 5.0)
+    laid = Axis.reaching(jnp.zeros_like(reach[0]), reach[0], reach[1], None, rule.counts[axis], stretch)
     offsets = laid.nodes()
     x, sds = jax.vmap(lambda ridge: ridge.at(jnp.abs(offsets)))(ridges)
     moved = rule.order[axis]
@@ -149,6 +154,26 @@ def _along_each(outer: _Rows, ridges: Ridge, *, rule: NestedRule) -> _Rows:
     inner = jax.vmap(lambda pair: _along(pair, rule=rule, axis=1))(pairs)
     inner = inner._replace(log_widths=inner.log_widths + outer.log_widths[:, None])
     return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), inner)
+
+
+@narrow_stage
+def _across(likelihood: Likelihood, survey: Survey, outer: _Rows, *, prior: Prior, rule: NestedRule) -> _Rows:
+    """Lay the middle axis on a straight line, the way that the posterior leans at its mode.
+
+    That costs far less than following each ridge, and serves a posterior that is nearly normal.
+    """
+    log_density, steps = survey.fixed_density(likelihood, prior), jax.lax.stop_gradient(survey.steps)
+    lean = steps[1] / steps[1, 1]
+
+    def along(moves: Real) -> Coordinates:
+        return outer.x[:, :1], *(outer.x[:, i, None] + lean[i] * moves for i in (1, 2))
+
+    sds = outer.sds * steps[1, 1] / steps[2, 2]
+    centre, reach = _extent(lambda moves: log_density(along(moves)), 0 * sds, sds, rule)
+    laid = Axis.reaching(centre, reach[:, 0], reach[:, 1], None, rule.counts[1], rule.stretch)
+    x = jnp.stack(jnp.broadcast_arrays(*along(laid.nodes())), -1).reshape(-1, 3)
+    log_widths = jnp.log(laid.widths()) + outer.log_widths[:, None]
+    return _Rows(x, jnp.repeat(outer.sds, rule.counts[1]), log_widths.ravel())
 
 
 @light_stage

@@ -1,7 +1,12 @@
 """What an integration rule offers. A family's likelihood says which rules to try."""
 
+import math
 from collections.abc import Hashable
 from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
 
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.quadrature.grid import WeightGrid
@@ -12,7 +17,10 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.runtime.lanes import power_of_two
 from weibull_jax.runtime.stages import is_tracing, narrow_stage
+
+_NODES_AT_ONCE = 256
 
 
 class Nodes(Module):
@@ -76,4 +84,20 @@ class TabulatingRule(Rule):
 
 @narrow_stage
 def _tabulated(points: Point, *, target: Target) -> Tabulated:
-    return Tabulated(target.link(points) + points.zeros)
+    """A quantile's search runs until its slowest node is done. So far rows, which are hard, go apart."""
+    rows, columns = points.zeros.shape
+    size = math.gcd(rows, power_of_two(_NODES_AT_ONCE // columns))
+    if target.reads is not None or size == rows:
+        return Tabulated(target.link(points) + points.zeros)
+
+    def of_block(first: Real) -> Real:
+        def cut(part: Real) -> Real:
+            return (
+                jax.lax.dynamic_slice_in_dim(part, first, size)
+                if jnp.ndim(part) == 2 and len(part) == rows
+                else part
+            )
+
+        return target.link(jax.tree.map(cut, points)) + jnp.zeros((size, columns))
+
+    return Tabulated(jax.lax.map(of_block, np.arange(0, rows, size)).reshape(rows, columns))
