@@ -28,10 +28,9 @@ cat(system.time(survreg(Surv(pmin(t, 1.5), t < 1.5) ~ x))[["elapsed"]])
 
 
 def survreg() -> list[float]:
-    """Return the seconds for each fit of the study, and for the large one. They are NaN without R."""
-    if not shutil.which("Rscript"):
-        return [np.nan, np.nan]
-    return list(map(float, subprocess.run(["Rscript", "-e", LOOP], capture_output=True).stdout.split()))
+    """Return the seconds for each fit of the study, and for the large one. They are NaN without survreg."""
+    printed = shutil.which("Rscript") and subprocess.run(["Rscript", "-e", LOOP], capture_output=True).stdout
+    return list(map(float, printed.split())) if printed else [np.nan, np.nan]
 
 
 def large_fit() -> float:

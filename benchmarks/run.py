@@ -14,6 +14,7 @@ BENCHMARKS = (
     "cluster",
     "methods",
     "families",
+    "regression",
     "estimators",
     "precision",
     "gradient_speed",

@@ -39,6 +39,8 @@ from weibull_jax.runtime.lanes import current_lanes, per_sample
 from weibull_jax.runtime.stages import stage
 from weibull_jax.tracing.inputs import as_float64, single_numbers
 
+_ESTIMATOR_STREAM = 2**62 + 1  # for an estimator's own random numbers, beyond any that a resample draws
+
 
 def mle(
     data: Lifetimes, *, family: Any = None, known: Mapping[str, Real] | None = None, known_shape: Real = None
@@ -182,8 +184,8 @@ class Analysis:
         again = [AskEstimate(each.target, None, False) for each in intervals]
 
         def estimate(own: Any, index: Real) -> list[Real]:
-            *drawing, known, truth = own
-            rows, case, child = _resampled(*drawing, index, summary=summary, wanted=wanted)
+            repetition, source, stream, known, truth = own
+            rows, case, child = _resampled(repetition, source, stream, index, summary=summary, wanted=wanted)
             case = case._replace(truth=truth, level=self.case.level, failures=self.case.failures)
             analysis = Analysis(self.family, known, rows, case, self._kind)
             return [each.value for each in analysis.answers(method, None, child, again)]
@@ -280,7 +282,7 @@ def _resampled(
     seen = repetition.observe(fitted, stream.child(index))
     data = repetition.lifetimes(seen) if "data" in wanted else None
     case = Case(data, Ordered.of(seen) if "ordered" in wanted else None, level=None)
-    return summary(seen), case, stream.child(index).child(2**62 + 1)
+    return summary(seen), case, stream.child(index).child(_ESTIMATOR_STREAM)
 
 
 @stage

@@ -14,7 +14,8 @@ vocabulary (letter case is free, and empty brackets may be left out):
              "wald", "plain-wald" or the default, "likelihood-ratio"
              RankRegression(on="x")  LeastSquares(weighted=False)
              MaximumSpacing()  Moments()  LMoments()  CramerVonMises()
-             AndersonDarling()
+             AndersonDarling()  MinimumDistance(your_criterion)
+             Bootstrap(method, resamples=1000)
   prior      Reference()  Jeffreys()  ExtendedJeffreys(c)
              Independent(shape=D, scale=D)  Independent(shape=D, theta=D)
              Independent(shape=D, rate=D), or by any family's parameters,
@@ -25,6 +26,7 @@ vocabulary (letter case is free, and empty brackets may be left out):
              MeanLife()  Survival(t, given=age)  Rate()  Parameter("name")
              At(T, volts=20)  At(T, mode="wear")  Ratio(T, volts=[20, 36])
              Outlives(group=["a", "b"])  Incidence(t, mode="wear")
+             Future(order=1, of=1), or of="running", in a study
   loss       SquaredError()  AbsoluteError()  Pinball(q)  Linex(a)
              RelativeLinex(a)  Precautionary()  GeneralEntropy(c)
              RelativeSquaredError()

@@ -71,7 +71,7 @@ class Bootstrap(Method):
         return self.resamples * self.method.cost(rows, answers)
 
     def replicated(self, estimate: Callable[[Any, Real], list[Real]], own: Any) -> list[Real]:
-        """Return `estimate(own, index)` for each resample, along a last axis. `own` belongs to the samples."""
+        """Return `estimate(own, index)` for each resample, along a last axis. `own` is the samples' data."""
         if is_abstract(own):
             own = without_gradient(own, NO_GRADIENT)
             return jax.lax.map(lambda index: estimate(own, index), jnp.arange(self.resamples))

@@ -45,8 +45,8 @@ class MinimumDistance(SampleMethod):
         >>> def percentiles(times, life):
         ...     shares = jnp.arange(1, len(times) + 1) / (len(times) + 1)
         ...     return jnp.sum((times - life.quantile(shares)) ** 2)
-        >>> method = wj.MinimumDistance(percentiles)
-        >>> print(f"{wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=method, target='Shape').frame.estimate[0]:.2f}")
+        >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.MinimumDistance(percentiles))
+        >>> print(f"{fit.frame.estimate[0]:.2f}")
         1.66
     """
 
@@ -60,8 +60,8 @@ class MinimumDistance(SampleMethod):
                 f" {suggestion(unknown[0], _ARGUMENTS)} Give any other argument a default." if unknown else ""
             )
             raise InputError(
-                f"the criterion {function_name(self.criterion)} takes ({', '.join(names)}). It must ask for life, "
-                f"and for times or data.{advice}"
+                f"the criterion {function_name(self.criterion)} takes ({', '.join(names)}). "
+                f"It must ask for life, and for times or data.{advice}"
             )
         self._set(criterion=Routine.asking(self.criterion, names))
 
@@ -115,11 +115,8 @@ class MinimumDistance(SampleMethod):
             *((jnp.shape(x)[skipped:], float) for x in leaves),
             *[((), float)] * (1 + len(family.names)),
         )
-        key, traces, lanes = (
-            (structure, shapes, jax.tree.structure(family)),
-            self.criterion.code.traces,
-            current_lanes(),
-        )
+        key = structure, shapes, jax.tree.structure(family)
+        traces, lanes = self.criterion.code.traces, current_lanes()
         if key not in traces or is_abstract(leaves):
             with on_host(), jax.enable_x64(not (lanes and lanes.single_precision)):
                 traces[key] = ArrayFunction.traced(partial(_call, self.criterion, family, structure), shapes)
@@ -135,7 +132,8 @@ def _call(criterion: Routine, family: BaseFamily, structure: Any, *arrays: Real)
     if not isinstance(result, jax.Array) or result.ndim:
         got = f"an array of shape {result.shape}" if hasattr(result, "shape") else type(result).__name__
         raise InputError(
-            f"the criterion {criterion!r} returned {got}. It must return one number: add its terms with jnp.sum."
+            f"the criterion {criterion!r} returned {got}. "
+            "It must return one number: add its terms with jnp.sum."
         )
     return result
 

@@ -321,8 +321,9 @@ class BaseFamily(Spec):
                     earlier
                 ) > len(rest):
                     raise InputError(
-                        f"the terms of {self!r} are collinear: {name} follows from {', '.join(list(earlier)[:-1])}, "
-                        "so the data cannot tell their effects apart. Drop one."
+                        f"the terms of {self!r} are collinear: {name} follows from "
+                        f"{', '.join(list(earlier)[:-1])}, so the data cannot tell their effects apart. "
+                        "Drop one."
                     )
 
     def _check_support(self, data: Lifetimes, known: Values) -> None:

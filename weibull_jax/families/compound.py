@@ -324,8 +324,9 @@ class CompetingRisks(Compound):
         if self.for_each is not None and (schema.modes or not self.parts):
             if not schema.modes:
                 raise InputError(
-                    f"{self!r} takes its modes from the data, which have none. Give mode=..., or --mode COLUMN. "
-                    f"In a design, name them: CompetingRisks(wear={self.for_each!r}, shock={self.for_each!r})."
+                    f"{self!r} takes its modes from the data, which have none. Give mode=..., or "
+                    "--mode COLUMN. In a design, name them: "
+                    f"CompetingRisks(wear={self.for_each!r}, shock={self.for_each!r})."
                 )
             family = self._with(**self._parts_of(dict.fromkeys(schema.modes, self.for_each)))
         if not schema.modes and len(set(map(repr, family.parts))) < len(family.parts):

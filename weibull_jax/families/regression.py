@@ -198,8 +198,8 @@ class Regression(Reparameterised):
             )
         if main.parameter is None and main.terms and base.support != (None, None):
             raise InputError(
-                f"{base!r} has no scale or mu, and its support cannot stretch. Write a function with covariates, "
-                "as in wj.Family(f, covariates=[...])."
+                f"{base!r} has no scale or mu, and its support cannot stretch. Write a function with "
+                "covariates, as in wj.Family(f, covariates=[...])."
             )
         more = (Predictor(name, f"{name}_", read_terms(text)) for name, text in others.items())
         self._set(parts=(base,), schema=Schema(), predictors=(main, *more))
@@ -266,7 +266,8 @@ class Regression(Reparameterised):
         for factor in (each for each in self._factors if each.column == name and not is_traced(values)):
             function = _FUNCTIONS[factor.function]
             if (is_bad := ~function.takes(np.asarray(values))).any():
-                problem = f"{factor} needs a {name} that is {function.domain}, not {np.asarray(values)[is_bad][0]:g}."
+                first = np.asarray(values)[is_bad][0]
+                problem = f"{factor} needs a {name} that is {function.domain}, not {first:g}."
                 raise RowError(np.flatnonzero(is_bad), problem) if is_bad.ndim else InputError(problem)
 
     def terms(self, at: Values) -> dict[str, dict[str, Real]]:
@@ -316,7 +317,7 @@ class Regression(Reparameterised):
         return reduce(jnp.logical_or, lacks, super().lacks_failures(rows))
 
     def guesses(self, rows: Rows, count: int) -> Values:
-        """Least squares on the log ages gives the slopes, and the base family then guesses from what is left."""
+        """Least squares on the log ages gives the slopes. The base family guesses from the residuals."""
         main, units = self.predictors[0], rows.everyone()
         terms = standardised_terms(self, rows)[main.intercept] if main.terms else {}
         slopes = {name: 0.0 for each in self.predictors for name in self.slopes(each)}

@@ -252,8 +252,8 @@ def _mode_keys(function: Callable[..., Any], arguments: tuple[str, ...]) -> dict
         or any(getattr(x, "shape", None) != () for x in result.values())
     ):
         raise InputError(
-            f"the family {function_name(function)} must return one number, or one for each mode under its own "
-            'name, such as {"wear": ..., "shock": ...}.'
+            f"the family {function_name(function)} must return one number, or one for each mode under its "
+            'own name, such as {"wear": ..., "shock": ...}.'
         )
     return dict(sorted(keys.items()))
 

@@ -51,11 +51,8 @@ def draw_density(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
         curve for own in curves for curve in own if curve.rule and "mode" not in curve.own_condition
     ):
         hazards = np.exp(np.minimum(log_cumulative_hazard(curve.point.given(curve.own_condition), ages), 6.5))
-        ax.plot(
-            (ages[1:] + ages[:-1]) / 2,
-            -np.diff(np.exp(-hazards)) / np.diff(ages),
-            **curve.style | {"marker": ""},
-        )
+        line: dict[str, Any] = curve.style | {"marker": ""}
+        ax.plot((ages[1:] + ages[:-1]) / 2, -np.diff(np.exp(-hazards)) / np.diff(ages), **line)
     ax.set(
         xlabel=age, ylabel="Density", ylim=(0, min(ax.get_ylim()[1], 1.6 * tallest) if tallest > 0 else None)
     )
@@ -72,18 +69,15 @@ def draw_pp(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
         steps = survival_steps(rows)
         ages, survival = (each[_some(each)] for each in steps.positions())
         hazards = np.exp(log_cumulative_hazard(point, np.append(steps.ages[0], ages)))
-        ax.plot(
-            -np.expm1(hazards[0] - hazards[1:]),
-            1 - survival,
-            **curve.style | {"linestyle": "none", "markersize": 3.5},
-        )
+        marks: dict[str, Any] = curve.style | {"linestyle": "none", "markersize": 3.5}
+        ax.plot(-np.expm1(hazards[0] - hazards[1:]), 1 - survival, **marks)
     reach = min(1.05 * max(ax.dataLim.x1, ax.dataLim.y1), 1.0) if np.isfinite(ax.dataLim.x1) else 1.0
     ax.set(xlabel="Fitted probability", ylabel="Observed probability", xlim=(0, reach), ylim=(0, reach))
     return [ax.axline((0, 0), slope=1, color="0.4", linewidth=0.8, label="a perfect fit")]
 
 
 def draw_life_stress(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
-    """The first numeric covariate varies. Any others are held, and the ages are moved to where they are held."""
+    """The first numeric covariate varies. Others are held at one value, and the ages are moved there."""
     handles = []
     for curve in (best for best, *_ in curves if best.rule):
         if not stresses(curve):

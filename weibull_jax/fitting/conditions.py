@@ -82,9 +82,8 @@ def of_use(family: BaseFamily, given: list[Condition]) -> tuple[Condition, ...]:
             raise InputError(
                 f"--at lacks {name}, on which life depends. Join covariates with commas: a=1,b=2."
             )
-        found += [
-            own | dict(zip(rest, words, strict=True)) for words in itertools.product(*map(levels.get, rest))
-        ]  # type: ignore[arg-type]
+        for words in itertools.product(*(levels[name] for name in rest)):
+            found.append(own | dict(zip(rest, words, strict=True)))
     return tuple({repr(each): each for each in found}.values())[: None if given else MOST_CONDITIONS]
 
 
@@ -124,10 +123,12 @@ def under(target: Target, condition: Condition) -> Target:
 def tested(rows: Lifetimes, family: BaseFamily) -> list[Condition]:
     """Return the conditions that units had, or none if there are too many to show."""
     names, columns = family.covariates, rows.covariates or {}
-    found = np.unique(np.stack([columns[name] for name in names], 1), axis=0) if names else []
-    return [_decoded(rows, dict(zip(names, each, strict=True))) for each in found] * (
-        len(found) <= MOST_CONDITIONS
-    )
+    if not names:
+        return []
+    found = np.unique(np.stack([columns[name] for name in names], 1), axis=0)
+    if len(found) > MOST_CONDITIONS:
+        return []
+    return [_decoded(rows, dict(zip(names, each, strict=True))) for each in found]
 
 
 def typical(rows: Lifetimes, family: BaseFamily) -> Condition:
@@ -141,7 +142,7 @@ def _decoded(rows: Lifetimes, codes: Condition) -> Condition:
 
 
 def rows_under(rows: Lifetimes, condition: Condition) -> Lifetimes | None:
-    """Return the units with these covariates, if any. For a mode, the other modes' failures are withdrawals."""
+    """Return the units with these covariates, if any. For a mode, other failures are withdrawals."""
     is_kept = np.ones(len(rows.time), bool)
     for name, value in condition.items():
         is_kept &= name == "mode" or (rows.covariates or {})[name] == rows.schema.code(name, value)
@@ -156,7 +157,7 @@ def rows_under(rows: Lifetimes, condition: Condition) -> Lifetimes | None:
 
 
 def as_if_under(rows: Lifetimes, fitted: Point, condition: Condition) -> Lifetimes:
-    """Return the ages that, by the fit, units would have had under other covariates. They are its residuals."""
+    """Return the fit's residuals: the ages that units would have had under other covariates."""
     own = fitted.given(rows.covariates or {})
     there = own.given(condition)
 

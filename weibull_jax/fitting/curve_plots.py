@@ -65,7 +65,7 @@ def draw_curves(
 
 
 def threshold(curves: list[list[Curve]], kind: str) -> float:
-    """Return the age that a probability plot takes off: a lone curve's threshold, after which it is a line."""
+    """Return the age that a probability plot takes off: a lone curve's threshold, to make it a line."""
     (curve, *others), *more = curves
     start = curve.fit.request.family.support[0]
     return (
@@ -86,11 +86,10 @@ def _draw_group(
 ) -> Steps | None:
     rows, fitted = curves[0].rows, [curve for curve in curves if curve.rule]
     best = (fitted or curves)[0]
-    recorded = [] if rows is None else np.append(rows.time, [] if rows.upper is None else rows.upper)
+    recorded: Any = [] if rows is None else np.append(rows.time, [] if rows.upper is None else rows.upper)
     if fitted and best.own_condition and (rows is None or best.fit.request.family.covariates):
-        ends = best.estimates([Quantile(0.01), Quantile(0.9)])[
-            "estimate"
-        ]  # few or no units may have been there
+        # Few units, or none, may have been under this condition, so the fit sets the span too.
+        ends = best.estimates([Quantile(0.01), Quantile(0.9)])["estimate"]
         recorded = np.append(recorded, ends)
     scale = best.parameters.get("scale", np.nan) if marks_scale else np.nan
     entry = 0.0 if rows is None or rows.entry is None else rows.entry.min()

@@ -64,12 +64,13 @@ class Curve(NamedTuple):
 
 
 def fitted_curves(fits: list[FamilyFit], by_condition: bool) -> list[list[Curve]]:
-    """Return the curves of each group or, `by_condition`, of each condition in it, from the best AICc down."""
-    series = [
-        (group, *each)
-        for group in range(len(fits[0].groups))
-        for each in (_conditions(fits, group) if by_condition else [(None, True)])
-    ]
+    """Return the curves of each group or, `by_condition`, of each condition in it. The best comes first."""
+    series: list[tuple[int, Condition | None, bool]] = []
+    for group in range(len(fits[0].groups)):
+        if by_condition:
+            series += [(group, condition, has_band) for condition, has_band in _conditions(fits, group)]
+        else:
+            series.append((group, None, True))
 
     def style(family: int, place: int) -> dict[str, Any]:
         if len(fits) == 1:
@@ -93,9 +94,8 @@ def _conditions(fits: list[FamilyFit], group: int) -> list[tuple[Condition, bool
     family, rows = request.family, fits[0].groups.rows(group)
     levels = tested(rows, family)
     uses = list(request.conditions) or ([] if levels and not family.modes else [typical(rows, family)])
-    others = [{**uses[0], "mode": mode} for mode in family.modes] or [
-        each for each in levels if each not in uses
-    ]
+    modes: list[Condition] = [{**uses[0], "mode": mode} for mode in family.modes]
+    others = modes or [each for each in levels if each not in uses]
     return [*((each, len(uses) <= 3) for each in uses), *((each, False) for each in others)]
 
 

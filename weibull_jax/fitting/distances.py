@@ -1,8 +1,8 @@
 """Three distances between a sample and its fitted distribution, with p-values by parametric bootstrap.
 
-Each compares Kaplan and Meier's estimate E with the fitted F, as far as the greatest age. For n units they are
-the greatest gap (Kolmogorov-Smirnov), and n times the integral over F of the squared gap, plain (Cramer-von
-Mises) or over F(1 - F) (Anderson-Darling). In a complete sample those are the usual statistics.
+Each compares Kaplan and Meier's estimate E with the fitted F, as far as the greatest age. For n units they
+are the greatest gap (Kolmogorov-Smirnov), and n times the integral over F of the squared gap, plain
+(Cramer-von Mises) or over F(1 - F) (Anderson-Darling). In a complete sample those are the usual statistics.
 """
 
 from typing import Any
@@ -38,7 +38,7 @@ def distances(estimation: Estimation, request: Request, group: int) -> np.ndarra
 
 
 def p_values(estimation: Estimation, request: Request, group: int) -> np.ndarray:
-    """Each resample has as many failures as the data, and as many units withdrawn after each. It is refitted."""
+    """Each resample has the data's number of failures, and of withdrawals after each. It is refitted."""
     seen, rows = distances(estimation, request, group), estimation.groups.rows(group)
     is_unserved = np.any(rows.count % 1) or len(rows.time) + rows.failures > 2 * _MOST_FAILURES
     if np.isnan(seen).all() or is_unserved or request.family.modes:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.files.reader import Reading
-from weibull_jax.fitting import findings
-from weibull_jax.fitting.answer import Answer
+from weibull_jax.fitting import answer, answer_tables, findings
 from weibull_jax.fitting.conditions import as_if_under, typical
 from weibull_jax.fitting.distances import NAMES, distances, p_values
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.forecast import forecast_table
 from weibull_jax.fitting.goodness import Check, check_fit
 from weibull_jax.fitting.groups import Groups
+from weibull_jax.fitting.lead import Lead
 from weibull_jax.fitting.plot_choices import MOST_GROUPS
 from weibull_jax.fitting.ranking import criteria
 from weibull_jax.fitting.request import Request
@@ -30,7 +30,7 @@ class FamilyFit:
         self.words = Words(
             request.family, request.level, reading.time_unit, reading.is_age, reading.covariate_units
         )
-        self._answers: dict[int, Answer] = {}
+        self._leads: dict[int, Lead] = {}
         self._p_values: dict[int, np.ndarray] = {}
         self.estimation = Estimation(groups, request.family, request.known)
         self.table = self.estimation.table(request)
@@ -86,7 +86,7 @@ class FamilyFit:
             *(
                 f"{name}: " * grouped + warning
                 for group, name in enumerate(self.groups.names[:MOST_GROUPS])
-                for warning in self.answer(group).warnings
+                for warning in answer.doubts(self._lead(group))
             ),
             *findings.status_warnings(self.table, self.request, grouped),
             *findings.few_failure_advice(self.groups, self.table, self.request, grouped),
@@ -96,17 +96,17 @@ class FamilyFit:
         table, request = self.table, self.request
         return findings.infinite_moments(table, request) + findings.infinite_means(table, request)
 
-    def answer(self, group: int) -> Answer:
-        if group not in self._answers:
+    def _lead(self, group: int) -> Lead:
+        if group not in self._leads:
             rows = self.table[self.table["index"] == group]
-            self._answers[group] = Answer(self.estimation, self.request, group, rows, self.words)
-        return self._answers[group]
+            self._leads[group] = Lead(self.estimation, self.request, group, rows, self.words)
+        return self._leads[group]
 
     def opening(self, group: int) -> list[str]:
         """Return the answer's sentences, with what they rest on."""
         model = "a Weibull" if self.request.is_of_default_family else self.name
         caution = [f"That holds only if {model} fits: see the warning."] * self.is_alarm(group)
-        return [*self.answer(group).opening, *findings.known_parameters(self.request), *caution]
+        return [*answer.opening(self._lead(group)), *findings.known_parameters(self.request), *caution]
 
     def distances(self, group: int, with_p_values: bool) -> dict[str, float]:
         found = dict(zip(NAMES, distances(self.estimation, self.request, group), strict=True))
@@ -116,16 +116,13 @@ class FamilyFit:
         return found | {f"{name}_p": value for name, value in p.items()}
 
     def sections(self, group: int, repeat_alarms: bool, in_full: bool) -> dict[str, list[Block]]:
-        """Return what each section says of one group. Only the best of several families is shown `in_full`."""
-        request, rows, scores = (
-            self.request,
-            self.table[self.table["index"] == group],
-            self.scores.iloc[group],
-        )
+        """Return what each section says of one group. Only the best family is shown `in_full`."""
+        request, scores = self.request, self.scores.iloc[group]
+        rows = self.table[self.table["index"] == group]
         shows_verdict = self.checks and (repeat_alarms or not self.is_alarm(group))
         sections: dict[str, list[Block]] = {
             "Estimates": list(estimate_tables(rows, request, self.words)),
-            **(self.answer(group).sections if in_full else {}),
+            **(answer_tables.sections(self._lead(group)) if in_full else {}),
             "Check of fit": [
                 findings.likelihood_line(scores["log_likelihood"], scores["aicc"])
                 + ([self._verdict(group)] if shows_verdict else [])

@@ -36,7 +36,10 @@ def trend(shape: Any, level: float, mode: str = "") -> str:
     if shape["upper"] < 1:
         return f"Early failures{of}: {interval} lies below 1, so the failure rate falls with age."
     if shape["lower"] > 0.75 and shape["upper"] < 1 / 0.75:
-        return f"Random failures{of}: {interval} lies close about 1, so the failure rate changes little with age."
+        return (
+            f"Random failures{of}: {interval} lies close about 1, "
+            "so the failure rate changes little with age."
+        )
     return f"Cannot tell early failures, random failures and wear-out{of} apart: {interval} includes 1."
 
 
@@ -44,14 +47,16 @@ def methods_note(request: Request, table: pd.DataFrame) -> list[str]:
     """Name the methods that the tables of a default fit describe only in words."""
     if not request.has_default_rules:
         return []
-    note = f"Methods: the family is {request.family!r}. Maximum likelihood is MLE(), with likelihood-ratio bounds."
+    note = f"Methods: the family is {request.family!r}."
+    note += " Maximum likelihood is MLE(), with likelihood-ratio bounds."
     for rule in (rule for rule in request.all_rules if (table["prior"] == repr(rule.prior)).any()):
         role = (
             "Bounds that need no failure come from"
             if rule in request.zero_failure_rules
             else "The Bayesian figures are"
         )
-        note += f" {role} the posterior median and equal-tailed bounds, by {rule.method!r} under the prior {rule.prior!r}."
+        note += f" {role} the posterior median and equal-tailed bounds,"
+        note += f" by {rule.method!r} under the prior {rule.prior!r}."
     return [note]
 
 

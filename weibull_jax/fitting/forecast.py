@@ -133,7 +133,8 @@ def _cohorts(rows: Lifetimes, horizon: float) -> Iterator[tuple[float, float, di
     kinds, cohort = np.unique(np.stack([ages, *columns.values()], 1), axis=0, return_inverse=True)
     if len(kinds) > _MOST_COHORTS:
         raise InputError(
-            f"a forecast serves {_MOST_COHORTS:,} kinds of running unit, not {len(kinds):,}. Round the covariates."
+            f"a forecast serves {_MOST_COHORTS:,} kinds of running unit, not {len(kinds):,}. "
+            "Round the covariates."
         )
     totals = np.bincount(cohort.ravel(), rows.count)
     for age, count, kind in zip(

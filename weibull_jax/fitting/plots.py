@@ -187,18 +187,15 @@ def _numbers(curve: Curve, reading: Reading) -> str:
     if curve.rule is None:
         return "no estimate"
     request, unit, parts = curve.fit.request, f" {reading.time_unit}".rstrip(), []
-    for name, value in (
-        ()
-        if curve.own_condition or (request.family.modes and curve.condition is not None)
-        else curve.parameters.items()
-    ):
+    # The parameters describe the whole model, so they would mislead beside one condition's curve.
+    is_whole = not curve.own_condition and not (request.family.modes and curve.condition is not None)
+    for name, value in curve.parameters.items() if is_whole else ():
         is_time = is_in_time(parameter_target(name), request.family)
-        parts.append(
-            f"{name} {rounded(value, 3 + is_time)}{unit * is_time}{' (given)' * (name in request.known)}"
-        )
-    return ", ".join(
-        parts + [f"B10 {rounded(curve.b10, 4)}{unit}"] * (reading.is_age and not np.isnan(curve.b10))
-    )
+        number = rounded(value, 4) + unit if is_time else rounded(value, 3)
+        parts.append(f"{name} {number} (given)" if name in request.known else f"{name} {number}")
+    if reading.is_age and not np.isnan(curve.b10):
+        parts.append(f"B10 {rounded(curve.b10, 4)}{unit}")
+    return ", ".join(parts)
 
 
 def _aicc(curve: Curve) -> str:

@@ -30,7 +30,7 @@ def ranked(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def ranking_blocks(scores: pd.DataFrame) -> list[Block]:
-    """`scores` has a row for each family, as in `Fit.comparison` and with `is_alarm`. It may lack p-values."""
+    """`scores` has a row for each family, as in `Fit.comparison`, with `is_alarm`. It may lack p-values."""
     scores = ranked(scores)
     rows = [
         ["family", "rank", "parameters", "log-likelihood", "AICc", "above best", "AIC", "BIC", "HQIC", ""]

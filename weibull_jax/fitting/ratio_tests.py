@@ -23,7 +23,7 @@ from weibull_jax.runtime.stages import light_stage
 
 
 class RatioTest(NamedTuple):
-    """A test of one `term`, or else that the parameter `shared` needs no terms, as it has in a `fuller` family."""
+    """A test of one `term`, or else of a parameter that is `shared`, against a `fuller` family."""
 
     statistic: float
     freedom: int

@@ -92,8 +92,9 @@ class Fit:
     def comparison(self) -> pd.DataFrame:
         """A paper's table, with a row for each group and family.
 
-        The columns are group, family, log_likelihood, aic, aicc, bic and hqic. Then come the Kolmogorov-Smirnov,
-        Cramer-von Mises and Anderson-Darling statistics, ks, cvm and ad, and their bootstrap p-values, as ks_p.
+        The columns are group, family, log_likelihood, aic, aicc, bic and hqic. Then come the
+        Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling statistics, ks, cvm and ad, and their
+        bootstrap p-values, as ks_p.
         Those need like units with exact or right-censored times.
         """
         with self._computing():
@@ -140,7 +141,7 @@ class Fit:
         return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
     def to_latex(self) -> str:
-        """Return a paper's tables for each group: the estimates, the criteria, and the distances' p-values."""
+        """Return a paper's tables for each group: estimates, criteria, and distances with p-values."""
         tables: list[Block] = []
         with self._computing():
             for group, name in enumerate(self._groups.names[:MOST_GROUPS]):

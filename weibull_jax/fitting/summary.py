@@ -17,9 +17,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.report import text
 
 _WIDTH = 100
-_GLOSSES = {"Quantile(0.1)": "Quantile(0.1), B10 life"}
 _BOUNDS = {"wald": "Wald", "plain-wald": "plain Wald", "bootstrap-p": "percentile bootstrap"}
-_UNITS = {"Quantile": "{}", "MeanLife": "{}", "Hazard": "1/({})", "Theta": "({})^shape"}
 
 
 class SummaryTable(NamedTuple):
@@ -27,6 +25,10 @@ class SummaryTable(NamedTuple):
 
     title: str
     rows: list[list[str]]
+
+    @classmethod
+    def of_columns(cls, title: str, columns: list[list[str]]) -> "SummaryTable":
+        return cls(title, [list(row) for row in zip(*columns, strict=True)])
 
 
 class Heading(NamedTuple):
@@ -38,15 +40,14 @@ Block = Heading | SummaryTable | list[str]  # the last is a paragraph for each i
 
 
 def estimate_tables(rows: pd.DataFrame, request: Request, words: Words) -> Iterator[SummaryTable]:
-    """Yield a table for each estimator in one group's rows. By default, the posterior stands beside the MLE."""
+    """Yield a table for each estimator of one group. By default, the posterior stands beside the MLE."""
     methods = {repr(rule.method): rule.method for rule in request.all_rules}
     parts = dict(iter(rows.groupby(["method", "prior", "loss"], sort=False)))
     check = None
     if request.has_default_rules and len(request.rules) == 2:
         lead, second = list(parts)[:2]
-        check = (
-            parts.pop(second) if all(parts[key]["estimate"].notna().any() for key in (lead, second)) else None
-        )
+        if all(parts[key]["estimate"].notna().any() for key in (lead, second)):
+            check = parts.pop(second)
     for (method, prior, loss), part in parts.items():
         title = _title(methods[method], prior, loss, request.has_default_rules)
         if part["estimate"].isna().all():
@@ -57,10 +58,8 @@ def estimate_tables(rows: pd.DataFrame, request: Request, words: Words) -> Itera
         table = table_of(title + mixing, part, request.targets, words, with_errors=True)
         if check is not None:
             beside = ["Bayesian check", *map(in_one_cell, check.to_dict("records"))]
-            table, check = (
-                table._replace(rows=[[*row, cell] for row, cell in zip(table.rows, beside, strict=True)]),
-                None,
-            )
+            table = table._replace(rows=[[*row, cell] for row, cell in zip(table.rows, beside, strict=True)])
+            check = None
         yield table
 
 
@@ -86,7 +85,7 @@ def table_of(
         columns.append(["unit", *units])
     if (rows["status"] != "ok").any():
         columns.append(["status", *rows["status"]])
-    return SummaryTable(title, [list(row) for row in zip(*columns, strict=True)])
+    return SummaryTable.of_columns(title, columns)
 
 
 def forecast_blocks(rows: pd.DataFrame, level: float, unit: str, warranty: float) -> list[Block]:
@@ -173,19 +172,8 @@ def as_latex(table: SummaryTable) -> str:
     header, *body = (" & ".join(map(text.latex, row)) + r" \\" for row in table.rows)
     opening = rf"\begin{{tabular}}{{l{'r' * (len(table.rows[0]) - 1)}}}"
     lines = [r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{text.latex(table.title)}}}", opening]
-    return "\n".join(
-        [
-            *lines,
-            r"\toprule",
-            header,
-            r"\midrule",
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table}",
-            "",
-        ]
-    )
+    lines += [r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+    return "\n".join(lines) + "\n"
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:

@@ -84,16 +84,22 @@ class Words(NamedTuple):
             f"{name} = {self.setting(name, x)}" for name, x in condition.items() if name != "mode"
         )
 
+    def where(self, condition: Mapping[str, Any]) -> str:
+        """Return " at volts = 20", or nothing if the condition has no covariate."""
+        return f" at {text}" if (text := self.condition(condition)) else ""
+
+    @property
+    def unit_and_level(self) -> str:
+        """The end of a table's title."""
+        unit = f" in {self.unit}" if self.unit else ""
+        return f"{unit}, with {percent(self.level)} bounds"
+
     def name(self, target: Target) -> str:
         life = " life" * self.is_age
         match target:
             case At():
-                mode, where = target.condition.mode, self.condition(target.condition.covariates)
-                return (
-                    self.name(target.target)
-                    + f" from {mode} alone" * bool(mode)
-                    + f" at {where}" * bool(where)
-                )
+                alone = f" from {target.condition.mode} alone" if target.condition.mode else ""
+                return self.name(target.target) + alone + self.where(target.condition.covariates)
             case Ratio():
                 first, second = (
                     self._either(each.condition.values) for each in (target.first, target.second)
@@ -107,14 +113,9 @@ class Words(NamedTuple):
             case Incidence():
                 return f"chance of {target.mode} by {self._age(target.t)}"
             case Quantile():
-                share = f"{100 * target.p:.10g}"
-                return (
-                    f"median{life}"
-                    if target.p == 0.5
-                    else f"B{share} life"
-                    if self.is_age
-                    else f"{share}% point"
-                )
+                if target.p == 0.5:
+                    return f"median{life}"
+                return f"B{100 * target.p:.10g} life" if self.is_age else f"{percent(target.p)} point"
             case MeanLife():
                 return f"mean{life}"
             case Survival():

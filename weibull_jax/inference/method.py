@@ -211,7 +211,8 @@ class Posterior(Inference):
     ) -> Interval:
         """Return the equal-tailed prediction interval for the `order`-th failure among `of` new units.
 
-        With `given`, the units are working at that age. Other keywords give those units' covariates, or a `mode`, as in `At`.
+        With `given`, the units are working at that age. Other keywords give those units' covariates, or a
+        `mode`, as in `At`.
         """
         self._check_is_distribution("predictions")
         units = whole(of, "of", 1, 10**6)

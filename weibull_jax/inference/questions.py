@@ -41,7 +41,7 @@ class AskProbability(Question):
 
 
 class AskPrediction(Question):
-    """For the `order`-th failure among so many units, which meet a `condition` and are working at an `age`."""
+    """For the `order`-th failure among so many units, under a `condition`, all working at an `age`."""
 
     level: Real
     order: Real

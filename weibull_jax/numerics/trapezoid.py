@@ -49,7 +49,8 @@ class Axis(Module):
     """`count` nodes at t = centre + a (e^x - 1) - b (e^-x - 1), for even steps of x within +-`stretch`.
 
     The steps grow towards both tails, and the longer tail gets the longer ones. With `bounds`, t is mapped
-    into them. Nodes run along a new last axis. The stretch may be traced, in an axis that stays within a stage.
+    into them. Nodes run along a new last axis. The stretch may be traced, in an axis that stays
+    within a stage.
     """
 
     centre: Real
@@ -61,7 +62,7 @@ class Axis(Module):
 
     @classmethod
     def reaching(
-        cls, centre: Real, left: Real, right: Real, bounds: Bounds | None, count: int, stretch: float
+        cls, centre: Real, left: Real, right: Real, bounds: Bounds | None, count: int, stretch: Real
     ) -> "Axis":
         """Return the axis whose ends lie at least these distances from the centre."""
         p, q = floats(_expm1(stretch)), -floats(_expm1(-stretch))

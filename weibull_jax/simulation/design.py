@@ -245,9 +245,10 @@ def without_jumps(cell: Cell) -> Cell:
 
 @jax.jit
 def _without_jumps(cell: Cell) -> Cell:
+    plan = type(cell.censoring).__name__ if cell.schema == Schema() else "this design"
     log_probability = without_gradient(
         cell.observe(Stream.from_seed(0), smooth=True).log_probability,  # any one sample will do
-        f"under {'this design' if cell.schema != Schema() else type(cell.censoring).__name__} a sample jumps as this parameter moves, so a gradient "
+        f"under {plan} a sample jumps as this parameter moves, so a gradient "
         "through draw or simulate would be biased. Use wj.risk, whose gradient counts the jumps, or hold "
         "the design fixed with jax.lax.stop_gradient.",
     )

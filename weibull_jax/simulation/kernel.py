@@ -31,7 +31,7 @@ from weibull_jax.simulation.measures import (
     Trial,
     feature_count,
 )
-from weibull_jax.simulation.outcomes import Discrepancy, Future, Outcome, about, judged, plug_in_prediction
+from weibull_jax.simulation.outcomes import Discrepancy, Future, Judged, about, judged, plug_in_prediction
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.simulation.tallies import Sums, Tally
 
@@ -158,12 +158,12 @@ def answer_batch(
         if _assumed(rule) != assumed:
             assumed, analysis = _assumed(rule), drawn.analysis(rule)
             mles = [
-                analysis.mle(target) if asks_mle and not isinstance(target, Outcome) else None
+                analysis.mle(target) if asks_mle and not isinstance(target, Judged) else None
                 for target in job.targets
             ]
         losses = [job.estimators[i].loss for i in same] if job.wants_estimates else []
         kinds = [kind] if job.wants_intervals and (kind := rule.method.interval_kind) else []
-        wanted = [target for target in job.targets if not isinstance(target, Outcome)]
+        wanted = [target for target in job.targets if not isinstance(target, Judged)]
         questions = [
             question
             for target in wanted

@@ -31,7 +31,7 @@ from weibull_jax.tracing.user_function import UserFunction
 _LIVES = "fitted", "true"
 
 
-class Outcome(Conditional):
+class Judged(Conditional):
     def resolved_in(self, space: Any) -> Target:
         raise InputError(
             f"only a study can judge {self!r}. For one sample's prediction, use posterior.predict."
@@ -41,7 +41,7 @@ class Outcome(Conditional):
         return point.zeros
 
 
-class Discrepancy(Outcome):
+class Discrepancy(Judged):
     """A user's measure of how far the `fitted` distribution lies from the `true` one."""
 
     function: UserFunction
@@ -77,8 +77,8 @@ def judged(cause: Real, fitted: Point, cell: Cell, *, measure: Discrepancy, risk
     )
 
 
-class Future(Outcome):
-    """A failure yet to come, as a study's target. Its `coverage` and `width` are those of its prediction interval.
+class Future(Judged):
+    """A failure yet to come, as a study's target. It has a prediction interval's `coverage` and `width`.
 
     A posterior gives that by `predict`. Any other method with intervals gives the quantiles of its fit.
 
@@ -88,8 +88,13 @@ class Future(Outcome):
         condition: New units' covariates, as in `At`.
 
     Example:
-        >>> grid, exact = {"n": 10, "shape": 2.0, "scale": 1.0}, {"method": "Quadrature", "prior": "Reference"}
-        >>> study = wj.Study(grid=grid, estimators=exact, targets=wj.Future(), measures="coverage", replications=400)
+        >>> study = wj.Study(
+        ...     grid={"n": 10, "shape": 2.0, "scale": 1.0},
+        ...     estimators={"method": "Quadrature", "prior": "Reference"},
+        ...     targets=wj.Future(),
+        ...     measures="coverage",
+        ...     replications=400,
+        ... )
         >>> print(f"{study.run().frame.value[0]:.1f}")
         0.9
     """
@@ -127,7 +132,10 @@ class Future(Outcome):
 
 @stage
 def _future(cell: Cell, index: Real, *, root: Stream, future: Future) -> tuple[Real, Real, Real, Real]:
-    stream, truth, units, end, spent = root.child(index), future.condition(cell.truth), future.of, 0.0, 0.0
+    stream, truth = root.child(index), future.condition(cell.truth)
+    units: Real = future.of
+    end: Real = 0.0  # the log age of the units that still run
+    spent: Real = 0.0  # their cumulative hazard by then
     if future.of == "running":
         seen = cell.observe(stream)
         count = 1.0 if seen.count is None else seen.count

@@ -205,14 +205,11 @@ def _products(given: Any, place: str, top_keys: tuple[str, ...], plugins: Plugin
 
 
 def _groups(given: Any, plugins: Plugins) -> list[tuple[Group, ...]]:
-    # Beside n, numbers under that name are a family's parameter.
-    if (
-        not isinstance(given, Mapping)
-        or "groups" not in given
-        or ("n" in given and "roup" not in repr(given["groups"]))
-    ):
+    if not isinstance(given, Mapping) or "groups" not in given:
         return []
     if "n" in given:
+        if "group(" not in repr(given["groups"]).lower():  # then it is a family's parameter of that name
+            return []
         raise InputError("the groups give their own sizes, so leave n out.")
     found = parse_groups(given["groups"], plugins)
     distinct(repr(list(each)) for each in found)

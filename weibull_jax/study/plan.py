@@ -21,7 +21,7 @@ from weibull_jax.simulation.design import Cell, with_schemes_as_data
 from weibull_jax.simulation.estimator import Estimator, resolved_in_design
 from weibull_jax.simulation.kernel import Job, grouped
 from weibull_jax.simulation.measures import feature_count
-from weibull_jax.simulation.outcomes import Outcome
+from weibull_jax.simulation.outcomes import Judged
 from weibull_jax.simulation.tallies import Sums, Tally
 from weibull_jax.study.settings import Settings
 from weibull_jax.tracing.inputs import as_float64
@@ -124,7 +124,7 @@ class Plan:
                         _truth(
                             point,
                             target=each
-                            if isinstance(each, Outcome)
+                            if isinstance(each, Judged)
                             else as_any(resolved_in_design(each, family, schemas[repr(family)]), point),
                         )
                         for each in targets

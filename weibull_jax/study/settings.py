@@ -23,7 +23,7 @@ from weibull_jax.simulation.design import MAX_REPLICATIONS, Design
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.kernel import grouped
 from weibull_jax.simulation.measures import INTERVAL_TALLIES, MEASURES, Measure
-from weibull_jax.simulation.outcomes import Discrepancy, Future, Outcome, judged
+from weibull_jax.simulation.outcomes import Discrepancy, Future, Judged, judged
 from weibull_jax.simulation.plans.base import MAX_UNITS
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.study.grid import Grid
@@ -220,11 +220,11 @@ def _trace(rule: Estimator, design: Design, targets: list[Target]) -> None:
         if rule.method.is_bayesian:
             analysis.made(rule.method, rule.prior)
         else:
-            plain = [target for target in targets if not isinstance(target, Outcome)]
-            drawn.answers(
-                analysis, rule, [AskEstimate(target, None, False) for target in plain]
-            ) if plain else None
-            drawn.fitted(analysis, rule, None, True) if len(plain) < len(targets) else None
+            plain = [target for target in targets if not isinstance(target, Judged)]
+            if plain:
+                drawn.answers(analysis, rule, [AskEstimate(target, None, False) for target in plain])
+            if len(plain) < len(targets):
+                drawn.fitted(analysis, rule, None, True)
 
     with jax.enable_x64(True), families_fitted() as fitted:
         rule, cell, targets = as_float64((rule, design.cell(), targets))

@@ -20,7 +20,7 @@ from weibull_jax.report.columns import (
 )
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.simulation.measures import INTERVAL_TALLIES, PAIRED, Measure
-from weibull_jax.simulation.outcomes import Discrepancy, Outcome
+from weibull_jax.simulation.outcomes import Discrepancy, Judged
 from weibull_jax.study.plan import Plan
 from weibull_jax.study.progress import Progress
 
@@ -140,6 +140,6 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
 
 
 def _is_infinite(rule: Estimator, fitted: BaseFamily, target: Target) -> bool:
-    return not isinstance(target, Outcome) and fitted.has_infinite_moment(
+    return not isinstance(target, Judged) and fitted.has_infinite_moment(
         rule.prior, rule.loss, target.form, tuple(rule.known)
     )

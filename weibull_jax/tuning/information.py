@@ -62,7 +62,7 @@ class Information(Module):
         return self.family.names
 
     def variance(self, target: Any) -> Real:
-        """Return the large-sample variance of a target's MLE. It is infinite if the design cannot give one."""
+        """Return the large-sample variance of a target's MLE. It is infinite if there can be no MLE."""
         return _variance(
             self, resolved_in_design(single_numbers(as_target(target)), self.family, self.schema)
         )
@@ -140,7 +140,7 @@ def _matrix(family: BaseFamily, truth: Real, groups: tuple[Group, ...]) -> Real:
 def _inspected(
     plan: Inspections, n: Real, point_at: PointAt, truth: Real
 ) -> tuple[Callable[[Real], Real], Real]:
-    """Return the log chances of a unit's outcomes, as a function of the parameters, and their expected counts."""
+    """Return the log chances of a unit's outcomes, given the parameters, and their expected counts."""
 
     def log_chances(values: Real) -> Real:
         point = point_at(values)
@@ -153,7 +153,7 @@ def _inspected(
 
 
 def _watched(plan: Censoring, n: Real, point_at: PointAt, truth: Real) -> tuple[Callable[[Real], Real], Real]:
-    """Return the modes' log hazards at a rule's ages, as such a function, and the failures that each stands for."""
+    """Return the modes' log hazards at a rule's ages, likewise, and the failures that each stands for."""
     true = point_at(truth)
 
     def hazard_at(log_time: Real) -> Real:
@@ -181,14 +181,14 @@ def _watched(plan: Censoring, n: Real, point_at: PointAt, truth: Real) -> tuple[
 def _at_risk(plan: Any, n: Real, hazard_at: Callable[[Real], Real]) -> tuple[Real, Callable[[Real], Real]]:
     """Return the edges of stretches of H within which E[Y] is smooth, and E[Y] with axes (stretch, node)."""
     if type(plan) not in (Complete, RandomCensoring, TypeI):
-        return _at_risk_in_test(*as_life_test(plan, n), n, hazard_at)  # type: ignore[misc]
-    end, rate = _LAST_HAZARD, 1 / (1 - plan.fraction) if isinstance(plan, RandomCensoring) else 1.0
-    if isinstance(plan, TypeI):
-        end = (
-            -jnp.log(jnp.maximum(plan.fraction, 1e-26))
-            if plan.time is None
-            else hazard_at(jnp.log(plan.time))
-        )
+        test, stages = as_life_test(plan, n)  # type: ignore[misc]
+        return _at_risk_in_test(test, stages, n, hazard_at)
+    rate = 1 / (1 - plan.fraction) if isinstance(plan, RandomCensoring) else 1.0
+    end: Real = _LAST_HAZARD
+    if isinstance(plan, TypeI) and plan.time is None:
+        end = -jnp.log(jnp.maximum(plan.fraction, 1e-26))
+    elif isinstance(plan, TypeI):
+        end = hazard_at(jnp.log(plan.time))
     return jnp.stack([0.0, end]), lambda hazards: n * jnp.exp(-rate * hazards)
 
 

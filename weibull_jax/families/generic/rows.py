@@ -34,7 +34,8 @@ _FEWEST_ROWS = 128
 class Ages(NamedTuple):
     """Log ages, and the number of units at each. A row with no units holds a harmless age.
 
-    For failure intervals, `log_t` is where each ends and `log_start` where it starts. `covariates` are `keyed`.
+    For failure intervals, `log_t` is where each ends and `log_start` where it starts. The `covariates`
+    are `keyed`.
     """
 
     log_t: Real

@@ -1,8 +1,9 @@
 """Where searches start, found from the data alone.
 
-A built-in family has its own `guesses`. Of a user's, nothing says what a parameter means. So each is tried in several *roles*: as a shape, a spread, a scale, a
-rate and so on, with the value that the data suggest for that role. The best combinations are those whose log
-cumulative hazard lies near a straight line through the data, and in which every parameter has some effect.
+A built-in family has its own `guesses`. Of a user's, nothing says what a parameter means. So each is tried in
+several *roles*: as a shape, a spread, a scale, a rate and so on, with the value that the data suggest for
+that role. The best combinations are those whose log cumulative hazard lies near a straight line through the
+data, and in which every parameter has some effect.
 """
 
 import itertools

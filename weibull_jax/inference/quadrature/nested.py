@@ -40,7 +40,8 @@ class NestedRule(TabulatingRule):
     """`counts` are the nodes along each axis, outermost first. It reaches to `depth` below the peak.
 
     Only one that `is_deep` can tell a heavy tail. The others pass on any answer that their rim moves.
-    One that `swaps` the inner two of three coordinates serves a target that hardly moves along the others' rows.
+    One that `swaps` the inner two of three coordinates serves a target that hardly moves along the
+    others' rows.
     """
 
     counts: tuple[int, ...] = static()
@@ -178,7 +179,7 @@ def _across(likelihood: Likelihood, survey: Survey, outer: _Rows, *, prior: Prio
 
 @light_stage
 def _moving_axis(nodes: NestedNodes, *, target: Target) -> Real:
-    """Return the innermost axis along which the link changes by more than rounding, about the heaviest node."""
+    """Return the innermost axis along which the link changes, near the heaviest node."""
     weights = nodes.grid.weights
     links = jnp.broadcast_to(target.link(nodes.points), weights.shape).ravel()
     strides = np.array([math.prod(nodes.counts[axis + 1 :]) for axis in range(len(nodes.counts))])

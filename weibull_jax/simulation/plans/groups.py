@@ -186,7 +186,7 @@ class Grouped(Censoring):
         return [self.joint] if self.joint else [group.plan for group in self.groups]
 
     def observe(self, units: Units) -> Observed:
-        # The first group keeps the replication's own stream, so a design of one group draws as a plain one does.
+        # The first group keeps the replication's own stream, so one group draws as a plain design does.
         streams = [units.stream, *(units.stream.child(GROUP_STREAM + i) for i in range(1, len(self.groups)))]
         covariates, scores = zip(*map(self._covariates, self.groups, streams), strict=True)
         if self.joint is None:
@@ -247,8 +247,8 @@ class Grouped(Censoring):
 def _for_unlike_units(plan: Censoring, n: int) -> Censoring:
     if not plan.treats_units_apart and (as_life_test(plan, n) is None or getattr(plan, "group_size", 1) > 1):
         raise InputError(
-            f"{plan!r} cannot run on units whose covariates differ. Give Complete, RandomCensoring, {LIFE_TESTS}, "
-            "with no group_size."
+            f"{plan!r} cannot run on units whose covariates differ. "
+            f"Give Complete, RandomCensoring, {LIFE_TESTS}, with no group_size."
         )
     return plan
 
@@ -264,7 +264,7 @@ def _observed(plan: Any, units: Units, covariates: dict[str, Real], are_alike: b
 
 
 def _unit_by_unit(plan: Censoring, units: Units) -> Observed:
-    """Unlike units swap places as the truth moves, so the sample is held still, and the score term does all."""
+    """Unlike units swap places as the truth moves, so the sample is held, and the score term does all."""
     test, stages = as_life_test(plan, units.rows)  # type: ignore[misc]
     lives = units.log_time(units.hazards())
     if units.smooth:
