@@ -10,8 +10,10 @@ import numpy as np
 from scipy import optimize, special, stats
 
 import weibull_jax as wj
-from benchmarks import baselines
+from benchmarks import baselines, by_hand
 from benchmarks.baselines import SCALE, SHAPE, N
+from benchmarks.everyday import seconds
+from benchmarks.families import python
 from benchmarks.shared import HERE, in_new_process, job, microseconds
 
 RANK = np.arange(1, N + 1)
@@ -68,6 +70,17 @@ def corrected(data: wj.Lifetimes) -> dict[str, Any]:
     return {"shape": fit.shape * (data.units - 2) / (data.units - 0.68), "scale": fit.scale}
 
 
+def cramer_von_mises(times: Any, life: Any) -> Any:
+    return ((1 - life.survival(times) - (RANK - 0.5) / N) ** 2).sum()
+
+
+def eight_estimators() -> None:
+    unit = seconds(partial(python, by_hand.__file__, "paper"))[0]
+    path = HERE.parent / "examples" / "papers" / "classical.toml"
+    cold = seconds(partial(in_new_process, path, "--plugin", str(path.with_suffix(".py"))))[0]
+    print(f"eight estimators of three parameters, from an empty cache: {cold:.0f} s, {cold / unit:.1f} T")
+
+
 def timed(method: Any, replications: int = 1_000_000) -> float:
     return microseconds(job("mle", estimators={"method": method}, replications=replications).run())
 
@@ -78,6 +91,9 @@ def main() -> None:
         print(f"{method}: {each:.2f} us, {scipy / each:,.0f} times a SciPy loop of {scipy:,.0f} us")
     mle, plug_in = timed("MLE()", 4_000_000), timed(corrected, 4_000_000)
     print(f"MLE(): {mle:.2f} us. A plug-in that rescales it: {plug_in:.2f} us, {plug_in / mle:.2f} MLEs")
+    built_in, own = timed("CramerVonMises()"), timed(wj.MinimumDistance(cramer_von_mises))
+    print(f"Cramer-von Mises as a user's criterion: {own:.2f} us, {own / built_in:.2f} times the built-in")
+    eight_estimators()
     text = (HERE / "mle.toml").read_text().replace('"bias", "mse"', '"coverage"')
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "study.toml"

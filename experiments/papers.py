@@ -23,6 +23,8 @@ OUR_OWN = {
     "trust_map": "Where can Lindley and Laplace be trusted, and which estimator has the least risk?",
     "wrong_model": "What does it cost in B10 to assume a Weibull when the truth is another family?",
     "which_estimator": "Which estimator of the shape and of B10 should an engineer use?",
+    "accelerated_interval": "Which interval for B10 at use can be trusted, with few failures?",
+    "accelerated_plan": "How far is the textbook accelerated test from the best one, with few units?",
     "neural": "How near can a small trained network come to the exact Bayes estimate?",
     "best_c": "Which c of the extended Jeffreys prior gives the least risk?",
     "minimax_prior": "Which gamma prior has the least worst-case risk for the shape?",

@@ -20,7 +20,7 @@ from weibull_jax.vocabulary.words import WORDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = {"families.md", "tuning.md"}
+SLOW = {"extending.md", "families.md", "models.md", "recipes.md", "tuning.md", "tutorial-engineer.md"}
 
 
 def blocks(page):
@@ -62,7 +62,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 
 def test_the_vocabulary_lists_every_word():
     text = (ROOT / "docs/vocabulary.md").read_text(encoding="utf-8")
-    families = (ROOT / "docs/families.md").read_text(encoding="utf-8")
+    families = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("families.md", "models.md"))
     words = [word for kind, words in WORDS.items() if kind != "family" for word in words]
     assert [word for word in words if f"`{word}(" not in text] == []
     assert [word for word in (*MEASURES, *STATUSES) if f"`{word}`" not in text] == []

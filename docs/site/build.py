@@ -24,7 +24,7 @@ SOURCES = (
     "CONTRIBUTING.md",
     "docs/*",
     "docs/site/*.css",
-    "examples/*",
+    "examples/**/*",
     "experiments/**/*",
     "benchmarks/*",
 )

@@ -14,6 +14,7 @@ nav:
   - Manual:
       - docs/vocabulary.md
       - docs/families.md
+      - docs/models.md
       - docs/methods.md
       - docs/extending.md
       - docs/fitting.md

@@ -11,7 +11,7 @@ PAGES = {
     "Priors": ("model.priors", "model.distributions", "families.weibull.priors"),
     "Methods": ("inference", "estimators", "families.weibull.closed_form"),
     "Families": ("families",),
-    "Targets": ("model.targets",),
+    "Targets": ("model.targets", "model.conditional", "simulation.outcomes"),
     "Losses": ("decision",),
     "Sampling plans": ("simulation.plans",),
     "Studies": ("simulation", "study"),
@@ -29,6 +29,7 @@ RETURNED = {
     "Tuned",
     "Elicited",
     "RiskDetails",
+    "Information",
 }
 # The other methods of these classes, and all those of any other class, serve the package itself.
 OUTCOME = ["status", "message"]
@@ -38,8 +39,19 @@ MEMBERS = {
     "Interval": OUTCOME,
     "MaximumLikelihood": ["parameters", "estimate", "interval", *OUTCOME],
     "Posterior": ["estimate", "interval", "cdf", "predict", "sample", "log_marginal_likelihood", *OUTCOME],
-    "Fit": ["groups", "warnings", "summary", "to_csv", "to_json", "to_html", "plot"],
+    "Fit": [
+        "groups",
+        "comparison",
+        "warnings",
+        "summary",
+        "to_csv",
+        "to_json",
+        "to_latex",
+        "to_html",
+        "plot",
+    ],
     "Tuned": ["plot"],
+    "Information": ["names", "variance"],
     "Elicited": ["residuals", "message"],
     "Study": ["from_toml", "run", "dry_run"],
     "Results": ["load", "show", "table", "plot", "report", "where", "rename"],

@@ -22,11 +22,13 @@ def fit(capsys):
     return run
 
 
-def test_the_summary_starts_with_how_the_file_was_read(fit):
+def test_the_summary_gives_the_answer_and_then_how_the_file_was_read(fit):
     code, out, err = fit(FANS)
     assert (code, err) == (0, "")
-    assert re.match(r"Read 70 rows .* 12 failures, 58 censored", " ".join(out.split()))  # long paths wrap
-    assert re.search(r"Shape\(\) +1\.0584 ", out)  # as SAS publishes it
+    answer, reading = (" ".join(part.split()) for part in out.split("\n\n")[:2])  # long paths wrap
+    assert answer.startswith("B10 life is 3,140 (95%: 1,420 to 5,660).")
+    assert re.match(r"Read 70 rows .* 12 failures, 58 censored", reading)
+    assert re.search(r"shape +1\.0584 ", out)  # as SAS publishes it
     assert "lower 95%" in out
 
 

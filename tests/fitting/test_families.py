@@ -77,7 +77,10 @@ def test_families_share_one_plot_and_one_page(rivals):
     ages, survival = ax.lines[0].get_data()
     np.testing.assert_allclose(survival, stats.norm.sf(np.log(ages), MU, SIGMA), rtol=1e-7)
     headings = re.findall("<h2>(.*?)</h2>", rivals.to_html())
-    assert headings == ["Reading", "Ranking", "Estimates", "Check of fit", "Plots"]
+    assert headings[:4] == ["Answer", "Plot", "Ranking", "Estimates"] and headings[-2:] == [
+        "Reading",
+        "Methods",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +93,8 @@ def test_families_share_one_plot_and_one_page(rivals):
     ],
 )
 def test_the_verdict_follows_the_differences(aicc, verdict):
-    scores = pd.DataFrame({"family": list("ABC"), "aicc": aicc, "bic": aicc, "log_likelihood": aicc})
+    scores = pd.DataFrame(dict.fromkeys(("aic", "aicc", "bic", "hqic", "log_likelihood"), aicc))
+    scores = scores.assign(family=list("ABC"), ks=np.nan, cvm=np.nan, ad=np.nan)
     table, (text,) = ranking_blocks(scores.assign(free=2, status="no-maximum", is_alarm=False))
     assert verdict in text
     assert all((row[1] == "-") == (row[-1] == "no-maximum") for row in table.rows)

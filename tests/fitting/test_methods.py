@@ -43,7 +43,7 @@ def test_a_users_estimate_keeps_its_interval_and_is_plotted_over_the_mle():
     assert result.frame.loc[0, ["estimate", "lower", "upper"]].tolist() == pytest.approx(
         [TIME.mean(), 0.8, 73]
     )
-    assert "\nMLE()" in result.plot(ax=Figure().subplots()).axes[0].get_title()
+    assert "\nmaximum likelihood" in result.plot(ax=Figure().subplots()).axes[0].get_title()
 
 
 def test_a_prior_is_made_from_each_groups_own_rows():

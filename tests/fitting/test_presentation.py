@@ -25,11 +25,16 @@ def grouped():
 
 @pytest.mark.parametrize(
     ("shape", "size", "meaning"),
-    [(3, 20, "Wear-out"), (0.5, 20, "Early failures"), (1, 120, "Random failures"), (1, 8, "Cannot tell")],
+    [
+        (3, 20, "The parts wear"),
+        (0.5, 20, "Early failures"),
+        (1, 120, "Random failures"),
+        (1, 8, "Cannot tell"),
+    ],
 )
 def test_the_summary_says_what_the_shape_means(shape, size, meaning):
     result = wj.fit(quantiles(shape, size), method="MLE")
-    assert f"\n{meaning}" in result.summary()
+    assert f"). {meaning}" in result.summary().splitlines()[0]
     assert result.warnings == []
 
 
@@ -85,7 +90,7 @@ def test_the_summary_gives_units_the_log_likelihood_and_aicc(grouped):
     aicc = -2 * log_likelihood + 2 * 2 + 2 * 2 * 3 / (20 - 2 - 1)
     assert grouped.groups["aicc"][0] == pytest.approx(aicc)
     assert f"log-likelihood {log_likelihood:.3f}; AICc {aicc:.3f}." in grouped.summary()
-    assert re.search(r"Scale\(\) .* h\n", grouped.summary())
+    assert re.search(r"\n  scale\b.*\bh\b", grouped.summary())
 
 
 def test_strengths_are_not_called_ages():
@@ -114,7 +119,15 @@ def test_a_plot_stands_alone(tmp_path):
 
 def test_the_page_holds_everything_and_a_users_text_stays_text(grouped):
     page = grouped.to_html()
-    assert re.findall("<h2>(.*?)</h2>", page) == ["Reading", "Estimates", "Check of fit", "Plots"]
+    tables = ["Estimates", "Percentiles", "Check of fit"]
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        "Answer",
+        "Plot",
+        *tables,
+        "More plots",
+        "Reading",
+        "Methods",
+    ]
     assert page.count('src="data:image/png;base64,') == page.count("src=") == 4
     assert "&lt;b&gt;$x" in page and "<b>$x" not in page
 

@@ -56,11 +56,7 @@ def test_the_cells_are_the_union_and_each_has_its_exact_answer(tmp_path):
         ("[10] + [0] * 9", "[10] + [0] * 8", r"grid\[1\].censoring.*accounts for 19 units"),
         ("rate = [4.0]", "rate = [4.0]\nscale = [1.0]", r"grid\[2\].*exactly one of scale.*theta.*rate"),
         ("scale = [0.5]", "family = 'LogNormal'", r"grid\[3\].*shape"),
-        (
-            "shape = [2.0]\nscale = [0.5]",
-            "family = 'Exponential'\nscale = 1",
-            r"Rate\(\) is the Weibull's own",
-        ),
+        ("scale = [0.5]", "family = 'LogLogistic'\nscale = 1", r"Rate\(\) is the Weibull's own"),
         ("{shape = true}", "{shap = true}", r"estimators\[1\].*shap.*shape"),
         ("replications = 2000", "min_failures = -1", "min_failures must be at least 0"),
     ],

@@ -1,0 +1,1 @@
+"""Which interval for life at use can be trusted."""

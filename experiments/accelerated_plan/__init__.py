@@ -1,0 +1,1 @@
+"""The best plan for an accelerated test, in large samples and in small."""
