@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint docs bench papers pins
+.PHONY: demo test test-slow lint docs bench gpu-compile papers pins
 
 demo: .venv/test
 	$(BIN)/weibull-jax study examples/study.toml --out build/demo --overwrite
@@ -26,6 +26,12 @@ docs: .venv/docs
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.run $(ONLY)
+
+# The CUDA plug-in stays out of .venv, where JAX would look for a GPU at every start.
+gpu-compile: .venv/test
+	V=$$($(BIN)/python -c 'import jaxlib; print(jaxlib.__version__)'); test -d build/cuda-$$V || \
+		$(INSTALL) --no-deps --target build/cuda-$$V jax-cuda13-pjrt==$$V jax-cuda13-plugin==$$V; \
+		PYTHONPATH=build/cuda-$$V $(BIN)/python -m benchmarks.gpu_compile
 
 papers: .venv/test
 	$(BIN)/python -m experiments.papers

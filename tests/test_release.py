@@ -1,4 +1,4 @@
-"""A program for the first release keeps working. The tests of the study command open its run."""
+"""Each release's program keeps working. The tests of the study command open their stored runs."""
 
 import json
 import runpy
@@ -7,13 +7,17 @@ import pytest
 from pytest import approx
 from samples import DATA
 
-PROGRAM = runpy.run_path(str(DATA / "release_1" / "program.py"))
-RELEASED = json.loads((DATA / "release_1" / "output.json").read_text())
+
+@pytest.fixture(params=["release_1", "release_2"])
+def release(request):
+    folder = DATA / request.param
+    return runpy.run_path(str(folder / "program.py")), json.loads((folder / "output.json").read_text())
 
 
-def test_every_released_argument_keeps_its_name_and_its_place():
-    now = PROGRAM["arguments"]()
-    for name, released in RELEASED["arguments"].items():
+def test_every_released_argument_keeps_its_name_and_its_place(release):
+    program, output = release
+    now = program["arguments"]()
+    for name, released in output["arguments"].items():
         positional = [each for each in released if each.endswith("POSITIONAL_OR_KEYWORD")]
         assert now[name][: len(positional)] == positional, name
         if name != "Independent":  # it now takes any keyword
@@ -21,8 +25,9 @@ def test_every_released_argument_keeps_its_name_and_its_place():
 
 
 @pytest.mark.slow
-def test_the_program_gives_the_released_numbers():
-    numbers, columns = PROGRAM["numbers"]()
-    assert columns[: len(RELEASED["columns"])] == RELEASED["columns"]
-    for name, released in RELEASED["numbers"].items():
+def test_the_program_gives_the_released_numbers(release):
+    program, output = release
+    numbers, columns = program["numbers"]()
+    assert columns[: len(output["columns"])] == output["columns"]
+    for name, released in output["numbers"].items():
         assert numbers[name] == approx(released, rel=1e-6, nan_ok=True), name

@@ -172,13 +172,23 @@ def test_a_dry_run_reads_a_file_saved_on_windows(tmp_path, capsys, nothing_compi
     assert "compilations: 6 kinds" in printed and "cannot know" in printed
 
 
-def test_a_stored_run_of_format_1_opens_and_extends(tmp_path):
-    for path in (DATA / "format_1").iterdir():
+def test_a_dry_run_for_a_gpu_needs_none_and_guesses_no_time(tmp_path, capsys, nothing_compiles):
+    assert main([*write_study(tmp_path)[:-2], "--dry-run", "--device", "gpu"]) == 0
+    printed = capsys.readouterr().out
+    assert "cells:" in printed and "time:" not in printed and "CPU threads" not in printed
+
+
+@pytest.mark.parametrize(
+    ("folder", "rows", "stored"),
+    [("format_1", 24, 12_000), pytest.param("release_2/run", 30, 5000, marks=pytest.mark.slow)],
+)
+def test_a_released_run_opens_and_extends(tmp_path, folder, rows, stored):
+    for path in (DATA / folder).glob("*.*"):
         (tmp_path / path.name).write_bytes(path.read_bytes())
-    assert len(wj.Results.load(tmp_path).frame) == 24
+    assert len(wj.Results.load(tmp_path).frame) == rows
     study = wj.Study.from_toml(tmp_path / "study.toml", plugins=tmp_path / "plugin.py", replications=4000)
     extended = study.run(tmp_path)
-    assert extended.run["replications"]["resumed"] == 12_000
+    assert extended.run["replications"]["resumed"] == stored
     assert_same(extended.frame, study.run().frame)
 
 

@@ -220,13 +220,43 @@ def test_a_risk_has_the_gradient_of_its_finite_differences(method):
     [
         (wj.Moments(), wj.TypeII(failures=5), r"Moments\(\) serves complete samples.*RankRegression"),
         (wj.AndersonDarling(), wj.TypeI(time=1.0), "not censored samples"),
-        (wj.RankRegression(), wj.Inspections([1.0, 2.0]), r"not interval.*Use MLE"),
+        (wj.MaximumSpacing(), wj.Inspections([1.0, 2.0]), r"not interval.*Use RankRegression"),
         (wj.MaximumSpacing(), wj.Records(), "not late entry or records"),
     ],
 )
 def test_a_plan_that_is_not_served_is_refused(method, plan, message):
     with pytest.raises(wj.InputError, match=message):
         wj.simulate(wj.Estimator(method), wj.Design(8, 1.0, 1.0, plan), wj.Shape(), key=KEY, replications=1)
+
+
+INSPECTED = wj.Lifetimes.from_intervals(
+    [0, 1, 1, 2, 2, 4, 6], [1, 2, 2, np.inf, 4, 6, 8], count=[3, 2, 3, 4, 9, 5, 4]
+)
+LIFE_TABLE = 1 - np.cumprod([27 / 30, 22 / 27, 9 / 18, 4 / 9])  # the last inspection's share is 1
+
+
+def test_under_inspections_the_points_are_the_life_tables():
+    ages = np.array([1.0, 2.0, 4.0, 6.0])
+    line = stats.linregress(np.log(-np.log1p(-LIFE_TABLE)), np.log(ages))
+    curve = optimize.curve_fit(lambda t, k, s: -np.expm1(-((t / s) ** k)), ages, LIFE_TABLE, xtol=1e-13)[0]
+    frame = wj.fit(INSPECTED, method=["RankRegression", "LeastSquares"], target=["Shape", "Scale"]).frame
+    np.testing.assert_allclose(frame["estimate"], [1 / line.slope, np.exp(line.intercept), *curve], rtol=1e-5)
+
+
+def test_intervals_that_overlap_have_no_life_table():
+    data = wj.Lifetimes.from_intervals([0, 1, 2, 3, 6], [2, 3, 4, 5, np.inf])
+    result = wj.fit(data, method="RankRegression", target="Shape")
+    assert result.frame["status"].tolist() == ["undefined"] and "overlapping" in result.summary()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [F.Weibull(), F.Gamma()], ids=repr)
+@pytest.mark.parametrize("method", [wj.RankRegression(), wj.LeastSquares(weighted=True)], ids=repr)
+def test_a_large_inspected_test_gives_the_truth(method, family):
+    plan = wj.ProgressiveInspections([0.5, 1.0, 2.0, 3.0], [0.2, 0.2, 0.0, 1.0])
+    design = wj.Design(100_000, 1.5, 2.0, plan, family=family)
+    found = wj.simulate(wj.Estimator(method), design, wj.Shape(), key=KEY, replications=20)
+    assert found.value.mean() == pytest.approx(1.5, rel=0.005)
 
 
 def test_regression_on_y_needs_a_paper():

@@ -30,8 +30,14 @@ def test_a_target_of_the_whole_distribution():
     fit = wj.mle(wj.Lifetimes(TEN))
     true = stats.weibull_min(float(fit.shape), scale=float(fit.scale))
     assert fit.estimate(entropy).value == pytest.approx(true.entropy(), rel=1e-7)
+    assert fit.estimate(lambda life: life.mean()).value == pytest.approx(true.mean())  # arrays have one too
     expected = true.ppf(0.3) * true.pdf(1) / true.sf(1) + true.sf(2) / true.mean()
     assert fit.estimate(mixed).value == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_parameter_called_life_is_still_a_number():
+    fit = wj.mle(wj.Lifetimes(TEN), family=lambda t, life: -t / life)
+    assert fit.estimate(lambda life: 2 * life).value == pytest.approx(2 * TEN.mean())
 
 
 @pytest.mark.slow

@@ -4,44 +4,26 @@ import re
 from functools import cache
 
 import jax
+import numpy as np
 import pytest
 from studies import assert_same
 
 import weibull_jax as wj
+from weibull_jax.cli.main import main
 from weibull_jax.runtime import lanes, stages
 from weibull_jax.simulation import layout
+from weibull_jax.study import check, progress
+from weibull_jax.study.fingerprints import sample_fingerprints
+from weibull_jax.study.plan import Plan
+from weibull_jax.study.tasks import layout_for
+from weibull_jax.study.trials import TRIALS
 
 pytestmark = pytest.mark.slow
 
-PROPER = "Independent(shape=Gamma(2, 1), scale=Gamma(3, 2))"
 
-
-@pytest.mark.parametrize(
-    ("censoring", "estimator", "measure", "precision"),
-    [
-        ("Complete", {"method": "Quadrature", "prior": PROPER}, "mse", "float64"),
-        (
-            "TypeI(time=2)",
-            {"method": "Quadrature", "prior": "Reference", "loss": "AbsoluteError"},
-            "width",
-            "float32",
-        ),
-        ("TypeII(failures=6)", {"method": "Gibbs", "prior": ["Reference", PROPER]}, "coverage", "float32"),
-        ("HybridTypeI(time=2, failures=6)", {"method": "Laplace", "prior": PROPER}, "mse", "float32"),
-        ("HybridTypeII(time=2, failures=6)", {"method": "Lindley", "prior": PROPER}, "mse", "float64"),
-        (
-            "ProgressiveTypeII(removals=[4, 0, 3])",
-            {"method": "ClosedForm", "prior": "Jeffreys", "known_shape": True},
-            "mse",
-            "float32",
-        ),
-        ("RandomCensoring(fraction=0.2)", {"method": "MLE"}, "coverage", "float64"),
-        ("Inspections(times=[1, 2])", {"method": "MLE"}, "mse", "float32"),
-    ],
-)
-def test_every_stage_lowers_for_cuda_in_full_precision_without_host_callbacks(
-    censoring, estimator, measure, precision, monkeypatch
-):
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_stages_lower_for_cuda_in_full_precision_without_host_callbacks(precision, monkeypatch):
+    """`make gpu-compile` does more, but needs NVIDIA's compiler."""
     texts, named = [], stages._Program._named
 
     def also_for_cuda(self, function):
@@ -53,17 +35,10 @@ def test_every_stage_lowers_for_cuda_in_full_precision_without_host_callbacks(
 
     as_on_a_gpu(monkeypatch)
     monkeypatch.setattr(stages._Program, "_named", also_for_cuda)
-    grid = {"n": 10, "shape": 1.2, "scale": 1.5, "censoring": censoring}
-    wj.Study(
-        grid=grid,
-        estimators=estimator,
-        targets="Scale",
-        measures=measure,
-        precision=precision,
-        replications=9,
-    ).run()
+    for trial in TRIALS if precision == "float64" else TRIALS[:6]:
+        wj.Study(**trial.keys | {"replications": 9, "precision": precision}).run(device="cpu")
     text = "\n".join(texts)
-    assert len(texts) >= 4
+    assert len(texts) >= 40
     assert not [target for target in re.findall(r"custom_call @([\w.$]+)", text) if "callback" in target]
     assert all("HIGHEST" in line for line in text.splitlines() if "dot_general" in line)
 
@@ -98,3 +73,46 @@ def test_many_cells_side_by_side_give_the_same_numbers(monkeypatch):
     on_cpu = study.run().frame
     as_on_a_gpu(monkeypatch)
     assert_same(study.run().frame, on_cpu)
+
+
+def test_a_gpus_tasks_are_whole_batches(monkeypatch):
+    as_on_a_gpu(monkeypatch, 10 * 2**30)
+    (gibbs,) = (trial for trial in TRIALS if trial.name == "Gibbs")
+    plan = Plan.of(wj.Study(**gibbs.keys | {"replications": 2**20})._settings, None)
+    found = progress.tasks(plan, np.zeros(1, int), np.full(1, 2**20), None, 100.0, fills=True)
+    assert {task.count.sum() for task in found} == {layout_for(plan.program, plan.groups[0].cells).size}
+
+
+def test_a_client_with_no_gpu_recognises_a_users_estimator():
+    settings = wj.Study(
+        grid={"n": 5, "shape": 1, "scale": 1},
+        estimators={"method": lambda data: data.time.mean()},
+        targets="Scale",
+    )._settings
+    assert sample_fingerprints(Plan.of(settings, "gpu")) == sample_fingerprints(Plan.of(settings, None))
+
+
+def test_the_check_passes(capsys):
+    assert main(["check"]) == 0
+    printed = capsys.readouterr().out
+    assert "16 of 16 studies passed" in printed and "replications a second" in printed
+
+
+def test_the_check_fails_on_a_wrong_number_or_an_error(monkeypatch):
+    monkeypatch.setattr(check, "_TIMED", {})
+    lines, trials = [], [TRIALS[0]._replace(exact=0.13), TRIALS[0]._replace(keys={}), TRIALS[0]]
+    assert not check.check("cpu", lines.append, trials)
+    assert re.findall(r"MISMATCH|FAILED|\bok\b", "\n".join(lines)) == ["MISMATCH", "FAILED", "ok"]
+
+
+def test_the_check_fails_if_a_device_strays_from_the_cpu(monkeypatch):
+    run = wj.Study.run
+
+    def slightly_wrong(study, device):
+        results = run(study, device="cpu")
+        results.frame["value"] *= 1.001 if device == "gpu" else 1.0
+        return results
+
+    monkeypatch.setattr(wj.Study, "run", slightly_wrong)
+    assert not check._judged(TRIALS[0], ["gpu", "cpu"], print)
+    assert check._judged(TRIALS[0], ["tpu", "cpu"], print)

@@ -6,11 +6,13 @@ import sys
 import traceback
 from collections.abc import Sequence
 
-from weibull_jax.cli import fit_command, report_command, study_command
+from weibull_jax.cli import check_command, fit_command, report_command, study_command
 from weibull_jax.cli.failures import explained, forget_failed_callback
 from weibull_jax.cli.help_text import VOCABULARY
 from weibull_jax.cli.process import tune_process
 from weibull_jax.version import __version__
+
+_COMMANDS = {"fit": fit_command, "study": study_command, "report": report_command, "check": check_command}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -22,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"weibull-jax {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, command in (("fit", fit_command), ("study", study_command), ("report", report_command)):
+    for name, command in _COMMANDS.items():
         subparser = commands.add_parser(
             name,
             help=command.SUMMARY,

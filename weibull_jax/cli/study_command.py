@@ -78,8 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
     from weibull_jax.study.cluster import connect
     from weibull_jax.study.study import Study
 
-    if (arguments.workers or arguments.scheduler) and not arguments.dry_run:
-        jax.config.update("jax_platforms", "cpu")  # the GPUs are the workers', who do not inherit this
+    if arguments.device == "cpu" or ((arguments.workers or arguments.scheduler) and not arguments.dry_run):
+        jax.config.update("jax_platforms", "cpu")  # any GPU is left alone. Workers do not inherit this
     given = {key: value for key in ("replications", "seed") if (value := getattr(arguments, key)) is not None}
     study = Study.from_toml(arguments.file, plugins=arguments.plugin, **given)
     if arguments.dry_run:

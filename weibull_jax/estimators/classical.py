@@ -27,10 +27,11 @@ Criterion = Callable[[Values], Real]
 
 
 class RankRegression(Classical):
-    """The least-squares line on probability paper, for complete and right-censored samples.
+    """The least-squares line on probability paper, for complete, right-censored and inspected samples.
 
     Failure i is plotted at Bernard's median rank (r - 0.3) / (n + 0.4). Its rank r has Johnson's adjustment
-    for earlier withdrawals, and at a tie failures come before withdrawals.
+    for earlier withdrawals, and at a tie failures come before withdrawals. Under inspections, the points are
+    the life table's shares failed, at the inspections that found failures.
 
     Args:
         on: "x" minimises the errors in log time, and serves every family. "y" minimises those in the
@@ -43,7 +44,7 @@ class RankRegression(Classical):
     """
 
     on: str = static(default="x")
-    serves_censored = True
+    serves_censored = serves_inspections = True
 
     def __post_init__(self) -> None:
         self._set(on=one_of(self.on, "RankRegression's on", ("x", "y")))
@@ -63,9 +64,9 @@ class RankRegression(Classical):
         return super().point(family, known, case, stream)
 
     def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
-        share = jnp.where(sample.failed > 0, sample.median_ranks(), 0.5)
+        is_point, share = sample.points()
         spread = sample.log_t[-1] - sample.log_t[0]
-        weights = sample.failed * 10 / jax.lax.stop_gradient(jnp.where(spread > 0, spread, 1.0)) ** 2
+        weights = is_point * 10 / jax.lax.stop_gradient(jnp.where(spread > 0, spread, 1.0)) ** 2
         return lambda p: -(weights * (family.log_time(log(-log1p(-share)), p) - sample.log_t) ** 2).sum()
 
 
@@ -84,7 +85,8 @@ def _line(
 class LeastSquares(Classical):
     """Minimises the sum of (F(t) - r / (n + 1))^2 over the failures, where r is each one's rank.
 
-    In a right-censored sample the ranks have Johnson's adjustment.
+    In a right-censored sample the ranks have Johnson's adjustment. Under inspections it fits the life table's
+    shares failed, at the inspections that found failures.
 
     Args:
         weighted: Whether to weigh each term by 1 / (r (n - r + 1)), the inverse of its variance.
@@ -96,16 +98,16 @@ class LeastSquares(Classical):
     """
 
     weighted: bool = static(default=False)
-    serves_censored = has_local_optima = True
+    serves_censored = serves_inspections = has_local_optima = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.weighted, bool):
             raise InputError(f"LeastSquares's weighted must be True or False, not {self.weighted!r}.")
 
     def criterion(self, family: BaseFamily, sample: Ordered) -> Criterion:
-        share = jnp.where(sample.failed > 0, sample.ranks() / (sample.units + 1), 0.5)
-        weights = 1 / (share * (1 - share)) if self.weighted else 3 / (sample.failed * share).max() ** 2
-        return _distance(family, sample, share, sample.failed * weights)
+        is_point, share = sample.points(offset=0.0)
+        weights = 1 / (share * (1 - share)) if self.weighted else 3 / (is_point * share).max() ** 2
+        return _distance(family, sample, share, is_point * weights)
 
 
 class CramerVonMises(Classical):

@@ -34,6 +34,7 @@ _FEW_FAILURES = 25  # with 16, one sample in thousands still has a better optimu
 
 class Classical(SampleMethod):
     serves_censored: ClassVar[bool] = False
+    serves_inspections: ClassVar[bool] = False
     has_local_optima: ClassVar[bool] = False  # so that a small sample needs several starts
 
     @property
@@ -79,20 +80,20 @@ class Classical(SampleMethod):
     def refusal(self, sample: Ordered, free: int) -> Real:
         """Return the cause, for a sample that `check` could not foresee."""
         is_unserved = (sample.withdrawn.sum() > 0) & (not self.serves_censored)
+        if sample.is_inspected is not None and not self.serves_inspections:
+            is_unserved |= sample.is_inspected
         return worst(too_few(sample, free), cause_if(is_unserved, Cause.UNSERVED_DATA))
 
     def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
         refuse_unlike_units(self, space)
         unserved = {
-            "interval- or left-censored times": kind.has_intervals,
+            "interval- or left-censored times": kind.has_intervals and not self.serves_inspections,
             "late entry or records": kind.has_late_entry,
             "censored samples": kind.is_censored and not self.serves_censored,
         }
         for data in (data for data, is_present in unserved.items() if is_present):
             served = "complete and right-censored" if self.serves_censored else "complete"
-            rivals = "RankRegression(), MaximumSpacing() or " * (
-                not kind.has_intervals and not kind.has_late_entry
-            )
+            rivals = "RankRegression(), LeastSquares() or " * (not kind.has_late_entry)
             raise InputError(f"{self!r} serves {served} samples, not {data}. Use {rivals}MLE().")
 
     def point(
@@ -128,9 +129,9 @@ def _is_short(family: BaseFamily) -> bool:
 def fitted_line(
     family: LogLocationScale, known: Values, sample: Ordered, on: str, chosen: Real = None
 ) -> dict[str, Real]:
-    """Return the least-squares line through the failures, at Bernard's median ranks on the family's paper."""
-    failed = sample.failed if chosen is None else chosen
-    share = jnp.where(failed > 0, sample.median_ranks(), 0.5)
+    """Return the least-squares line through the sample's points on the family's paper, or those `chosen`."""
+    failed, share = sample.points()
+    failed = failed if chosen is None else failed * chosen
     y, z = sample.log_t - sample.log_t[-1], family.standard_quantile(log(-log1p(-share)))
     location, slope = family.line({name: known.get(name, 1.0) for name in family.names})
     location -= sample.log_t[-1]
@@ -147,11 +148,12 @@ def fitted_line(
 
 
 def too_few(sample: Ordered, free: int) -> Real:
-    """Return the cause, where there are fewer distinct failure times than free parameters."""
+    """Return the cause, where there are fewer points of distinct ages than free parameters."""
     age: Real = -jnp.inf
-    distinct = sample.failed.sum() > 0
+    is_point = (sample.failed if sample.is_inspected is None else sample.points()[0]) > 0
+    distinct = is_point.any()
     for _ in range(free):
-        age = jnp.where((sample.failed > 0) & (sample.log_t > age), sample.log_t, jnp.inf).min()
+        age = jnp.where(is_point & (sample.log_t > age), sample.log_t, jnp.inf).min()
         distinct &= age < jnp.inf
     return worst(sample.cause, cause_if(~distinct, Cause.NO_SOLUTION))
 
@@ -206,7 +208,7 @@ def _from(sample: Ordered, transform: FreeCoordinates, method: Classical, points
 @light_stage
 def _is_doubtful(sample: Ordered, refusal: Real, found: Found, *, method: Classical) -> Real:
     """Say whether more starts might find a better optimum."""
-    may_hide = method.has_local_optima & (sample.failed.sum() < _FEW_FAILURES)
+    may_hide = method.has_local_optima & (sample.points()[0].sum() < _FEW_FAILURES)
     return (refusal == 0) & ((found.cause > 0) | ~jnp.asarray(method.accepts(found.value)) | may_hide)
 
 
@@ -218,12 +220,12 @@ def _other_starts(sample: Ordered, transform: FreeCoordinates, *, method: Classi
         return _from(
             sample, transform, method, jnp.concatenate([x[None], x + scatter(_MORE_STARTS, len(x), seed=3)])
         )
-    failures = sample.failed.sum()
-    turn = jnp.cumsum(sample.failed) - 1
+    is_point = sample.points()[0]
+    failures, turn = is_point.sum(), jnp.cumsum(is_point) - 1
 
     def through(first: Real, last: Real) -> Coordinates:
         is_kept = (turn >= jnp.floor(first * (failures - 1))) & (turn <= jnp.ceil(last * (failures - 1)))
-        return transform.locate(fitted_line(family, transform.known, sample, "x", sample.failed * is_kept), x)
+        return transform.locate(fitted_line(family, transform.known, sample, "x", is_kept), x)
 
     parts = list(itertools.combinations((0, 0.25, 0.5, 0.75, 1), 2))
     return _from(sample, transform, method, jax.vmap(through)(*jnp.array(parts, float).T))

@@ -170,6 +170,7 @@ class _Criterion(Classical):
         if not self.count:
             return jnp.where(sample.cause == Cause.UNSERVED_DATA, 0, sample.cause)
         is_unserved = (sample.failed.sum() > 0) & (sample.failed.sum() != self.count)
+        is_unserved |= False if sample.is_inspected is None else sample.is_inspected
         return worst(too_few(sample, free), cause_if(is_unserved, Cause.UNSERVED_DATA))
 
     def mended(self, own: tuple[Ordered, FreeCoordinates], found: Found) -> Found:

@@ -56,7 +56,8 @@ class _SamePattern(Repetition):
     @property
     def serves(self) -> Real:
         """It needs a row for each failure, which fractional or traced counts cannot give."""
-        return self.sample.cause != Cause.UNSERVED_DATA
+        is_exact = True if self.sample.is_inspected is None else ~self.sample.is_inspected
+        return (self.sample.cause != Cause.UNSERVED_DATA) & is_exact
 
     def observe(self, fitted: Point, stream: Stream) -> Observed:
         sample = self.sample

@@ -27,6 +27,8 @@ class Ordered(NamedTuple):
         signed: The units withdrawn in each row, or -1 for a failure.
         running: The units in that row and all later ones.
         given: Whatever else a user's criterion reads.
+        is_inspected: Whether some failures are known only to lie in an interval, within which no other row
+            ends. They stand at its upper end, and a row may hold several. None if there are no intervals.
     """
 
     log_t: Real
@@ -34,6 +36,7 @@ class Ordered(NamedTuple):
     running: Real
     cause: Real
     given: Any = None
+    is_inspected: Real = None
 
     @classmethod
     def of(cls, seen: Observed, is_in_order: bool = False) -> "Ordered":
@@ -41,8 +44,13 @@ class Ordered(NamedTuple):
         count = jnp.ones_like(time) if seen.count is None else seen.count
         event = jnp.ones_like(time) if seen.event is None else seen.event
         used = (count > 0) & ((time > -jnp.inf) | (event > 0))
-        unserved = (event > 0) & (count != 1)
-        unserved |= False if seen.upper is None else (event > 0) & (seen.upper > time)
+        unserved, is_inspected = (event > 0) & (count != 1), None
+        if seen.upper is not None:
+            is_vague = used & (event > 0) & (seen.upper > time)
+            is_inspected, time = is_vague.any(), jnp.where(is_vague, seen.upper, time)
+            ends = jnp.sort(jnp.where(used, time, jnp.inf))
+            overlaps = jnp.searchsorted(ends, time) > jnp.searchsorted(ends, seen.time, side="right")
+            unserved = jnp.where(is_inspected, is_vague & overlaps, unserved)
         unserved |= False if seen.entry is None else seen.entry > -jnp.inf
         is_bad = (used & ~(time < jnp.inf)).any() | (False if seen.is_bad is None else seen.is_bad)
         cause = worst(
@@ -56,7 +64,7 @@ class Ordered(NamedTuple):
         signed = jnp.where(used, jnp.where(event > 0, -count, count), 0.0)
         log_t, signed = sort((jnp.where(used, time, jnp.inf), signed))
         log_t = jnp.where(signed != 0, log_t, jnp.where(used, time, -jnp.inf).max())
-        return cls(log_t, signed, jax.lax.cumsum(jnp.abs(signed), reverse=True), cause)
+        return cls(log_t, signed, jax.lax.cumsum(jnp.abs(signed), reverse=True), cause, None, is_inspected)
 
     @property
     def failed(self) -> Real:
@@ -79,9 +87,19 @@ class Ordered(NamedTuple):
         kept = jnp.where(self.failed > 0, self.at_risk / (self.at_risk + 1), 1.0)
         return (self.units + 1) * (1 - jnp.cumprod(kept))
 
-    def median_ranks(self) -> Real:
-        """Return Bernard's plotting positions. They mean nothing in a row that is no failure."""
-        return (self.ranks() - 0.3) / (self.units + 0.4)
+    def points(self, offset: float = 0.3) -> tuple[Real, Real]:
+        """Return 1 for each row that is a point of a probability plot, and else 0; and its share failed.
+
+        A failure of rank r is at (r - offset) / (n + 1 - 2 offset): by default, Bernard's median rank.
+        Each inspection that found a failure is at the life table's share, unless that is 1.
+        """
+        is_point, share = self.failed, (self.ranks() - offset) / (self.units + 1 - 2 * offset)
+        if self.is_inspected is not None:
+            left = jnp.cumprod(1 - self.failed / jnp.where(self.at_risk > 0, self.at_risk, 1.0))
+            has_more = jnp.append((self.log_t[1:] == self.log_t[:-1]) & (self.failed[1:] > 0), False)
+            is_point = jnp.where(self.is_inspected, (self.failed > 0) & ~has_more & (left > 1e-12), is_point)
+            share = jnp.where(self.is_inspected, 1 - left, share)
+        return is_point, jnp.where(is_point > 0, share, 0.5)
 
     def observed(self) -> Observed:
         return Observed(self.log_t, jnp.minimum(self.failed, 1.0), self.failed + self.withdrawn)

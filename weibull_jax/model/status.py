@@ -205,7 +205,8 @@ _MEANINGS: dict[Cause, tuple[str, str, str]] = {
     Cause.UNSERVED_DATA: (
         "undefined",
         "the method does not serve such data",
-        "The method does not serve this sample's censoring, late entry or counts. MLE() serves all of them.",
+        "The method does not serve this sample's censoring, overlapping intervals, late entry or counts. "
+        "MLE() serves all of them.",
     ),
     Cause.NO_MEASURE: (
         "undefined",

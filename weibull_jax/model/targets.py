@@ -363,7 +363,7 @@ class LifeTarget(FunctionTarget):
         return None
 
 
-def _takes_numbers(function: UserFunction) -> bool:
+def _can_be_traced(function: UserFunction) -> bool:
     try:
         function.frozen()
     except InputError:
@@ -380,6 +380,9 @@ def as_target(target: Any) -> Target:
         return target
     names = argument_names(target, "target")
     function = UserFunction.of(target, names)
-    if "life" in names and not _takes_numbers(function):  # as it would, if a parameter had that name
-        return LifeTarget(known_by_stand_ins(target, names, ("life",)), names)
+    if "life" in names:
+        # It means a parameter of that name only if it takes a number and no distribution: both have a mean.
+        of_life = known_by_stand_ins(target, names, ("life",))
+        if _can_be_traced(of_life) or not _can_be_traced(function):
+            return LifeTarget(of_life, names)
     return FunctionTarget(function, names)

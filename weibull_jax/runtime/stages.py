@@ -206,7 +206,9 @@ class _Program:
             executable = traced.lower().compile(
                 cpu_options(not is_brief, lanes.is_long_run) if is_cpu else None
             )
-            needed = executable.memory_analysis().temp_size_in_bytes
+            needed = getattr(
+                executable.memory_analysis(), "temp_size_in_bytes", 0
+            )  # some devices cannot tell
             if needed <= limit or width == 1 or not self.call.per_sample:
                 return executable
             width = min(power_of_two(width * limit / needed), width // 2)

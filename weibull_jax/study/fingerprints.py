@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.lanes import Lanes, using
+from weibull_jax.runtime.lanes import Lanes, current_device, using
 from weibull_jax.simulation.kernel import answer_batch
 from weibull_jax.simulation.plans.user import TracedPlan
 from weibull_jax.simulation.replication import lifetimes
@@ -26,7 +26,8 @@ def sample_fingerprints(plan: Plan) -> dict[str, list[float]]:
         is_own = isinstance(group.cells.censoring, TracedPlan)
         if not is_own and not job.estimators:
             continue
-        layout = layout_for(plan.program, group.cells)
+        # A cluster's client may lack the workers' device.
+        layout = layout_for(plan.program._replace(device=current_device().platform), group.cells)
         used, turn = min(_REPLICATIONS, layout.size), np.arange(layout.size)
         chosen = np.linspace(0, len(group.places) - 1, used).astype(int)[turn % used]
         cells, index = (

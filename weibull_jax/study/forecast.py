@@ -11,36 +11,42 @@ _BYTES_A_KIND = 12 * 2**20  # of compiled code
 _BYTES_A_ROW = 900  # of results, as sums, as a frame and as text
 _ARRAYS_AT_ONCE = 8  # that a stage holds, each as large as its nodes or its data
 _UNKNOWN = (
-    "The times are guesses for a recent CPU core, and may be off by several times. They cannot know this "
-    "machine, what the cache already holds, the cost of your own functions, or how many samples need the "
-    "adaptive rule. Time a short run to know."
+    "The times are guesses for a recent CPU core. They cannot know this machine, what the cache already "
+    "holds, the cost of your own functions, or how many samples need a larger rule. Time a short run to know."
 )
+_UNGUESSED = "Time a short run: only a Weibull's time on a CPU can be guessed."
 
 
-def forecast(plan: Plan, slots: int) -> str:
+def forecast(plan: Plan, threads: int | None) -> str:
+    """`threads` is None on an accelerator, whose batches are sized to its memory."""
     settings, job = plan.settings, plan.program.job
     cells, each = len(settings.grid), settings.replications
     rows = cells * len(settings.estimators) * len(settings.targets) * len(settings.measures)
-    seconds = sum(plan.seconds_each(group) * len(group.places) for group in plan.groups) * each
-    kinds = _kinds(plan)
-    working = slots * max(_working_bytes(plan, group) for group in plan.groups)
-    memory = _RESIDENT_BYTES + kinds * _BYTES_A_KIND + rows * _BYTES_A_ROW + working
-    at_most = "at most " if settings.stop else ""
+    kinds, at_most = _kinds(plan), "at most " if settings.stop else ""
     axes = " + ".join(
         " x ".join(f"{len(values)} {key}" for key, values in product.describe().items() if key != "family")
         for product in settings.grid.products
     )
-    compiling = _duration(2.0 + kinds * (1.2 if job.wants_intervals else 0.6))
     lines = {
         "cells": f"{cells:,} ({axes})",
         "estimators": f"{len(settings.estimators):,}",
         "replications": f"{at_most}{each:,} a cell, {cells * each:,} in all",
         "result rows": f"{rows:,}",
-        "compilations": f"{kinds} kinds of plan, prior, target and loss, about {compiling} the first time",
-        "time": f"{at_most}about {_duration(seconds / slots)} on {slots} CPU threads (a rough guess)",
-        "memory": f"about {memory / 2**20:,.0f} MiB",
+        "compilations": f"{kinds} kinds of plan, prior, target and loss",
     }
-    return "\n".join([*(f"{name + ':':<14}{text}" for name, text in lines.items()), _UNKNOWN])
+    if threads and not plan.program.is_searched:
+        seconds = sum(plan.seconds_each(group) * len(group.places) for group in plan.groups) * each
+        compiling = 2.0 + kinds * (1.2 if job.wants_intervals else 0.6)
+        lines["compilations"] += f", about {_duration(compiling)} the first time"
+        lines["time"] = (
+            f"{at_most}about {_duration(seconds / threads)} on {threads} CPU threads (a rough guess)"
+        )
+    if threads:
+        working = threads * max(_working_bytes(plan, group) for group in plan.groups)
+        memory = _RESIDENT_BYTES + kinds * _BYTES_A_KIND + rows * _BYTES_A_ROW + working
+        lines["memory"] = f"about {memory / 2**20:,.0f} MiB"
+    note = _UNKNOWN if "time" in lines else _UNGUESSED
+    return "\n".join([*(f"{name + ':':<14}{text}" for name, text in lines.items()), note])
 
 
 def _kinds(plan: Plan) -> int:

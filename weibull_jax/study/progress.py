@@ -9,7 +9,7 @@ import numpy as np
 from weibull_jax.runtime.lanes import power_of_two
 from weibull_jax.simulation.tallies import Sums
 from weibull_jax.study.plan import Group, Plan
-from weibull_jax.study.tasks import Task
+from weibull_jax.study.tasks import Task, layout_for
 
 _TASK_SECONDS = 0.7
 _BATCH = 4096
@@ -72,13 +72,17 @@ class Progress:
 
 
 def tasks(
-    plan: Plan, done: np.ndarray, goals: np.ndarray, chunk: int | None, stretch: float
+    plan: Plan, done: np.ndarray, goals: np.ndarray, chunk: int | None, stretch: float, fills: bool = False
 ) -> Iterator[Task]:
-    """Cut the remaining work into tasks of `chunk` replications, or of about half a second."""
+    """Cut the remaining work into tasks of `chunk` replications, or of about half a second.
+
+    An accelerator computes every lane of a batch, in use or not. So there a task `fills` whole batches.
+    """
     for group in plan.groups:
         start, goal = done[group.places], goals[group.places]
         ends = np.cumsum(goal - start, dtype=object)  # a whole grid's total may not fit in 64 bits
         size = chunk or _task_size(int(ends[-1]), plan.seconds_each(group) / stretch)
+        size = max(size, layout_for(plan.program, group.cells).size) if fills and not chunk else size
         for first in range(0, int(ends[-1]), size):
             last = min(first + size, ends[-1])
             index = np.arange(np.searchsorted(ends, first, side="right"), np.searchsorted(ends, last) + 1)

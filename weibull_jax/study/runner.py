@@ -47,6 +47,7 @@ def run_to_end(
     """Return the time taken and, on a cluster, the most workers that it had at once."""
     pool = Threads(plan.program) if client is None else Cluster(client, plan.program, show)
     pending: deque[tuple[Task, Any]] = deque()
+    fills = client is None and find_devices(plan.program.device)[0].platform != "cpu"
     began = compiled = time.perf_counter()
     try:
         with _bar(show) as update:
@@ -56,7 +57,7 @@ def run_to_end(
             before = COMPILING.seconds
             next_save = compiled + _SAVE_SECONDS
             while ((goals := progress.goals(plan)) > progress.done).any():
-                remaining = tasks(plan, progress.done.copy(), goals, chunk, _stretch(plan, client))
+                remaining = tasks(plan, progress.done.copy(), goals, chunk, _stretch(plan, client), fills)
                 total = float(goals.sum(dtype=float))
                 update("simulating", float(progress.done.sum(dtype=float)), total)
                 while True:

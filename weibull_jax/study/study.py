@@ -22,6 +22,7 @@ from weibull_jax.study.cluster import MAX_WORKERS
 from weibull_jax.study.fingerprints import sample_fingerprints
 from weibull_jax.study.forecast import forecast
 from weibull_jax.study.keys import table
+from weibull_jax.study.machine import usable_cores
 from weibull_jax.study.plan import Plan
 from weibull_jax.study.progress import Progress
 from weibull_jax.study.runner import Seconds, run_to_end
@@ -127,13 +128,14 @@ class Study:
         began = time.perf_counter()
         chunk = None if chunk is None else min(whole(chunk, "chunk", 1, MAX_REPLICATIONS), 2**27)
         hardware = _hardware(device) if client is None else {"platform": device or "the workers' default"}
-        with _host_device(client):
+        on_cpu = client is not None or device == "cpu"
+        with _host_device(on_cpu):
             study = self._settings.describe()
-        with jax.enable_x64(True), _host_device(client):
+        with jax.enable_x64(True), _host_device(on_cpu):
             plan = Plan.of(self._settings, device)
             study["functions"] |= {} if out is None else sample_fingerprints(plan)
         store = None if out is None else Store(Path(out), study)
-        with jax.enable_x64(True), _host_device(client), store.locked() if store else nullcontext():
+        with jax.enable_x64(True), _host_device(on_cpu), store.locked() if store else nullcontext():
             state = Progress.at_start(plan)
             if store and overwrite:
                 store.clear()
@@ -165,10 +167,15 @@ class Study:
         return Results(frame, run)
 
     def dry_run(self, *, device: str | None = None, workers: int | None = None) -> str:
-        """Return the cells, the compilations, and rough guesses of time and memory."""
-        slots = local_slots(device) if workers is None else whole(workers, "workers", 1, 100 * MAX_WORKERS)
-        with jax.enable_x64(True):
-            return forecast(Plan.of(self._settings, device), slots)
+        """Return the cells, the compilations, and for a CPU rough guesses of time and memory.
+
+        The `device` need not be present, as on a cluster's login node.
+        """
+        slots = usable_cores() if workers is None else whole(workers, "workers", 1, 100 * MAX_WORKERS)
+        is_accelerator = (device or "").lower() in ("gpu", "cuda", "rocm", "tpu")
+        is_cpu = not is_accelerator and find_devices(device)[0].platform == "cpu"
+        with jax.enable_x64(True), _host_device(True):
+            return forecast(Plan.of(self._settings, device), slots if is_cpu else None)
 
     def __repr__(self) -> str:
         settings = self._settings
@@ -181,9 +188,9 @@ def _functions(plugins: Plugins) -> Mapping[str, Any]:
     return load_plugins([plugins] if isinstance(plugins, str | Path) else plugins)
 
 
-def _host_device(client: Any) -> AbstractContextManager[Any]:
+def _host_device(on_cpu: bool) -> AbstractContextManager[Any]:
     """A cluster's client does its own small sums on the CPU, and leaves a GPU's memory to the workers."""
-    if client is not None:
+    if on_cpu:
         with suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
             return jax.default_device(jax.local_devices(backend="cpu")[0])
     return nullcontext()
