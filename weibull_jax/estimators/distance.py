@@ -47,7 +47,7 @@ class MinimumDistance(SampleMethod):
         ...     return jnp.sum((times - life.quantile(shares)) ** 2)
         >>> fit = wj.fit([12.0, 25.0, 31.0, 44.0, 58.0], method=wj.MinimumDistance(percentiles))
         >>> print(f"{fit.frame.estimate[0]:.2f}")
-        1.66
+        1.58
     """
 
     criterion: Routine

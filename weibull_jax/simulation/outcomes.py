@@ -93,10 +93,10 @@ class Future(Judged):
         ...     estimators={"method": "Quadrature", "prior": "Reference"},
         ...     targets=wj.Future(),
         ...     measures="coverage",
-        ...     replications=400,
+        ...     replications=4000,
         ... )
-        >>> print(f"{study.run().frame.value[0]:.1f}")
-        0.9
+        >>> print(f"{study.run().frame.value[0]:.2f}")
+        0.95
     """
 
     condition: Condition

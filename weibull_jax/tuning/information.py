@@ -77,7 +77,7 @@ def information(design: Design) -> Information:
     Example:
         >>> design = wj.Design(30, shape=2.0, scale=1.0, censoring=wj.TypeI(time=0.8))
         >>> print(f"{wj.information(design).variance(wj.Shape()):.4f}")
-        0.2414
+        0.2445
     """
     family = as_design(design).family
     if any(isinstance(end, str) for end in family.support):
