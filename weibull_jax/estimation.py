@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -37,6 +36,7 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, per_sample
 from weibull_jax.runtime.stages import stage
+from weibull_jax.runtime.threads import unlocked_cached_property
 from weibull_jax.tracing.inputs import as_float64, single_numbers
 
 _ESTIMATOR_STREAM = 2**62 + 1  # for an estimator's own random numbers, beyond any that a resample draws
@@ -124,7 +124,7 @@ class Analysis:
             family, known, None, Case(data, repetition=OwnData(data, family.is_described)), DataKind.of(data)
         )
 
-    @cached_property
+    @unlocked_cached_property
     def likelihood(self) -> Likelihood:
         summary = self._summary
         if summary is None:

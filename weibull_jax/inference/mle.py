@@ -1,7 +1,6 @@
 """Maximum likelihood, with standard errors and confidence intervals."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -24,6 +23,7 @@ from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import light_stage
+from weibull_jax.runtime.threads import unlocked_cached_property
 
 BOOTSTRAPS = ("bootstrap-p", "bootstrap-t")
 CONFIDENCE_KINDS = ("likelihood-ratio", "wald", "plain-wald", *BOOTSTRAPS)
@@ -173,11 +173,11 @@ class _Shared:
     def __init__(self, fit: MaximumLikelihood) -> None:
         self.fit, self.transform = fit, fit.likelihood.parameterisation("quick")
 
-    @cached_property
+    @unlocked_cached_property
     def steps(self) -> Real:
         return self.fit.likelihood.covariance_steps()
 
-    @cached_property
+    @unlocked_cached_property
     def resamples(self) -> Resamples:
         fit = self.fit
         return resampled(fit.likelihood, fit.repetition.ready(), fit.stream, count=fit.method.resamples)

@@ -4,6 +4,7 @@ Given numbers, the host decides, so a stage that no sample needs is never compil
 `jit`, the same calls become JAX's own control flow.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -107,11 +108,15 @@ def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
     if is_abstract(step, own, states):
         return jax.vmap(lambda state: repeat(step, own, state))(states)
     lanes, each = current_lanes(), states.done.shape[-1]  # type: ignore[attr-defined]
+    if lanes and each == 1 and lanes.size == search_size(_most_numbers(own), lanes, current_device()):
+        # The samples' own batch will do, so nothing need be copied.
+        ends = repeat(step, own, jax.tree.map(lambda leaf: np.asarray(leaf)[:, 0], states))
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[:, None], ends)
     own, states = jax.tree.map(lambda leaf: np.asarray(leaf)[() if lanes else None], (own, states))
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), states)
     going = np.flatnonzero(~flat.done[: each * (lanes.count if lanes else 1)])
     if len(going):
-        numbers = max(leaf[0].size for leaf in jax.tree.leaves(own))
+        numbers = _most_numbers(own)
         size, lanes_of_searches = (
             search_size(numbers, lanes, current_device()),
             lanes or Lanes(1, 1, is_brief=numbers <= _FEW_NUMBERS),
@@ -124,6 +129,10 @@ def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
             pieces.append((index, np.arange(len(index)), jax.tree.map(np.asarray, ends)))
         flat = _put(flat, pieces, len(flat.done))
     return jax.tree.map(lambda new, old: new.reshape(old.shape[0 if lanes else 1 :]), flat, states)
+
+
+def _most_numbers(batch: Any) -> int:
+    return max(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(batch))
 
 
 def _on_device(tree: T) -> T:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import jax
 
@@ -24,3 +24,15 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
         return list(pool.map(in_float64, tasks))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class unlocked_cached_property(Generic[T]):
+    """`functools.cached_property`, less Python 3.11's lock, which makes all instances' threads take turns."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: Any = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return vars(instance).setdefault(self.compute.__name__, self.compute(instance))

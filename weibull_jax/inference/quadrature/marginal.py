@@ -1,6 +1,5 @@
 """The posterior on one rule's nodes: which stages answer each question."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +29,7 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import is_tracing
+from weibull_jax.runtime.threads import unlocked_cached_property
 
 
 class RuleMarginals:
@@ -106,11 +106,11 @@ class _TargetOnNodes:
         source, context = self.posterior.sources(self.nodes, self.target, self.shared_target)
         return work(self.nodes, source, *own, context=context, target=self.shared_target, **shared)
 
-    @cached_property
+    @unlocked_cached_property
     def _values(self) -> Values:
         return target_values(self.nodes, target=self.target if is_tracing() else self.shared_target)
 
-    @cached_property
+    @unlocked_cached_property
     def _smooth_values(self) -> tuple[WeightGrid, Values]:
         nodes = self.nodes
         if (points := nodes.by_row(self.target)) is not None:
