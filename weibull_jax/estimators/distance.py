@@ -124,9 +124,10 @@ class MinimumDistance(SampleMethod):
 
 
 def _call(criterion: Routine, family: BaseFamily, structure: Any, *arrays: Real) -> Real:
-    times, data = jax.tree.unflatten(structure, arrays[: structure.num_leaves])
+    log_times, data = jax.tree.unflatten(structure, arrays[: structure.num_leaves])
+    times = None if log_times is None else jnp.exp(log_times)
     values = dict(zip((LOG_AGE, *family.names), arrays[structure.num_leaves :], strict=True))
-    given = {"times": times, "data": data, "life": Life(family.at(values))}
+    given = {"times": times, "data": data, "life": Life(family.at(values), times, log_times)}
     with using(None), explained(criterion.code.source, "criterion"):
         result = criterion.code.source(**{name: given[name] for name in criterion.names})
     if not isinstance(result, jax.Array) or result.ndim:
@@ -145,8 +146,8 @@ def _failures(sample: Ordered) -> Real:
 
 @light_stage
 def _with_arguments(sample: Ordered, data: Any, *, count: int) -> Ordered:
-    times = jnp.exp(sample.log_t[jnp.nonzero(sample.failed, size=count)[0]]) if count else None
-    return sample._replace(given=(jnp.ones(()), times, data))
+    log_times = sample.log_t[jnp.nonzero(sample.failed, size=count)[0]] if count else None
+    return sample._replace(given=(jnp.ones(()), log_times, data))
 
 
 class _Criterion(Classical):

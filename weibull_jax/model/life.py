@@ -18,10 +18,13 @@ from weibull_jax.tracing.user_function import UserFunction
 
 
 class Life:
-    """One distribution. Its functions take a number or an array."""
+    """One distribution. Its functions take a number or an array.
 
-    def __init__(self, point: Point) -> None:
-        self._given = point
+    A search asks about the same `times` at every step, and is spared their logs if it gives those too.
+    """
+
+    def __init__(self, point: Point, times: Real = None, log_times: Real = None) -> None:
+        self._given, self._times, self._log_times = point, times, log_times
 
     @property
     def _point(self) -> Point:
@@ -41,6 +44,8 @@ class Life:
         return Life(self._given.given(condition, mode))
 
     def log_survival(self, t: Real) -> Real:
+        if t is self._times:
+            return self._point.log_survival(self._log_times)
         is_new = jnp.asarray(t) <= 0
         return jnp.where(is_new, 0.0, self._point.log_survival(jnp.log(jnp.where(is_new, 1.0, t))))
 

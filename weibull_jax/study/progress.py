@@ -14,6 +14,7 @@ from weibull_jax.study.tasks import Task, layout_for
 _TASK_SECONDS = 0.7
 _BATCH = 4096
 _FIRST_CHECK = 1024
+_FEWEST_SEARCHED = 128  # in a task, which takes as many steps as its slowest search however few it holds
 
 
 @dataclass
@@ -81,8 +82,11 @@ def tasks(
     for group in plan.groups:
         start, goal = done[group.places], goals[group.places]
         ends = np.cumsum(goal - start, dtype=object)  # a whole grid's total may not fit in 64 bits
-        size = chunk or _task_size(int(ends[-1]), plan.seconds_each(group) / stretch)
-        size = max(size, layout_for(plan.program, group.cells).size) if fills and not chunk else size
+        size = chunk or max(
+            _task_size(int(ends[-1]), plan.seconds_each(group) / stretch),
+            _FEWEST_SEARCHED if plan.program.is_searched else 1,
+            layout_for(plan.program, group.cells).size if fills else 1,
+        )
         for first in range(0, int(ends[-1]), size):
             last = min(first + size, ends[-1])
             index = np.arange(np.searchsorted(ends, first, side="right"), np.searchsorted(ends, last) + 1)

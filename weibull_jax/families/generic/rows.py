@@ -28,7 +28,7 @@ from weibull_jax.runtime.stages import may_be_differentiated
 
 T = TypeVar("T")
 Term = Callable[..., Real]  # from a family, rows and parameters to each row's term
-_FEWEST_ROWS = 64
+_FEWEST_ROWS = 64  # so that small samples share their programs
 
 
 class Ages(NamedTuple):
