@@ -212,3 +212,17 @@ def test_the_gradient_in_the_mean_of_a_random_covariate():
         return 4 * integrate.quad(fails, -9, 9)[0]
 
     assert_unbiased(risk, np.array([0.2, 0.7]), exact)
+
+
+@pytest.mark.slow
+def test_a_group_that_may_have_no_failure_keeps_its_gradient_with_no_warning():
+    """Given an MLE, the failures in lot a are a binomial that is not 0."""
+
+    def failures_in_a(data):
+        return jnp.where(wj.mle(data, family=TWO_LOTS).status == 0, data.event[:3].sum(), jnp.nan)
+
+    def risk(x, key):
+        design = lots(wj.Group(3, wj.TypeI(time=x[0]), lot="a"), wj.Group(4, wj.TypeI(time=2.0), lot="b"))
+        return mean_of(failures_in_a, design, key)
+
+    assert_unbiased(risk, np.array([0.4]), lambda x: 3 * np.expm1(-x[0]) / np.expm1(-3 * x[0]))

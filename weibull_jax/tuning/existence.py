@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
+from weibull_jax.model.observed import Observed
 from weibull_jax.numerics.pytrees import Real
 
 Inputs = Sequence[Real]
@@ -29,6 +30,22 @@ BIASED_GRADIENT = (
 )
 _NUDGE = 0.1  # the most that a number moves, as a share of its size
 _SIDES = np.array([-1.0, 1.0])
+
+
+def graded_failures(seen: Observed) -> Real:
+    """Return the number of failures or, with covariates or modes, a grade that stands in for it.
+
+    An estimate may then need a failure at two stresses, or from every mode. So the grade is the number of
+    distinct conditions under which units failed, plus a fraction that grows with their number.
+    """
+    columns = jax.tree.leaves((seen.covariates, seen.mode))
+    if not columns:
+        return seen.failures
+    mixed = sum(np.pi**-place * column for place, column in enumerate(columns))
+    failed = (1.0 if seen.count is None else seen.count) * (1.0 if seen.event is None else seen.event) > 0
+    conditions = jnp.sort(jax.lax.stop_gradient(jnp.where(failed, mixed, jnp.inf)))
+    is_new = (conditions < jnp.inf) & jnp.append(True, conditions[1:] > conditions[:-1])
+    return is_new.sum() + seen.failures / (1 + seen.failures)
 
 
 def watched(

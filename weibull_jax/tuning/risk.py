@@ -22,6 +22,7 @@ from weibull_jax.simulation.estimator import Estimator, as_estimator, resolved_i
 from weibull_jax.simulation.plans.inspections import Inspections
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.tracing.inputs import single_numbers
+from weibull_jax.tuning.existence import graded_failures
 from weibull_jax.tuning.expectation import Loop, ReplicatedLoss, mean_loss
 from weibull_jax.tuning.interval_loss import IntervalLoss, as_judging_loss
 from weibull_jax.tuning.smoothness import check_smoothness
@@ -222,7 +223,7 @@ def _risk(
                 "risk takes one number for each constant, not an array. Use jax.vmap for several."
             )
         succeeded = has_value(cause) & ~jnp.isnan(value)
-        failures = own.observe(root.child(index), smooth=True).failures
+        failures = graded_failures(own.observe(root.child(index), smooth=True))
         return ReplicatedLoss(value, log_density + drawn.log_probability, succeeded, cause > 0, failures)
 
     def log_probability(index: Real) -> Real:
