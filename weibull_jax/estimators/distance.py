@@ -50,7 +50,7 @@ class MinimumDistance(SampleMethod):
         1.58
     """
 
-    criterion: Routine
+    criterion: Any  # given as a function, and kept as a Routine
 
     def __post_init__(self) -> None:
         names = argument_names(self.criterion, "criterion", _ARGUMENTS)
