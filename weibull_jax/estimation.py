@@ -15,7 +15,7 @@ from weibull_jax.estimators.user import as_method
 from weibull_jax.families.base import BaseFamily, Values
 from weibull_jax.families.generic.rows import RowSummary
 from weibull_jax.families.user import as_family
-from weibull_jax.inference.bootstrap import Repetition
+from weibull_jax.inference.bootstrap import Repetition, over_resamples
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.method import Case, DataKind, Method, Posterior
 from weibull_jax.inference.mle import MLE, MaximumLikelihood
@@ -191,7 +191,7 @@ class Analysis:
             return [each.value for each in analysis.answers(method, None, child, again)]
 
         own = self.case.repetition.ready(), fitted, stream, dict(self.known), self.case.truth
-        values = iter(bootstrap.replicated(estimate, own))
+        values = iter(over_resamples(estimate, own, own[0], bootstrap.resamples))
         for place, question in enumerate(questions):
             if isinstance(question, AskInterval):
                 interval = interval_of(found[place].cause, next(values), level=question.level)

@@ -12,12 +12,16 @@ TIME = np.array([3.0, 5.0, 5.0, 8.0, 13.0, 21.0, 21.0, 21.0])
 EVENT = np.array([1.0, 1, 1, 1, 1, 1, 0, 0])
 
 
-def type_two(interval, replications, **run):
+def own_weibull(t, shape, scale):
+    return -((t / scale) ** shape)
+
+
+def type_two(interval, replications, family=None, **run):
     return (
         wj.Study(
             grid={"n": 12, "shape": 1.5, "scale": 2.0, "censoring": wj.TypeII(failures=5)},
-            estimators=wj.Estimator(wj.MLE(interval, resamples=199)),
-            targets=["Shape()", "Quantile(0.1)"],
+            estimators=wj.Estimator(wj.MLE(interval, resamples=199), family=family),
+            targets=['Parameter("shape")', "Quantile(0.1)"],
             measures=["coverage", "width"],
             replications=replications,
         )
@@ -37,6 +41,19 @@ def test_bootstrap_t_covers_with_five_failures_and_the_percentile_interval_does_
 def test_the_split_changes_no_interval():
     whole, split = type_two("bootstrap-t", 700), type_two("bootstrap-t", 700, chunk=130)
     np.testing.assert_allclose(whole.value, split.value, rtol=1e-11)
+
+
+@pytest.mark.slow
+def test_resamples_that_are_searched_stage_by_stage_agree_with_those_of_one_program():
+    searched, built_in = type_two("bootstrap-t", 70, own_weibull), type_two("bootstrap-t", 70)
+    np.testing.assert_allclose(searched.value, built_in.value, rtol=1e-6)
+    searched, built_in = (
+        wj.mle(wj.Lifetimes(TIME, EVENT), family=family).interval(
+            wj.Quantile(0.1), 0.9, "bootstrap-t", key=KEY
+        )
+        for family in (own_weibull, None)
+    )
+    np.testing.assert_allclose([searched.lower, searched.upper], [built_in.lower, built_in.upper], rtol=1e-6)
 
 
 def ends(data, kind, **options):

@@ -1,27 +1,15 @@
 """Percentile bootstrap intervals for an estimator that has none of its own."""
 
-from collections.abc import Callable
-from typing import Any
-
-import jax
-import jax.numpy as jnp
-import numpy as np
-
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.user import as_method
 from weibull_jax.inference.answers import Interval
-from weibull_jax.inference.bootstrap import NO_GRADIENT, percentile_interval
+from weibull_jax.inference.bootstrap import percentile_interval
 from weibull_jax.inference.method import DataKind, Method
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
 from weibull_jax.numerics.checks import whole
-from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.pytrees import Real, static
-from weibull_jax.runtime.batches import is_abstract
-from weibull_jax.runtime.lanes import Lanes, current_lanes, using
 from weibull_jax.runtime.stages import stage
-
-_AT_ONCE = 256
 
 
 class Bootstrap(Method):
@@ -69,24 +57,6 @@ class Bootstrap(Method):
 
     def cost(self, rows: float, answers: int) -> float:
         return self.resamples * self.method.cost(rows, answers)
-
-    def replicated(self, estimate: Callable[[Any, Real], list[Real]], own: Any) -> list[Real]:
-        """Return `estimate(own, index)` for each resample, along a last axis. `own` is the samples' data."""
-        if is_abstract(own):
-            own = without_gradient(own, NO_GRADIENT)
-            return jax.lax.map(lambda index: estimate(own, index), jnp.arange(self.resamples))
-        if (lanes := current_lanes()) is not None:
-            found = [
-                jax.device_get(estimate(own, np.full(lanes.size, index))) for index in range(self.resamples)
-            ]
-            return list(np.moveaxis(np.array(found), 0, -1))
-        # The resamples of one sample make a batch of their own.
-        own = jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], _AT_ONCE, 0), own)
-        with using(Lanes(_AT_ONCE, _AT_ONCE)):
-            found = [
-                estimate(own, first + np.arange(_AT_ONCE)) for first in range(0, self.resamples, _AT_ONCE)
-            ]
-        return list(np.concatenate(jax.device_get(found), -1)[:, : self.resamples])
 
 
 @stage

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,10 +18,11 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import without_gradient
 from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.batches import is_abstract, replicated
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
-_NUMBERS_AT_ONCE = 2**11  # for each sample of a batch: few enough to stay in the processor's cache
-NO_GRADIENT = 'a bootstrap interval cannot be differentiated. Use interval="likelihood-ratio" or "wald".'
+T = TypeVar("T")
+_NO_GRADIENT = 'a bootstrap interval cannot be differentiated. Use interval="likelihood-ratio" or "wald".'
 
 
 class Repetition(Module):
@@ -51,18 +52,33 @@ class Resamples(NamedTuple):
     steps: Real
 
 
-@stage
-def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, *, count: int) -> Resamples:
-    if may_be_differentiated():
-        likelihood, repetition = without_gradient((likelihood, repetition), NO_GRADIENT)
+def over_resamples(compute: Callable[[Any, Real], T], own: Any, repetition: Repetition, count: int) -> T:
+    """Return `compute(own, index)` for each resample, along a new axis."""
+    if is_abstract(own) and may_be_differentiated():
+        own = without_gradient(own, _NO_GRADIENT)
+    return replicated(compute, own, count, repetition.rows)
 
-    def one(index: Real) -> Resamples:
-        again = likelihood.of_other(repetition.observe(likelihood.maximum, stream.child(index)))
+
+def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, count: int) -> Resamples:
+    # A Weibull's fit is so quick that one program for all of it pays. Others' searches go stage by stage.
+    refit = _refit if likelihood.is_searched else _refit_in_one_stage
+    return refit(likelihood, repetition, stream, count=count)
+
+
+def _refit(likelihood: Likelihood, repetition: Repetition, stream: Stream, *, count: int) -> Resamples:
+    def one(own: tuple[Likelihood, Repetition, Stream], index: Real) -> Resamples:
+        again = own[0].of_other(_observe(own[0].maximum, *own[1:], index))
         return Resamples(again.cause, again.parameterisation("quick"), again.covariance_steps())
 
-    size = min(max(_NUMBERS_AT_ONCE // repetition.rows, 1), count)
-    found = jax.lax.map(jax.vmap(one), jnp.arange(-(-count // size) * size).reshape(-1, size))
-    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], found)
+    return over_resamples(one, (likelihood, repetition, stream), repetition, count)
+
+
+_refit_in_one_stage = stage(_refit)
+
+
+@stage
+def _observe(fitted: Point, repetition: Repetition, stream: Stream, index: Real) -> Observed:
+    return repetition.observe(fitted, stream.child(index))
 
 
 @stage

@@ -5,7 +5,7 @@ replaces each with a faster one.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
@@ -94,6 +94,7 @@ class Likelihood(Module):
     maximum: Point
     log_likelihood: Real
     cause: Real
+    is_searched: ClassVar[bool] = True  # whether its maximum takes the general search
 
     @property
     def space(self) -> ParameterSpace:

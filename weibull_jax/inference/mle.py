@@ -180,7 +180,7 @@ class _Shared:
     @unlocked_cached_property
     def resamples(self) -> Resamples:
         fit = self.fit
-        return resampled(fit.likelihood, fit.repetition.ready(), fit.stream, count=fit.method.resamples)
+        return resampled(fit.likelihood, fit.repetition.ready(), fit.stream, fit.method.resamples)
 
 
 class _TargetAtMaximum:

@@ -27,6 +27,7 @@ from weibull_jax.runtime.stages import is_tracing
 
 T = TypeVar("T")
 _FEW_NUMBERS = 1024
+_NUMBERS_AT_ONCE = 2**11  # for each sample of a batch: few enough to stay in the processor's cache
 
 
 def is_abstract(*values: Any) -> bool:
@@ -129,6 +130,32 @@ def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
             pieces.append((index, np.arange(len(index)), jax.tree.map(np.asarray, ends)))
         flat = _put(flat, pieces, len(flat.done))
     return jax.tree.map(lambda new, old: new.reshape(old.shape[0 if lanes else 1 :]), flat, states)
+
+
+def replicated(compute: Callable[[Any, Real], T], own: Any, count: int, rows: int) -> T:
+    """Return `compute(own, index)` for each index below `count`, along a new first axis of each sample.
+
+    Given numbers, each pair of a sample and an index gets a lane of its own. So batches are full however
+    few the samples are, and a hard pair holds up no other. One pair works on `rows` rows.
+    """
+    if is_abstract(own):
+        size = min(max(_NUMBERS_AT_ONCE // rows, 1), count)
+        passes = jnp.arange(-(-count // size) * size).reshape(-1, size)
+        found = jax.lax.map(jax.vmap(lambda index: compute(own, index)), passes)
+        return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], found)
+    batch = current_lanes()
+    lanes = batch or Lanes(1, 1)
+    own = jax.tree.map(lambda leaf: np.asarray(leaf)[() if batch else None], own)
+    size, pieces = max(lanes.size, search_size(rows, lanes, current_device())), []
+    for pairs in np.split(np.arange(lanes.count * count), range(size, lanes.count * count, size)):
+        samples, index = np.divmod(pairs, count)
+        with narrowed(lanes._replace(size=size), samples):
+            found = compute(_take(own, samples, size), np.resize(index, size))
+        pieces.append((pairs, np.arange(len(pairs)), jax.tree.map(np.asarray, found)))
+    shape = (lanes.size, count) if batch else (count,)
+    return jax.tree.map(
+        lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), _put(None, pieces, lanes.size * count)
+    )
 
 
 def _most_numbers(batch: Any) -> int:

@@ -42,6 +42,8 @@ _MOST_FOR_TINY = 4  # questions
 
 
 class WeibullLikelihood(WeibullMaximum):
+    is_searched = False
+
     def __call__(self, point: Any) -> Real:
         return log_likelihood(self.sample, point)
 
