@@ -9,6 +9,8 @@ import numpy as np
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.pytrees import Module, Real
 
+Codes = Any  # values of `Cause`, as an integer array that compiled code can carry
+
 STATUSES = ("ok", "tail-sensitive", "unreliable", "no-maximum", "improper", "undefined", "not-converged")
 
 

@@ -8,8 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-# A Python number, a NumPy array or a JAX array; one type, since JAX swaps them freely.
-Real = Any
+# Each of these may be a Python scalar, a NumPy array or a JAX array, since JAX swaps them freely. So a type
+# checker cannot tell them apart, but a reader can. Status codes are `Codes`, in model/status.py.
+Real = Any  # floating-point numbers
+Whole = Any  # integers: counts and indices
+Mask = Any  # true or false
 T = TypeVar("T")
 
 
