@@ -11,7 +11,7 @@ import pytest
 from studies import write_study
 
 from weibull_jax.cli.main import main
-from weibull_jax.study import threads
+from weibull_jax.study import tasks
 
 STUDY = """\
 replications = 1000
@@ -50,14 +50,14 @@ def last_line(capsys):
     ],
 )
 def test_a_failure_midway(tmp_path, capsys, monkeypatch, error, words):
-    arguments, run_task = [*write_study(tmp_path, STUDY), "--chunk", "200"], threads.run_task
+    arguments, run_task = [*write_study(tmp_path, STUDY), "--chunk", "200"], tasks.run_task
 
     def fail_late(program, task):
         if task.start[0] >= 600:
             raise error
         return run_task(program, task)
 
-    monkeypatch.setattr(threads, "run_task", fail_late)
+    monkeypatch.setattr(tasks, "run_task", fail_late)
     assert main(arguments) == 1
     line = last_line(capsys)
     assert words in line and "Progress is saved" in line

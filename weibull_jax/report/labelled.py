@@ -26,10 +26,9 @@ from weibull_jax.report.estimators import (
     shape_knowledge,
     telling_parts,
 )
-from weibull_jax.report.labels import LONGEST_LABEL, short_names
+from weibull_jax.report.labels import LONGEST_LABEL, scheme_key, short_names
 from weibull_jax.report.occupancy import crossed
 from weibull_jax.report.parameters import SIZES, WEIBULL, add_parameters, number_labels, numbers, with_sizes
-from weibull_jax.report.schemes import scheme_key
 from weibull_jax.report.text import printable
 
 _OTHER_KEYS = (*ESTIMATOR_COLUMNS, "assumes", "target", "measure", "estimator")

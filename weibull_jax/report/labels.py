@@ -2,9 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 
-from weibull_jax.report.schemes import scheme_label
+import pandas as pd
+
+from weibull_jax.errors import InputError, suggestion
+from weibull_jax.report.columns import FAMILY_COLUMNS, GROUPS
 from weibull_jax.report.text import printable
 
 LONGEST_LABEL = {
@@ -18,6 +22,19 @@ LONGEST_LABEL = {
 }
 # Options that read well as one word.
 _OPTION = re.compile(r'(?<=^MLE\()interval="([\w-]+)"|(weighted)=True')
+TIMES = "×"
+_SCHEME = re.compile(r"(\w+)\((?:removals=)?\[(\d+(?:, \d+)*)\](?:, (?:time|group_size)=([^,()]+))?\)")
+_LIFE_TEST = re.compile(r"LifeTest\(removals=\[([\d, ]+)\](, .+)\)")
+_SHORTEST_RUN = 3
+# For each plan: the words before its other argument, and what they mean.
+_PLANS = {
+    "ProgressiveTypeII": ("", ""),
+    "ProgressiveHybrid": ("stop at", "the test ends at that time, if its last failure has not come (hybrid)"),
+    "AdaptiveProgressive": ("adapt at", "after that time none is withdrawn until the last failure"),
+    "ProgressiveFirstFailure": ("groups of", "n and R count groups, each seen until its first failure"),
+}
+# Not the measures: their names say how they are ranked.
+_RENAMED_COLUMNS = ["censoring", "method", "prior", "loss", "target", *FAMILY_COLUMNS, GROUPS]
 
 
 def _in_words(groups: str) -> str:
@@ -33,7 +50,7 @@ def short_names(key: str, labels: Sequence[str]) -> tuple[list[str], dict[str, s
     names, meanings, longest = [], {}, LONGEST_LABEL[key]
     seen: Counter[str] = Counter()
     for label in labels:
-        full = scheme_label(label) if key == "censoring" else _in_words(label) if key == "groups" else label
+        full = _scheme_label(label) if key == "censoring" else _in_words(label) if key == "groups" else label
         bare = full.replace("(),", ",") if key == "assumes" else full
         if key == "method" and (plain := _OPTION.sub(r"\1\2", full)) not in labels:
             bare = plain
@@ -45,3 +62,48 @@ def short_names(key: str, labels: Sequence[str]) -> tuple[list[str], dict[str, s
             meanings[name] = printable(full)
         names.append(name)
     return names, meanings
+
+
+def _scheme_label(label: str) -> str:
+    """Return the short form of a progressive plan's label. Any other label is returned as it is."""
+    if found := _LIFE_TEST.fullmatch(label):
+        return _in_runs(found[1]) + found[2]
+    found = _SCHEME.fullmatch(label)
+    if not found or found[1] not in _PLANS or bool(found[3]) != bool(words := _PLANS[found[1]][0]):
+        return label
+    return _in_runs(found[2]) + f", {words} {found[3]}" * bool(words)
+
+
+def _in_runs(listed: str) -> str:
+    runs = [(removed, len(list(run))) for removed, run in groupby(listed.split(", "))]
+    removals = ", ".join(
+        f"{removed}{TIMES}{count}" if count >= _SHORTEST_RUN else ", ".join([removed] * count)
+        for removed, count in runs
+    )
+    return f"R = ({removals})"
+
+
+def scheme_key(labels: Iterable[str]) -> list[str]:
+    """Return sentences that say how to read the short forms among these labels."""
+    schemes = " ".join(label for label in labels if label.startswith("R = ("))
+    if not schemes:
+        return []
+    key = "R is a progressive censoring scheme: the number of units withdrawn at each failure in turn"
+    if run := re.search(rf"(\d+){TIMES}(\d+)", schemes):
+        key += f"; {run[0]} is {run[1]} at each of {run[2]} failures"
+    used = [(words, meaning) for words, meaning in _PLANS.values() if words and words in schemes]
+    return [f"{key}.", *(f"With '{words}', {meaning}." for words, meaning in used)]
+
+
+def renamed(frame: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """Replace whole labels. Each must occur, and those that differ must still differ."""
+    keys = [key for key in _RENAMED_COLUMNS if key in frame]
+    labels = {key: [label for label in frame[key].dropna().unique() if label] for key in keys}
+    known = [label for some in labels.values() for label in some]
+    for old in names:
+        if old not in known:
+            raise InputError(f"The results have no label '{old}'. {suggestion(str(old), known)}")
+    for key, some in labels.items():
+        if len({names.get(label, label) for label in some} - {""}) < len(some):
+            raise InputError(f"Each {'assumption' if key == 'assumes' else key} needs a name of its own.")
+    return frame.assign(**{key: frame[key].map(lambda label: names.get(label, label)) for key in labels})

@@ -11,15 +11,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from weibull_jax.errors import InputError
-from weibull_jax.report.html_table import html_tables
 from weibull_jax.report.labelled import Labelled, Names, labelled
 from weibull_jax.report.latex_table import latex_document
 from weibull_jax.report.layout import ResultTable, lay_out
-from weibull_jax.report.markdown_table import markdown_tables
 from weibull_jax.report.overview import Overview, overview
 from weibull_jax.report.overview_formats import html_overview, latex_overview, markdown_overview
 from weibull_jax.report.plots import NothingToPlot, plot_labelled
 from weibull_jax.report.ranking import UNRANKED
+from weibull_jax.report.tables import html_tables, markdown_tables
 from weibull_jax.report.text import html
 
 MOST_ENTRIES = 5_000

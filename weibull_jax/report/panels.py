@@ -1,13 +1,14 @@
 """Decide what goes on a plot's horizontal axis, into its panels and into its lines."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
 from weibull_jax.errors import InputError
 from weibull_jax.report.estimators import ESTIMATOR_PARTS, OWN_FAMILY
 from weibull_jax.report.labelled import Labelled, Names, describe, describe_all, is_number, spelled
-from weibull_jax.report.sweeps import Sweep, best_sweep, sweeps
+from weibull_jax.report.occupancy import determines
 
 MOST_PANELS = 24
 MOST_LINES = 42
@@ -29,6 +30,14 @@ class Arrangement:
     omissions: list[str]
 
 
+class Sweep(NamedTuple):
+    """Cells that are drawn along one axis. Its companions change with it, and so get no panels or lines."""
+
+    x: str
+    companions: list[str]
+    cells: pd.DataFrame
+
+
 def arrange(results: Labelled, x: str | None, panels: Names, one_panel: bool) -> Arrangement:
     """Give every key that varies a role, so that each point is one result."""
     chosen_x = spelled(x, [*results.cell_keys, "estimator"], "axis")
@@ -38,14 +47,14 @@ def arrange(results: Labelled, x: str | None, panels: Names, one_panel: bool) ->
     cells, fixed = results.cells(), [key for key in panel_keys if key in results.cell_keys]
     omissions = []
     if not chosen_x:
-        found = sweeps(cells, axes, fixed, not one_panel and (panels is None or "family" in panel_keys))
+        found = _sweeps(cells, axes, fixed, not one_panel and (panels is None or "family" in panel_keys))
     else:
         placed = cells if chosen_x == ["estimator"] else cells[cells[chosen_x[0]] != ""]
         if placed.empty:
             raise InputError(f"No cell here has a {chosen_x[0]} to put on the horizontal axis.")
         if len(placed) < len(cells):
             omissions.append(f"Cells with no {chosen_x[0]} are left out.")
-        found = [best_sweep(placed, chosen_x, axes, fixed)]
+        found = [_best_sweep(placed, chosen_x, axes, fixed)]
 
     shown: list[Panel] = []
     lines: list[str] = []
@@ -148,3 +157,45 @@ def _line_name(keys: list[str], labels: tuple[str, ...]) -> str:
     said = [(key, label) for key, label in pairs if label not in ("", OWN_FAMILY)]
     words = [label if key in ESTIMATOR_PARTS else describe(key, label) for key, label in said]
     return ", ".join(words or [describe(key, label) for key, label in pairs if not is_number(key)])
+
+
+def _sweeps(cells: pd.DataFrame, axes: list[str], fixed: list[str], may_split: bool) -> list[Sweep]:
+    """Cover the cells with sweeps along the axes, within each value of the fixed keys. One is the rule."""
+    if not axes:
+        return [Sweep("estimator", [], cells)]
+    preferred = sorted(axes, key=lambda key: (key != "n", -axes.index(key)))
+    whole = [key for key in preferred if (cells[key] != "").all()] or ["estimator"]
+    if not may_split:
+        return [_best_sweep(cells, whole, axes, fixed)]
+    found = []
+    while not cells.empty:
+        sweep = _best_sweep(cells, preferred, axes, fixed)
+        alone = _alone(sweep, axes, fixed)
+        if alone.all():
+            found.append(Sweep(whole[0], [], cells))
+            break
+        found.append(sweep._replace(cells=cells[~alone]))
+        cells = cells[alone]
+    return sorted(found, key=lambda sweep: sweep.cells["cell"].min())
+
+
+def _best_sweep(cells: pd.DataFrame, choices: list[str], axes: list[str], fixed: list[str]) -> Sweep:
+    """Return the first sweep that leaves the fewest cells alone on their lines."""
+    if choices == ["estimator"]:
+        return Sweep("estimator", [], cells)
+    varying = [key for key in axes if cells[key].nunique() > 1]
+    options = [
+        Sweep(x, companions, cells)
+        for x in choices
+        for companions in ([], [key for key in varying if key != x and determines(cells, x, key)])
+        if "family" not in companions  # a line must not pass from one family to another
+    ]
+    return min(options, key=lambda sweep: _alone(sweep, axes, fixed).sum())
+
+
+def _alone(sweep: Sweep, axes: list[str], fixed: list[str]) -> pd.Series:
+    cells = sweep.cells
+    others = [cells[key] for key in (*axes, *fixed) if key not in (sweep.x, *sweep.companions)]
+    placed = cells[sweep.x] != ""
+    points = placed.groupby(others, observed=True).transform("sum") if others else placed.sum()
+    return ~placed | (points < 2)

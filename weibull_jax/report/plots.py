@@ -1,5 +1,6 @@
 """Plots of a study's results, with error bars."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -11,12 +12,14 @@ from weibull_jax.report.figure import empty_figure
 from weibull_jax.report.footnotes import set_aside
 from weibull_jax.report.labelled import Labelled, Names, labelled
 from weibull_jax.report.panels import Arrangement, Panel, arrange
-from weibull_jax.report.ranking import ERROR_BAR, UNRANKED, ranked
-from weibull_jax.report.ratios import ratios
+from weibull_jax.report.ranking import CONTEST, ERROR_BAR, UNRANKED, ranked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+_MOSTLY_PAIRED = 0.9  # the share of replications that must be common, for a ratio to count as paired
 
 
 class NothingToPlot(InputError):
@@ -52,7 +55,7 @@ def plot_labelled(
     results = ranked(results, level)
     title = results.subject()
     if ratio:
-        results = ratios(results)
+        results = _ratios(results)
         title += f", as a ratio to {results.baseline}"
     finite = np.isfinite(results.rows["value"])
     if not (finite & ~(results.rows["is_baseline"] & ratio)).any():
@@ -89,3 +92,28 @@ def _notes(results: Labelled, arrangement: Arrangement) -> list[str]:
         notes.append("Open markers: replications failed or were warned about, or a few carry the measure.")
     shown = pd.concat([points for panel in arrangement.panels for points in panel.lines.values()])
     return notes + set_aside(results.rows) + results.where(results.rows.index.isin(shown.index)).legend()
+
+
+def _ratios(results: Labelled) -> Labelled:
+    """Replace the value and error of ranked rows by those of the ratio."""
+    if results.baseline is None:
+        raise InputError(
+            "A ratio needs a baseline: set baseline = true for one estimator, and keep its rows."
+        )
+    rows = results.rows
+    inherited = ["failed", "warned", "few_carry"]
+    baseline = rows.loc[rows["is_baseline"], [*CONTEST, "value", "mcse", "used", *inherited]]
+    rows = rows.merge(baseline, on=CONTEST, how="left", suffixes=("", "_baseline"))
+    divisor = rows["value_baseline"].where(rows["value_baseline"] != 0)
+    ratio = rows["value"] / divisor
+    own, other, paired = ((rows[key] / divisor) ** 2 for key in ("mcse", "mcse_baseline", "difference_mcse"))
+    # The delta method, with the covariance that the error of the paired difference implies.
+    variance = ratio * paired + (1 - ratio) * own + ratio * (ratio - 1) * other
+    # Failures, or rows from another run, leave the three errors on different samples. A few can make that
+    # sum negative; with many, it is safer to take the two values as independent.
+    shared = rows["paired"] >= _MOSTLY_PAIRED * np.maximum(rows["used"], rows["used_baseline"])
+    variance = variance.where(variance >= 0, paired).where(shared, own + ratio**2 * other)
+    rows["value"], rows["mcse"] = ratio, np.sqrt(variance.mask(rows["is_baseline"]))
+    for key in inherited:
+        rows[key] = np.fmax(rows[key].astype(float), rows[f"{key}_baseline"].astype(float))
+    return replace(results, rows=rows)

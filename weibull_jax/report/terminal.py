@@ -7,8 +7,8 @@ from rich.text import Text
 
 from weibull_jax.report.footnotes import set_aside, warnings
 from weibull_jax.report.labelled import Labelled
+from weibull_jax.report.labels import TIMES
 from weibull_jax.report.overview import Overview, overview
-from weibull_jax.report.schemes import TIMES
 from weibull_jax.report.terminal_tables import RULE, Block, plain_table, table_blocks
 
 MOST_LINES = 150

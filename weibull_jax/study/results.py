@@ -13,9 +13,9 @@ from weibull_jax.errors import InputError
 from weibull_jax.files.csv_output import restore_text
 from weibull_jax.report.columns import GROUPS, RESULT_COLUMNS, TEXT_COLUMNS, has_groups
 from weibull_jax.report.labelled import labelled
+from weibull_jax.report.labels import renamed
 from weibull_jax.report.page import write_report
 from weibull_jax.report.plots import plot
-from weibull_jax.report.renaming import renamed
 from weibull_jax.report.tables import table
 from weibull_jax.report.terminal import print_results
 from weibull_jax.study.store import RESULTS, read_run

@@ -18,8 +18,7 @@ from weibull_jax.runtime.threads import side_by_side
 from weibull_jax.study.cluster import Cluster
 from weibull_jax.study.plan import Group, Plan
 from weibull_jax.study.progress import Progress, task_of, tasks
-from weibull_jax.study.tasks import Task, run_task
-from weibull_jax.study.threads import Threads
+from weibull_jax.study.tasks import Task, Threads, run_task
 
 _SAVE_SECONDS = 3.0
 _TRIAL_SECONDS = 0.04

@@ -28,7 +28,7 @@ from weibull_jax.study.progress import Progress
 from weibull_jax.study.runner import Seconds, run_to_end
 from weibull_jax.study.settings import KEYS, Settings
 from weibull_jax.study.store import CHECKPOINT, FORMAT_VERSION, RESULTS, RUN, Store, WriteError
-from weibull_jax.study.threads import local_slots
+from weibull_jax.study.tasks import local_slots
 from weibull_jax.version import __version__
 
 if TYPE_CHECKING:
