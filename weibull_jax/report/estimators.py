@@ -13,7 +13,7 @@ ASSUMING = "assuming "
 UNSAID = ("", SHAPE_ESTIMATED, OWN_FAMILY)
 # "repeat" numbers the estimators that share every label, such as two functions of one name.
 ESTIMATOR_PARTS = (*ESTIMATOR_COLUMNS, "assumes", "repeat")
-_RULE = ["method", "prior", "loss", "assumes"]
+_OTHER_PARTS = ["method", "prior", "loss", "assumes"]  # of an estimator, beside its known shape
 
 
 def shape_knowledge(rows: pd.DataFrame, shape: np.ndarray, known_shape: np.ndarray) -> pd.Categorical:
@@ -31,12 +31,12 @@ def shape_knowledge(rows: pd.DataFrame, shape: np.ndarray, known_shape: np.ndarr
 def _fixed_at_the_true_shape(rows: pd.DataFrame, matches: np.ndarray) -> np.ndarray:
     """Find the rows where a shape that is fixed in other cells happens to be the cell's own."""
     rows["fixed_baseline"] = rows["fixed"] & rows["is_baseline"]
-    rule = rows.groupby([*_RULE, "fixed_at"], observed=True)
-    rows["other_role"] = rows["is_baseline"] != rule["fixed_baseline"].transform("any")
-    candidates = rows[matches & rule["fixed"].transform("any")]
+    same_estimator = rows.groupby([*_OTHER_PARTS, "fixed_at"], observed=True)
+    rows["other_role"] = rows["is_baseline"] != same_estimator["fixed_baseline"].transform("any")
+    candidates = rows[matches & same_estimator["fixed"].transform("any")]
     # A study with both kinds has two such rows, equal but for which of them is the baseline.
     chosen = candidates.sort_values("other_role", kind="stable").drop_duplicates(
-        ["cell", *_RULE, "target", "measure"]
+        ["cell", *_OTHER_PARTS, "target", "measure"]
     )
     return rows.index.isin(chosen.index)
 

@@ -18,7 +18,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.schema import Schema
 from weibull_jax.numerics.checks import is_traced, whole
 from weibull_jax.numerics.derivatives import without_gradient
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, Whole, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
 from weibull_jax.simulation.plans.groups import Group, Grouped, as_groups, schema_of, with_modes
@@ -162,7 +162,7 @@ class Cell(Module):
     family: BaseFamily
     parameters: dict[str, Real]
     censoring: Censoring
-    n: Real
+    n: Whole
     rows: int = static()
 
     @property
@@ -266,5 +266,5 @@ def as_design(design: Any) -> Design:
 
 
 @jax.jit
-def _draw(cell: Cell, root: Stream, replication: Real) -> Lifetimes:
+def _draw(cell: Cell, root: Stream, replication: Whole) -> Lifetimes:
     return cell.lifetimes(cell.observe(root.child(replication)))

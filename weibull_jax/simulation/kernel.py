@@ -14,8 +14,8 @@ import numpy as np
 
 from weibull_jax.estimation import Analysis
 from weibull_jax.inference.questions import AskEstimate, AskInterval
-from weibull_jax.model.status import Cause, has_value
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.model.status import Cause, Codes, has_value
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import batch_stage
@@ -81,12 +81,12 @@ class Job(Module):
 
     def posteriors(self) -> list[list[int]]:
         """Return the indices of the estimators that share each posterior. Neighbours share more."""
-        rules = self.estimators
+        estimators = self.estimators
         return [
             same
-            for by_model in grouped(range(len(rules)), lambda i: _assumed(rules[i]))
-            for by_method in grouped(by_model, lambda i: repr(rules[i].method))
-            for same in grouped(by_method, lambda i: repr(rules[i].prior))
+            for by_model in grouped(range(len(estimators)), lambda i: _assumed(estimators[i]))
+            for by_method in grouped(by_model, lambda i: repr(estimators[i].method))
+            for same in grouped(by_method, lambda i: repr(estimators[i].prior))
         ]
 
 
@@ -95,8 +95,8 @@ class Tiles(NamedTuple):
 
     cells: Cell
     truth: Real
-    start: Real
-    count: Real
+    start: Whole
+    count: Whole
 
 
 def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
@@ -106,8 +106,8 @@ def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
     return list(groups.values())
 
 
-def _assumed(rule: Estimator) -> str:
-    return repr((rule.family, rule.known))
+def _assumed(estimator: Estimator) -> str:
+    return repr((estimator.family, estimator.known))
 
 
 def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles, layout: Layout) -> Sums:
@@ -142,7 +142,7 @@ def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles,
 
 
 def answer_batch(
-    job: Job, posteriors: list[list[int]], cells: Cell, root: Stream, index: Real, valid: Real
+    job: Job, posteriors: list[list[int]], cells: Cell, root: Stream, index: Whole, valid: Mask
 ) -> Iterator[tuple[int, list[Answers]]]:
     """Yield each estimator's index, and its answers for each target."""
     asks_mle = any(loss.asks_mle for loss in job.losses)
@@ -154,15 +154,15 @@ def answer_batch(
     }
     assumed = None
     for same in posteriors:
-        rule = job.estimators[same[0]]
-        if _assumed(rule) != assumed:
-            assumed, analysis = _assumed(rule), drawn.analysis(rule)
+        estimator = job.estimators[same[0]]
+        if _assumed(estimator) != assumed:
+            assumed, analysis = _assumed(estimator), drawn.analysis(estimator)
             mles = [
                 analysis.mle(target) if asks_mle and not isinstance(target, Judged) else None
                 for target in job.targets
             ]
         losses = [job.estimators[i].loss for i in same] if job.wants_estimates else []
-        kinds = [kind] if job.wants_intervals and (kind := rule.method.interval_kind) else []
+        kinds = [kind] if job.wants_intervals and (kind := estimator.method.interval_kind) else []
         wanted = [target for target in job.targets if not isinstance(target, Judged)]
         questions = [
             question
@@ -172,16 +172,19 @@ def answer_batch(
                 *(AskInterval(target, job.level, kind) for kind in kinds),
             )
         ]
-        found = iter(drawn.answers(analysis, rule, questions, valid) if questions else [])
+        found = iter(drawn.answers(analysis, estimator, questions, valid) if questions else [])
         by_target = []
         for target in job.targets:
             if isinstance(target, Discrepancy):
-                fits = (drawn.fitted(analysis, rule, loss, valid) for loss in losses)
+                fits = (drawn.fitted(analysis, estimator, loss, valid) for loss in losses)
                 estimates = [judged(*fit, cells, measure=target, risk="risk" in job.tallies) for fit in fits]
                 by_target.append((estimates, None))
             elif isinstance(target, Future):
                 by_target.append(
-                    ([], _predicted(drawn, analysis, rule, futures[id(target)], valid) if kinds else None)
+                    (
+                        [],
+                        _predicted(drawn, analysis, estimator, futures[id(target)], valid) if kinds else None,
+                    )
                 )
             else:
                 by_target.append(([next(found) for _ in losses], next(found) if kinds else None))
@@ -193,25 +196,27 @@ def answer_batch(
             )
 
 
-def _predicted(drawn: Replication, analysis: Analysis, rule: Estimator, future: Any, needed: Real) -> Any:
+def _predicted(
+    drawn: Replication, analysis: Analysis, estimator: Estimator, future: Any, needed: Mask
+) -> Any:
     question, time, cause = future
-    if rule.method.is_bayesian:
-        return about(drawn.answers(analysis, rule, [question], needed)[0], time, cause)
+    if estimator.method.is_bayesian:
+        return about(drawn.answers(analysis, estimator, [question], needed)[0], time, cause)
     return about(
-        plug_in_prediction(*drawn.fitted(analysis, rule, None, needed), question=question), time, cause
+        plug_in_prediction(*drawn.fitted(analysis, estimator, None, needed), question=question), time, cause
     )
 
 
 @batch_stage
 def _reduce(
-    partners: list[Any], truth: Real, count: Real, *, losses: list[Any], tallies: str, width: int
+    partners: list[Any], truth: Real, count: Whole, *, losses: list[Any], tallies: str, width: int
 ) -> Real:
     """Return each tile's tallies and counts of causes in one row: every array handed back costs time."""
     own, baseline, own_exact, baseline_exact = partners
     valid = jnp.arange(width) < count[:, None]
     names = [*tallies.split(), *(f"loss {i}" for i in range(len(losses)))]
 
-    def measured(answers: Answers, partner: Any) -> list[tuple[list[Real], Real]]:
+    def measured(answers: Answers, partner: Any) -> list[tuple[list[Real], Codes]]:
         answers, partner = jax.tree.map(lambda leaf: leaf.reshape(valid.shape), (answers, partner))
         trial = Trial.of(answers, truth[:, None], partner, valid.shape)
         features = [FEATURES[name](trial) for name in tallies.split()]
@@ -246,11 +251,11 @@ def _reduce(
     return jnp.concatenate([part.reshape(count.size, -1).astype(truth.dtype) for part in parts], 1)
 
 
-def _count_causes(cause: Real) -> Real:
+def _count_causes(cause: Codes) -> Whole:
     """Count each cause but `NONE`. Most batches have none, and skip the work."""
     codes = np.arange(len(Cause), dtype=np.int32)
 
-    def count() -> Real:
+    def count() -> Whole:
         return ((cause[..., None, :] == codes[:, None]) & (codes[:, None] > 0)).sum(-1, dtype=jnp.int32)
 
     return jax.lax.cond(cause.any(), count, lambda: jnp.zeros((*cause.shape[:-1], len(Cause)), jnp.int32))

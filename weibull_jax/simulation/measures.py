@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.inference.method import Method
+from weibull_jax.model.status import Codes
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.simulation.tallies import Tally
 
@@ -30,10 +31,10 @@ class Trial(NamedTuple):
 
     value: Real
     risk: Real
-    cause: Real
+    cause: Codes
     lower: Real
     upper: Real
-    interval_cause: Real
+    interval_cause: Codes
     truth: Real
     exact: Any
 
@@ -47,7 +48,7 @@ class Trial(NamedTuple):
         interval = (field(answers.interval, name) for name in ("lower", "upper", "cause"))
         return cls(*estimate, *interval, truth, exact and exact.estimate)  # type: ignore[call-arg]
 
-    def cause_of(self, tally: str) -> Real:
+    def cause_of(self, tally: str) -> Codes:
         if tally == "distance":
             return jnp.maximum(self.cause, self.exact.cause)
         return self.interval_cause if tally in INTERVAL_TALLIES else self.cause

@@ -17,10 +17,10 @@ from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.model.conditional import Condition, Conditional, keywords
 from weibull_jax.model.life import call_with_lives, known_by_stand_ins
 from weibull_jax.model.point import Point, argument_names
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import whole
-from weibull_jax.numerics.pytrees import Module, Real, function_name, static
+from weibull_jax.numerics.pytrees import Module, Real, Whole, function_name, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import per_sample
 from weibull_jax.runtime.stages import light_stage, stage
@@ -67,7 +67,7 @@ class Discrepancy(Judged):
 
 
 @stage
-def judged(cause: Real, fitted: Point, cell: Cell, *, measure: Discrepancy, risk: bool) -> Estimate:
+def judged(cause: Codes, fitted: Point, cell: Cell, *, measure: Discrepancy, risk: bool) -> Estimate:
     points = {
         name: point for name, point in zip(_LIVES, (fitted, cell.truth), strict=True) if name in measure.names
     }
@@ -123,7 +123,7 @@ class Future(Judged):
         for name in (name for name in space.covariates if name not in space.given):
             raise InputError(f"{self!r} depends on {name} under {space.family}: write Future({name}=...).")
 
-    def ask(self, cell: Cell, index: Real, root: Stream, level: Real) -> tuple[AskPrediction, Real, Real]:
+    def ask(self, cell: Cell, index: Whole, root: Stream, level: Real) -> tuple[AskPrediction, Real, Codes]:
         """Return the question for a batch, the failures that came to pass, and the cause where none can."""
         units, age, time, cause = _future(cell, index, root=root, future=self)
         own = per_sample((units, age)) if self.of == "running" else (float(self.of), None)
@@ -131,7 +131,7 @@ class Future(Judged):
 
 
 @stage
-def _future(cell: Cell, index: Real, *, root: Stream, future: Future) -> tuple[Real, Real, Real, Real]:
+def _future(cell: Cell, index: Whole, *, root: Stream, future: Future) -> tuple[Real, Real, Real, Codes]:
     stream, truth = root.child(index), future.condition(cell.truth)
     units: Real = future.of
     end: Real = 0.0  # the log age of the units that still run
@@ -152,12 +152,12 @@ def _future(cell: Cell, index: Real, *, root: Stream, future: Future) -> tuple[R
 
 
 @stage
-def plug_in_prediction(cause: Real, fitted: Point, *, question: AskPrediction) -> Interval:
+def plug_in_prediction(cause: Codes, fitted: Point, *, question: AskPrediction) -> Interval:
     points = fitted.along_last_axis()
     return Interval.of(cause, *predicted(question, points, jnp.ones(1), jnp.mean)[0])
 
 
 @light_stage
-def about(interval: Interval, time: Real, cause: Real) -> Interval:
+def about(interval: Interval, time: Real, cause: Codes) -> Interval:
     """Return a prediction interval, measured from the failure that came."""
     return Interval.of(worst(interval.cause, cause), interval.lower - time, interval.upper - time)

@@ -15,9 +15,9 @@ from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import parameter_target
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import light_stage, stage
@@ -30,7 +30,7 @@ class _Drawn(NamedTuple):
     summaries: list[Any]
     case: Case
     stream: Stream
-    cause: Real
+    cause: Codes
     log_probability: Real
 
 
@@ -44,7 +44,7 @@ class Replication:
         self,
         cell: Cell,
         root: Stream,
-        index: Real,
+        index: Whole,
         estimators: Sequence[Estimator],
         *,
         asks_mle: bool = False,
@@ -52,11 +52,13 @@ class Replication:
         smooth: bool = False,
         level: Real = 0.95,
     ) -> None:
-        self._cell, needs = cell, frozenset().union(*(rule.needs for rule in estimators))
+        self._cell, needs = cell, frozenset().union(*(estimator.needs for estimator in estimators))
         kinds = [
-            self._summary(rule)
-            for rule in estimators
-            if asks_mle or "likelihood" in rule.needs or rule.method.starts_from_mle(rule.fitted(cell))
+            self._summary(estimator)
+            for estimator in estimators
+            if asks_mle
+            or "likelihood" in estimator.needs
+            or estimator.method.starts_from_mle(estimator.fitted(cell))
         ]
         self._kinds = sorted(set(kinds), key=repr)
         data = None
@@ -74,38 +76,45 @@ class Replication:
         if data is not None:
             self._case = self._case._replace(data=data)
         if "repetition" in needs:
-            is_shown = any({"data", "repetition"} <= rule.needs for rule in estimators) and cell.n is not None
+            is_shown = (
+                any({"data", "repetition"} <= estimator.needs for estimator in estimators)
+                and cell.n is not None
+            )
             self._case = self._case._replace(repetition=SamePlan(cell.unpadded() if is_shown else cell))
         self._stream, self._cause, self.log_probability = drawn.stream, drawn.cause, drawn.log_probability
 
-    def analysis(self, rule: Estimator) -> Analysis:
-        known, lanes, kind = rule.known_values(self._cell), current_lanes(), self._summary(rule)
+    def analysis(self, estimator: Estimator) -> Analysis:
+        known, lanes, kind = estimator.known_values(self._cell), current_lanes(), self._summary(estimator)
         if lanes is not None:
             known = {name: np.broadcast_to(value, lanes.size) for name, value in known.items()}
         summary = self._summaries[self._kinds.index(kind)] if kind in self._kinds else None
         data_kind = DataKind(has_intervals=self._cell.censoring.intervals > 0)
-        family = rule.fitted(self._cell)
+        family = estimator.fitted(self._cell)
         return Analysis(family, known, summary, self._case, data_kind, ignored(family, self._cell.schema))
 
     def answers(
-        self, analysis: Analysis, rule: Estimator, questions: Sequence[Question], needed: Real = True
+        self, analysis: Analysis, estimator: Estimator, questions: Sequence[Question], needed: Mask = True
     ) -> list[Any]:
-        found = analysis.answers(rule.method, rule.prior, self._stream, questions, needed)
+        found = analysis.answers(estimator.method, estimator.prior, self._stream, questions, needed)
         return found if self._cause is None else [with_cause(each, self._cause) for each in found]
 
-    def fitted(self, analysis: Analysis, rule: Estimator, loss: Any, needed: Real) -> tuple[Real, Point]:
+    def fitted(
+        self, analysis: Analysis, estimator: Estimator, loss: Any, needed: Mask
+    ) -> tuple[Codes, Point]:
         """Return the cause, and the distribution at the estimates of its parameters."""
         questions = [AskEstimate(parameter_target(name), loss, False) for name in analysis.space.free]
-        found = dict(zip(analysis.space.free, self.answers(analysis, rule, questions, needed), strict=True))
+        found = dict(
+            zip(analysis.space.free, self.answers(analysis, estimator, questions, needed), strict=True)
+        )
         return _at_estimates(found, dict(analysis.known), family=analysis.family)
 
-    def _summary(self, rule: Estimator) -> RowSummary:
-        return rule.fitted(self._cell).summary(tuple(rule.known))
+    def _summary(self, estimator: Estimator) -> RowSummary:
+        return estimator.fitted(self._cell).summary(tuple(estimator.known))
 
 
 def _draw(
     cell: Cell,
-    index: Real,
+    index: Whole,
     *,
     root: Stream,
     kinds: list[RowSummary],
@@ -128,7 +137,7 @@ _draw_in_one_stage = stage(_draw)
 
 @stage
 def _observe(
-    cell: Cell, index: Real, *, root: Stream, min_failures: int, smooth: bool
+    cell: Cell, index: Whole, *, root: Stream, min_failures: int, smooth: bool
 ) -> tuple[Observed, _Drawn]:
     stream = root.child(index)
     seen = cell.observe(stream, smooth)
@@ -156,7 +165,7 @@ def _as_lifetimes(seen: Observed, cell: Cell) -> Lifetimes:
 
 
 @light_stage
-def _at_estimates(found: dict[str, Any], known: dict[str, Real], *, family: Any) -> tuple[Real, Point]:
+def _at_estimates(found: dict[str, Any], known: dict[str, Real], *, family: Any) -> tuple[Codes, Point]:
     return worst(*(each.cause for each in found.values())), family.at(
         known | {name: each.value for name, each in found.items()}
     )
@@ -168,5 +177,5 @@ def _truth(cell: Cell) -> dict[str, Real]:
 
 
 @stage
-def lifetimes(cell: Cell, index: Real, *, root: Stream) -> Lifetimes:
+def lifetimes(cell: Cell, index: Whole, *, root: Stream) -> Lifetimes:
     return cell.lifetimes(cell.observe(root.child(index)))

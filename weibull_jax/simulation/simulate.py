@@ -13,7 +13,7 @@ from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import is_traced, whole
 from weibull_jax.numerics.derivatives import without_gradient
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Whole
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import Lanes, current_device, using
 from weibull_jax.runtime.routines import TracedClosure
@@ -93,7 +93,7 @@ def _in_one_program(estimator: Estimator, cell: Cell, target: Target, root: Stre
     indices = jnp.arange(-(-count // size) * size).reshape(-1, size)
     questions: list[Question] = [AskEstimate(target, estimator.loss)]
 
-    def estimate(index: Real) -> Estimate:
+    def estimate(index: Whole) -> Estimate:
         drawn = Replication(cell, root, index, [estimator])
         return drawn.answers(drawn.analysis(estimator), estimator, questions)[0]
 

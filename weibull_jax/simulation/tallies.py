@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 
 
 class Tally(NamedTuple):
@@ -26,7 +26,7 @@ class Tally(NamedTuple):
     greatest: Real
 
     @classmethod
-    def of(cls, features: Sequence[Real], usable: Real, warned: Real) -> "Tally":
+    def of(cls, features: Sequence[Real], usable: Mask, warned: Mask) -> "Tally":
         """Reduce along the last axis, on the device."""
         seen = usable & ~jnp.isnan(features[-1])
         for feature in features:
@@ -50,7 +50,7 @@ class Tally(NamedTuple):
         )
 
     @property
-    def overflowed(self) -> Real:
+    def overflowed(self) -> Mask:
         return (self.greatest == np.inf) | (self.least == -np.inf)
 
     def merged(self, starts: np.ndarray) -> "Tally":
@@ -84,7 +84,7 @@ class Sums(NamedTuple):
     """All that a study keeps. Arrays start with axes (cell, estimator, target)."""
 
     tallies: dict[str, Tally]
-    causes: Real
+    causes: Whole
 
     def merged(self, starts: np.ndarray) -> "Sums":
         tallies = {name: tally.merged(starts) for name, tally in self.tallies.items()}

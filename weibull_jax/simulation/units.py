@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.elementary import fast_log, log_failure_probability
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.streams import Stream
 
 # A replication's lifetimes use its stream's first numbers; other needs get children far beyond them.
@@ -25,7 +25,7 @@ class Units(NamedTuple):
 
     stream: Stream
     rows: int
-    n: Real
+    n: Whole
     truth: Point
     smooth: bool = False
 
@@ -52,11 +52,11 @@ class Units(NamedTuple):
         """Return the log cumulative hazard at a time that a plan sets."""
         return jnp.maximum(self.truth.log_cumulative_hazard(log_time), by_precision(-700.0, -80.0))
 
-    def split_at(self, hazards: Real, log_limit: Real) -> tuple[Real, Real, Real]:
+    def split_at(self, hazards: Real, log_limit: Real) -> tuple[Real, Mask, Real]:
         """Return the log times, which of them come within a time limit, and the log probability of that."""
         return self.split_at_hazard(hazards, self.log_hazard(log_limit))
 
-    def split_at_hazard(self, hazards: Real, log_hazard: Real) -> tuple[Real, Real, Real]:
+    def split_at_hazard(self, hazards: Real, log_hazard: Real) -> tuple[Real, Mask, Real]:
         """The same, for a limit on the cumulative hazard. The truth moves no unit across such a limit."""
         log_hazard = jnp.minimum(log_hazard, 6.0)
         limit = jnp.exp(log_hazard)
@@ -72,7 +72,7 @@ class Units(NamedTuple):
 
     def split_progressive(
         self, hazards: Real, at_risk: Real, log_limits: dict[str, Real]
-    ) -> tuple[Real, dict[str, Real], Real]:
+    ) -> tuple[Real, dict[str, Mask], Real]:
         """The same as `split_at`, for successive failures among so many units at risk, and named limits."""
         limits = {name: jnp.exp(jnp.minimum(self.log_hazard(x), 6.0)) for name, x in log_limits.items()}
         within = {name: hazards <= limit for name, limit in limits.items()}

@@ -20,7 +20,7 @@ _REPLICATIONS = 64
 def sample_fingerprints(plan: Plan) -> dict[str, list[float]]:
     """Return a few averages for each such estimator and plan. The study's own programs compute them."""
     job, root = plan.program.job, Stream.from_seed(0)
-    job = job._with(estimators=[rule for rule in job.estimators if rule.has_routine])
+    job = job._with(estimators=[estimator for estimator in job.estimators if estimator.has_routine])
     found: dict[str, list[float]] = {}
     for group in plan.in_groups(by_scheme=True):  # stored runs hold averages for each scheme
         is_own = isinstance(group.cells.censoring, TracedPlan)

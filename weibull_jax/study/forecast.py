@@ -12,7 +12,7 @@ _BYTES_A_ROW = 900  # of results, as sums, as a frame and as text
 _ARRAYS_AT_ONCE = 8  # that a stage holds, each as large as its nodes or its data
 _UNKNOWN = (
     "The times are guesses for a recent CPU core. They cannot know this machine, what the cache already "
-    "holds, the cost of your own functions, or how many samples need a larger rule. Time a short run to know."
+    "holds, the cost of your own functions, or how many samples need a larger estimator. Time a short run to know."
 )
 _UNGUESSED = "Time a short run: only a Weibull's time on a CPU can be guessed."
 
@@ -53,9 +53,9 @@ def _kinds(plan: Plan) -> int:
     """Count what is compiled apart: each plan, and under each method each kind of prior, target and loss."""
     job = plan.program.job
     kinds = {
-        (rule.method, rule.family, tuple(rule.known), jax.tree.structure(part))
-        for rule in job.estimators
-        for part in (rule.prior, rule.loss, *job.targets)
+        (estimator.method, estimator.family, tuple(estimator.known), jax.tree.structure(part))
+        for estimator in job.estimators
+        for part in (estimator.prior, estimator.loss, *job.targets)
     }
     return len(plan.groups) + len(kinds)
 
@@ -63,7 +63,7 @@ def _kinds(plan: Plan) -> int:
 def _working_bytes(plan: Plan, group: Group) -> int:
     program, cell = plan.program, group.cells
     layout, device = layout_for(program, cell), find_devices(program.device)[0]
-    nodes = max(rule.method.nodes() for rule in program.job.estimators)
+    nodes = max(estimator.method.nodes() for estimator in program.job.estimators)
     lanes = min(batch_size(nodes, device), layout.size)
     held = max(lanes * nodes * (1 + cell.censoring.intervals // 4), cell.rows)
     return layout.bytes(cell.rows, program.answers) + 8 * _ARRAYS_AT_ONCE * held

@@ -66,9 +66,9 @@ class Program(NamedTuple):
 
     def parts(self) -> list["Program"]:
         """Return a program for each kind of posterior. Between them they hold this one's kinds of stage."""
-        rules = self.job.estimators
-        kinds = grouped(self.posteriors, lambda same: jax.tree.structure([rules[i] for i in same]))
-        parts = [[rules[i] for i in first] for first, *_ in kinds]
+        estimators = self.job.estimators
+        kinds = grouped(self.posteriors, lambda same: jax.tree.structure([estimators[i] for i in same]))
+        parts = [[estimators[i] for i in first] for first, *_ in kinds]
         jobs = [self.job._with(estimators=part, shown=0, baseline=None, exact=None) for part in parts]
         return [self._replace(job=job, posteriors=job.posteriors()) for job in jobs]
 
@@ -148,7 +148,7 @@ class Plan:
             for design, _ in series
         ]
         # A user's function sees no padding, so a batch that feeds one must have a single n.
-        by_size = any("data" in rule.needs for rule in self.settings.estimators)
+        by_size = any("data" in estimator.needs for estimator in self.settings.estimators)
         schemes = [by_scheme and jax.tree.structure(cell.censoring) for cell in cells]
         cells = with_schemes_as_data(cells, keeps_rows=by_size)
         groups = []
@@ -175,7 +175,7 @@ class Plan:
         own = [each for each in self.settings.grid.series if each.design.family == family]
         sizes = sorted({each.design.n for each in own})
         replications = sum(len(each.places) for each in own) * self.settings.replications // len(sizes)
-        fitted = [family, *(rule.family for rule in self.settings.estimators if rule.family)]
+        fitted = [family, *(estimator.family for estimator in self.settings.estimators if estimator.family)]
         compiling = _SECONDS_TO_COMPILE * (1 if all(each.has_own_algebra for each in fitted) else 5)
         seconds_a_row = self._seconds(1, 0, family) - self._seconds(0, 0, family)
         return _padded_rows(sizes, compiling / (seconds_a_row * replications))
@@ -194,10 +194,10 @@ class Plan:
         job = self.program.job
         microseconds = 0.04 * rows * family.row_cost + 10 * intervals + 0.05 * self.program.answers
         for same in self.program.posteriors:
-            rule = job.estimators[same[0]]
+            estimator = job.estimators[same[0]]
             answers = len(job.targets) * (len(same) * job.wants_estimates + 4 * job.wants_intervals)
-            microseconds += rule.method.cost(
-                (rows + 50 * intervals) * (rule.family or family).row_cost, answers
+            microseconds += estimator.method.cost(
+                (rows + 50 * intervals) * (estimator.family or family).row_cost, answers
             )
         return 1e-6 * microseconds
 
@@ -215,21 +215,24 @@ def _truth(point: Point, *, target: Target) -> Real:
 def _weight(settings: Settings) -> float:
     """Without the Weibull's algebra a replication costs so much more that fewer repay faster code."""
     fitted = [
-        (rule, rule.family or truth) for rule in settings.estimators for truth in settings.grid.families
+        (estimator, estimator.family or truth)
+        for estimator in settings.estimators
+        for truth in settings.grid.families
     ]
     return max(
-        1 if each.has_own_algebra else 1.5 * (1 + 9 * rule.method.is_bayesian) for rule, each in fitted
+        1 if each.has_own_algebra else 1.5 * (1 + 9 * estimator.method.is_bayesian)
+        for estimator, each in fitted
     )
 
 
 def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]]:
     """Add the exact Bayes estimator for each prior and loss. Also return the index of each one's."""
-    everyone = {repr(rule): rule for rule in estimators}
+    everyone = {repr(estimator): estimator for estimator in estimators}
     partners = {}
-    for rule in estimators:
-        exact = rule._with(method=Quadrature()) if rule.method.is_bayesian else rule
+    for estimator in estimators:
+        exact = estimator._with(method=Quadrature()) if estimator.method.is_bayesian else estimator
         everyone.setdefault(repr(exact), exact)
-        partners[repr(rule)] = repr(exact)
+        partners[repr(estimator)] = repr(exact)
     place = {label: i for i, label in enumerate(everyone)}
     return list(everyone.values()), [place[partners.get(label, label)] for label in everyone]
 

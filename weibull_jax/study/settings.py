@@ -75,12 +75,15 @@ class Settings:
     def of(cls, keys: dict[str, Any], baseline: Any, plugins: Plugins) -> "Settings":
         grid = Grid.of(keys["grid"], KEYS, plugins)
         entries, index = _estimators(keys["estimators"], baseline, plugins)
-        estimators = [rule for _, rule in entries]
+        estimators = [estimator for _, estimator in entries]
         with at("targets"):
             families = list(
                 {
                     repr(each): each
-                    for each in (*(rule.family for rule in estimators if rule.family), *grid.families)
+                    for each in (
+                        *(estimator.family for estimator in estimators if estimator.family),
+                        *grid.families,
+                    )
                 }.values()
             )
             given = _default_targets(families) if keys["targets"] is None else listed(keys["targets"])
@@ -95,14 +98,14 @@ class Settings:
         ):
             raise InputError(f"measures: {target!r} is judged by coverage and width. Add one of those.")
         designs = _each_kind(grid)
-        for (position, rule), design in itertools.product(entries, designs):
+        for (position, estimator), design in itertools.product(entries, designs):
             with at(f"estimators[{position}]"):
-                rule.check(design, [])
+                estimator.check(design, [])
             with at("targets"):
-                rule.check(design, targets)
+                estimator.check(design, targets)
             with at(f"estimators[{position}]"):
-                if rule.has_routine:
-                    _trace(rule, design, targets)
+                if estimator.has_routine:
+                    _trace(estimator, design, targets)
         for design in designs:
             with at("measures"):
                 _trace_measures(discrepancies, design, estimators)
@@ -139,17 +142,21 @@ class Settings:
     def describe(self) -> dict[str, Any]:
         """Return the study in the keys of a study file, with a fingerprint of each user's function."""
         estimators = []
-        for i, rule in enumerate(self.estimators):
+        for i, estimator in enumerate(self.estimators):
             terms = {
                 key: repr(term)
                 for key in ("method", "prior", "loss", "family")
-                if (term := getattr(rule, key)) is not None
+                if (term := getattr(estimator, key)) is not None
             }
-            known = {name: value for name, value in rule.known.items() if name != "shape"}
-            flags = {"known_shape": rule.known_shape, "known": known, "baseline": i == self.baseline}
+            known = {name: value for name, value in estimator.known.items() if name != "shape"}
+            flags = {"known_shape": estimator.known_shape, "known": known, "baseline": i == self.baseline}
             estimators.append(terms | {key: value for key, value in flags.items() if value})
         used = [
-            *(term for rule in self.estimators for term in (rule.prior, rule.loss, rule.family)),
+            *(
+                term
+                for estimator in self.estimators
+                for term in (estimator.prior, estimator.loss, estimator.family)
+            ),
             *self.grid.families,
             *self.targets,
             *self.losses,
@@ -184,7 +191,7 @@ def _goes_with(target: Target, measure: Measure) -> bool:
 
 def _trace_measures(measures: list[Discrepancy], design: Design, estimators: list[Estimator]) -> None:
     """Trace measures of distributions with the real families, so that their faults show before any run."""
-    families = {repr(family): family for rule in estimators if (family := rule.fitted(design))}
+    families = {repr(family): family for estimator in estimators if (family := estimator.fitted(design))}
     for measure, family in itertools.product(measures, families.values()):
         with jax.enable_x64(True):
             cell, fitted, measure = as_float64(
@@ -211,28 +218,35 @@ def _each_kind(grid: Grid) -> list[Design]:
     return [first for first, *_ in kinds]
 
 
-def _trace(rule: Estimator, design: Design, targets: list[Target]) -> None:
+def _trace(estimator: Estimator, design: Design, targets: list[Target]) -> None:
     """Trace a user's function of the sample, so that its faults show before anything compiles."""
 
     def replicate(index: Real) -> None:
-        drawn = Replication(cell, Stream.from_seed(0), index, [rule])
-        analysis = drawn.analysis(rule)
-        if rule.method.is_bayesian:
-            analysis.made(rule.method, rule.prior)
+        drawn = Replication(cell, Stream.from_seed(0), index, [estimator])
+        analysis = drawn.analysis(estimator)
+        if estimator.method.is_bayesian:
+            analysis.made(estimator.method, estimator.prior)
         else:
             plain = [target for target in targets if not isinstance(target, Judged)]
             if plain:
-                drawn.answers(analysis, rule, [AskEstimate(target, None, False) for target in plain])
+                drawn.answers(analysis, estimator, [AskEstimate(target, None, False) for target in plain])
             if len(plain) < len(targets):
-                drawn.fitted(analysis, rule, None, True)
+                drawn.fitted(analysis, estimator, None, True)
 
     with jax.enable_x64(True), families_fitted() as fitted:
-        rule, cell, targets = as_float64((rule, design.cell(), targets))
+        estimator, cell, targets = as_float64((estimator, design.cell(), targets))
         jax.eval_shape(replicate, np.uint64(0))
-    gives_parameters = isinstance(rule.method, FunctionMethod) and "target" not in rule.method.function.names
-    if gives_parameters and rule.family is None and fitted and repr(design.family) not in map(repr, fitted):
+    gives_parameters = (
+        isinstance(estimator.method, FunctionMethod) and "target" not in estimator.method.function.names
+    )
+    if (
+        gives_parameters
+        and estimator.family is None
+        and fitted
+        and repr(design.family) not in map(repr, fitted)
+    ):
         raise InputError(
-            f"{rule.method!r} fits {fitted[0]!r}, but its result would be read as {design.family!r}'s, the "
+            f"{estimator.method!r} fits {fitted[0]!r}, but its result would be read as {design.family!r}'s, the "
             f'cell\'s family. Say which it gives, as with family = "{fitted[0]!r}".'
         )
 
@@ -248,25 +262,25 @@ def _estimators(
         entries = listed(given)
     for position, entry in enumerate(entries, start=1):
         with at(f"estimators[{position}]"):
-            rules = [entry] if isinstance(entry, Estimator) else _multiply_out(entry, plugins)
+            added = [entry] if isinstance(entry, Estimator) else _multiply_out(entry, plugins)
             if isinstance(entry, Estimator):
                 check_traceable(entry.prior)
                 check_traceable(entry.loss)
             elif entry.get("baseline"):
-                baselines += map(repr, rules)
-            for name in (name for rule in rules for name, x in rule.assumed.items() if np.ndim(x)):
+                baselines += map(repr, added)
+            for name in (name for estimator in added for name, x in estimator.assumed.items() if np.ndim(x)):
                 raise InputError(
                     f"the known {name} must be one number. To compare several, give a list of tables: "
                     f"known = [{{{name} = 1}}, {{{name} = 2}}]."
                 )
-            estimators += rules
-            positions += [position] * len(rules)
+            estimators += added
+            positions += [position] * len(added)
             whole(len(estimators), "the number of estimators", 1, MAX_ESTIMATORS)
-    labels = [repr(rule) for rule in estimators]
+    labels = [repr(estimator) for estimator in estimators]
     with at("estimators"):
         distinct(labels)
         for key in ("method", "prior", "loss", "family"):  # two functions of one name would pass as the same
-            terms = [getattr(rule, key) for rule in estimators]
+            terms = [getattr(estimator, key) for estimator in estimators]
             distinct(repr(term) for term in set(terms))
     if len(baselines) > 1:
         raise InputError(f"baseline: only one estimator can be the baseline, not {len(baselines)}.")

@@ -29,8 +29,8 @@ _NO_FINITE_VALUE = {"risk": "posterior risk infinite or tail-sensitive", "distan
 
 def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
     settings = plan.settings
-    rules, cells = settings.estimators, settings.grid.columns
-    shape = len(settings.grid), len(rules), len(settings.targets), len(settings.measures)
+    estimators, cells = settings.estimators, settings.grid.columns
+    shape = len(settings.grid), len(estimators), len(settings.targets), len(settings.measures)
 
     def along(axis: int, values: Any) -> np.ndarray:
         return np.expand_dims(values, tuple(other for other in range(4) if other != axis))
@@ -39,14 +39,17 @@ def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
         return along(axis, np.array(["" if term is None else str(term) for term in terms], dtype=object))
 
     columns = {name: along(0, values) for name, values in cells.items()}
-    columns |= {key: labels(1, [getattr(rule, key) for rule in rules]) for key in ("method", "prior", "loss")}
-    shapes = along(1, np.array([rule.assumed.get("shape") for rule in rules], float))
+    columns |= {
+        key: labels(1, [getattr(estimator, key) for estimator in estimators])
+        for key in ("method", "prior", "loss")
+    }
+    shapes = along(1, np.array([estimator.assumed.get("shape") for estimator in estimators], float))
     columns["known_shape"] = np.where(
-        along(1, ["shape" in rule.told for rule in rules]), columns["shape"], shapes
+        along(1, ["shape" in estimator.told for estimator in estimators]), columns["shape"], shapes
     )
-    fitted = labels(1, [rule.family for rule in rules])
+    fitted = labels(1, [estimator.family for estimator in estimators])
     columns["fitted_family"] = np.where(fitted == "", columns["family"], fitted)
-    columns["assumes"] = labels(1, [_assumes(rule) for rule in rules])
+    columns["assumes"] = labels(1, [_assumes(estimator) for estimator in estimators])
     columns["target"] = labels(
         2, [None if isinstance(each, Discrepancy) else each for each in settings.targets]
     )
@@ -64,17 +67,19 @@ def tidy(plan: Plan, progress: Progress) -> pd.DataFrame:
     return frame if settings.baseline is None else frame.astype({"paired": "Int64"})
 
 
-def _assumes(rule: Estimator) -> str:
+def _assumes(estimator: Estimator) -> str:
     known = [
-        f"{name} known" if x is True else f"{name}={x}" for name, x in rule.known.items() if name != "shape"
+        f"{name} known" if x is True else f"{name}={x}"
+        for name, x in estimator.known.items()
+        if name != "shape"
     ]
-    return ", ".join([*([] if rule.family is None else [repr(rule.family)]), *known])
+    return ", ".join([*([] if estimator.family is None else [repr(estimator.family)]), *known])
 
 
 def _measured(measure: Measure, plan: Plan, progress: Progress) -> dict[str, np.ndarray]:
     settings, tallies = plan.settings, progress.sums.tallies
     tally = tallies[measure.tally]
-    applies = np.array([measure.applies_to(rule.method) for rule in settings.estimators])[:, None]
+    applies = np.array([measure.applies_to(estimator.method) for estimator in settings.estimators])[:, None]
     if measure.tally in INTERVAL_TALLIES:  # only its results tell whether a user's function gives one
         applies = applies & (progress.sums.causes[..., 1, Cause.NO_INTERVAL] == 0)
     value, mcse = measure.read(tally, plan.truth)
@@ -124,8 +129,8 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
     for family in plan.settings.grid.families:
         is_used = (plan.settings.grid.columns["family"] == repr(family))[:, None, None] & (tally.used > 0)
         pairs = [
-            [(rule, rule.family or family, target) for target in plan.settings.targets]
-            for rule in plan.settings.estimators
+            [(estimator, estimator.family or family, target) for target in plan.settings.targets]
+            for estimator in plan.settings.estimators
         ]
         if measure.tally not in INTERVAL_TALLIES:
             add(np.array([[_is_infinite(*each) for each in row] for row in pairs]) & is_used, INFINITE_MOMENT)
@@ -139,7 +144,7 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
     return notes
 
 
-def _is_infinite(rule: Estimator, fitted: BaseFamily, target: Target) -> bool:
+def _is_infinite(estimator: Estimator, fitted: BaseFamily, target: Target) -> bool:
     return not isinstance(target, Judged) and fitted.has_infinite_moment(
-        rule.prior, rule.loss, target.form, tuple(rule.known)
+        estimator.prior, estimator.loss, target.form, tuple(estimator.known)
     )

@@ -10,7 +10,7 @@ import numpy as np
 from weibull_jax.errors import InputError
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.plans.base import Censoring
 from weibull_jax.simulation.plans.progressive import Binomial, Progressive
@@ -92,7 +92,7 @@ def _complete(data: Any) -> np.ndarray:
 
 
 @partial(jax.jit, static_argnames="stages")
-def run_on(test: Scheme, log_lives: Real, stream: Stream, *, stages: int) -> tuple[Real, Real]:
+def run_on(test: Scheme, log_lives: Real, stream: Stream, *, stages: int) -> tuple[Real, Mask]:
     """Return the log time at which each unit left the test, and whether it failed.
 
     Units are withdrawn at no more than the first `stages` failures. Stopping only cuts a test short, so the
@@ -105,7 +105,7 @@ def run_on(test: Scheme, log_lives: Real, stream: Stream, *, stages: int) -> tup
         order = jnp.argsort(stream.child(CENSORING_STREAM + 1).uniform(size))
         lives = log_lives[order]  # in a random order, so the first few that still run are a random choice
 
-        def at_failure(state: tuple[Real, Real], removals: Real) -> tuple[tuple[Real, Real], None]:
+        def at_failure(state: tuple[Mask, Real], removals: Whole) -> tuple[tuple[Mask, Real], None]:
             is_running, withdrawn = state
             unit = jnp.argmin(jnp.where(is_running, lives, jnp.inf))
             is_running = is_running.at[unit].set(False)

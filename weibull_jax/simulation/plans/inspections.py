@@ -9,7 +9,7 @@ from weibull_jax.inference.method import DataKind
 from weibull_jax.model.observed import Observed
 from weibull_jax.numerics.checks import by_precision, is_traced, number, real
 from weibull_jax.numerics.elementary import fast_log, log_failure_probability
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.simulation.plans.base import Censoring, listed_numbers
 from weibull_jax.simulation.units import Units
 
@@ -93,7 +93,7 @@ class ProgressiveInspections(Inspections):
         edges = jnp.log(self.times)
         log_limits, log_hazards = jnp.minimum(units.log_hazard(edges), 80.0), fast_log(units.hazards())
 
-        def inspect(running: Real, step: tuple[Real, Real]) -> tuple[Real, Real]:
+        def inspect(running: Mask, step: tuple[Real, Real]) -> tuple[Mask, Real]:
             survive = running & (log_hazards > step[0])
             turn = jnp.cumsum(survive)  # the units are alike, so the first few are as good as any
             leaving = jnp.floor(step[1] * turn[-1] * (1 + by_precision(1e-12, 2e-7)))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.model.observed import Observed
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, Whole
 from weibull_jax.simulation.plans.base import Censoring
 from weibull_jax.simulation.units import CENSORING_STREAM, Units
 
@@ -26,13 +26,13 @@ class Scheme(Censoring):
         chance: If given, those two are drawn afresh, and this is the p of `Binomial(m, p)`.
     """
 
-    failures: Real
-    running: Real
-    turns: Real
+    failures: Whole
+    running: Whole
+    turns: Whole
     chance: Real = None
     earliest: Real = None
     latest: Real = None
-    least_failures: Real = None
+    least_failures: Whole = None
     adaptive_after: Real = None
     group_size: Real = None
 
@@ -50,7 +50,7 @@ class Scheme(Censoring):
         (planned, turns), m = self.planned(units), jnp.asarray(self.failures).astype(int)
         turn = jnp.arange(planned.size)
 
-        def failures_among(running: Real) -> tuple[Real, Real]:
+        def failures_among(running: Whole) -> tuple[Real, Real]:
             """Return the cumulative hazard at each failure, and the units at risk. Past the last, none is."""
             comes = turn < m if self.earliest is None else running > 0
             at_risk = jnp.where(comes, running, 0.0) * (1 if self.group_size is None else self.group_size)
@@ -83,10 +83,10 @@ class Scheme(Censoring):
             found = self._by_count(running, seen, times, end)
         return found._replace(log_probability=log_probability)
 
-    def planned(self, units: Units) -> tuple[Real, Real]:
+    def planned(self, units: Units) -> tuple[Whole, Whole]:
         """Return `running`, with a place for every failure that may be seen, and a turn for every row."""
 
-        def fitted(values: Real, size: int) -> Real:
+        def fitted(values: Whole, size: int) -> Whole:
             return jnp.pad(jnp.asarray(values)[:size], (0, max(size - values.size, 0)))
 
         size = min(self.running.size, units.rows) if self.earliest is None else units.rows
@@ -101,7 +101,7 @@ class Scheme(Censoring):
         return running, jnp.repeat(jnp.arange(size), leaving, total_repeat_length=units.rows)
 
     def _by_unit(
-        self, units: Units, turns: Real, stages: Real, seen: Real, times: Real, end: Real
+        self, units: Units, turns: Whole, stages: Whole, seen: Whole, times: Real, end: Real
     ) -> Observed:
         """Return a row for each planned failure, each followed by one for every unit due to leave at it."""
         fails = jnp.diff(turns, prepend=-1) > 0
@@ -113,7 +113,7 @@ class Scheme(Censoring):
             jnp.where(stays, end, times[turns]), (fails & (turns < seen)).astype(float), units.count
         )
 
-    def _by_count(self, running: Real, seen: Real, times: Real, end: Real) -> Observed:
+    def _by_count(self, running: Whole, seen: Whole, times: Real, end: Real) -> Observed:
         """Return a row for each failure, then one for the units withdrawn with each, and one for the rest."""
         turn, after = jnp.arange(times.size), jnp.append(running[1:], running[-1] - 1)
         failed, left_at = (turn < seen).astype(float), times

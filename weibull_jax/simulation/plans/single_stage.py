@@ -11,7 +11,7 @@ from weibull_jax.inference.method import DataKind
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import is_traced, real, whole
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.simulation.plans.base import MAX_UNITS, Censoring
 from weibull_jax.simulation.units import CENSORING_STREAM, Units
 
@@ -101,7 +101,7 @@ class TypeII(Censoring):
         [1. 1. 1. 1. 0. 0.]
     """
 
-    failures: Real = None
+    failures: Whole = None
     fraction: Real = None
     is_in_order = True
 
@@ -138,7 +138,7 @@ class TypeII(Censoring):
 
 class _Hybrid(Censoring):
     time: Real
-    failures: Real
+    failures: Whole
 
     def __post_init__(self) -> None:
         name = type(self).__name__
@@ -157,7 +157,7 @@ class _Hybrid(Censoring):
         failed, stop = self._stop(in_time, in_count, limit, last)
         return _stopped(times, failed, stop, units, log_probability)
 
-    def _stop(self, in_time: Real, in_count: Real, limit: Real, last: Real) -> tuple[Real, Real]:
+    def _stop(self, in_time: Mask, in_count: Mask, limit: Real, last: Real) -> tuple[Mask, Real]:
         raise NotImplementedError
 
     @property
@@ -178,7 +178,7 @@ class HybridTypeI(_Hybrid):
         [1. 1. 0. 0. 0. 0.]
     """
 
-    def _stop(self, in_time: Real, in_count: Real, limit: Real, last: Real) -> tuple[Real, Real]:
+    def _stop(self, in_time: Mask, in_count: Mask, limit: Real, last: Real) -> tuple[Mask, Real]:
         return in_time & in_count, jnp.minimum(limit, last)
 
 
@@ -195,7 +195,7 @@ class HybridTypeII(_Hybrid):
         [1. 1. 1. 1. 0. 0.]
     """
 
-    def _stop(self, in_time: Real, in_count: Real, limit: Real, last: Real) -> tuple[Real, Real]:
+    def _stop(self, in_time: Mask, in_count: Mask, limit: Real, last: Real) -> tuple[Mask, Real]:
         return in_time | in_count, jnp.maximum(limit, last)
 
 
@@ -252,7 +252,7 @@ class Records(Censoring):
         return False
 
 
-def _stopped(times: Real, failed: Real, stop: Real, units: Units, log_probability: Real = 0.0) -> Observed:
+def _stopped(times: Real, failed: Mask, stop: Real, units: Units, log_probability: Real = 0.0) -> Observed:
     return Observed(
         jnp.where(failed, times, stop), failed.astype(float), units.count, None, log_probability, stop=stop
     )
@@ -274,7 +274,7 @@ def _within_size(plan: Any, n: int) -> Censoring:
     return plan
 
 
-def _first_failures(ordered: Real, failures: Real) -> tuple[Real, Real]:
+def _first_failures(ordered: Real, failures: Whole) -> tuple[Mask, Real]:
     """Return which of the times are among the first failures, and the last of those."""
     number = jnp.asarray(failures).astype(int)
     return jnp.arange(ordered.size) < number, ordered[number - 1]

@@ -14,7 +14,7 @@ from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import argument_names
 from weibull_jax.numerics.derivatives import without_gradient
-from weibull_jax.numerics.pytrees import Module, Real, function_name, static
+from weibull_jax.numerics.pytrees import Module, Real, Whole, function_name, static
 from weibull_jax.runtime.lanes import using
 from weibull_jax.simulation.plans.base import Censoring
 from weibull_jax.simulation.units import CENSORING_STREAM, Units
@@ -32,7 +32,7 @@ class _Source:
     def __name__(self) -> str:
         return function_name(self.function)
 
-    def __call__(self, times: Real, words: Real) -> Lifetimes:
+    def __call__(self, times: Real, words: Whole) -> Lifetimes:
         key = jax.random.wrap_key_data(words, impl="threefry2x32")
         with using(None), explained(self.function, "plan"):
             seen = self.function(times, **({"key": key} if self.asks_key else {}))
