@@ -35,6 +35,7 @@ def folded_label(text: str, width: int) -> str:
 
 
 def doubtful(points: pd.DataFrame) -> np.ndarray:
+    """Say which points get an open marker: those with failed or warned replications, or a heavy tail."""
     return (points[["failed", "warned", "few_carry"]].astype(float) > 0).any(axis=1).to_numpy()
 
 
@@ -98,5 +99,6 @@ def _spaced(ax: "Axes", positions: dict[str, float]) -> list[str]:
 
 
 def _spans(values: np.ndarray, factor: float) -> bool:
+    """Say whether the values are positive and range over this factor, so that a log scale suits them."""
     finite = values[np.isfinite(values)]
     return bool(finite.size and finite.min() > 0 and finite.max() >= factor * finite.min())

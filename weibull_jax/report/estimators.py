@@ -1,4 +1,9 @@
-"""Tell which rows of the results belong to one estimator, and name it by what sets it apart."""
+"""Tell which rows of the results belong to one estimator, and name it by what sets it apart.
+
+The results have no column for the estimator, only for its *parts*: method, prior, loss, known shape and other
+assumptions. The known shape is stored as a number, so an estimator that is told each cell's true shape must
+be told from one that fixes the shape at a value that happens to be true in some cells.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,9 @@
-"""What a reader must know before trusting a table: failed and warned replications, and other notes."""
+"""What a reader must know before trusting a table: failed and warned replications, and other notes.
+
+A *failed* replication gave no value, and is left out of a measure. A *warned* one gave a doubtful value,
+which is kept. A measure is *carried* if a few replications account for much of it, as under a heavy tail.
+Each has a mark that flags an entry, and a footnote. Samples *set aside* by `min_failures` are counted apart.
+"""
 
 from collections import defaultdict
 
@@ -8,7 +13,7 @@ from weibull_jax.report.columns import FEW_CARRY, INFINITE_MOMENT, NOT_APPLICABL
 from weibull_jax.report.ranking import CONTEST
 
 FAILED, WARNED, CARRIED = "f", "w", "!"
-MANY_FAILURES = 0.01
+MANY_FAILURES = 0.01  # the share of a cell's replications above which a ranking may mislead
 _MOST_NAMES = 4
 _MOST_GROUPS = 8
 
@@ -42,21 +47,21 @@ def set_aside(rows: pd.DataFrame) -> list[str]:
         return []
     worst, cells = some.loc[some["set_aside"].idxmax()], some["cell"].nunique()
     fewest, most = some["set_aside"].min(), worst["set_aside"]
-    span = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     return [
-        f"Set aside for every estimator, with fewer failures than min_failures: {span} of "
+        f"Set aside for every estimator, with fewer failures than min_failures: {_span(fewest, most)} of "
         f"{most + worst['used'] + worst['failed']:,} samples in {cells:,} cell{'s' * (cells > 1)}. "
         "The figures are of the other samples."
     ]
 
 
 def _counts(rows: pd.DataFrame, column: str) -> str:
+    """Say how many replications each estimator has in the column `failed` or `warned`, worst first."""
     names_by_account = defaultdict(list)
     for name, flagged in rows[rows[column] > 0].groupby("estimator", observed=True):
         worst = flagged.loc[flagged[column].idxmax()]
         fewest, most, cells = flagged[column].min(), worst[column], flagged["cell"].nunique()
-        span = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-        account = f"{span} of {worst['used'] + worst['failed']:,} in {cells:,} cell{'s' * (cells > 1)}"
+        total = worst["used"] + worst["failed"]
+        account = f"{_span(fewest, most)} of {total:,} in {cells:,} cell{'s' * (cells > 1)}"
         if causes := NOTE_SEPARATOR.join(_phrases(worst["note"])):
             account += f" ({causes})" if fewest == most else f" (at worst: {causes})"
         names_by_account[most, account].append(name)
@@ -68,6 +73,10 @@ def _counts(rows: pd.DataFrame, column: str) -> str:
             for (_, account), names in worst_first
         ]
     )
+
+
+def _span(fewest: int, most: int) -> str:
+    return f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
 
 
 def _infinite_moments(rows: pd.DataFrame) -> list[str]:

@@ -1,4 +1,9 @@
-"""Ranked results set out in rows and columns, before any format is chosen."""
+"""Ranked results set out in rows and columns, before any format is chosen.
+
+Each side of a table has some *keys*, such as n and the estimator, outermost first. A row's or column's
+*heading* is its label under each of them. A *stub* is a row's heading as it is printed, with repeats left
+blank.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,10 @@
-"""The results with every key turned into an ordered label: what all tables and plots start from."""
+"""The results with every key turned into an ordered label: what all tables and plots start from.
+
+A *key* is a column that says what a row is about, such as n, the prior or the measure. A *label* is one of
+its values, as the text that will be shown. The *axes* are the keys that describe the cells of the study's
+grid: the family, its parameters, n, any groups, and the plan. All is worked out from the table of results
+alone, so that a filtered or reloaded one serves too.
+"""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,9 @@
-"""Short names for the long labels of priors, methods, losses and censoring plans."""
+"""The names under which methods, priors, losses, families and plans are shown.
+
+The results label each as it is written in a study file, which may be too long for a table. So a progressive
+scheme is shown as papers write it, R = (10, 0×9), and a label that is still too long is cut to a word and a
+number, such as "Independent #2", for a legend to explain. `renamed` puts in the user's own names.
+"""
 
 import re
 from collections import Counter
@@ -22,10 +27,11 @@ LONGEST_LABEL = {
 }
 # Options that read well as one word.
 _OPTION = re.compile(r'(?<=^MLE\()interval="([\w-]+)"|(weighted)=True')
+
 TIMES = "×"
 _SCHEME = re.compile(r"(\w+)\((?:removals=)?\[(\d+(?:, \d+)*)\](?:, (?:time|group_size)=([^,()]+))?\)")
 _LIFE_TEST = re.compile(r"LifeTest\(removals=\[([\d, ]+)\](, .+)\)")
-_SHORTEST_RUN = 3
+_SHORTEST_RUN = 3  # of equal removals, to be written with TIMES
 # For each plan: the words before its other argument, and what they mean.
 _PLANS = {
     "ProgressiveTypeII": ("", ""),
@@ -33,7 +39,8 @@ _PLANS = {
     "AdaptiveProgressive": ("adapt at", "after that time none is withdrawn until the last failure"),
     "ProgressiveFirstFailure": ("groups of", "n and R count groups, each seen until its first failure"),
 }
-# Not the measures: their names say how they are ranked.
+
+# The measures cannot be renamed, since their names say how they are ranked.
 _RENAMED_COLUMNS = ["censoring", "method", "prior", "loss", "target", *FAMILY_COLUMNS, GROUPS]
 
 

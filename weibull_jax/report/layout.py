@@ -1,4 +1,8 @@
-"""Choose the rows and columns of paper-style tables, and give each its title and notes."""
+"""Choose the rows and columns of paper-style tables, and give each its title and notes.
+
+The user may name keys for either side. Every other key that varies is given a side too, so that each entry is
+one result and nothing is averaged. Columns are chosen so as to leave few entries empty (occupancy.py).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

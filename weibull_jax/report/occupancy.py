@@ -1,4 +1,8 @@
-"""How much of a full product a grid fills. A union of products may fill little of it."""
+"""Which combinations of its axes a study's grid holds.
+
+One table of a grid holds them all. A union of tables may hold few, as when each n has its own censoring
+schemes. Tables and plots ask here, so as to avoid empty entries and lines of one point.
+"""
 
 from collections.abc import Sequence
 

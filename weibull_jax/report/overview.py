@@ -1,4 +1,9 @@
-"""The answer that opens a study's output: who wins overall, for each target."""
+"""The answer that opens a study's output: which estimator wins overall, for each target.
+
+One measure judges each target: the study's first risk, such as the MSE, or else its coverage, bias or spread.
+A `Contest` holds the result as text: a table of the estimators' standings over all the cells (standings.py),
+and a verdict in words (verdict.py). A *mark* is a letter beside an estimator whose figures need caution.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +17,8 @@ from weibull_jax.report.ranking import ERROR_BAR, UNRANKED, ranked
 from weibull_jax.report.standings import standings
 from weibull_jax.report.verdict import share, verdict
 
-# Any other measure is a risk. These judge a study that has none; the rest say too little on their own.
+# A measure in neither list is a risk. The first list judges a study that has no risk. Those in the second
+# say too little on their own.
 _SECOND_CHOICE = ("coverage", "bias", "variance", "sd")
 _NEVER_JUDGE = (*UNRANKED, "width", "approximation_error")
 _MARKS = {

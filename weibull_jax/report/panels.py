@@ -1,4 +1,10 @@
-"""Decide what goes on a plot's horizontal axis, into its panels and into its lines."""
+"""Decide what goes on a plot's horizontal axis, into its panels and into its lines.
+
+Every key that varies gets one of those three roles, so that each point is one result. A *sweep* is a set of
+cells that are drawn along one horizontal axis. A full grid needs only one. A union of grids may need several,
+or its lines would have one point each. A *companion* is a key that changes in step with the horizontal axis,
+as a censoring scheme may with n.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -160,7 +166,7 @@ def _line_name(keys: list[str], labels: tuple[str, ...]) -> str:
 
 
 def _sweeps(cells: pd.DataFrame, axes: list[str], fixed: list[str], may_split: bool) -> list[Sweep]:
-    """Cover the cells with sweeps along the axes, within each value of the fixed keys. One is the rule."""
+    """Cover the cells with sweeps along the axes, within each value of the fixed keys. One is usual."""
     if not axes:
         return [Sweep("estimator", [], cells)]
     preferred = sorted(axes, key=lambda key: (key != "n", -axes.index(key)))
@@ -194,6 +200,7 @@ def _best_sweep(cells: pd.DataFrame, choices: list[str], axes: list[str], fixed:
 
 
 def _alone(sweep: Sweep, axes: list[str], fixed: list[str]) -> pd.Series:
+    """Say which cells would be the only point on their line, or have no place on the axis."""
     cells = sweep.cells
     others = [cells[key] for key in (*axes, *fixed) if key not in (sweep.x, *sweep.companions)]
     placed = cells[sweep.x] != ""

@@ -1,4 +1,9 @@
-"""The parameters of the cells' families as axes of the grid. One that a cell lacks has an empty label."""
+"""The true parameters of the cells, as axes of tables and plots.
+
+A parameter that a cell's family lacks has an empty label. A Weibull's *size* may be its scale, theta or rate,
+and the results hold more than one of them. Only one can be an axis, so this file works out which the grid was
+given in.
+"""
 
 from collections.abc import Sequence
 
@@ -74,6 +79,6 @@ def _is_weibull(family: pd.Series, values: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def _clutter(values: np.ndarray) -> tuple[bool, int, int]:
-    """The size that the grid was given in has fewer values, or else rounder ones."""
+    """Score how untidy these values are. The size that the grid was given in has fewer, or rounder ones."""
     labels = distinct(pd.unique(values))
     return bool({"inf", "0", "nan"} & set(labels)), len(labels), sum(map(len, labels))

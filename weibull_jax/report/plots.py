@@ -1,4 +1,8 @@
-"""Plots of a study's results, with error bars."""
+"""Plots of a study's results, or of their ratios to the baseline's, with error bars.
+
+This file chooses the results and writes the title and notes. Then panels.py arranges them, figure.py makes
+the frame, and drawing.py draws each panel.
+"""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
@@ -95,7 +99,7 @@ def _notes(results: Labelled, arrangement: Arrangement) -> list[str]:
 
 
 def _ratios(results: Labelled) -> Labelled:
-    """Replace the value and error of ranked rows by those of the ratio."""
+    """Replace each ranked row's value by its ratio to the baseline's, with the error of that ratio."""
     if results.baseline is None:
         raise InputError(
             "A ratio needs a baseline: set baseline = true for one estimator, and keep its rows."

@@ -1,4 +1,10 @@
-"""Which estimator is best in each cell, and which cannot be told from it."""
+"""Which estimator is best in each cell, and which cannot be told from it.
+
+A *contest* is the rows of one cell, target and measure. A row's *score* is its value or, for bias and
+coverage, its distance from the ideal, with `side` -1 if it lies below. The least score is *best*, and a row
+within Monte Carlo error of that is *tied*. Between the baseline and another estimator, the error is that of
+their paired difference, which allows for their shared samples.
+"""
 
 from dataclasses import replace
 
@@ -17,7 +23,7 @@ _NEAREST_TO_IDEAL = ("bias", "coverage", "approximation_error")
 
 
 def ranked(results: Labelled, level: float) -> Labelled:
-    """Add the boolean columns `best`, `tied` and `few_carry`."""
+    """Add the columns `score` and `side`, and the boolean ones `best`, `tied` and `few_carry`."""
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, not {level}.")
     rows = results.rows.reset_index(drop=True)

@@ -1,4 +1,9 @@
-"""How each estimator fares across all the cells, on one measure of one target."""
+"""How each estimator fares across all the cells, on one measure of one target.
+
+Its *standing* is its mean rank over the cells, the number in which it is best or tied, the geometric mean of
+its score's ratio to a reference estimator's, and its counts of failed and warned replications. Scores and
+ties come from ranking.py.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,8 @@
-"""Paper-style tables of a study's results."""
+"""Paper-style tables of a study's results, and their text in Markdown and HTML.
+
+The rows and columns are chosen in layout.py. LaTeX, which must also fit a page, is in latex_table.py. The
+HTML is readable without a style sheet.
+"""
 
 import pandas as pd
 

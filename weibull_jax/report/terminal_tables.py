@@ -1,4 +1,9 @@
-"""A study's results as tables that fit the terminal."""
+"""A study's results as tables that fit the terminal.
+
+The estimators stand side by side, with the grid's axes down the side. If that is too wide, some axes move
+into the titles of separate tables. If it is still too wide, the table is *turned*: the estimators go down the
+side, and the columns are split among as many tables as they need.
+"""
 
 import math
 from collections.abc import Iterator

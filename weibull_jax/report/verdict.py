@@ -1,4 +1,9 @@
-"""Say in words who wins, or why nobody does."""
+"""Say in words which estimator wins, or why none does.
+
+The *leader* has the best mean rank. It wins only if it has no *caution* (missing values, many failures, or a
+measure that a few replications carry), and is clearly better than each rival in more cells than it is clearly
+worse. "Clearly" means by more than Monte Carlo error.
+"""
 
 import pandas as pd
 

@@ -1,1 +1,1 @@
-"""Censoring plans, designs, measures and the compiled kernel."""
+"""Sampling plans, designs, measures of performance, and the work on one batch of replications."""

@@ -1,4 +1,12 @@
-"""A life test and the truth behind it, and samples drawn from it."""
+"""A life test and the true distribution behind it, and samples drawn from it.
+
+`Design` is what the user writes. `Cell` is the same design as compiled code takes it, and is named for its
+place in a study's grid. A cell may be *padded*: its samples get more rows than it has units, so that designs
+with different n have arrays of one size and share a compiled program.
+
+A sample's *discrete part* is all that cannot change smoothly with the parameters, such as which units failed
+before a time limit.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -157,7 +165,7 @@ def matched_to_groups(family: BaseFamily, groups: tuple[Group, ...]) -> BaseFami
 
 
 class Cell(Module):
-    """A design in `rows` rows. `n` is None when every row is a unit."""
+    """A design whose samples have `rows` rows: `n` units, then padding. `n` is None if it is not padded."""
 
     family: BaseFamily
     parameters: dict[str, Real]
@@ -182,6 +190,7 @@ class Cell(Module):
         return self._with(n=None, rows=int(n))
 
     def observe(self, stream: Stream, smooth: bool = False) -> Observed:
+        """Draw what the test sees in one replication. `smooth` is as for `Units`."""
         return self.seen_under(self.censoring, self.truth, stream, smooth)
 
     def seen_under(self, plan: Censoring, truth: Point, stream: Stream, smooth: bool = False) -> Observed:
@@ -221,10 +230,11 @@ def draw(design: Design, key: Any, replication: Any = 0) -> Lifetimes:
 
 
 def with_schemes_as_data(cells: list[Cell], keeps_rows: bool) -> list[Cell]:
-    """Return the cells with their removal schemes as padded arrays: those of a kind then share a program.
+    """Return the cells with their removal schemes as padded arrays, so that they can share a program.
 
-    A sample of groups has two rows for each place in its scheme. So such a scheme is padded only to about
-    the longest of them, and with `keeps_rows`, where a user will see the sample, it is left as it is.
+    Under first-failure censoring (a `group_size`), a sample has two rows for each place in its scheme. So
+    such a scheme is padded only to about the longest among the cells. With `keeps_rows`, which says that a
+    user will see the sample, it is left as it is.
     """
     schemes = [cell.censoring.scheme if isinstance(cell.censoring, Progressive) else None for cell in cells]
     longest = max((each.failures for each in schemes if each and each.group_size), default=0)
@@ -239,7 +249,7 @@ def with_schemes_as_data(cells: list[Cell], keeps_rows: bool) -> list[Cell]:
 
 
 def without_jumps(cell: Cell) -> Cell:
-    """Return the cell, refusing a derivative in whatever moves the odds of a sample's discrete part."""
+    """Return the cell, but refuse a derivative in any number that moves the odds of the discrete part."""
     return _without_jumps(cell) if is_traced(cell) else cell
 
 

@@ -1,4 +1,9 @@
-"""Draws from a distribution, for a true parameter or a covariate, with unbiased derivatives."""
+"""Draws from a distribution, for a true parameter or a covariate, with unbiased derivatives.
+
+Most draws invert the distribution function at a uniform number, so they move smoothly with the
+hyperparameters and can simply be differentiated. A gamma draw cannot be made that way. It comes with its log
+density, whose derivative (the *score*) the caller must add to a gradient.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +28,7 @@ _DRAWN = (Gamma, InverseGamma, GumbelII, LogNormal, Uniform, Normal, Beta)
 
 
 def drawn(distribution: Distribution, bounds: Constraint, stream: Stream) -> tuple[Real, Real]:
-    """Return one draw, and the log density of whatever in it does not move with the distribution."""
+    """Return one draw, and the log density that gives its score, or 0. Only a Normal is cut to `bounds`."""
     u = stream.uniform(1)[0]
     # A subclass with a density of its own must not be drawn as its parent.
     known = any(type(distribution).log_density is kind.log_density for kind in _DRAWN)
@@ -57,7 +62,11 @@ def drawn(distribution: Distribution, bounds: Constraint, stream: Stream) -> tup
 
 
 def _log_gamma_draw(a: Real, stream: Stream) -> tuple[Real, Real]:
-    """JAX's own draw has only a first derivative in a. This one moves with log a; a score does the rest."""
+    """Return the log of a Gamma(a, 1) draw, and its log density.
+
+    JAX's own draw has only a first derivative in a. This one is held at its multiple of a, which follows the
+    mean, and the score accounts for the change of shape.
+    """
     fixed = jax.lax.stop_gradient(a)
     value = jax.random.loggamma(stream.key(), fixed) + jnp.log(a / fixed)
     return value, Gamma(a, 1.0).log_density(value)

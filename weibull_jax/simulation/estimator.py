@@ -46,7 +46,7 @@ class Estimator(Module):
     prior: Any
     loss: Any
     family: BaseFamily | None
-    assumed: dict[str, Real]
+    assumed: dict[str, Real]  # the parameters that it fixes at given values
     told: tuple[str, ...] = static()  # the parameters whose true values it knows
 
     def __init__(
@@ -94,6 +94,7 @@ class Estimator(Module):
 
     @property
     def needs(self) -> frozenset[str]:
+        """What its method and prior read of a replication, such as "likelihood", "data" or "truth"."""
         return self.method.needs | set(self.prior.function.names if isinstance(self.prior, MadePrior) else ())
 
     @property
@@ -102,6 +103,7 @@ class Estimator(Module):
         return not self.needs.isdisjoint({"data", "truth"})
 
     def fitted(self, design: Design | Cell) -> BaseFamily:
+        """Return the family that it fits to samples from this design."""
         return design.family if self.family is None else self.family.matched(design.schema)
 
     def known_values(self, cell: Cell) -> dict[str, Real]:

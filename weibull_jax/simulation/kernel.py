@@ -1,7 +1,11 @@
-"""One batch of a study: draw, fit, estimate and reduce. Each step is a stage, shared with other studies.
+"""One batch of a study: draw the samples, estimate from each, and reduce the errors to tallies.
 
-A batch is a row of tiles, and a tile is consecutive replications of one cell. All numbers are arguments,
-so the same programs serve every cell, seed and hyperparameter.
+A *batch* is the replications that run side by side, each in a *lane*: one place along the first axis of every
+array. It is cut into *tiles* of equal width. A tile holds consecutive replications of one cell, and is
+reduced by itself, so one batch can serve several cells.
+
+Each step is a *stage*, a small function that is compiled on its own (see docs/internals.md). All numbers are
+arguments, so the same stages serve every cell, seed and hyperparameter.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -45,7 +49,9 @@ class Job(Module):
         estimators: Those of the study, and then any exact ones that only `exact` needs.
         losses: Losses to average against the truth, as tallies "loss 0", "loss 1" and so on.
         shown: How many of the estimators are the study's own.
-        exact: For each of those, the index of its exact Bayes estimator, or None.
+        baseline: The index of the estimator from which the others get paired differences, if any.
+        exact: For each estimator, the index of the exact Bayes estimator with its prior and loss. It is None
+            unless the study measures `approximation_error`.
         tallies: The names of the built-in tallies to keep.
     """
 
@@ -80,7 +86,10 @@ class Job(Module):
         return *pair, *(None if self.exact is None or i is None else self.exact[i] for i in pair)
 
     def posteriors(self) -> list[list[int]]:
-        """Return the indices of the estimators that share each posterior. Neighbours share more."""
+        """Return the estimators' indices, in lists that share a posterior and differ only in their loss.
+
+        Lists with the same family and known parameters are adjacent, so that they can share an `Analysis`.
+        """
         estimators = self.estimators
         return [
             same
@@ -91,7 +100,11 @@ class Job(Module):
 
 
 class Tiles(NamedTuple):
-    """One element for each tile. Those in use come first; the others have a count of 0."""
+    """The tiles of a batch. Each field has one element for each tile.
+
+    A tile holds `count` replications of its cell, from number `start`. `truth` is the true value of each
+    target there. The tiles in use come first, and the others have a count of 0.
+    """
 
     cells: Cell
     truth: Real
@@ -107,6 +120,7 @@ def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
 
 
 def _assumed(estimator: Estimator) -> str:
+    """Return a key for the model that an estimator fits: its family and its known parameters."""
     return repr((estimator.family, estimator.known))
 
 
@@ -199,6 +213,7 @@ def answer_batch(
 def _predicted(
     drawn: Replication, analysis: Analysis, estimator: Estimator, future: Any, needed: Mask
 ) -> Any:
+    """Return the prediction interval for a future failure, measured from the time at which it came."""
     question, time, cause = future
     if estimator.method.is_bayesian:
         return about(drawn.answers(analysis, estimator, [question], needed)[0], time, cause)
@@ -211,7 +226,11 @@ def _predicted(
 def _reduce(
     partners: list[Any], truth: Real, count: Whole, *, losses: list[Any], tallies: str, width: int
 ) -> Real:
-    """Return each tile's tallies and counts of causes in one row: every array handed back costs time."""
+    """Return each tile's tallies and counts of status codes, for one estimator and target.
+
+    `partners` holds the answers of the estimators that `Job.partners` lists. The result is packed into one
+    row for each tile, since every array handed back costs time. `_unpacked` takes it apart.
+    """
     own, baseline, own_exact, baseline_exact = partners
     valid = jnp.arange(width) < count[:, None]
     names = [*tallies.split(), *(f"loss {i}" for i in range(len(losses)))]
@@ -238,6 +257,7 @@ def _reduce(
         for name, (values, cause), (others, other) in zip(
             names, first, measured(baseline, baseline_exact), strict=True
         ):
+            # As `Measure.read_difference` takes them: the differences, then any features of the baseline.
             paired = [a - b for a, b in zip(values, others, strict=True)] + (
                 others if name in CURVED_TALLIES else []
             )
@@ -252,7 +272,7 @@ def _reduce(
 
 
 def _count_causes(cause: Codes) -> Whole:
-    """Count each cause but `NONE`. Most batches have none, and skip the work."""
+    """Count each status code but `NONE`. Most batches have none, and skip the work."""
     codes = np.arange(len(Cause), dtype=np.int32)
 
     def count() -> Whole:

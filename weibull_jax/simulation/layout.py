@@ -1,13 +1,18 @@
-"""How many replications run side by side."""
+"""How many replications run side by side in one batch, and how the batch is cut into tiles.
+
+A tile is consecutive replications of one cell. On a CPU a batch is kept small enough for the processor's
+caches. On an accelerator it takes as much as a share of the memory allows.
+"""
 
 from typing import Any, NamedTuple
 
 from weibull_jax.runtime.lanes import cpu_search_lanes, memory_share, power_of_two
 
 # Stages are compiled for a size of batch, so CPU studies keep to two. Long runs repay the larger.
-_CPU_LANES, _LONG_RUN_LANES, _LONG_RUN = 4096, 16_384, 500_000
+_CPU_LANES, _LONG_RUN_LANES = 4096, 16_384  # replications in a batch
+_LONG_RUN = 500_000  # replications in a study
 _CPU_SAMPLES, _CPU_ANSWERS = 2**20, 2**22  # numbers in a batch's samples, and answers that it holds
-_ROW_BYTES, _ANSWER_BYTES = 32, 48
+_ROW_BYTES, _ANSWER_BYTES = 32, 48  # for each row of a sample, and each answer
 
 
 class Layout(NamedTuple):
@@ -21,7 +26,8 @@ class Layout(NamedTuple):
     def of(cls, rows: int, answers: int, work: int, device: Any, is_searched: bool = False) -> "Layout":
         """Lay out samples of `rows` rows with this many answers each, for `work` replications in all.
 
-        Samples that `is_searched` go in batches the size of those of searches, so that both share programs.
+        `is_searched` says that some fit needs the general search for a maximum. The batch is then no larger
+        than the search's own, so that the two share compiled programs.
         """
         share = memory_share(device)
         if share is None:

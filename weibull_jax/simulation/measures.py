@@ -1,7 +1,11 @@
-"""Measures of an estimator's performance, each a function of the means of a few features.
+"""Measures of an estimator's performance, such as bias and coverage, with their Monte Carlo errors.
 
-Its Monte Carlo error follows from the features' covariance by the delta method. For the variance
-that uses the fourth moment, and for the RMSE it is mcse(mse) / (2 rmse).
+A *feature* is a number computed from each replication, such as the error or its square. A *tally* holds the
+means and covariance of a few features (tallies.py). Every measure is a function of one tally's means, so its
+Monte Carlo standard error (mcse) follows by the delta method. For the variance that uses the fourth moment,
+and for the RMSE it is mcse(mse) / (2 rmse).
+
+A *paired* tally holds an estimator's features less the baseline's, on the same samples.
 """
 
 from collections.abc import Callable
@@ -27,7 +31,10 @@ class Answers(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """Those answers as arrays, beside the truth and the exact Bayes estimates. What is missing is NaN."""
+    """One estimator's answers as arrays, beside the truth and the exact Bayes estimates.
+
+    A number that was not asked for is NaN.
+    """
 
     value: Real
     risk: Real
@@ -49,6 +56,7 @@ class Trial(NamedTuple):
         return cls(*estimate, *interval, truth, exact and exact.estimate)  # type: ignore[call-arg]
 
     def cause_of(self, tally: str) -> Codes:
+        """Return the status codes that decide which replications enter this tally."""
         if tally == "distance":
             return jnp.maximum(self.cause, self.exact.cause)
         return self.interval_cause if tally in INTERVAL_TALLIES else self.cause
@@ -89,7 +97,8 @@ FEATURES: dict[str, Callable[[Trial], list[Real]]] = {
     "distance": lambda trial: [jnp.abs(trial.value - trial.exact.value) / trial.unit],
 }
 INTERVAL_TALLIES = ("covered", "width")
-# A difference in these is no mean of differences, so a paired tally keeps the baseline's features too.
+# The measures of these tallies are not linear in the means, so a difference of two is not a mean of
+# differences. Their paired tallies keep the baseline's features too.
 CURVED_TALLIES = ("root", "spread")
 
 
@@ -104,7 +113,10 @@ class MeasuredValue(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """`power` is that of the error unit in the result."""
+    """A measure, and the name of the tally that it is read from.
+
+    Tallies are kept in multiples of `error_unit`, so the measure is scaled back by that unit to this `power`.
+    """
 
     name: str
     tally: str
@@ -134,13 +146,17 @@ class Measure(NamedTuple):
         )
 
     def few_carry(self, tally: Tally) -> np.ndarray:
-        """Say where one replication holds so much of the spread or sum that the error bar means little."""
+        """Say where one replication holds so much of the spread or the sum that the error bar means little.
+
+        That is the sign of a heavy tail, under which the true measure may be infinite.
+        """
         mean, scatter, used = tally.mean[..., -1], tally.scatter[..., -1, -1], tally.used
         with np.errstate(all="ignore"):
             furthest = np.maximum(tally.greatest - mean, mean - tally.least)
             # With light tails the share falls like 1 / used; with an infinite variance it does not fall.
             carried = furthest**2 > np.maximum(0.9 * (used / 100) ** -0.25, 0.1) * scatter
             carried |= (tally.least >= 0) & (used >= 500) & (tally.greatest > 0.15 * used * mean)
+        # A feature that is constant but for rounding has no tail.
         varies = furthest > 1e-9 * np.abs(mean) + (1e-13 if self.power else 0.0)
         return (carried & varies | ~np.isfinite(scatter)) & (used > 1) & (self.tally != "covered")
 
@@ -163,6 +179,7 @@ class Measure(NamedTuple):
     def _finish(
         self, value: np.ndarray, gradient: np.ndarray, tally: Tally, truth: np.ndarray
     ) -> MeasuredValue:
+        """Return the measure in the target's own units, with its error by the delta method."""
         with np.errstate(all="ignore"):
             unit = error_unit(truth) ** self.power / (np.abs(truth) if self.name == "mpe" else 1.0)
             spread = np.einsum("...i,...ij,...j->...", gradient, tally.scatter, gradient)

@@ -1,7 +1,11 @@
-"""What a study may judge that is no function of the true parameters alone.
+"""What a study can judge beside a function of the true parameters: a whole fit, or a prediction.
 
-Each stands among the study's targets, with a true value of 0, and gives answers that are already errors. So
-the usual tallies serve it.
+A `Discrepancy` is a user's distance from the fitted distribution to the true one. A `Future` is a failure
+that has yet to happen. Each stands among the study's targets with a true value of 0, and its answers are
+already errors: the distance itself, or an interval less the time of the failure. So the usual tallies serve
+both.
+
+A `Point` is a life distribution: a family at given parameters.
 """
 
 from collections.abc import Callable
@@ -32,6 +36,8 @@ _LIVES = "fitted", "true"
 
 
 class Judged(Conditional):
+    """A target whose answers are already errors, so that its true value is 0."""
+
     def resolved_in(self, space: Any) -> Target:
         raise InputError(
             f"only a study can judge {self!r}. For one sample's prediction, use posterior.predict."
@@ -68,6 +74,7 @@ class Discrepancy(Judged):
 
 @stage
 def judged(cause: Codes, fitted: Point, cell: Cell, *, measure: Discrepancy, risk: bool) -> Estimate:
+    """Return the distance of a fit from the truth, in the form of an estimate."""
     points = {
         name: point for name, point in zip(_LIVES, (fitted, cell.truth), strict=True) if name in measure.names
     }
@@ -124,7 +131,7 @@ class Future(Judged):
             raise InputError(f"{self!r} depends on {name} under {space.family}: write Future({name}=...).")
 
     def ask(self, cell: Cell, index: Whole, root: Stream, level: Real) -> tuple[AskPrediction, Real, Codes]:
-        """Return the question for a batch, the failures that came to pass, and the cause where none can."""
+        """Return a batch's question, its future failure times, and a status code where too few units run."""
         units, age, time, cause = _future(cell, index, root=root, future=self)
         own = per_sample((units, age)) if self.of == "running" else (float(self.of), None)
         return AskPrediction(level, float(self.order), own[0], self.condition, own[1]), time, cause
@@ -132,6 +139,10 @@ class Future(Judged):
 
 @stage
 def _future(cell: Cell, index: Whole, *, root: Stream, future: Future) -> tuple[Real, Real, Real, Codes]:
+    """Draw the future failure, for one replication.
+
+    Return the number of units that it is among, their present age, its time, and a status code.
+    """
     stream, truth = root.child(index), future.condition(cell.truth)
     units: Real = future.of
     end: Real = 0.0  # the log age of the units that still run
@@ -145,6 +156,7 @@ def _future(cell: Cell, index: Whole, *, root: Stream, future: Future) -> tuple[
         spent = -truth.log_survival(end)
     cause = cause_if(jnp.asarray(units) < future.order, Cause.NONE_LEFT)
     units = jnp.maximum(jnp.asarray(units, float), future.order)
+    # The k-th least of n uniforms is Beta(k, n - k + 1). Here it is the chance of failing by that time.
     share = jax.random.beta(
         stream.child(FUTURE_STREAM).key(), future.order, units - future.order + 1, dtype=units.dtype
     )
@@ -153,6 +165,7 @@ def _future(cell: Cell, index: Whole, *, root: Stream, future: Future) -> tuple[
 
 @stage
 def plug_in_prediction(cause: Codes, fitted: Point, *, question: AskPrediction) -> Interval:
+    """Return the prediction interval that takes the fitted distribution for the true one."""
     points = fitted.along_last_axis()
     return Interval.of(cause, *predicted(question, points, jnp.ones(1), jnp.mean)[0])
 

@@ -1,4 +1,10 @@
-"""Draw a replication, or the batch in use, in the forms that its estimators need."""
+"""Draw a replication's sample, in the forms that its estimators need, and put questions to them.
+
+The same code draws one replication or, within a study, a whole batch of them. A likelihood takes the sample
+as a *summary*, in the form that its family asks for. Classical estimators take it in order of age, and a
+user's function takes `Lifetimes`; those are parts of the `Case`. Only the forms that some estimator needs are
+made.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -35,9 +41,10 @@ class _Drawn(NamedTuple):
 
 
 class Replication:
-    """Number `index` of a cell. `smooth` is as for `Units`, and `asks_mle` says that a loss will.
+    """Replication number `index` of a cell, drawn from the random numbers of `root`.
 
-    `log_probability` is that of the sample's discrete part, if `smooth`.
+    `asks_mle` says that a loss will need the MLE, whatever the estimators are. `smooth` is as for `Units`.
+    With it, `log_probability` is that of the sample's discrete part, such as which units failed in time.
     """
 
     def __init__(
@@ -84,6 +91,7 @@ class Replication:
         self._stream, self._cause, self.log_probability = drawn.stream, drawn.cause, drawn.log_probability
 
     def analysis(self, estimator: Estimator) -> Analysis:
+        """Return the sample under the family and known parameters that this estimator assumes."""
         known, lanes, kind = estimator.known_values(self._cell), current_lanes(), self._summary(estimator)
         if lanes is not None:
             known = {name: np.broadcast_to(value, lanes.size) for name, value in known.items()}
@@ -95,13 +103,14 @@ class Replication:
     def answers(
         self, analysis: Analysis, estimator: Estimator, questions: Sequence[Question], needed: Mask = True
     ) -> list[Any]:
+        """Return its answer to each question. A sample that is set aside or invalid spoils them all."""
         found = analysis.answers(estimator.method, estimator.prior, self._stream, questions, needed)
         return found if self._cause is None else [with_cause(each, self._cause) for each in found]
 
     def fitted(
         self, analysis: Analysis, estimator: Estimator, loss: Any, needed: Mask
     ) -> tuple[Codes, Point]:
-        """Return the cause, and the distribution at the estimates of its parameters."""
+        """Return a status code, and the life distribution at the estimates of its parameters."""
         questions = [AskEstimate(parameter_target(name), loss, False) for name in analysis.space.free]
         found = dict(
             zip(analysis.space.free, self.answers(analysis, estimator, questions, needed), strict=True)

@@ -1,4 +1,8 @@
-"""An estimator's estimates in each of many replications."""
+"""An estimator's estimates in each of many replications.
+
+Given plain numbers, the replications run in batches through the same compiled stages as a study's. Under the
+caller's `jit`, `vmap` or `grad`, they are traced as one program instead.
+"""
 
 from contextlib import suppress
 from functools import partial

@@ -1,4 +1,9 @@
-"""Counts, means and centred moments, which merge to the same totals whatever the split."""
+"""What a study keeps of its replications: counts, means and centred moments, and never the estimates.
+
+A *feature* is a number computed from each replication, such as an error, and a *tally* summarises a few of
+them. Tallies of separate sets of replications merge into the tally of their union, so a study may be split in
+any way, and its totals differ only by rounding.
+"""
 
 import functools
 import math
@@ -12,10 +17,15 @@ from weibull_jax.numerics.pytrees import Mask, Real, Whole
 
 
 class Tally(NamedTuple):
-    """A summary of one or more features over the replications in which all of them exist.
+    """A summary of one or more features, over the replications in which all of them are finite.
 
-    `mean` ends in an axis of features and `scatter`, the sum of centred products, in two.
-    `least` and `greatest` are those of the last feature, and count an infinite one that the sums leave out.
+    Attributes:
+        used: The number of those replications, held as a float like the other fields.
+        warned: How many of them carry a warning.
+        mean: The features' means, along the last axis.
+        scatter: The sums of their centred products, along the last two.
+        least: The least value of the last feature. It counts an infinite one, which the sums leave out.
+        greatest: The greatest, likewise.
     """
 
     used: Real
@@ -75,13 +85,16 @@ class Tally(NamedTuple):
 
 
 def _along(operation: Any, x: Real) -> Real:
-    """Reduce the last axis. A CPU vectorises the folding of eighths, but not a reduction."""
+    """Reduce the last axis. Eighths are first combined elementwise, which a CPU does much faster."""
     folded = functools.reduce(operation, jnp.split(x, math.gcd(x.shape[-1], 8), -1))
     return operation.reduce(folded, -1)
 
 
 class Sums(NamedTuple):
-    """All that a study keeps. Arrays start with axes (cell, estimator, target)."""
+    """All that a study keeps. Arrays start with axes (cell, estimator, target).
+
+    `causes` counts the replications with each status code: for estimates, and then for any intervals.
+    """
 
     tallies: dict[str, Tally]
     causes: Whole

@@ -1,4 +1,12 @@
-"""The units on test in one replication, before any censoring."""
+"""The units on test in one replication, before any censoring.
+
+In every family, a unit's cumulative hazard at failure is a standard exponential. So plans draw those, called
+`hazards` here, and the true distribution turns them into log times.
+
+A time limit splits the units into those that fail within it and the rest. That split is the sample's
+*discrete part*. It jumps as the parameters move, so an unbiased gradient needs the derivative of its log
+probability too, which is the *score* term.
+"""
 
 from typing import NamedTuple
 
@@ -31,6 +39,7 @@ class Units(NamedTuple):
 
     @property
     def count(self) -> Real:
+        """The units in each row: 1, or 0 for padding. It is None if there is no padding."""
         return None if isinstance(self.n, int) else (jnp.arange(self.rows) < self.n).astype(float)
 
     def total(self, values: Real) -> Real:
@@ -41,11 +50,15 @@ class Units(NamedTuple):
         return self.stream.exponential(self.rows)
 
     def ordered_hazards(self, at_risk: Real = None) -> Real:
-        """Return those of successive failures, from exponential spacings: sorting would cost far more."""
+        """Return the cumulative hazards of successive failures, in order.
+
+        Each gap is an exponential over the number at risk. Sorting would cost far more.
+        """
         at_risk = jnp.maximum(self.n - jnp.arange(self.rows), 1) if at_risk is None else at_risk
         return jnp.cumsum(self.stream.exponential(at_risk.size) / at_risk)
 
     def log_time(self, hazards: Real, log_factor: Real = 0.0) -> Real:
+        """Return the log ages at which these cumulative hazards, times exp(log_factor), are reached."""
         return self.truth.log_time((jnp.log(hazards) if self.smooth else fast_log(hazards)) + log_factor)
 
     def log_hazard(self, log_time: Real) -> Real:
@@ -57,12 +70,14 @@ class Units(NamedTuple):
         return self.split_at_hazard(hazards, self.log_hazard(log_limit))
 
     def split_at_hazard(self, hazards: Real, log_hazard: Real) -> tuple[Real, Mask, Real]:
-        """The same, for a limit on the cumulative hazard. The truth moves no unit across such a limit."""
-        log_hazard = jnp.minimum(log_hazard, 6.0)
+        """The same as `split_at`, for a limit given as a log cumulative hazard."""
+        log_hazard = jnp.minimum(log_hazard, 6.0)  # no unit outlasts a cumulative hazard of e^6 = 403
         limit = jnp.exp(log_hazard)
         within = hazards <= limit
         if not self.smooth:
             return self.log_time(hazards), within, 0.0
+        # `early` and `late` equal the hazards, but have other derivatives. As the limit moves, a failure
+        # keeps its quantile among the failures, and a survivor keeps its distance beyond the limit.
         log_share = log_failure_probability(log_hazard)
         growth = jnp.exp(log_share - jax.lax.stop_gradient(log_share))
         early = -jnp.log1p(jnp.expm1(-jnp.where(within, hazards, 1.0)) * growth)

@@ -1,4 +1,8 @@
-"""Whether a device gives the right numbers, and how fast: the report of `weibull-jax check`."""
+"""Whether a device gives the right numbers, and how fast: the report of `weibull-jax check`.
+
+Each small study in trials.py is compared with its exact answer, if that is known. On an accelerator it is
+also compared with the same study on the CPU.
+"""
 
 import platform
 import sys
@@ -14,7 +18,8 @@ from weibull_jax.study.study import Study
 from weibull_jax.study.trials import TRIALS, Trial
 from weibull_jax.version import __version__
 
-# In Monte Carlo standard errors. Two devices draw the same samples, so they should differ by rounding alone.
+# The gaps allowed, in Monte Carlo standard errors: from an exact answer, and from the CPU's. Two devices
+# draw the same samples, so they should differ by rounding alone.
 _CHANCE, _ROUNDING = 4.5, 0.01
 _TIMED = {"MLE": 2**22, "Lindley": 2**22, "Quadrature": 2**19}  # replications on a CPU
 _MORE_ON_ACCELERATOR = 16
@@ -58,7 +63,7 @@ def _judged(trial: Trial, backends: list[str], write: Callable[[str], None]) -> 
 
 
 def _gap(frame: Any, expected: Any) -> float | None:
-    """A missing value gives NaN, which passes no limit."""
+    """Return the greatest gap in standard errors. A missing value gives NaN, which passes no limit."""
     return (
         None
         if expected is None

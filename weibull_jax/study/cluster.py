@@ -1,4 +1,8 @@
-"""Dask clusters. Dask is imported only when one is used."""
+"""Running a study's tasks on a Dask cluster: the user's own, or a new one on this machine.
+
+`Cluster` has the same methods as `Threads` in tasks.py, so the study's loop serves both. What travels to a
+worker is in remote.py. Dask is imported only when a cluster is used.
+"""
 
 import logging
 import math
@@ -137,6 +141,7 @@ class Cluster:
                     self.client.cancel(pending)
 
     def _look(self) -> None:
+        """Count the workers and their threads again."""
         self._check_scheduler()
         threads = self.client.nthreads()
         if self.show and not threads and not self.waiting:

@@ -1,4 +1,8 @@
-"""Recognise users' functions of whole samples again, by what they make of a few replications."""
+"""Tell whether a user's estimator or plan has changed since a stored run, which must then not be resumed.
+
+A *fingerprint* is a few numbers that a function gives on fixed inputs. These functions take whole samples, so
+their fingerprint is a few averages of their results on some replications, drawn with a fixed seed.
+"""
 
 from typing import Any
 
@@ -56,4 +60,5 @@ def _average(values: Any, used: int) -> float:
     """Return a mean that any change of the values or their order moves, whatever their unit of time."""
     values = np.nan_to_num(np.asarray(values, float)[:used], nan=-2.5).ravel()
     sizes = np.log(np.abs(np.where(values == 0, 1.0, values))) + np.pi * np.sign(values)
+    # Multiples of the golden ratio, modulo 1, give each place a different weight.
     return float((sizes * (0.5 + np.arange(values.size) * 0.6180339887498949 % 1)).mean())

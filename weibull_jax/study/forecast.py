@@ -1,4 +1,4 @@
-"""What a study will take, told without compiling or simulating."""
+"""A dry run: a study's size, and guesses of its time and memory, made without compiling or simulating."""
 
 import jax
 
@@ -12,13 +12,13 @@ _BYTES_A_ROW = 900  # of results, as sums, as a frame and as text
 _ARRAYS_AT_ONCE = 8  # that a stage holds, each as large as its nodes or its data
 _UNKNOWN = (
     "The times are guesses for a recent CPU core. They cannot know this machine, what the cache already "
-    "holds, the cost of your own functions, or how many samples need a larger estimator. Time a short run to know."
+    "holds, the cost of your own functions, or how many samples need a larger rule. Time a short run to know."
 )
 _UNGUESSED = "Time a short run: only a Weibull's time on a CPU can be guessed."
 
 
 def forecast(plan: Plan, threads: int | None) -> str:
-    """`threads` is None on an accelerator, whose batches are sized to its memory."""
+    """Return the forecast as text. `threads` is None on an accelerator, for which nothing is guessed."""
     settings, job = plan.settings, plan.program.job
     cells, each = len(settings.grid), settings.replications
     rows = cells * len(settings.estimators) * len(settings.targets) * len(settings.measures)

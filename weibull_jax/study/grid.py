@@ -1,4 +1,9 @@
-"""The grid of a study. In one table every combination is a cell, and several tables give their union."""
+"""The grid of a study: the designs at which its estimators are compared.
+
+A *cell* is one design: a family, its true parameters, a sample size and a plan. The user gives one or more
+*tables* of values. In a table every combination is a cell, and several tables give their union, with repeats
+dropped. A cell's *place* is its index in the whole grid.
+"""
 
 import itertools
 import math
@@ -46,6 +51,7 @@ class Product(NamedTuple):
 
     @property
     def axes(self) -> tuple[int, int, int]:
+        """The numbers of sample sizes, of combinations of parameters, and of plans."""
         return len(self.n), math.prod(map(len, self.values.values())), len(self.plans)
 
     def truths(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
@@ -224,6 +230,8 @@ def _check_size(products: list[Product], place: str) -> None:
 
 
 def _numbers(keys: dict[str, Any], key: str, place: str, family: BaseFamily | None) -> list[Any]:
+    """Return the checked values of one of the family's parameters or, given no family, of n."""
+
     def checked(value: Any) -> Any:
         if family is None:
             return whole(value, "n", 1, MAX_UNITS)

@@ -1,4 +1,9 @@
-"""From a study's settings to its compiled programs: what each computes, and which cells share one."""
+"""How a study will be computed. A `Plan` here is not a sampling plan.
+
+The `Program` says what to compute from every sample, and is what a worker receives. Cells whose arrays have
+the same structure share compiled code, and are stacked into a `Group`. To make the groups few, samples are
+*padded* with unused rows, wherever simulating those rows costs less than compiling for another size.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -29,20 +34,18 @@ from weibull_jax.tracing.user_function import frozen
 
 T = TypeVar("T")
 
-_BUCKETS = (
-    32,
-    64,
-    128,
-    512,
-    2048,
-)  # rows that samples are padded to, so that other studies share their programs
+# Usual numbers of rows to pad to, so that different studies share compiled programs through the cache.
+_BUCKETS = (32, 64, 128, 512, 2048)
 _SECONDS_TO_COMPILE = 2.0  # about what one more size of a Weibull's sample costs
 
 
 class Program(NamedTuple):
-    """What a worker needs. `work` is the most replications that it may run, times their `_weight`.
+    """What a worker needs to run any task of a study.
 
-    `is_searched` says that some fitted family lacks the Weibull's algebra.
+    Attributes:
+        posteriors: The estimators' indices, in lists that share a posterior.
+        work: The most replications that the study may run, times their `_weight`. It sizes the batches.
+        is_searched: Whether some fitted family lacks the Weibull's algebra, and so needs the general search.
     """
 
     job: Job
@@ -65,7 +68,7 @@ class Program(NamedTuple):
             return frozen(tree)
 
     def parts(self) -> list["Program"]:
-        """Return a program for each kind of posterior. Between them they hold this one's kinds of stage."""
+        """Return a small program for each kind of posterior, so that their stages can compile at once."""
         estimators = self.job.estimators
         kinds = grouped(self.posteriors, lambda same: jax.tree.structure([estimators[i] for i in same]))
         parts = [[estimators[i] for i in first] for first, *_ in kinds]
@@ -213,7 +216,10 @@ def _truth(point: Point, *, target: Target) -> Real:
 
 
 def _weight(settings: Settings) -> float:
-    """Without the Weibull's algebra a replication costs so much more that fewer repay faster code."""
+    """Return how many of a Weibull's replications one of this study's counts as.
+
+    Other families cost much more, above all for a posterior, so a shorter run repays compiling faster code.
+    """
     fitted = [
         (estimator, estimator.family or truth)
         for estimator in settings.estimators
@@ -238,7 +244,12 @@ def _with_exact(estimators: list[Estimator]) -> tuple[list[Estimator], list[int]
 
 
 def _padded_rows(sizes: list[int], spare: float) -> dict[int, int | None]:
-    """Pad each n by up to `spare` rows, which cost what compiling does: to a larger n's, or a usual size."""
+    """Return the rows to which each n is padded, or None if it is left as it is.
+
+    `spare` is the number of extra rows that cost as much to simulate as one more size costs to compile. An n
+    takes the rows of a larger one if they are that near or, in a grid of over three sizes, at most double.
+    Otherwise it takes one of `_BUCKETS`, if that is within half of `spare`.
+    """
     rows, found = 0, {}
     for n in sorted(sizes, reverse=True):
         if not rows or rows - n > max(spare, n if len(sizes) > 3 else 0):

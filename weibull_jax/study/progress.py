@@ -1,4 +1,9 @@
-"""How far a study has come, and the tasks that remain."""
+"""How far a study has come, and the tasks that remain.
+
+Each cell has `done` so many replications, and has a *goal*: the count that it runs to next. Without `stop`,
+the goal is all its replications. With it, the goal is the next count at which the cell's precision is
+checked. The work between the two is cut into *tasks*, each for one thread or worker.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,14 +17,17 @@ from weibull_jax.study.plan import Group, Plan
 from weibull_jax.study.tasks import Task, layout_for
 
 _TASK_SECONDS = 0.7
-_BATCH = 4096
-_FIRST_CHECK = 1024
+_BATCH = 4096  # replications in a usual batch on a CPU
+_FIRST_CHECK = 1024  # precision is checked at 1,024, 1,536, 2,048, 3,072, ... replications
 _FEWEST_SEARCHED = 128  # in a task, which takes as many steps as its slowest search however few it holds
 
 
 @dataclass
 class Progress:
-    """`sums` hold exactly replications 0 to `done` - 1 of each cell, whenever `is_whole`."""
+    """The replications done in each cell, and their sums.
+
+    The `sums` hold exactly replications 0 to `done` - 1, except during an update, when `is_whole` is false.
+    """
 
     done: np.ndarray
     sums: Sums
@@ -75,12 +83,14 @@ class Progress:
 def tasks(
     plan: Plan, done: np.ndarray, goals: np.ndarray, chunk: int | None, stretch: float, fills: bool = False
 ) -> Iterator[Task]:
-    """Cut the remaining work into tasks of `chunk` replications, or of about half a second.
+    """Cut the remaining work into tasks of `chunk` replications or, by default, of under a second each.
 
-    An accelerator computes every lane of a batch, in use or not. So there a task `fills` whole batches.
+    `stretch` makes the default so many times larger. An accelerator computes a whole batch however little of
+    it is in use, so there a task `fills` at least one.
     """
     for group in plan.groups:
         start, goal = done[group.places], goals[group.places]
+        # Lay the cells' remaining replications end to end. A task is one stretch, and may span cells.
         ends = np.cumsum(goal - start, dtype=object)  # a whole grid's total may not fit in 64 bits
         size = chunk or max(
             _task_size(int(ends[-1]), plan.seconds_each(group) / stretch),

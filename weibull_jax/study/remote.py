@@ -1,4 +1,8 @@
-"""What travels to a worker, and what runs there."""
+"""What travels to a cluster's worker, and what runs there.
+
+A task is sent as pickled bytes, and unpickling them runs it. Dask then sees only `pickle.loads` and bytes. So
+the scheduler needs no weibull-jax, and a worker that lacks it answers with an ordinary error.
+"""
 
 import importlib
 import pickle
@@ -17,8 +21,7 @@ from weibull_jax.study.tasks import run_task
 
 
 class _Call:
-    """A call that unpickling makes. Dask then sees only `pickle.loads` and bytes, so that a scheduler
-    needs no weibull-jax, and a worker that lacks it answers with an ordinary error."""
+    """An object that, when it is unpickled, calls the function and becomes its result."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         self.function, self.arguments = function, arguments

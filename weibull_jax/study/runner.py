@@ -1,4 +1,9 @@
-"""The loop of a study: hand out tasks, merge their sums in order, and save from time to time."""
+"""The loop of a study: hand out tasks, merge their sums in order, and save from time to time.
+
+The tasks run on this process's threads, or on a cluster. Their sums are merged in the order in which they
+were handed out, whichever ends first. So a checkpoint always holds each cell's first replications, with no
+gaps.
+"""
 
 import itertools
 import sys
@@ -69,6 +74,7 @@ def run_to_end(
                     update("simulating", float(progress.done.sum(dtype=float)), total)
                     if (now := time.perf_counter()) > next_save:
                         save(progress)
+                        # However large the checkpoint, saving takes about a twentieth of the time at most.
                         next_save = now + max(_SAVE_SECONDS, 20 * (time.perf_counter() - now))
     except BaseException:
         with suppress(OSError, MemoryError):
@@ -83,7 +89,7 @@ def run_to_end(
 
 
 def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> None:
-    """Run a few replications of each kind of posterior side by side, so that they compile together."""
+    """Run a few replications of each kind of posterior, on several threads, so that they compile at once."""
     unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
     trials = [
         partial(

@@ -1,4 +1,8 @@
-"""A study, checked. Every mistake is caught here, before anything compiles, and named by its key."""
+"""A study's keys, parsed and checked.
+
+Mistakes are caught here, before anything compiles, and each is named by its key. Users' functions are traced
+for that purpose: JAX runs them on placeholders, which shows their faults and computes nothing.
+"""
 
 import itertools
 import math
@@ -246,8 +250,9 @@ def _trace(estimator: Estimator, design: Design, targets: list[Target]) -> None:
         and repr(design.family) not in map(repr, fitted)
     ):
         raise InputError(
-            f"{estimator.method!r} fits {fitted[0]!r}, but its result would be read as {design.family!r}'s, the "
-            f'cell\'s family. Say which it gives, as with family = "{fitted[0]!r}".'
+            f"{estimator.method!r} fits {fitted[0]!r}, but its result would be read as "
+            f"{design.family!r}'s, the cell's family. "
+            f'Say which it gives, as with family = "{fitted[0]!r}".'
         )
 
 
@@ -290,6 +295,7 @@ def _estimators(
 
 
 def _multiply_out(entry: Any, plugins: Plugins) -> list[Estimator]:
+    """Return an estimator for each combination of the lists in one table of `estimators`."""
     keys = table(
         entry, ("method", "prior", "loss", "family", "known", "known_shape", "baseline"), ("method",), KEYS
     )
@@ -313,9 +319,8 @@ def _multiply_out(entry: Any, plugins: Plugins) -> list[Estimator]:
         1,
         MAX_ESTIMATORS,
     )
-    mixed = any(
-        method.is_bayesian for method in methods
-    )  # then the priors and losses are not meant for the MLE
+    # Beside a Bayesian method, the priors and losses are not meant for a classical one such as the MLE.
+    mixed = any(method.is_bayesian for method in methods)
     return [
         Estimator(method, prior, loss, family=family, known=known, known_shape=shape)
         for method in methods
@@ -327,6 +332,7 @@ def _multiply_out(entry: Any, plugins: Plugins) -> list[Estimator]:
 
 
 def _measures(given: Any, plugins: Plugins) -> tuple[list[Measure], list[BaseLoss], list[Discrepancy]]:
+    """Return the measures, and those among them that are losses, and that compare distributions."""
     measures: list[Measure] = []
     discrepancies: list[Discrepancy] = []
     losses: list[BaseLoss] = []

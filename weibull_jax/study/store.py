@@ -1,4 +1,9 @@
-"""A study's folder: results.csv, run.json and the checkpoint. Every file is replaced whole or not at all."""
+"""A study's folder: results.csv, run.json and the checkpoint.
+
+The *checkpoint* holds each cell's count of replications and their sums, so that a run can be resumed or
+extended. It and run.json both describe the study, and a different study is refused. Every file is written
+under another name and then renamed, so it is replaced whole or not at all.
+"""
 
 import errno
 import io
@@ -192,6 +197,9 @@ def _arrays(progress: Progress) -> dict[str, np.ndarray]:
 
 
 def _close(values: list[float], others: list[float] | None, of_samples: bool) -> bool:
-    """A function of samples may call methods whose last digits differ between releases."""
+    """Say whether two fingerprints of a user's function agree.
+
+    A function of samples gets more room, since it may call methods whose last digits differ between releases.
+    """
     tolerances = (0.0, 3e-6) if of_samples else (1e-10, 1e-13)
     return others is not None and len(values) == len(others) and np.allclose(values, others, *tolerances)

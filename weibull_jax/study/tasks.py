@@ -1,4 +1,9 @@
-"""Running one task, a chunk of replications, on one of this process's devices. Only sums come back."""
+"""Running tasks in this process, on its threads and devices.
+
+A *task* is a chunk of a study's replications, from one or more cells. It is cut into *tiles*, each of
+consecutive replications of one cell, and the tiles run a batch at a time (simulation/kernel.py). Only their
+sums come back.
+"""
 
 import itertools
 import threading
@@ -40,13 +45,13 @@ def run_task(program: Program, task: Task) -> Sums:
     layout = layout_for(program, task.cells)
     tile_counts = -(-task.count // layout.width)
     firsts = np.cumsum(tile_counts) - tile_counts
-    owner = np.repeat(np.arange(len(firsts)), tile_counts)
+    owner = np.repeat(np.arange(len(firsts)), tile_counts)  # the cell of each tile
     offset = (np.arange(len(owner)) - firsts[owner]) * layout.width
     start, count = task.start[owner] + offset, np.minimum(task.count[owner] - offset, layout.width)
     root, parts, owners = Stream.from_seed(program.seed), [], []
     for first in range(0, len(owner), layout.tiles):
         wanted = first + np.arange(layout.tiles)
-        tile = np.minimum(wanted, len(owner) - 1)
+        tile = np.minimum(wanted, len(owner) - 1)  # a short batch repeats its last tile, with a count of 0
         cells, truth = jax.tree.map(lambda leaf, tile=tile: leaf[owner[tile]], (task.cells, task.truth))
         tiles = Tiles(cells, truth, start[tile], np.where(tile == wanted, count[tile], 0))
         with jax.enable_x64(True), jax.default_device(_own_device(program.device)):
@@ -67,7 +72,10 @@ def _own_device(backend: str | None) -> Any:
 
 
 def local_slots(device: str | None) -> int:
-    """XLA runs a batch that fits the cache on one core, so each core gets a thread. Two keep a GPU fed."""
+    """Return the number of threads that run tasks.
+
+    XLA runs a batch that fits the cache on one core, so each core gets a thread. Two keep a GPU fed.
+    """
     devices = find_devices(device)
     if devices[0].platform != "cpu":
         return 2 * len(devices)
@@ -75,6 +83,8 @@ def local_slots(device: str | None) -> int:
 
 
 class Threads:
+    """Runs tasks on a pool of threads. `backlog` is the number of tasks to keep in flight."""
+
     def __init__(self, program: Program) -> None:
         self.program, self.slots = program, local_slots(program.device)
         self.pool, self.backlog = ThreadPoolExecutor(self.slots), 4 * self.slots

@@ -1,4 +1,8 @@
-"""From a study's sums to its tidy table: one row for each cell, estimator, target and measure."""
+"""From a study's sums to its tidy table: one row for each cell, estimator, target and measure.
+
+Each column is first an array along those four axes, or along the few that it depends on. The arrays are then
+broadcast and flattened, leaving out the measures that do not go with a target.
+"""
 
 from typing import Any
 
@@ -109,6 +113,7 @@ def _measured(measure: Measure, plan: Plan, progress: Progress) -> dict[str, np.
 
 
 def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray) -> np.ndarray:
+    """Return each row's note: why replications failed or were warned about, and any other caution."""
     tally = progress.sums.tallies[measure.tally]
     causes = progress.sums.causes[..., int(measure.tally in INTERVAL_TALLIES), :]
     notes = np.full(failed.shape, "", dtype=object)
@@ -145,6 +150,7 @@ def _notes(measure: Measure, plan: Plan, progress: Progress, failed: np.ndarray)
 
 
 def _is_infinite(estimator: Estimator, fitted: BaseFamily, target: Target) -> bool:
+    """Say whether the estimate rests on a posterior moment that is infinite in theory."""
     return not isinstance(target, Judged) and fitted.has_infinite_moment(
         estimator.prior, estimator.loss, target.form, tuple(estimator.known)
     )

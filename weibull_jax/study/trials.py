@@ -24,7 +24,7 @@ class Trial(NamedTuple):
 
 
 def _exposure_less_failures(data: Lifetimes) -> Real:
-    """With a hazard of 1, exposure less failures has mean 0 under any rule for stopping. This adds 1."""
+    """Return 1 + time on test - failures. With a hazard of 1, its mean is 1 under any plan."""
     ages = data.time - (0.0 if data.entry is None else data.entry)
     return 1 + jnp.sum(ages * (1.0 if data.count is None else data.count)) - data.failures
 

@@ -1,4 +1,8 @@
-"""What every plan offers."""
+"""The base class of sampling plans.
+
+A plan's `observe` turns the units on test into the rows that the test records. Its other members describe
+those rows beforehand, so that a study can refuse a method that cannot serve them, or take a faster path.
+"""
 
 from typing import Any
 
@@ -35,7 +39,7 @@ class Censoring(Spec):
 
     @property
     def is_in_order(self) -> bool:
-        """Whether its rows come as `Ordered` holds them."""
+        """Whether its rows already come in order of age, as `Ordered` holds them."""
         return False
 
     @property
@@ -60,6 +64,7 @@ class Censoring(Spec):
 
     @property
     def allows_padding(self) -> bool:
+        """Whether its samples may have unused rows, so that several n can share a compiled program."""
         return True
 
     @property

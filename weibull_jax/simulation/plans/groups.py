@@ -1,7 +1,9 @@
-"""A test of several groups of units, and the modes of its failures.
+"""A test of several groups of units, each with its covariates, and the modes of its failures.
 
-Units of one group are *alike* unless a covariate is drawn for each. A plan's own draw needs like units, or
-else to treat each apart. Any other test is run unit by unit, on lifetimes that are drawn first.
+Units are *alike* if they share one life distribution. Those of a group are, unless a covariate is drawn for
+each unit. A plan's own `observe` serves like units, and serves any units if it treats each apart from the
+others. Any other test, such as a `Joint` one that stops at the 20th failure among all the groups, draws every
+lifetime first and is then played out unit by unit (impose.py).
 """
 
 from functools import reduce
@@ -245,6 +247,7 @@ class Grouped(Censoring):
 
 
 def _for_unlike_units(plan: Censoring, n: int) -> Censoring:
+    """Return the plan, or refuse it if it needs all its units to share one distribution."""
     if not plan.treats_units_apart and (as_life_test(plan, n) is None or getattr(plan, "group_size", 1) > 1):
         raise InputError(
             f"{plan!r} cannot run on units whose covariates differ. "
@@ -264,7 +267,11 @@ def _observed(plan: Any, units: Units, covariates: dict[str, Real], are_alike: b
 
 
 def _unit_by_unit(plan: Censoring, units: Units) -> Observed:
-    """Unlike units swap places as the truth moves, so the sample is held, and the score term does all."""
+    """Run a plan on units that are not alike.
+
+    Such units change their order of failure as the parameters move. So for a gradient the lifetimes are held
+    fixed, and `log_probability` is the whole log-likelihood, whose derivative is the score term.
+    """
     test, stages = as_life_test(plan, units.rows)  # type: ignore[misc]
     lives = units.log_time(units.hazards())
     if units.smooth:
@@ -283,6 +290,8 @@ def _unit_by_unit(plan: Censoring, units: Units) -> Observed:
 
 
 def _joined(parts: list[Observed]) -> Observed:
+    """Put samples end to end. Where only some have a column, the others get its default value."""
+
     def column(name: str, usual: Any) -> Real:
         if all(getattr(part, name) is None for part in parts):
             return None
@@ -323,6 +332,7 @@ def with_modes(seen: Observed, truth: Any, stream: Stream, pools_failures: bool)
     ends = jnp.where(jnp.isfinite(ends), ends, 0.0)
     shares = jnp.stack(truth.mode_shares(ends), -1)
     if seen.upper is not None:
+        # A failure known only to an interval takes the shares over that interval, which may start at age 0.
         is_vague, is_new = has_failed & (seen.upper > seen.time), seen.time == -jnp.inf
         low, high = (
             jnp.exp(truth.log_cumulative_hazard(y)) for y in (jnp.where(is_new, ends, seen.time), ends)

@@ -1,4 +1,9 @@
-"""Run a plan on given lifetimes, unit by unit: on a user's data, or on simulated units that are not alike."""
+"""Run a plan on given lifetimes, unit by unit.
+
+`Scheme` draws the failures of a test directly, which needs all its units to share one distribution. Here the
+lifetimes come first, and the withdrawals and the stop are played out on them. That serves a user's complete
+data, and simulated units whose covariates differ.
+"""
 
 from functools import partial
 from typing import Any
@@ -46,6 +51,7 @@ def impose(plan: Any, data: Any, key: Any) -> Lifetimes:
     if (found := as_life_test(plan.for_size(n), n)) is None:
         raise InputError(f"{plan!r} cannot be imposed on data. Give {LIFE_TESTS}.")
     test, stages = found
+    # Each group of `size` units, formed at random, is seen only until its first failure.
     first = np.random.default_rng(int(root.state)).permutation(times).reshape(n, size).min(1)
     with jax.enable_x64(True):
         log_left, failed = jax.device_get(run_on(test, np.log(first), root, stages=stages))

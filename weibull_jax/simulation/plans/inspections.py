@@ -1,4 +1,9 @@
-"""Plans that see failures only at inspections."""
+"""Plans that see failures only at inspections.
+
+A sample has a row for each interval between inspections, with its count of failures, and then rows for the
+units that left still working. Only the counts are random, so `log_probability` is that of the whole sample,
+up to a constant.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -96,6 +101,7 @@ class ProgressiveInspections(Inspections):
         def inspect(running: Mask, step: tuple[Real, Real]) -> tuple[Mask, Real]:
             survive = running & (log_hazards > step[0])
             turn = jnp.cumsum(survive)  # the units are alike, so the first few are as good as any
+            # The small excess keeps a product such as 0.29 * 100 from rounding down to 28.
             leaving = jnp.floor(step[1] * turn[-1] * (1 + by_precision(1e-12, 2e-7)))
             return survive & (turn > leaving), jnp.array([running.sum() - turn[-1], leaving, turn[-1]], float)
 

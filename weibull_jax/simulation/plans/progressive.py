@@ -1,4 +1,8 @@
-"""Plans that withdraw running units at failures: `LifeTest`, and short spellings of its common cases."""
+"""Plans that withdraw running units at failures: `LifeTest`, and short spellings of its common cases.
+
+These classes check their arguments, and print as the user wrote them. Each hands the drawing of samples to a
+`Scheme` (scheme.py).
+"""
 
 from math import inf
 from typing import Any

@@ -1,7 +1,10 @@
-"""One life test serves every plan that stops, or withdraws units, at failures.
+"""The draw of a progressively censored sample, for `LifeTest` and all its special cases.
 
 On the scale of the cumulative hazard every lifetime is a standard exponential. So the wait for the next
 failure is an exponential over the number at risk, and no unit need be followed by itself.
+
+A *turn* is the number of a failure, counted from 0. Each unit has the turn at which the plan has it leave, by
+failing or by being withdrawn. The time limits then decide how many of the failures the test sees.
 """
 
 from typing import Any, Self
@@ -145,5 +148,5 @@ class Scheme(Censoring):
 
 
 def _log(time: Real) -> Real:
-    """A traced limit may be 0 or infinite. A family is asked only about ages between."""
+    """Return the log of a limit. A traced one may be 0 or infinite, so it is kept to a finite age."""
     return jnp.log(jnp.where(time == 0, 1e-30, jnp.where(time == jnp.inf, 1e30, time)))

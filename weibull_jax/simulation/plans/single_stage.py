@@ -1,4 +1,7 @@
-"""Plans that withdraw no unit part-way by design. A `fraction` is always the share of units censored."""
+"""Plans with no scheme of withdrawals: complete, Type I, Type II, hybrid, random censoring and records.
+
+A `fraction` is always the share of units censored.
+"""
 
 import math
 from typing import Any
@@ -253,6 +256,7 @@ class Records(Censoring):
 
 
 def _stopped(times: Real, failed: Mask, stop: Real, units: Units, log_probability: Real = 0.0) -> Observed:
+    """Return the sample of a test in which all that had not failed were censored at the log time `stop`."""
     return Observed(
         jnp.where(failed, times, stop), failed.astype(float), units.count, None, log_probability, stop=stop
     )

@@ -1,4 +1,9 @@
-"""A user's own function as a plan: from n sorted lifetimes to what is seen."""
+"""A user's own function as a plan: from n sorted lifetimes to what is seen.
+
+`FunctionPlan` holds the function until n is known. It is then traced for that n, which gives a `TracedPlan`.
+Such a plan cannot give the probability of its censoring pattern, so a gradient is refused if the function
+compares lifetimes or its own settings.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,6 +30,8 @@ from weibull_jax.tracing.programs import decides_on
 
 @dataclass(frozen=True)
 class _Source:
+    """The user's function, as one of plain arrays: the lifetimes, and the two words of a random key."""
+
     function: Callable[..., Any]
     asks_key: bool
 
