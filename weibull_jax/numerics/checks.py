@@ -1,4 +1,9 @@
-"""Checks on the numbers that users pass."""
+"""Checks on the numbers that users pass, and helpers for code that may be traced.
+
+A value is *traced* when JAX stands a placeholder in for it, as under `jit`, `vmap` or `grad`. It then has a
+shape but no number to check. A float32 study traces the same code in single precision, so constants and
+tolerances go through `floats` and `by_precision`.
+"""
 
 import numbers
 from typing import Any
@@ -74,7 +79,10 @@ def one_of(value: object, name: str, choices: tuple[str, ...]) -> str:
 
 
 def floats(constant: Any) -> Real:
-    """Return a shared array in the precision being traced. Used bare, it keeps its first one."""
+    """Return a constant array in the precision being traced.
+
+    Without this, JAX would keep a shared NumPy array in the precision in which it first met it.
+    """
     return jnp.asarray(constant, float)
 
 

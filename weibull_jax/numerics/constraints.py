@@ -1,16 +1,20 @@
 """Smooth maps from the real line onto the values that a parameter may take.
 
-A `Constraint` leaves out its ends, which lie at infinity. A `Fold` reaches an end and turns back there, so a
-maximum on that end is an ordinary maximum in its coordinate, and needs no search of its own.
+Searches and integrals work in a *coordinate* x, which may be any real number. `value(x)` is the parameter,
+and `log_slope(x)` is the log of the map's Jacobian.
+
+A `Constraint` leaves out its ends, which lie at infinite x. A `Fold` reaches an end and turns back there, so
+a maximum on that end is an ordinary maximum in x, and needs no search of its own.
 """
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 
 
 class Constraint(Module):
@@ -53,14 +57,14 @@ class Constraint(Module):
             return x
         return jnp.log(self.high - self.low) + jax.nn.log_sigmoid(x) + jax.nn.log_sigmoid(-x)
 
-    def holds(self, value: Real) -> Real:
+    def holds(self, value: Real) -> Mask:
         over = True if self.low is None else value >= self.low
         return jnp.isfinite(value) & over & (True if self.high is None else value <= self.high)
 
     def within(self, other: "Constraint") -> "Constraint":
         """Return the values that both allow."""
 
-        def tighter(pick: Real, a: Real, b: Real) -> Real:
+        def tighter(pick: Callable[[Real, Real], Real], a: Real, b: Real) -> Real:
             return b if a is None else a if b is None else pick(a, b)
 
         return Constraint(

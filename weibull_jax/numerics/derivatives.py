@@ -16,11 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 
 T = TypeVar("T")
 Coordinates = Any  # an array; or at many points, a sequence of arrays that broadcast together
-Field = Callable[[Coordinates], Real]
+Field = Callable[[Coordinates], Real]  # a function of the coordinates, such as a log-likelihood
 
 
 def derivative(f: Callable[[Real], Real]) -> Callable[[Real], Real]:
@@ -50,7 +50,7 @@ class Derivatives(NamedTuple):
 
     @classmethod
     def of(cls, f: Field, x: Coordinates, order: int = 2) -> "Derivatives":
-        """If f returns an array, its axes come last."""
+        """Return the derivatives of f at x, up to order 2 or 3. If f returns an array, its axes come last."""
         if order == 3:
             lower, slopes = with_gradient(lambda x: cls.of(f, x), x)
             return lower._replace(third=slopes.hessian)
@@ -59,7 +59,7 @@ class Derivatives(NamedTuple):
 
     @classmethod
     def by_scalars(cls, f: Field, x: Coordinates, order: int = 2) -> "Derivatives":
-        """The same, from a copy of f for each distinct derivative.
+        """Do as `of` does, but trace a scalar copy of f for each distinct derivative of the highest order.
 
         The batch is then the only axis, so a CPU vectorises all of it. That suits a Weibull's short formulas.
         """
@@ -73,12 +73,11 @@ class Derivatives(NamedTuple):
             nested = f
             for axis in axes:
                 nested = along(nested, axis)
-            for taken, part in zip(
-                product((0, 1), repeat=order), jax.tree.leaves(nested(tuple(x))), strict=True
-            ):
-                found[tuple(axis for axis, is_taken in zip(axes, taken[::-1], strict=True) if is_taken)] = (
-                    part
-                )
+            # The nested pairs of value and slope hold a derivative for every subset of these axes.
+            parts = jax.tree.leaves(nested(tuple(x)))
+            for taken, part in zip(product((0, 1), repeat=order), parts, strict=True):
+                subset = tuple(axis for axis, is_taken in zip(axes, taken[::-1], strict=True) if is_taken)
+                found[subset] = part
 
         def tensor(rank: int) -> Real:
             parts = [found[tuple(sorted(axes))] for axes in product(range(size), repeat=rank)]
@@ -116,7 +115,7 @@ def conjugate_directions(hessian: Real, pivot: Callable[[Real, Real], Real]) -> 
     """
     size, index = len(hessian), np.arange(len(hessian))
 
-    def eliminate(turn: Real, state: tuple[Real, ...]) -> tuple[Real, ...]:
+    def eliminate(turn: Whole, state: tuple[Real, ...]) -> tuple[Real, ...]:
         (matrix, rows, found, used), last = state, size - 1 - turn
         curvature = matrix[last, last]
         chosen = pivot(curvature, rows[last])
@@ -145,8 +144,8 @@ def covariance_steps(hessian: Real, forced: bool = False) -> Real:
     return rows * jax.lax.rsqrt(curvatures)[:, None]
 
 
-def holding(hessian: Real, held: Real) -> Real:
-    """Return the Hessian of the coordinates that are not `held`. Those that are stand apart, with sd 1."""
+def holding(hessian: Real, held: Mask) -> Real:
+    """Return the Hessian with each `held` coordinate made independent of the rest, with variance 1."""
     return jnp.where(held | held[:, None], -jnp.eye(len(held), dtype=hessian.dtype), hessian)
 
 

@@ -1,4 +1,8 @@
-"""Elementary functions in forms that are faster or more accurate than the plain ones."""
+"""Elementary functions in forms that are faster or more accurate than JAX's own.
+
+On a CPU, XLA calls the C library for each float64 logarithm, which stops a loop from being vectorised. The
+logarithms here are plain arithmetic. Other functions avoid a cancellation, or a NaN in a derivative.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -31,7 +35,10 @@ def fast_log(x: Real) -> Real:
 
 
 def _log_near(x: Real, excess: Real) -> Real:
-    """`excess`, if given, is x - 1 with all its digits."""
+    """Return log(x). `excess`, if given, is x - 1 with all its digits, and is used where x is near 1.
+
+    The bits of x are split so that x = mantissa 2^exponent, with a mantissa from sqrt(1/2) to sqrt(2).
+    """
     bits = jax.lax.bitcast_convert_type(x, jnp.int64)
     biased = jax.lax.shift_right_logical(bits - _ROOT_HALF_BITS + (1023 << 52), jnp.int64(52))
     mantissa = jax.lax.bitcast_convert_type(bits - ((biased - 1023) << 52), jnp.float64)
@@ -46,6 +53,7 @@ def _log_near(x: Real, excess: Real) -> Real:
 
 
 def _with_edges(x: Real, value: Real) -> Real:
+    """Return `value`, which is log(x), corrected where x is 0, negative, infinite or NaN."""
     # Added, not selected: the compiler would turn a choice into a branch, which does not vectorise.
     return value + jnp.where(
         x > 0, jnp.where(x < jnp.inf, 0.0, jnp.inf), jnp.where(x == 0, -jnp.inf, jnp.nan)
@@ -132,6 +140,7 @@ def exp_remainder(x: Real) -> Real:
 
 
 def _remainder_series(x: Real) -> Real:
+    """Return the Taylor series of exp(x) - 1 - x, for |x| below 0.05."""
     series: Real = 1.0
     for k in range(9, 2, -1):
         series = 1 + x * (1 / k) * series
@@ -140,6 +149,7 @@ def _remainder_series(x: Real) -> Real:
 
 def log_failure_probability(log_hazard: Real) -> Real:
     """Return log(1 - exp(-H)) from log H, with finite derivatives at both extremes."""
+    # Below log H = -30 the result is log H itself, and above 6 it is 0, to within rounding.
     hazard = jnp.exp(jnp.clip(log_hazard, -30.0, 6.0))
     return jnp.log(-jnp.expm1(-hazard)) + jnp.minimum(log_hazard + 30.0, 0.0)
 

@@ -2,6 +2,9 @@
 
 The cumulative hazard at failure is a standard exponential in every family. So one trapezoid rule in its log
 serves them all, whatever thresholds or spikes their densities have.
+
+`TanhSinh` averages any function of the lifetime. `log_moment` is for powers of it, where a heavy tail may
+hold most of the mean, or make it infinite.
 """
 
 from collections.abc import Callable
@@ -12,12 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 
 _STEP = 0.16
 _X = np.arange(-3.36, 20.0, _STEP)
 _QUANTILES = int((_X < 6.41).sum())  # further out the survival underflows
-_STEEPEST = 1 - 30 / np.exp(_X[-1])
+_STEEPEST = 1 - 30 / np.exp(_X[-1])  # a steeper tail has not died away by the last node
 _SHIFTS = 32  # copies of the rule, each moved by a part of a step, that together make a finer one
 
 
@@ -50,7 +53,7 @@ class TanhSinh(NamedTuple):
         return (floats(self.shares) * values).sum(-1)
 
     def checked_mean(self, values: Real) -> Real:
-        """It is NaN if every other node tells otherwise, or the outermost ones still count."""
+        """Return the mean, or NaN if the odd and even nodes disagree, or the outermost ones still count."""
         terms = floats(self.shares) * values
         doubt = jnp.abs((terms * floats((-1.0) ** np.arange(len(self.shares)))).sum(-1))
         doubt += 100 * (jnp.abs(terms[..., 0]) + jnp.abs(terms[..., -1]))
@@ -61,10 +64,10 @@ SMOOTH, FINE = TanhSinh.of(1), TanhSinh.of(4)  # for our own integrands, and for
 
 
 class _Sum(NamedTuple):
-    """The log of a moment. It is NaN if the tail is too heavy to tell, and `is_coarse` if the step is."""
+    """The log of a moment: NaN if the tail is too heavy to tell. `is_coarse` says the step is too long."""
 
     value: Real
-    is_coarse: Real
+    is_coarse: Mask
 
 
 def log_moment(
@@ -72,7 +75,7 @@ def log_moment(
     order: int,
     reach: float,
     highest_hazard: float,
-    any_of: Callable[[Real], Real] | None,
+    any_of: Callable[[Mask], Mask] | None,
 ) -> Real:
     """Return the log of a moment, or NaN if the rule cannot give six digits.
 
@@ -87,7 +90,7 @@ def log_moment(
         found = at(0.0)
         return jnp.where(found.is_coarse, jnp.nan, found.value)
 
-    def add(state: tuple[Real, _Sum, Real]) -> tuple[Real, _Sum, Real]:
+    def add(state: tuple[Whole, _Sum, Real]) -> tuple[Whole, _Sum, Real]:
         turn, first, totals = state
         found = at(turn.astype(totals.dtype) / _SHIFTS)
         first = choose(turn == 0, found, first)
@@ -104,9 +107,10 @@ def log_moment(
 
 
 def _sum(log_time: Callable[[Real], Real], x: Real, order: int, reach: float, highest_hazard: float) -> _Sum:
-    """Quantiles beyond `reach` may come as infinite.
+    """Return the log of a moment from the nodes x. Log quantiles beyond `reach` may come as infinite.
 
-    Past the last finite one the tail is continued as a power law, which is a line in the hazard.
+    Past the last usable quantile the tail is continued as a power law, under which the log age is a line in
+    the cumulative hazard. The moment is infinite if `order` times that line's slope reaches 1.
     """
     log_hazards = x - jnp.exp(-x)  # the long left tail is squeezed
     hazards, log_widths = jnp.exp(log_hazards), jnp.log(_STEP * (1 + jnp.exp(-x))) + log_hazards
@@ -115,6 +119,7 @@ def _sum(log_time: Callable[[Real], Real], x: Real, order: int, reach: float, hi
     is_kept = jnp.isfinite(log_times) & is_trusted
     logs = order * jnp.where(is_kept, log_times, 0.0)
     last = jnp.where(is_kept, index, 2).max(-1, keepdims=True)
+    # The last three usable nodes give the tail's slope, and the slope before it as a check.
     (y0, y1, y2), (h0, h1, h2) = (
         [jnp.where(index == last - back, values, 0.0).sum(-1, keepdims=True) for back in range(3)]
         for values in (logs, hazards[index])

@@ -26,9 +26,8 @@ def log_upper_gamma(a: Real, log_x: Real) -> Real:
     side, power = jnp.where(is_upper, 1.0, -1.0), jnp.where(is_upper, a, a + _BY_PARTS)
     reach = _reach(*jax.lax.stop_gradient((power, x, side)))
     u = (side * reach)[..., None] * floats(0.5 * (_NODES + 1))
-    integral = reach * (floats(0.5 * _WEIGHTS) * jnp.exp(power[..., None] * u - x[..., None] * expm1(u))).sum(
-        -1
-    )
+    terms = floats(0.5 * _WEIGHTS) * jnp.exp(power[..., None] * u - x[..., None] * expm1(u))
+    integral = reach * terms.sum(-1)
     series = integral
     for step in reversed(range(_BY_PARTS)):
         series = (1 + jnp.where(is_upper, 0.0, x) * series) / (a + step)

@@ -1,7 +1,11 @@
 """Newton's method for a maximum, as a state that takes in the function's derivatives one point at a time.
 
-It never sees the function. So one compiled step serves every likelihood, posterior, profile and criterion
-with the same number of coordinates, and `inference/search.py` drives it.
+A `Search` names a `trial` point, and `advance` takes the derivatives there and names the next. A trial that
+is lower than the best point so far is pulled back towards it. The *gain* is twice the rise that Newton's
+step predicts, so it says how far away the maximum still is.
+
+The search never sees the function. So one compiled step serves every likelihood, posterior, profile and
+criterion with the same number of coordinates. `inference/search.py` drives it.
 """
 
 from typing import NamedTuple
@@ -21,7 +25,7 @@ from weibull_jax.numerics.derivatives import (
     total,
     with_gradient,
 )
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 
 ROUGHLY = 0.05  # a `gain` that stops within a quarter of a standard deviation
 _FIRST_RADIUS = 2.0
@@ -40,11 +44,11 @@ class Course(NamedTuple):
         most_steps: When to give up.
     """
 
-    held: Real
-    releases: Real
-    has_unit: Real
+    held: Mask
+    releases: Mask
+    has_unit: Mask
     enough: Real
-    most_steps: Real
+    most_steps: Whole
 
 
 class Search(NamedTuple):
@@ -56,7 +60,7 @@ class Search(NamedTuple):
         at_best: The function's derivatives there.
         gain: The squared distance from `best` to the top, in standard deviations.
         radius: The longest step to trust.
-        stride: The multiple of Newton's step to take. It grows on an exponential slope, where his steps
+        stride: The multiple of Newton's step to take. It grows on an exponential slope, where plain steps
             would all be 1 long.
         flat_steps: How many steps in a row have had nothing left to gain.
         is_walled: Whether the function stops being finite just beyond `best`.
@@ -69,11 +73,11 @@ class Search(NamedTuple):
     gain: Real
     radius: Real
     stride: Real
-    steps: Real
-    flat_steps: Real
-    is_walled: Real
-    found: Real
-    done: Real
+    steps: Whole
+    flat_steps: Whole
+    is_walled: Mask
+    found: Mask
+    done: Mask
     course: Course
 
     @classmethod
@@ -81,12 +85,12 @@ class Search(NamedTuple):
         cls,
         x: Coordinates,
         *,
-        has_unit: Real = False,
-        held: Real = False,
-        releases: Real = False,
+        has_unit: Mask = False,
+        held: Mask = False,
+        releases: Mask = False,
         enough: Real = 1e-20,
-        most_steps: Real = 100,
-        skip: Real = False,
+        most_steps: Whole = 100,
+        skip: Mask = False,
     ) -> "Search":
         """Start from x or, if `skip`, be done at once."""
         zero, no, masks = jnp.zeros((), x.dtype), jnp.asarray(False), jnp.zeros(len(x), bool)
@@ -101,7 +105,7 @@ class Search(NamedTuple):
         return jnp.where(self.found[..., None], self.trial, self.best)
 
     @property
-    def is_at_wall(self) -> Real:
+    def is_at_wall(self) -> Mask:
         """Whether it stopped, still climbing, where the function ceases to be finite."""
         return self.is_walled & ~self.found & (self.gain > 1e-3) & (self.at_best.value > -jnp.inf)
 
@@ -118,6 +122,7 @@ class Search(NamedTuple):
         rounding = by_precision(1e-13, 1e-5) * (1 + jnp.abs(here.value))
         is_better = is_finite & (here.value >= self.at_best.value - rounding)
 
+        # The next trial is a step `onward` if this one was better, and otherwise part of the way `back`.
         move, gain, is_concave = _newton_step(here, course.held, unit * self.radius)
         length, last_length = total(jnp.abs(move) / unit), total(jnp.abs(self.trial - self.best) / unit)
         is_creeping = (
@@ -159,7 +164,7 @@ class Search(NamedTuple):
         return choose(self.done, self, after)
 
 
-def _newton_step(here: Derivatives, held: Real, reach: Real) -> tuple[Coordinates, Real, Real]:
+def _newton_step(here: Derivatives, held: Mask, reach: Real) -> tuple[Coordinates, Real, Mask]:
     """Return a step uphill, the `gain`, and whether it is Newton's own step on a concave function.
 
     A curvature is raised where it has the wrong sign, or would carry some coordinate beyond its `reach`.
@@ -177,7 +182,10 @@ def _newton_step(here: Derivatives, held: Real, reach: Real) -> tuple[Coordinate
 
 
 def stationary(f: Field, x: Coordinates) -> Coordinates:
-    """Return x, a maximum of f that was found without derivatives, with those that f implies."""
+    """Return x, a maximum of f, with the derivatives that follow from f's gradient being 0 there.
+
+    So `jax.grad` can pass through a maximum without passing through the search that found it.
+    """
 
     def solve(linear: Field, y: Coordinates) -> Coordinates:
         # Where the Hessian is not negative definite, the answer is 0 and spoils no gradient.

@@ -1,4 +1,11 @@
-"""Gauss-Kronrod panels that fit a density known only through its logarithm."""
+"""Gauss-Kronrod panels that fit a density of one variable, known only through its logarithm.
+
+A *panel* is an interval with 21 nodes. Ten of them form a Gauss rule, and the difference between the two sums
+estimates the error. A point's *drop* is how far its log density lies below the peak.
+
+`cover` finds the mode, and on each side the *shoulder*, where the drop is 8, and the end, where it is
+`DEPTH`. Those five points bound four panels. It then halves the worst panel a fixed number of times.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,11 +17,12 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from weibull_jax.numerics.checks import by_precision, floats
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 
 LogDensity = Callable[[Real], Real]  # element by element
 PANEL_NODES = 21
 DEPTH = 60.0  # the panels end where the log density is this far below its peak
+# The left end, the left shoulder, the right shoulder and the right end.
 _SIDES = np.array([-1.0, -1.0, 1.0, 1.0])
 _DEPTHS = np.array([DEPTH, 8.0, 8.0, DEPTH])
 _MAX_STEPS = 150
@@ -66,10 +74,12 @@ def kronrod_error(gauss_error: Real) -> Real:
 
 
 class Cover(NamedTuple):
+    """The panels' edges, the density's mode, and the log density there."""
+
     edges: Real
     mode: Real
     peak: Real
-    open_ends: Real  # (left, right): the density had not died away where the search stopped
+    open_ends: Mask  # (left, right): the density had not died away where the search stopped
 
 
 def cover(
@@ -113,11 +123,13 @@ def _enclose(ends: Real, scan: Real, drops: Real) -> Real:
 
 
 class _Pattern(NamedTuple):
+    """The state of `_climb`: the best point, the log density there, and the distance to try each way."""
+
     x: Real
     peak: Real
     step: Real
-    turns: Real
-    done: Real
+    turns: Whole
+    done: Mask
 
 
 class _Descent(NamedTuple):
@@ -127,8 +139,8 @@ class _Descent(NamedTuple):
     near: Real
     far: Real
     drop: Real
-    turns: Real
-    done: Real
+    turns: Whole
+    done: Mask
 
 
 def _climb(f: LogDensity, x: Real, step: Real, low: Real, high: Real) -> tuple[Real, Real, Real]:
@@ -171,9 +183,8 @@ def _descend(f: LogDensity, mode: Real, peak: Real, step: Real, low: Real, high:
     first = jnp.minimum(step * jnp.sqrt(2 * depth), room)
     begin = _Descent(first, jnp.zeros_like(first), first + jnp.inf, first, 0, np.zeros(4, bool))
     end = jax.lax.while_loop(lambda s: ~s.done.all() & (s.turns < 60), advance, begin)
-    return jnp.where(
-        end.distance >= room, jnp.where(side < 0, low, high), mode + side * end.distance
-    ), end.drop
+    places = jnp.where(end.distance >= room, jnp.where(side < 0, low, high), mode + side * end.distance)
+    return places, end.drop
 
 
 def _refine(density: LogDensity, edges: Real, refinements: int) -> Real:
@@ -182,7 +193,7 @@ def _refine(density: LogDensity, edges: Real, refinements: int) -> Real:
     count = edges.size - 1
     spare = jnp.full(refinements, edges[-1])
 
-    def advance(turn: Real, state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
+    def advance(turn: Whole, state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
         left, right, error = state
         # The first turns measure the given panels, two at a time, so that `density` is traced once.
         measuring = turn < count // 2

@@ -1,4 +1,9 @@
-"""Immutable pytrees whose numbers are leaves, so a new value never recompiles."""
+"""Immutable records that JAX can trace, batch and differentiate.
+
+A *pytree* is a nest of tuples, lists, dicts or registered classes. JAX takes it apart into its *leaves*, the
+numbers, and its *structure*, which is everything else. A compiled program depends on the structure and on the
+leaves' shapes. So a prior or a loss whose numbers are leaves never recompiles for a new value.
+"""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
@@ -64,7 +69,11 @@ class Module:
 
 
 class Spec(Module):
-    """A word of the vocabulary. It prints as it is spelled in Python, study files and flags."""
+    """A prior, loss, target or other term that users write.
+
+    It prints as it is spelled in Python, study files and flags, and is compared by that text and its
+    structure.
+    """
 
     _labelled_by_keyword: ClassVar[bool] = False
 
@@ -106,6 +115,6 @@ def stack(modules: Sequence[T]) -> T:
     return jax.tree.map(lambda *leaves: np.array(leaves), *modules)
 
 
-def choose(condition: Real, chosen: Any, other: Any) -> Any:
+def choose(condition: Mask, chosen: Any, other: Any) -> Any:
     """Return `jnp.where` of two pytrees, leaf by leaf."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)

@@ -1,7 +1,12 @@
-"""Roots of increasing functions of one variable. Their derivatives are implicit."""
+"""Roots of functions of one variable.
+
+`find_root` takes secant steps, for a scalar function whose slope is not at hand. `rising_roots` takes
+Newton's steps on a whole array, as for quantiles. Both are *implicit*: a root's derivatives come from the
+equation f = 0, and not from the steps that found it. `bisect` and `crossing` start from a known *bracket*, an
+interval that holds the root.
+"""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,7 +15,7 @@ import jax.numpy as jnp
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import fast_log
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 
 Function = Callable[[Real], Real]
 _PLAIN_STEPS = 16
@@ -18,21 +23,23 @@ _MAX_STEPS = 200
 
 
 class _Search(NamedTuple):
+    """The state of `_secant`: the next point, the last one and the step before it, and the bracket."""
+
     x: Real
     last_x: Real
     last_value: Real
     older_step: Real
     low: Real
     high: Real
-    blocked: Real  # the bracket ends at a NaN, so it may hold no root
-    steps: Real
-    found: Real
-    done: Real
+    blocked: Mask  # the bracket ends at a NaN, so it may hold no root
+    steps: Whole
+    found: Mask
+    done: Mask
 
 
 def implicit_root(
-    f: Function, start: Real, solve: Callable[[Function, Real], tuple[Real, Real]]
-) -> tuple[Real, Real]:
+    f: Function, start: Real, solve: Callable[[Function, Real], tuple[Real, Mask]]
+) -> tuple[Real, Mask]:
     """Return `solve(f, start)`, a root and whether it was found, with the derivatives that f = 0 implies."""
 
     def solve_in_floats(g: Function, x: Real) -> tuple[Real, Real]:
@@ -54,14 +61,14 @@ def find_root(
     tolerance: float | None = None,
     unit_slope: bool = False,
     has_derivatives: bool = True,
-) -> tuple[Real, Real]:
+) -> tuple[Real, Mask]:
     """Return a point near 0 at which f rises through zero, and whether one was found.
 
     The caller scales x so that 1 is a fair first step. With `unit_slope`, f has a slope near 1 too.
     Without a root within `reach`, the result is the last point tried. Derivatives cost two more traces of f.
     """
 
-    def solve(g: Function, start: Real) -> tuple[Real, Real]:
+    def solve(g: Function, start: Real) -> tuple[Real, Mask]:
         end = _secant(g, start, reach, tolerance or by_precision(1e-11, 1e-4), unit_slope)
         return end.x, end.found
 
@@ -81,6 +88,7 @@ def _secant(f: Function, start: Real, reach: Real, tolerance: float, unit_slope:
         sign = jnp.where(rightwards, 1.0, -1.0)
         small = tolerance * jnp.maximum(1.0, jnp.abs(s.x))
 
+        # A distance towards the root. It is `settled` if it is tiny, and comes from two close points.
         secant = sign * -value * last_step / (value - s.last_value)
         usable = (secant >= 0) & jnp.isfinite(s.last_value)
         local = jnp.abs(last_step) < small / tolerance**0.6
@@ -106,7 +114,7 @@ def _secant(f: Function, start: Real, reach: Real, tolerance: float, unit_slope:
     return jax.lax.while_loop(lambda s: ~s.done, step, begin)
 
 
-def bisect(is_before: Callable[[Real], Real], low: Real, high: Real, steps: int) -> tuple[Real, Real]:
+def bisect(is_before: Callable[[Real], Mask], low: Real, high: Real, steps: int) -> tuple[Real, Real]:
     """Narrow, element by element, a bracket of the point at which a condition stops holding."""
 
     def halve(_: int, ends: tuple[Real, Real]) -> tuple[Real, Real]:
@@ -136,17 +144,19 @@ class _Steps(NamedTuple):
     value: Real
     slope: Real
     move: Real
-    count: Real  # type: ignore[assignment]
+    count: Whole  # type: ignore[assignment]
 
 
 class _Bracket(NamedTuple):
+    """The state of the bracketed steps in `rising_roots`."""
+
     x: Real
     low: Real
     high: Real
     last_move: Real
-    is_blocked: Real  # the bracket ends at a NaN, so it may hold no root
-    done: Real
-    steps: Real
+    is_blocked: Mask  # the bracket ends at a NaN, so it may hold no root
+    done: Mask
+    steps: Whole
 
 
 def rising_roots(f: Function, start: Real, reach: float) -> Real:
@@ -163,9 +173,9 @@ def rising_roots(f: Function, start: Real, reach: float) -> Real:
             is_below = jnp.where(jnp.isnan(value), s.last_move < 0, value < 0)
             low, high = jnp.where(is_below, s.x, s.low), jnp.where(is_below, s.high, s.x)
             newton, is_bracketed = -value / slope, jnp.isfinite(high - low)
-            longest = jnp.abs(s.last_move) * jnp.where(is_bracketed, 0.9, 4.0) + jnp.where(
-                is_bracketed, 0, 4.0
-            )
+            # Within a bracket each move must be shorter than the last. Until then, moves may grow.
+            growth, extra = jnp.where(is_bracketed, 0.9, 4.0), jnp.where(is_bracketed, 0, 4.0)
+            longest = jnp.abs(s.last_move) * growth + extra
             is_safe = (s.x + newton >= low) & (s.x + newton <= high) & (jnp.abs(newton) <= longest)
             is_safe &= jnp.isfinite(slope)
             fallback = jnp.where(
@@ -176,8 +186,7 @@ def rising_roots(f: Function, start: Real, reach: float) -> Real:
             is_close = is_safe & (jnp.abs(value) < close)
             done = is_close | (jnp.abs(x - s.x) <= by_precision(1e-15, 1e-7) * jnp.abs(x))
             is_blocked = ~is_close & (jnp.isnan(value) | (s.is_blocked & (is_below == (s.last_move > 0))))
-            new = _Bracket(x, low, high, move, is_blocked, done, s.steps)
-            new = jax.tree.map(partial(jnp.where, s.done), s, new)
+            new = choose(s.done, s, _Bracket(x, low, high, move, is_blocked, done, s.steps))
             return new._replace(steps=s.steps + 1)
 
         def plain_step(old: _Steps) -> _Steps:

@@ -8,21 +8,21 @@ import numpy as np
 
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates, Field
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 
 _MOST_STEPS, _RESTARTS = 400, 3
 _MOVES = np.array([2.0, 1.0, 0.5, -0.5])[:, None]  # to expand, to reflect, and to contract outside and inside
 
 
 class _Simplex(NamedTuple):
-    """Its corners go from the highest to the lowest."""
+    """The simplex's corners and f at each, from the highest to the lowest."""
 
     points: Real
     values: Real
-    steps: Real
+    steps: Whole
 
 
-def simplex_maximum(f: Field, start: Coordinates, units: Coordinates) -> tuple[Coordinates, Real, Real]:
+def simplex_maximum(f: Field, start: Coordinates, units: Coordinates) -> tuple[Coordinates, Real, Mask]:
     """Return the highest point found, its value, and whether the simplex closed in on it.
 
     A simplex can collapse along a crease, so it is opened out again a few times.
@@ -32,7 +32,7 @@ def simplex_maximum(f: Field, start: Coordinates, units: Coordinates) -> tuple[C
     def heights(points: Real) -> Real:
         return jnp.nan_to_num(jax.vmap(f)(points), nan=-jnp.inf, neginf=-jnp.inf)
 
-    def is_open(old: _Simplex) -> Real:
+    def is_open(old: _Simplex) -> Mask:
         return jnp.abs((old.points - old.points[0]) / units).max() > by_precision(1e-8, 1e-4)
 
     def step(old: _Simplex) -> _Simplex:
@@ -49,7 +49,7 @@ def simplex_maximum(f: Field, start: Coordinates, units: Coordinates) -> tuple[C
         order = jnp.argsort(-values)
         return _Simplex(points[order], values[order], old.steps + 1)
 
-    def opened(turn: Real, old: _Simplex) -> _Simplex:
+    def opened(turn: Whole, old: _Simplex) -> _Simplex:
         offsets = floats(np.eye(size + 1, size, -1)) * units * jnp.where(turn % 2, -0.1, 0.2)
         first = _Simplex(old.points[0] + offsets, old.values, jnp.int32(0))
         return jax.lax.while_loop(lambda s: is_open(s) & (s.steps < _MOST_STEPS * size), step, first)

@@ -1,4 +1,8 @@
-"""Sort many short samples side by side. XLA's own sort takes them one at a time, and ten times as long."""
+"""Sort many short samples side by side. XLA's own sort takes them one at a time, and ten times as long.
+
+A *sorting network* compares and swaps fixed pairs of rows, whatever they hold. So each of its rounds is one
+array operation over all the *lanes*, which are the samples of a batch.
+"""
 
 from functools import lru_cache
 
@@ -6,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, Whole
 
 _LONGEST = 2048  # rows. Longer samples leave too few lanes to vectorise
 
@@ -18,7 +22,7 @@ def in_order(keys: tuple[Real, ...]) -> tuple[Real, ...]:
 
 @jax.custom_batching.custom_vmap
 def quickly_in_order(keys: tuple[Real, ...]) -> tuple[Real, ...]:
-    """The same, by a sorting network under `vmap`. It has no gradient."""
+    """Do as `in_order` does, by a sorting network under `vmap`. It has no gradient."""
     return in_order(keys)
 
 
@@ -29,7 +33,7 @@ def _over_lanes(lanes: int, batched: list[tuple[bool, ...]], keys: tuple[Real, .
     if not 1 < rows <= _LONGEST:
         return in_order(keys), all_batched
 
-    def exchange(own: tuple[Real, ...], partners: Real) -> tuple[tuple[Real, ...], None]:
+    def exchange(own: tuple[Real, ...], partners: Whole) -> tuple[tuple[Real, ...], None]:
         other = tuple(
             key.at[partners].get(mode="promise_in_bounds", wrap_negative_indices=False) for key in own
         )

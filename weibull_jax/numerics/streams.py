@@ -11,19 +11,21 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.elementary import fast_log
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Module, Real, Whole
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: the step between states
 
 
-def _mix(z: Real) -> Real:
+def _mix(z: Whole) -> Whole:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
 
 
 class Stream(Module):
-    state: Real
+    """A sequence of random numbers. Reading it changes nothing, so each use takes a `child` of its own."""
+
+    state: Whole
 
     @classmethod
     def from_key(cls, key: Any) -> "Stream":
@@ -68,9 +70,10 @@ class Stream(Module):
 
     def _uniform(self, size: int) -> Real:
         bits = self._bits(jnp.arange(size, dtype=jnp.uint64))
+        # 52 random bits under the exponent of 1.0 make a float in [1, 2). Half a step then keeps it off 0.
         one_to_two = (bits >> np.uint64(12)) | np.uint64(0x3FF0000000000000)
         return jax.lax.bitcast_convert_type(one_to_two, jnp.float64) - (1 - 2.0**-53)
 
-    def _bits(self, index: Any) -> Real:
+    def _bits(self, index: Any) -> Whole:
         with jax.enable_x64(True):
             return _mix(self.state + (jnp.asarray(index, jnp.uint64) + np.uint64(1)) * _GOLDEN)

@@ -1,7 +1,10 @@
 """The trapezoid rule on a stretched axis, and the distribution function that its weights hold.
 
-For a smooth density that dies away at both ends, the rule's error falls exponentially with the step. The
-same weights have a Fourier series, which integrates them up to any point.
+For a smooth density that dies away at both ends, the rule's error falls exponentially with the step. So the
+odd and the even nodes, each a rule with twice the step, show how large that error is.
+
+A node's *weight* is the density there times the node's width. The weights have a Fourier series, which
+integrates them up to any *position*: a place on the axis, counted in nodes from the first.
 """
 
 import math
@@ -16,7 +19,7 @@ from jax.scipy.ndimage import map_coordinates
 
 from weibull_jax.numerics.checks import by_precision, floats, is_traced
 from weibull_jax.numerics.elementary import computed_once, log
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 
 
 class Bounds(Module):
@@ -30,6 +33,7 @@ class Bounds(Module):
         return cls(jnp.maximum(low, -1e30), jnp.minimum(high, 1e30))
 
     def inward(self, t: Real) -> Real:
+        """Map t into the bounds."""
         above = t - self.high
         rest = jnp.log1p(jnp.exp(-jnp.abs(t - self.low))) - jnp.log1p(jnp.exp(-jnp.abs(above)))
         return jnp.clip(t, self.low, self.high) + rest
@@ -141,7 +145,7 @@ def alternations(count: int) -> np.ndarray:
     return np.stack([signs, signs * np.linspace(-2.0, 2.0, count)]) * (count > 1)
 
 
-def error_from_coarse(coarse: Real, size: Real, is_smooth: Real) -> Real:
+def error_from_coarse(coarse: Real, size: Real, is_smooth: Mask) -> Real:
     """Return a rule's error, from its error at twice the step, in a sum of terms of this total size.
 
     Halving the step squares a smooth integrand's relative error; the power 1.5 leaves a margin.
@@ -149,7 +153,7 @@ def error_from_coarse(coarse: Real, size: Real, is_smooth: Real) -> Real:
     return coarse * jnp.where(is_smooth & (size > coarse), jnp.sqrt(coarse / size), 1.0)
 
 
-def sum_error(terms: Real, sizes: Real, is_smooth: Real, planes: int = 1) -> Real:
+def sum_error(terms: Real, sizes: Real, is_smooth: Mask, planes: int = 1) -> Real:
     """Return the error of the rule's sum of these terms, judged stretch by stretch.
 
     A step in the integrand where the weights are small would pass for smooth if all were judged at once.
@@ -241,6 +245,7 @@ def _sine_and_cosine(turns: Real) -> tuple[Real, Real]:
         sine = 1 / math.factorial(power + 1) - quarter * quarter * sine
         cosine = 1 / math.factorial(power) - quarter * quarter * cosine
     sine *= quarter
+    # The series gave a quarter of the angle less half a turn. So double it twice, and change signs.
     sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
     return -2 * sine * cosine, 2 * sine * sine - 1
 
