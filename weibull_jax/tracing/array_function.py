@@ -1,4 +1,7 @@
-"""A user's function of arrays, such as a plan or an estimator, as it was traced for inputs of one shape."""
+"""A user's function of arrays, such as a plan or an estimator, as it was traced for inputs of one shape.
+
+It is a `UserFunction` whose inputs need not be single numbers, and whose result may be any pytree.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -29,7 +32,10 @@ class ArrayFunction(UserFunction):
     def traced(
         cls, source: Callable[..., Any], shapes: tuple[Any, ...], only_values: bool = False
     ) -> "ArrayFunction":
-        """`only_values` promises that it is never differentiated, so its rules for that need no reading."""
+        """Trace the function for inputs of these shapes.
+
+        `only_values` promises that it is never differentiated, so its digest can ignore custom derivatives.
+        """
         code = ArrayCode(source, shapes)
         example = (jax.ShapeDtypeStruct(shape, jnp.result_type(kind)) for shape, kind in shapes)
         program, code.result = traced_afresh(source, *example)
@@ -42,6 +48,7 @@ class ArrayFunction(UserFunction):
         return self.result_of(self.leaves(*arrays))
 
     def leaves(self, *arrays: Real) -> list[Real]:
+        """Run the trace, and return its results as a flat list. `result_of` puts them back together."""
         inputs = (jnp.asarray(x, v.aval.dtype) for x, v in zip(arrays, self.code.program.invars, strict=True))
         return jax.core.eval_jaxpr(self.code.program, self.constants, *inputs)
 

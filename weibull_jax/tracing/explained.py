@@ -38,6 +38,7 @@ def explained(function: Callable[..., Any], role: str, otherwise: str = "") -> I
 
 
 def _place(error: Exception) -> str:
+    """Say where the error arose, at the innermost line that is the user's own."""
     lines = [
         (frame.f_code.co_filename, line)
         for frame, line in traceback.walk_tb(error.__traceback__)

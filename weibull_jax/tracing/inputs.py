@@ -1,4 +1,4 @@
-"""The door through which every input passes: numbers become float64, and users' functions are traced."""
+"""Prepare what users pass for compiled code: numbers become float64, and functions are traced afresh."""
 
 from typing import Any, TypeVar
 
@@ -35,6 +35,7 @@ def single_numbers(tree: T) -> T:
         name = (
             getattr(path[-1], "name", getattr(path[-1], "key", "each argument")) if path else "each argument"
         )
+        # A plan's `times` is the one field that holds a list.
         if np.ndim(leaf) > (name == "times"):
             raise InputError(f"{name} must be one number here, not a list of them. Use jax.vmap for several.")
     return as_float64(tree)

@@ -1,8 +1,9 @@
 """The one table of JAX's operations: which are smooth, where the others break, and which hold a program.
 
-A trace is a list of equations, each of which applies a *primitive*, such as `exp` or `scan`. A primitive that
-the table lacks is `OPAQUE`: it may jump anywhere, and its name does not tell what it computes. So if JAX
-renames one, answers are marked and programs compile afresh, but no number is wrong in silence.
+A *trace*, or program, is JAX's record of what a function computes. It is a list of *equations*, each of which
+applies a *primitive*, such as `exp` or `scan`. A primitive that the table lacks is `OPAQUE`: it may jump
+anywhere, and its name does not tell what it computes. So if JAX renames one, answers are flagged and programs
+compile afresh, but no number is wrong in silence.
 
 A *switch* is a number whose sign chooses a branch, such as a - b in `a > b` or `maximum(a, b)`.
 """
@@ -51,6 +52,7 @@ def _each(names: str, kind: Kind, switch: Callable[..., Real] | None = None) -> 
 
 
 def all_differences(x: Real, *_: Real) -> Real:
+    """Return the difference of every pair of elements: the switches of a sort, or of a maximum."""
     first, second = np.triu_indices(x.size, 1)
     return x.ravel()[first] - x.ravel()[second]
 
@@ -128,7 +130,7 @@ def operation(equation: Any) -> Operation:
 
 
 def promised(equation: Any) -> Kind | None:
-    """Return what `FUNCTIONS` says of a call. A user's function of the same name has no such credit."""
+    """Return what `FUNCTIONS` says of a call, or None. A user's function of the same name does not count."""
     if operation(equation).kind not in CALLS:
         return None
     source = unwrapped(bodies(equation)[0]).debug_info

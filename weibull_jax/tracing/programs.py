@@ -1,6 +1,7 @@
-"""Walking through JAX's traced programs, running them an equation at a time, and finding their steps.
+"""Walk through JAX's traced programs, run them an equation at a time, and find their steps.
 
-A *step* is an operation whose result jumps, such as a comparison or a rounding. A derivative does not see it.
+`primitives.py` defines programs and equations. A *step* is an operation whose result jumps, such as a
+comparison or a rounding. A derivative does not see the jump, so a gradient through a step may be biased.
 """
 
 import math
@@ -44,6 +45,7 @@ def evaluated(
 
 
 def applied(equation: Any, inputs: list[Any]) -> list[Any]:
+    """Return an equation's results on these inputs, as JAX itself would compute them."""
     settings = equation.primitive.get_bind_params(equation.params)
     functions, settings = settings if isinstance(settings, tuple) else ([], settings)
     results = equation.primitive.bind(*functions, *inputs, **settings)
@@ -53,7 +55,7 @@ def applied(equation: Any, inputs: list[Any]) -> list[Any]:
 def decides_on(program: Any, moving: Sequence[bool]) -> bool:
     """Say whether a value that depends on the `moving` inputs reaches a step, or a test of equality.
 
-    Those are told for its constants and then its arguments. Equality counts because, after
+    `moving` has a flag for each constant and then each argument. Equality counts because, after
     `seen = minimum(times, limit)`, a plan can tell the failures by `seen == times`.
     """
     reaching = _reaching_steps(program, (*_STEPS, Kind.EQUALITY), lambda _: False)
@@ -89,7 +91,10 @@ def _reaching_steps(program: Any, steps: tuple[Kind, ...], is_trusted: Test) -> 
 
 
 def _may_turn(step: Any) -> bool:
-    """A test for NaN or infinity does not turn as a finite number moves, and a print has no result."""
+    """Say whether a step's result can change as a finite input moves.
+
+    That of a test for NaN or infinity cannot, and a print has no result.
+    """
     if operation(step).kind is Kind.OPAQUE:
         return bool(step.outvars)
     is_for_nan = len(step.invars) == 2 and step.invars[0] is step.invars[1]

@@ -1,6 +1,6 @@
 """Where a user's function may stop being smooth: the comparisons that its trace makes.
 
-A switch is a number whose sign chooses a branch, such as a - b in `a > b` or `maximum(a, b)`.
+A *switch* is a number whose sign chooses a branch, such as a - b in `a > b` or `maximum(a, b)`.
 Between the zeros of its switches a function is smooth. Calls, branches and loops of a fixed length are
 followed, so their switches are found too. What cannot be followed is *hidden*, and never counts as smooth.
 
@@ -49,7 +49,7 @@ def visible_switches(function: UserFunction, *values: Real) -> Real:
 
 
 def switches(function: UserFunction, *values: Real) -> Real:
-    """The same, to ask whether two points lie on one branch.
+    """Return switches whose signs tell whether two points lie on one branch, even if a jump is hidden.
 
     A hidden jump may lie between any two points that differ in value. So the value's bits count as switches.
     """
@@ -118,6 +118,7 @@ def _followed(program: Any, constants: Sequence[Any], values: Sequence[Any]) -> 
 
 
 def _follow(equation: Any, inputs: list[Any]) -> tuple[list[Any], list[Real]]:
+    """Run one equation. Return its results, and its own switches or those of the programs within it."""
     (kind, switch), held = operation(equation), bodies(equation)
     if switch is not None:
         return applied(equation, inputs), [switch(*map(jnp.asarray, inputs))]

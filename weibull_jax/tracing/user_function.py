@@ -1,10 +1,11 @@
 """A user's function of a few numbers, known by what it computes and not by its name.
 
 A global, a closure or a notebook cell can change what the same function does. So each call of the public
-interface traces it afresh, and from there on uses that trace alone. Equal traces share their programs.
+interface *freezes* the function: it traces it afresh, and from there on uses that trace alone.
 
-A trace is known by its *digest*, a hash of its text, its constants and its own rules for derivatives. If it
-holds anything that we cannot read, its digest is random, so it shares no program with any other.
+A trace is known by its *digest*, a hash of its text, its constants and its *rules*, which here are custom
+derivatives such as `jax.custom_jvp` gives. Traces with equal digests share their compiled programs. One that
+holds anything we cannot read gets a random digest, so it shares none.
 """
 
 import hashlib
@@ -44,7 +45,7 @@ class Code:
         self.program: Any = None
         self.constants: list[Any] = []  # None stands for one that the caller is tracing
         self.digest, self.is_storable = "", False
-        self.whole: Code | None = None  # the function that this one is, but for its last argument
+        self.whole: Code | None = None  # if `with_last` made this one, the function that it came from
 
     @property
     def arity(self) -> int:
@@ -90,7 +91,11 @@ class Code:
 
 
 class UserFunction(Module):
-    """It works element by element. `captured` holds the traced numbers that the function closes over."""
+    """A user's function as a pytree, which is called element by element.
+
+    `captured` holds the numbers that it closes over and that the caller is tracing, so that gradients reach
+    them. A value fixed by `with_last` is held there too.
+    """
 
     code: Code = static()
     captured: tuple[Real, ...] = ()
@@ -178,7 +183,7 @@ def _copied(constant: Any) -> Any:
 
 
 def _with_rules(traced: Any) -> list[Any]:
-    """Return a trace, and one of each rule for a derivative that it holds. Return none if one is unreadable.
+    """Return a trace, followed by a trace of each rule that it holds. The list is empty if one is unreadable.
 
     A rule may call functions with rules of their own, which give the higher derivatives.
     """
@@ -198,7 +203,10 @@ def _with_rules(traced: Any) -> list[Any]:
 
 
 def _calls_with_rules(program: Any) -> Iterator[Any]:
-    """Those within JAX's special functions are left out: they are slow to trace, and cannot change."""
+    """Yield the calls that have a custom derivative.
+
+    Those within JAX's special functions are left out: they are slow to trace, and cannot change.
+    """
     for equation in unwrapped(program).eqns:
         if operation(equation).kind in (Kind.RULE, Kind.REVERSE_RULE):
             yield equation

@@ -1,7 +1,9 @@
-"""A user's function, with the operations that are slow, lossy or short of derivatives replaced by ours.
+"""Run a user's function with our own operations in place of those that are slow, lossy or lack derivatives.
 
 On a CPU, XLA calls the C library for each float64 logarithm and power, and a likelihood is little else. So
-the log of a value is carried along wherever it is known. That also keeps the digits of 1 - exp(-x).
+the function's trace is run an equation at a time, and the log of each value is carried along wherever it is
+known. Then (t / scale)^shape costs one exponential, and its log none. The logs also keep the digits of
+1 - exp(-x), and stay finite where a value overflows.
 """
 
 import math
@@ -14,7 +16,8 @@ import jax.numpy as jnp
 from weibull_jax.numerics.elementary import expm1, log, log1p, log_complement, power, softplus
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.tracing.programs import applied, evaluated, is_float
+from weibull_jax.tracing.primitives import is_float, unwrapped
+from weibull_jax.tracing.programs import applied, evaluated
 from weibull_jax.tracing.user_function import UserFunction
 
 _REPLACEMENTS: dict[str, Callable[..., Real]] = {
@@ -48,13 +51,14 @@ def call_vectorised(
 
 
 class _Run:
-    """One evaluation. A log is computed only when it is asked for."""
+    """One evaluation, with a table of the values whose logs are known. A log is computed only if needed."""
 
     def __init__(self, replacements: dict[str, Callable[..., Real]]) -> None:
         self._replacements = replacements
         self._logs: dict[int, tuple[Real, Callable[[], Real], bool]] = {}
 
     def note(self, value: Real, its_log: Callable[[], Real], is_positive: bool = True) -> Real:
+        """Record how to compute a value's log, and return the value. Unless `is_positive`, it may be <= 0."""
         self._logs[id(value)] = value, its_log, is_positive  # holding the value keeps its id its own
         return value
 
@@ -62,7 +66,7 @@ class _Run:
         name = equation.primitive.name
         if name in ("jit", "pjit"):
             inner = equation.params["jaxpr"]
-            return evaluated(getattr(inner, "jaxpr", inner), getattr(inner, "consts", []), inputs, self.apply)
+            return evaluated(unwrapped(inner), getattr(inner, "consts", []), inputs, self.apply)
         if not all(is_float(v) and not v.aval.shape for v in equation.invars):
             return applied(equation, inputs)
         literals = [getattr(v, "val", None) for v in equation.invars]
@@ -81,8 +85,12 @@ class _Run:
         return applied(equation, inputs[: len(equation.invars)])
 
     def _through_logs(self, name: str, inputs: list[Any], literals: list[Any]) -> Real:
+        """Return an operation's result by way of its inputs' logs, or None if that does not help.
+
+        `a` and `b` compute the logs of the first and second input. Each is None if that log is not known.
+        """
         first, second = (inputs + [None] * 2)[:2]
-        (_, a, is_positive), (_, b, is_too) = (
+        (_, a, is_a_positive), (_, b, is_b_positive) = (
             self._logs.get(id(x), (None, None, False)) for x in (first, second)
         )
         if name == "add" and literals[1] == 1:
@@ -92,31 +100,31 @@ class _Run:
                 return self.note(jnp.exp(first), lambda: first)
             case "log" if a:
                 return a()
-            case "log1p" if a and is_positive:
+            case "log1p" if a and is_a_positive:
                 return softplus(a())
-            case "pow" if a and is_positive:
+            case "pow" if a and is_a_positive:
                 return self.note(jnp.exp(exponent := second * a()), lambda: exponent)
             case "pow" if a and literals[1] is None:  # of 1 - x, which may be 0
                 own = a()
                 at_zero = jnp.where(second > 0, -jnp.inf, jnp.inf)
                 exponent = jnp.where(own == -jnp.inf, at_zero, second * jnp.where(own == -jnp.inf, 0.0, own))
                 return self.note(jnp.exp(exponent), lambda: exponent)
-            case "integer_pow" if a and is_positive:
+            case "integer_pow" if a and is_a_positive:
                 return self.note(first**second, lambda: second * a())
-            case "sqrt" if a and is_positive:
+            case "sqrt" if a and is_a_positive:
                 return self.note(jnp.sqrt(first), lambda: 0.5 * a())
-            case "mul" if a and b and is_positive and is_too:
+            case "mul" if a and b and is_a_positive and is_b_positive:
                 return self.note(first * second, lambda: a() + b())
-            case "div" if a and b and is_positive and is_too:
+            case "div" if a and b and is_a_positive and is_b_positive:
                 return self.note(first / second, lambda: a() - b())
             case "add" if literals[0] == 1:
-                if b and is_too:
+                if b and is_b_positive:
                     return self.note(1 + second, lambda: softplus(b()))
                 return self.note(1 + second, lambda: log1p(second), False)
-            case "sub" if literals[1] == 1 and a and is_positive:
+            case "sub" if literals[1] == 1 and a and is_a_positive:
                 return expm1(a())
             case "sub" if literals[0] == 1:
-                if b and is_too:
+                if b and is_b_positive:
                     return self.note(-expm1(b()), lambda: log_complement(b()), False)
                 return self.note(1 - second, lambda: log1p(-second), False)
         return None
