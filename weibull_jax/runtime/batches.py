@@ -1,7 +1,10 @@
 """Branches and loops between stages. What one sample gets never depends on the others in its batch.
 
-Given numbers, the host decides, so a stage that no sample needs is never compiled. Under the caller's
-`jit`, the same calls become JAX's own control flow.
+Given numbers, the *host* decides: that is, Python looks at the results so far. So a stage that no sample
+needs is never compiled, and the samples that need more work are gathered into a smaller batch. Under the
+caller's `jit`, the same calls become JAX's own control flow.
+
+Throughout, `own` is what belongs to each sample, and has a first axis of lanes (see `lanes.py`) in a batch.
 """
 
 import math
@@ -13,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Whole
 from weibull_jax.runtime.lanes import (
     Lanes,
     batch_size,
@@ -26,7 +29,7 @@ from weibull_jax.runtime.lanes import (
 from weibull_jax.runtime.stages import is_tracing
 
 T = TypeVar("T")
-_FEW_NUMBERS = 1024
+_FEW_NUMBERS = 1024  # in the largest array of a sample whose searches are not worth optimising
 _NUMBERS_AT_ONCE = 2**11  # for each sample of a batch: few enough to stay in the processor's cache
 
 
@@ -40,7 +43,7 @@ def where_needed(
     own: Any,
     shared: Any,
     questions: Sequence[Any],
-    needed: Sequence[Real],
+    needed: Sequence[Mask],
     answers: Sequence[Any],
     numbers: int,
 ) -> list[T]:
@@ -60,9 +63,8 @@ def where_needed(
     lanes, results = current_lanes(), list(answers)
     if lanes is None:
         asked = [i for i, wanted in enumerate(needed) if wanted]
-        for i, answer in zip(
-            asked, compute(own, shared, [questions[i] for i in asked]) if asked else [], strict=True
-        ):
+        found = compute(own, shared, [questions[i] for i in asked]) if asked else []
+        for i, answer in zip(asked, found, strict=True):
             results[i] = answer
         return results
     masks = np.array([np.broadcast_to(mask, lanes.size)[: lanes.count] for mask in needed])
@@ -118,10 +120,8 @@ def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
     going = np.flatnonzero(~flat.done[: each * (lanes.count if lanes else 1)])
     if len(going):
         numbers = _most_numbers(own)
-        size, lanes_of_searches = (
-            search_size(numbers, lanes, current_device()),
-            lanes or Lanes(1, 1, is_brief=numbers <= _FEW_NUMBERS),
-        )
+        size = search_size(numbers, lanes, current_device())
+        lanes_of_searches = lanes or Lanes(1, 1, is_brief=numbers <= _FEW_NUMBERS)
         pieces = []
         for index in np.split(going, range(size, len(going), size)):
             with narrowed(lanes_of_searches._replace(size=size), index // each):
@@ -132,7 +132,7 @@ def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
     return jax.tree.map(lambda new, old: new.reshape(old.shape[0 if lanes else 1 :]), flat, states)
 
 
-def replicated(compute: Callable[[Any, Real], T], own: Any, count: int, rows: int) -> T:
+def replicated(compute: Callable[[Any, Whole], T], own: Any, count: int, rows: int) -> T:
     """Return `compute(own, index)` for each index below `count`, along a new first axis of each sample.
 
     Given numbers, each pair of a sample and an index gets a lane of its own. So batches are full however
@@ -173,6 +173,7 @@ def _size(numbers: int, lanes: Lanes) -> int:
 
 
 def _gathered(own: Any, needed: np.ndarray, numbers: int, lanes: Lanes) -> Iterator[tuple[np.ndarray, Any]]:
+    """Yield the lanes that are needed, a small batch at a time: their indices, and their part of `own`."""
     order, size = np.flatnonzero(needed), _size(numbers, lanes)
     if len(order) and size < lanes.size and current_device().platform == "cpu":
         own = jax.tree.map(np.asarray, own)
@@ -201,7 +202,8 @@ def _put(old: Any, pieces: list[tuple[np.ndarray, np.ndarray, Any]], size: int) 
     return jax.tree.map(merged, pieces[0][2] if old is None else old, *(piece[2] for piece in pieces))
 
 
-def _where_traced(compute: Any, inputs: Any, needed: Sequence[Real], answers: Sequence[Any]) -> list[Any]:
+def _where_traced(compute: Any, inputs: Any, needed: Sequence[Mask], answers: Sequence[Any]) -> list[Any]:
+    """Do as `where_needed` does under tracing: answer every question if any is needed, then choose."""
     if all(answer is None for answer in answers):
         return compute(*inputs)
     wanted = jnp.stack([jnp.asarray(mask) for mask in needed]).any()
@@ -219,7 +221,10 @@ def _where_traced(compute: Any, inputs: Any, needed: Sequence[Real], answers: Se
 
 
 def only_if_settled(compute: Callable[..., list[Any]], *inputs: Any) -> list[Any]:
-    """Return `compute(*inputs)`: whose answers put no NaN in a gradient unless `settled`."""
+    """Return `compute(*inputs)`, with no derivative unless some answer is `settled`, or within its tolerance.
+
+    Answers that will all be replaced could otherwise put a NaN in a gradient.
+    """
     if not is_abstract(inputs):
         return compute(*inputs)
     guarded = jax.custom_jvp(lambda *inputs: compute(*inputs))
@@ -233,7 +238,7 @@ def only_if_settled(compute: Callable[..., list[Any]], *inputs: Any) -> list[Any
 
 
 @jax.custom_jvp
-def _held(tree: T, condition: Real) -> T:
+def _held(tree: T, condition: Mask) -> T:
     """Return `tree`, with no derivative where the condition holds."""
     return tree
 
@@ -243,16 +248,19 @@ def _held_jvp(primals: Any, tangents: Any) -> Any:
     return _held(*primals), _zero_if(primals[1], tangents[0])
 
 
-def _zero_if(condition: Real, tangents: T) -> T:
+def _zero_if(condition: Mask, tangents: T) -> T:
     return jax.tree.map(lambda t: t if t.dtype == jax.dtypes.float0 else jnp.where(condition, 0, t), tangents)
 
 
 @jax.custom_batching.custom_vmap
-def greatest_in_batch(value: Real) -> Real:
-    """Under `vmap`, one value for the whole batch, so that a branch or a loop on it stays a real one."""
+def greatest_in_batch(value: Mask | Whole) -> Mask | Whole:
+    """Return the value or, under `vmap`, the greatest in the batch.
+
+    A branch on that is still skipped when no sample needs it. Otherwise `vmap` would run both sides.
+    """
     return value
 
 
 @greatest_in_batch.def_vmap
-def _over_lanes(size: int, batched: Any, value: Real) -> tuple[Real, bool]:
+def _over_lanes(size: int, batched: Any, value: Mask | Whole) -> tuple[Mask | Whole, bool]:
     return greatest_in_batch(value.max()), False

@@ -1,6 +1,8 @@
-"""Whole executables on disk, so that a later run neither traces nor compiles.
+"""Compiled programs on disk, so that a later run neither traces nor compiles. JAX's own cache still traces.
 
-JAX's own cache saves only the compiling. Whatever goes wrong here costs time and nothing else.
+An *entry* is one file. Its name is a hash of all that the program depends on: the stage and its arguments,
+this package's source, the libraries' versions and the processor. An entry that is missing, damaged or cannot
+be written costs only the time to compile again.
 """
 
 import copyreg

@@ -1,4 +1,11 @@
-"""The batch in use: how many samples run side by side, on which device and in which precision."""
+"""The batch in use: how many samples run side by side, on which device and in which precision.
+
+A *lane* is one place in a batch. It usually holds one replication of a study, and sometimes one search or one
+resample. A stage works through its batch in *passes* of a few lanes each, so that its arrays fit in the
+processor's cache. Sizes are rounded to powers of two, so that few shapes are compiled.
+
+The batch is held in a context variable. So a method is written for one sample, and `stages.py` maps it.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,7 +37,8 @@ class Lanes(NamedTuple):
 
 
 _LANES: ContextVar[Lanes | None] = ContextVar("lanes", default=None)
-_ORIGINS: ContextVar[np.ndarray | None] = ContextVar("origins", default=None)  # in the whole batch
+# Within `narrowed`, the lane of the whole batch from which each lane was taken.
+_ORIGINS: ContextVar[np.ndarray | None] = ContextVar("origins", default=None)
 current_lanes = _LANES.get
 
 
@@ -64,6 +72,7 @@ class PerSample:
         self.shape, self.dtype = self.values.shape[1:], self.values.dtype
 
     def in_use(self) -> np.ndarray:
+        """Return the values for the lanes in use, which `narrowed` may have picked out."""
         origins = _ORIGINS.get()
         return self.values if origins is None else self.values[origins]
 
@@ -134,4 +143,5 @@ def pass_width(size: int, numbers: int, device: Any) -> int:
 
 
 def power_of_two(most: float) -> int:
+    """Return the greatest power of two that is no more than `most`, and at least 1."""
     return 1 << max(int(most), 1).bit_length() - 1

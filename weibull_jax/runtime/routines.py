@@ -1,7 +1,8 @@
 """Routines: users' functions of a whole sample, such as an estimator, run as stages.
 
-A routine is traced only once the shapes of its sample are known. Under the caller's `grad` it is watched too:
-if a moving number reaches a step in the user's own lines, the gradient misses that jump, and we warn.
+A routine is traced only once the shapes of its sample are known. Under the caller's `grad` it is watched too.
+If a number that is being differentiated reaches a *step* in the user's own lines, such as a comparison, the
+gradient misses that jump, and we warn.
 """
 
 import os
@@ -34,7 +35,7 @@ class TracedClosure(InputError):
 
 
 class _Traces(Code):
-    """Its traces are made when the shapes are known, so no two copies can be taken for the same."""
+    """A routine's code, with a trace for each shape of sample that it has met."""
 
     def __init__(self, source: Callable[..., Any], arguments: tuple[str, ...]) -> None:
         super().__init__(source, arguments)
@@ -49,6 +50,7 @@ class Routine(UserFunction):
 
     @classmethod
     def asking(cls, source: Callable[..., Any], names: tuple[str, ...]) -> "Routine":
+        """Return the routine of a function that asks for these arguments by name."""
         return cls(_Traces(source, names))
 
     @property
@@ -57,6 +59,7 @@ class Routine(UserFunction):
 
     def frozen(self) -> "Routine":
         fresh = self.asking(self.code.source, self.names)
+        # There is no trace to hash yet, so no two frozen copies may be taken for the same.
         fresh.code.digest = uuid.uuid4().hex
         return fresh
 

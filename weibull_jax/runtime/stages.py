@@ -1,8 +1,11 @@
 """Stages: small programs that are compiled once for each kind of argument, and hand arrays on.
 
-A method is written once, as calls of stages. Given numbers, each stage runs as its own program, on one
-sample or on the batch in use. Under the caller's `jit`, `vmap` or `grad` it is traced like any function.
-So the time to compile a study is the sum over its kinds of plan, prior, target and loss, not their product.
+A method is written once, for one sample, as calls of stages. Given numbers, each stage runs as its own
+program, on one sample or on the batch in use (`lanes.py` defines lanes and passes). Under the caller's `jit`,
+`vmap` or `grad` it is traced like any function. So the time to compile a study is the sum over its kinds of
+plan, prior, target and loss, not their product.
+
+A stage's program is looked for in memory, then on disk (`cache.py`), and only then compiled.
 """
 
 import math
@@ -21,7 +24,6 @@ import numpy as np
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Module
 from weibull_jax.runtime import cache
-from weibull_jax.runtime.compiler import cpu_options
 from weibull_jax.runtime.lanes import (
     CPU_STAGE_BYTES,
     Lanes,
@@ -112,12 +114,23 @@ def on_host() -> Iterator[None]:
 
 
 class _Call(NamedTuple):
+    """A call of a stage, less its arrays. Calling it on those arrays runs the stage's function.
+
+    Attributes:
+        structure: That of the positional and keyword arguments, as a pytree.
+        fixed: The keywords that shape the program.
+        per_sample: Whether the function takes one sample, and so must be mapped over a batch.
+        weight: "heavy" for a `narrow_stage`, "light" for one that may go unoptimised, or empty.
+        mapped: The leaves of keywords that are `PerSample`.
+        for_caller: Whether it is being traced under the caller's `jit`, `vmap` or `grad`.
+    """
+
     function: Callable[..., Any]
     structure: Any
     fixed: tuple[tuple[str, Any], ...]
     per_sample: bool
     weight: str
-    mapped: tuple[int, ...] = ()  # the leaves that belong to the sample, beside the positional ones
+    mapped: tuple[int, ...] = ()
     for_caller: bool = False
 
     def __call__(self, *leaves: Any) -> Any:
@@ -151,6 +164,8 @@ def _inline(call: _Call, *leaves: Any) -> Any:
 
 
 class _Program:
+    """One call of a stage, for one batch size and device. It is loaded or compiled when first run."""
+
     def __init__(self, call: _Call, types: tuple[Any, ...], lanes: Lanes | None, device: Any) -> None:
         self.call, self.types, self.lanes, self.device = call, types, lanes, device
         self.executable: Any = None
@@ -184,11 +199,9 @@ class _Program:
         if lanes is None:
             traced = jax.jit(self._named(self.call.__call__)).trace(*shapes)
             optimise = _largest(traced.jaxpr) > _WORTH_OPTIMISING
-            return traced.lower().compile(cpu_options(optimise) if is_cpu else None)
-        single, own = (
-            partial(_in_precision, self.call, lanes.single_precision),
-            self.call.structure.children()[0].num_leaves,
-        )
+            return traced.lower().compile(_cpu_options(optimise) if is_cpu else None)
+        single = partial(_in_precision, self.call, lanes.single_precision)
+        own = self.call.structure.children()[0].num_leaves  # the positional arguments' leaves come first
         width = pass_width(
             lanes.size, max(lanes.numbers, *(math.prod(each.shape[1:]) for each in shapes[:own])), self.device
         )
@@ -204,11 +217,10 @@ class _Program:
             )
             traced = jax.jit(self._named(function)).trace(np.int32(0), *shapes)
             executable = traced.lower().compile(
-                cpu_options(not is_brief, lanes.is_long_run) if is_cpu else None
+                _cpu_options(not is_brief, lanes.is_long_run) if is_cpu else None
             )
-            needed = getattr(
-                executable.memory_analysis(), "temp_size_in_bytes", 0
-            )  # some devices cannot tell
+            # Some devices cannot tell how much memory a program needs.
+            needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
             if needed <= limit or width == 1 or not self.call.per_sample:
                 return executable
             width = min(power_of_two(width * limit / needed), width // 2)
@@ -221,8 +233,37 @@ class _Program:
         return program
 
 
-_FINDING = threading.Lock()
+_FINDING = threading.Lock()  # so that two threads get the same `_Program`, and only one compiles it
 _program = lru_cache(maxsize=1024)(_Program)
+
+
+@lru_cache
+def _cpu_options(optimise: bool, is_long_run: bool = False) -> dict[str, Any]:
+    """Return options for XLA's CPU compiler, less those that this JAX does not know.
+
+    They trade a program's speed for the time and memory of compiling it.
+    JAX 0.10 still has older code emitters, which compile in half the time and memory.
+    """
+    empty = jax.jit(lambda: None).lower()
+
+    def is_known(name: str, value: Any) -> bool:
+        try:
+            empty.compile({name: value})
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    options: dict[str, Any] = {
+        "xla_backend_optimization_level": 3 if is_long_run else int(optimise),
+        "xla_llvm_disable_expensive_passes": not is_long_run,
+        "xla_cpu_use_fusion_emitters": is_long_run,
+        # Each core has its own thread and batch already, so splitting a program among cores only costs.
+        "xla_cpu_parallel_codegen_split_count": 1,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_cpu_multi_thread_eigen": False,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+    }
+    return {name: value for name, value in options.items() if is_known(name, value)}
 
 
 def _in_precision(call: _Call, single: bool, *leaves: Any) -> Any:
@@ -269,7 +310,10 @@ def _largest(program: Any) -> int:
 
 
 def _is_described(structure: Any) -> bool:
-    """Say whether a pytree's text tells all of its code. A user's class can change under the same name."""
+    """Say whether a pytree's text identifies all the code that it runs, so that it can name a cache entry.
+
+    That of a user's class does not, since the class can change under the same name.
+    """
 
     def is_plain(value: Any) -> bool:
         if isinstance(value, Module):
@@ -285,6 +329,7 @@ def _is_described(structure: Any) -> bool:
 
 
 def _functions(structure: Any) -> Iterator[Code]:
+    """Yield the users' functions within a pytree's structure."""
     statics = (structure.node_data() or (None, None))[1]
     yield from (part for part in statics if isinstance(part, Code)) if isinstance(statics, tuple) else ()
     for child in structure.children():
