@@ -1,4 +1,9 @@
-"""Several targets as one kind, for searches that are slow to compile."""
+"""Stand-ins for targets, which let many targets share one compiled program.
+
+Each class of target would otherwise compile its own copy of a search or an integral. `AnyTarget` holds any of
+a Weibull's usual targets, and picks one by a number. `LinkOnly` serves any family once the target's link (see
+`targets.py`) has been computed, when only the map back to its value is still needed.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,7 +28,7 @@ from weibull_jax.model.targets import (
     Theta,
 )
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.runtime.lanes import current_lanes
 
 T = TypeVar("T")
@@ -40,9 +45,8 @@ class AnyTarget(Target):
 
     def link(self, point: Point) -> Real:
         link = Shape().link(point)
-        for choice, target in enumerate(
-            (Scale(), Theta(), Quantile(self.p), self._survival, Hazard(self.t)), 1
-        ):
+        cheap = Scale(), Theta(), Quantile(self.p), self._survival, Hazard(self.t)
+        for choice, target in enumerate(cheap, 1):
             link = jnp.where(self.choice == choice, target.link(point), link)
         # The gamma function costs more than all the rest.
         return jax.lax.cond(self._is(MeanLife), lambda: MeanLife().link(point) + 0 * link, lambda: link)
@@ -73,14 +77,14 @@ class AnyTarget(Target):
     def may_be_zero(self) -> bool:
         return False
 
-    def overflows(self, value: Real) -> Real:
+    def overflows(self, value: Real) -> Mask:
         return super().overflows(value) | (self._is(Theta) & (value == 0))
 
     @property
     def _survival(self) -> Survival:
         return Survival(self.t)
 
-    def _is(self, kind: type) -> Real:
+    def _is(self, kind: type) -> Mask:
         return self.choice == _KINDS.index(kind)
 
 

@@ -22,7 +22,11 @@ from weibull_jax.numerics.pytrees import Module, Real, spelled, static
 
 
 class Condition(Module):
-    """Numbers are leaves, so that a new value compiles nothing. `order` is that in which all were given."""
+    """Some covariates' values, and perhaps a mode. Calling it on a `Point` gives the distribution there.
+
+    `numbers` are leaves, so that a new value compiles nothing. `words` holds levels and the mode. `order`
+    lists the names of both as they were given.
+    """
 
     numbers: dict[str, Real]
     words: tuple[tuple[str, str], ...] = static()
@@ -104,6 +108,8 @@ def _spelled_pair(first: Condition, second: Condition) -> str:
 
 
 class Conditional(Target):
+    """A target that names covariates or modes, and so checks them against the family itself."""
+
     linear_in_intercept = False
 
     def resolved_in(self, space: Any) -> Target:
@@ -126,7 +132,7 @@ class At(Conditional):
 
     target: Target
     condition: Condition
-    depth: int = static()  # how far within the family lies the one whose parameters the target reads
+    depth: int = static()  # how many `inner` families down are the parameters that the target reads
 
     def __init__(self, target: Any, /, **condition: Any) -> None:
         if not condition:
@@ -281,6 +287,7 @@ class Outlives(Conditional, Probability):
 
         def chances(own: Point, other: Point) -> tuple[Real, Real, Real]:
             """Return the chances that the other lives longer and shorter, and the spread of its own lives."""
+            # Nodes 22 and 28 lie near the quartiles. Beyond a log hazard of 6.5 no unit survives.
             log_t = own.log_time(log_hazards)
             hazard = jnp.exp(jnp.minimum(other.log_cumulative_hazard(log_t), 6.5))
             longer, shorter = (SMOOTH.mean(x) for x in (jnp.exp(-hazard), -jnp.expm1(-hazard)))

@@ -1,4 +1,9 @@
-"""Prior distributions of one parameter x. For a positive one, each is a density of log x."""
+"""Prior distributions of one parameter x.
+
+Each has two densities. `log_density` is that of log x, for a positive parameter. `log_pdf_within` is that of
+x itself, for a parameter with any bounds. A distribution's *bulk* is where most of its mass lies, which tells
+a search where to start.
+"""
 
 import math
 from typing import Any, ClassVar
@@ -11,7 +16,7 @@ from jax.scipy.special import betaln, gammaln, log_ndtr, ndtr, xlog1py, xlogy
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.constraints import Constraint
-from weibull_jax.numerics.pytrees import Real, Spec, static
+from weibull_jax.numerics.pytrees import Mask, Real, Spec, static
 
 
 class Distribution(Spec):
@@ -44,7 +49,7 @@ class Distribution(Spec):
     def typical(self) -> Real:
         return jnp.exp(self.bulk()[0])
 
-    def is_valid(self) -> Real:
+    def is_valid(self) -> Mask:
         """Say whether its numbers are possible. Traced ones could not be checked when it was made."""
         middle, spread = self.bulk()
         return (spread > 0) & jnp.isfinite(self.log_density(middle))
@@ -217,7 +222,7 @@ class Uniform(Distribution):
     def typical(self) -> Real:
         return 0.5 * (self.low + self.high)
 
-    def is_valid(self) -> Real:
+    def is_valid(self) -> Mask:
         return self.low < self.high
 
     def log_pdf_within(self, x: Real, bounds: Constraint) -> Real:
@@ -259,7 +264,7 @@ class Normal(Distribution):
     def typical(self) -> Real:
         return self.mu
 
-    def is_valid(self) -> Real:
+    def is_valid(self) -> Mask:
         return self.sigma > 0
 
     def log_pdf_within(self, x: Real, bounds: Constraint) -> Real:

@@ -1,4 +1,9 @@
-"""A distribution of lifetimes as users' functions are handed it: as `life`, `fitted` or `true`."""
+"""A distribution of lifetimes as users' functions are handed it: as `life`, `fitted` or `true`.
+
+`Life` wraps a `Point` in methods that take ordinary ages, not logs. A function that asks for one must be
+traced before any family is named, to get its digest and to find its corners. For that trace each distribution
+is replaced by a *stand-in*, a fixed formula with one number.
+"""
 
 import zlib
 from collections.abc import Callable
@@ -76,12 +81,13 @@ class Life:
 
 
 class _StandIn(Life):
-    """A short smooth formula in place of each of a distribution's functions."""
+    """A Weibull of shape 2, whose short smooth formulas stand in for any distribution's functions."""
 
     def __init__(self, scale: Real) -> None:
         self._scale = scale
 
     def at(self, **condition: Any) -> Life:
+        # Any fixed number serves, so long as different conditions give different traces.
         def number(name: str, value: Any) -> Real:
             return zlib.crc32(f"{name}={value if isinstance(value, str) else ''}".encode()) / 2**32 + (
                 0.0 if isinstance(value, str) else jnp.arctan(value)
@@ -107,6 +113,8 @@ class _StandIn(Life):
 
 @dataclass(frozen=True)
 class _OfNumbers:
+    """A user's function, taking a stand-in's scale for each argument named in `lives`."""
+
     func: Callable[..., Real]
     lives: tuple[str, ...]
 

@@ -1,4 +1,7 @@
-"""Observed lifetimes: exact or censored, with counts, late entry, covariates and modes."""
+"""Observed lifetimes as users give them: exact or censored, with counts, late entry, covariates and modes.
+
+Columns are checked here if their numbers are at hand. Traced ones cannot be, so `observed.py` flags them.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.schema import Schema
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 
 
 class Observed(NamedTuple):
@@ -26,8 +26,8 @@ class Observed(NamedTuple):
     log_probability: Real = 0.0
     entry: Real = None
     stop: Real = None
-    is_bad: Real = None
-    rows_used: Real = None
+    is_bad: Mask = None
+    rows_used: Whole = None
     covariates: dict[str, Real] | None = None
     mode: Real = None
 
@@ -57,6 +57,7 @@ class Observed(NamedTuple):
 
 
 def _log(time: Real) -> Real:
+    """Return the log of a column, with no NaN in the derivative at an age of 0 or infinity."""
     if time is None:
         return None
     ordinary = (time > 0) & (time < jnp.inf)

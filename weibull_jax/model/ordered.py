@@ -8,9 +8,9 @@ import numpy as np
 
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.sorting import in_order, quickly_in_order
 from weibull_jax.runtime.stages import may_be_differentiated
 
@@ -26,6 +26,7 @@ class Ordered(NamedTuple):
     Attributes:
         signed: The units withdrawn in each row, or -1 for a failure.
         running: The units in that row and all later ones.
+        cause: A status code, if the sample has no failure, is impossible, or cannot be put in order.
         given: Whatever else a user's criterion reads.
         is_inspected: Whether some failures are known only to lie in an interval, within which no other row
             ends. They stand at its upper end, and a row may hold several. None if there are no intervals.
@@ -34,9 +35,9 @@ class Ordered(NamedTuple):
     log_t: Real
     signed: Real
     running: Real
-    cause: Real
+    cause: Codes
     given: Any = None
-    is_inspected: Real = None
+    is_inspected: Mask = None
 
     @classmethod
     def of(cls, seen: Observed, is_in_order: bool = False) -> "Ordered":
@@ -44,6 +45,7 @@ class Ordered(NamedTuple):
         count = jnp.ones_like(time) if seen.count is None else seen.count
         event = jnp.ones_like(time) if seen.event is None else seen.event
         used = (count > 0) & ((time > -jnp.inf) | (event > 0))
+        # Ranks need a row for each failure, no late entry, and no interval within which another row ends.
         unserved, is_inspected = (event > 0) & (count != 1), None
         if seen.upper is not None:
             is_vague = used & (event > 0) & (seen.upper > time)

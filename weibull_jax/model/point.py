@@ -1,4 +1,9 @@
-"""One member of a family: all that targets, priors and plans may ask of a distribution of lifetimes."""
+"""One member of a family: all that targets, priors and plans may ask of a distribution of lifetimes.
+
+A `Point` is a family at some values of its parameters, and so a point of the parameter space. Its numbers may
+be arrays, such as the nodes of an integration rule, and it then holds a distribution for each element. H is
+the cumulative hazard, so that S(t) = exp(-H(t)).
+"""
 
 import inspect
 from collections.abc import Mapping
@@ -14,7 +19,7 @@ from weibull_jax.tracing.vectorised import call_vectorised
 
 
 class Point(Module):
-    """Its numbers may be arrays, such as the nodes of a rule. Ages come and go as logs."""
+    """A distribution of lifetimes, or an array of them. Ages come and go as logs."""
 
     @property
     def zeros(self) -> Real:
@@ -28,7 +33,7 @@ class Point(Module):
         return jnp.log(self.value(name))
 
     def held_log(self, name: str) -> Real:
-        """Return a parameter's log if that is held, and so stays ordinary where the parameter overflows."""
+        """Return a parameter's log if it is stored, and so survives an overflow of the parameter; or None."""
         return None
 
     def named(self) -> dict[str, Real]:

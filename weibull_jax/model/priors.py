@@ -1,4 +1,8 @@
-"""Priors that serve every family."""
+"""Priors that serve every family.
+
+A prior gives a log density of the `free` parameters, which are those not known, each with its bounds. It may
+be built in, or a user's log density (`FunctionPrior`), or made anew for each sample (`MadePrior`).
+"""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -10,14 +14,14 @@ from weibull_jax.errors import InputError
 from weibull_jax.model.distributions import Distribution, Flat, as_distribution
 from weibull_jax.model.point import Point, argument_names
 from weibull_jax.model.roughness import roughness
-from weibull_jax.model.status import Cause, cause_if
+from weibull_jax.model.status import Cause, Codes, cause_if
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.pytrees import Real, Spec, static
 from weibull_jax.runtime.routines import Routine
 from weibull_jax.tracing.inputs import single_numbers
 from weibull_jax.tracing.user_function import UserFunction
 
-FIRST_NAMES = ("shape", "scale", "theta", "rate")  # in labels, which stored studies are compared by
+FIRST_NAMES = ("shape", "scale", "theta", "rate")  # first in labels, by which stored studies are compared
 
 
 class Prior(Spec):
@@ -38,7 +42,7 @@ class Prior(Spec):
 
     @property
     def is_proper(self) -> bool:
-        """Whether it is known to be."""
+        """Whether the prior is known to be proper."""
         return False
 
     @property
@@ -173,13 +177,13 @@ class MadePrior(Prior):
     def __repr__(self) -> str:
         return repr(self.function)
 
-    def made(self, data: Any, truth: Any) -> tuple[Prior, Real]:
-        """Return the prior for one sample or a batch, and the cause where its numbers are impossible."""
+    def made(self, data: Any, truth: Any) -> tuple[Prior, Codes]:
+        """Return the prior for one sample or a batch, and a status code for impossible numbers."""
         if truth is None and "truth" in self.function.names:
             raise InputError(f"the prior {self!r} asks for the truth, which only a simulation knows.")
         return self.function.run("prior", self._checked, {"data": data, "truth": truth}, {})
 
-    def _checked(self, result: Any) -> tuple[Prior, Real]:
+    def _checked(self, result: Any) -> tuple[Prior, Codes]:
         if not (isinstance(result, Prior) or callable(result)) or isinstance(as_prior(result), MadePrior):
             raise InputError(
                 f"the prior {self!r} asks for {' and '.join(self.function.names)}, so it must return "

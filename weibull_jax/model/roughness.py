@@ -1,8 +1,11 @@
 """The one probe for the corners and jumps of a user's loss, target or prior.
 
-The function's trace says where it branches. The probe follows lines across many orders of magnitude, closes
-in on each change of branch, and compares the value, the slope and the curvature on its two sides.
-Where the trace hides its branches, as in a `while_loop`, the worst is assumed.
+The function's trace gives its *switches*, the numbers whose signs choose its branches. The probe evaluates
+them along *lines* of points, which cross many orders of magnitude. It closes in on each change of sign, and
+compares the value, the slope and the curvature on its two sides. Where the trace hides its branches, as in a
+`while_loop`, the worst is assumed.
+
+A loss is told from a target or a prior by its `arguments`, which are a count and not names.
 """
 
 import itertools
@@ -17,7 +20,7 @@ import numpy as np
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.roots import bisect
 from weibull_jax.runtime.stages import on_host, stage
 from weibull_jax.tracing.primitives import Kind, operation
@@ -25,6 +28,7 @@ from weibull_jax.tracing.programs import equations
 from weibull_jax.tracing.switches import hidden, may_branch, visible_switches
 from weibull_jax.tracing.user_function import Code, UserFunction
 
+# The values are not round, so that none falls exactly on a break that a user wrote.
 _TRUTHS = np.array([1.3e-6, 2.3e-3, 0.37, 0.9, 23.0, 1700.0, 3.1e5, 4.7e8])
 _GAPS = np.geomspace(1e-5, 0.6, 60)
 _RATIOS = np.concatenate(
@@ -32,8 +36,8 @@ _RATIOS = np.concatenate(
 )
 _SHAPES, _SIZES = np.geomspace(1.1e-3, 900.0, len(_RATIOS)), np.geomspace(1.3e-12, 1.1e15, len(_RATIOS))
 _MOST_SETTINGS = 64  # of the other parameters, while one varies. That is all of them for up to four
-_MOST_CHANGES = 256
-_ZOOMS = 2
+_MOST_CHANGES = 256  # of sign, to examine
+_ZOOMS = 2  # closer looks at the places where a switch nears zero
 
 
 class Roughness(NamedTuple):
@@ -67,7 +71,10 @@ def roughness(function: UserFunction) -> Roughness:
 
 @lru_cache(maxsize=256)
 def _probe(code: Code, captured: tuple[tuple[tuple[int, ...], np.dtype], ...]) -> Roughness:
-    """A number that the caller is tracing has no value yet, so ordinary, small and large ones stand in."""
+    """Probe a trace, given the shape and type of each number that it has captured.
+
+    Those are being traced by the caller and have no value yet, so ordinary, small and large ones stand in.
+    """
 
     def given(size: float, growth: float) -> Roughness:
         numbers = (size * (1 + growth * turn) for turn in itertools.count())
@@ -119,7 +126,10 @@ def _along_lines(function: UserFunction) -> Roughness:
 
 
 def _about_near_misses(lines: np.ndarray, values: np.ndarray) -> np.ndarray | None:
-    """Return as many lines, across places where a switch turns back from zero. A window may hide there."""
+    """Return as many new lines, across places where a switch nears zero and turns back; or None.
+
+    It may have crossed zero twice there, between two points.
+    """
     before, here, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
     with np.errstate(all="ignore"):
         gentler, steeper = np.minimum(before / here, after / here), np.maximum(before / here, after / here)
@@ -164,8 +174,10 @@ def _settings(choices: Sequence[tuple[float, ...]]) -> list[tuple[float, ...]]:
 
 
 def _shape_of_loss(lines: np.ndarray, slopes: np.ndarray) -> Roughness:
+    """Tell from its slopes whether a loss is convex, and whether it has several minima."""
     estimates, slopes = lines[: len(_TRUTHS), :, 0], slopes[: len(_TRUTHS)]
     with np.errstate(all="ignore"):
+        # Up to sign, these are the slopes in the estimate, in its log and in its reciprocal.
         scaled = [slopes * estimates**power for power in range(3)]
         convex = any(not (np.diff(each) < -1e-6 * np.abs(each[:, 1:])).any() for each in scaled)
         clear = np.abs(slopes * estimates) > 1e-12
@@ -186,11 +198,11 @@ def _survey(lines: Real, *, function: UserFunction, branches: bool) -> tuple[Rea
 
 
 @stage
-def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) -> tuple[Real, Real]:
+def _examine(starts: Real, ends: Real, chosen: Whole, *, function: UserFunction) -> tuple[Real, Mask]:
     """Find where each chosen switch changes sign, and whether value, slope and curvature jump there."""
 
-    def one(start: Real, end: Real, switch: Real) -> tuple[Real, Real]:
-        def is_positive(x: Real) -> Real:
+    def one(start: Real, end: Real, switch: Whole) -> tuple[Real, Mask]:
+        def is_positive(x: Real) -> Mask:
             return visible_switches(function, *(start + x * (end - start)))[switch] > 0
 
         def derivatives(x: Real) -> Real:
@@ -217,7 +229,7 @@ def _examine(starts: Real, ends: Real, chosen: Real, *, function: UserFunction) 
     return jax.vmap(one)(starts, ends, chosen)
 
 
-def branches_between(function: UserFunction, *values: Real) -> Real:
+def branches_between(function: UserFunction, *values: Real) -> Mask:
     """Say whether a function may take different branches among points: a vector of each argument."""
     if hidden(function):
         return jnp.asarray(True)

@@ -1,4 +1,9 @@
-"""A family's parameters, and which are known: what a prior, a target or a method is checked against."""
+"""A family's parameters, and which are known: what a prior, a target or a method is checked against.
+
+A parameter's *ends* are its bounds, with None for an infinite one. An *alias* is another way to give a
+parameter, as a Weibull's theta is for its scale. To *resolve* a target is to match its names to the family's,
+and to refuse it if they do not fit.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -15,13 +20,19 @@ POSITIVE: Ends = (0.0, None)
 
 
 class ParameterSpace(NamedTuple):
-    """`model` is the family itself, if it has covariates or modes. A target has `given` some covariates."""
+    """The parameters of the family whose label is `family`.
+
+    Attributes:
+        has_paper: Whether there is a probability paper on which each of its members is a straight line.
+        model: The family itself, if it has covariates or modes.
+        given: The covariates that the target being resolved has set so far.
+    """
 
     family: str
     names: tuple[str, ...]
     ends: tuple[Ends, ...]
     known: tuple[str, ...] = ()
-    has_paper: bool = False  # on which each of its members is a straight line
+    has_paper: bool = False
     model: Any = None
     given: frozenset[str] = frozenset()
 

@@ -1,4 +1,9 @@
-"""Why an estimate is missing or doubtful. Compiled code never raises: it returns a cause."""
+"""Why an estimate is missing or doubtful.
+
+Compiled code never raises, since one bad sample would stop its whole batch. It returns a `Cause` instead: a
+status code, which has nothing to do with why a unit failed. Each code has one of the `STATUSES`, and a
+message that says what to do. Codes from `FIRST_WITHOUT_VALUE` on leave no estimate.
+"""
 
 from enum import IntEnum
 from typing import Any
@@ -7,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import is_traced
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real
 
 Codes = Any  # values of `Cause`, as an integer array that compiled code can carry
 
@@ -310,30 +315,31 @@ def brief(cause: int) -> str:
     return _MEANINGS[Cause(cause)][1]
 
 
-def cause_if(condition: Real, cause: Cause) -> Real:
+def cause_if(condition: Mask, cause: Cause) -> Codes:
     return jnp.where(condition, np.int32(cause), np.int32(0))
 
 
-def worst(*causes: Real) -> Real:
+def worst(*causes: Codes) -> Codes:
+    """Return the code of highest precedence, element by element."""
     result = jnp.asarray(causes[0], jnp.int32)
     for cause in causes[1:]:
         result = jnp.maximum(result, cause)
     return result
 
 
-def has_value(cause: Real) -> Real:
+def has_value(cause: Codes) -> Mask:
     return cause < int(FIRST_WITHOUT_VALUE)
 
 
-def if_valued(cause: Real, value: Real) -> Real:
+def if_valued(cause: Codes, value: Real) -> Real:
     """Return the value, or NaN where the cause leaves none."""
     return jnp.where(has_value(cause), value, jnp.nan)
 
 
 class Outcome(Module):
-    """Something that can fail."""
+    """A result that carries a status code."""
 
-    cause: Real
+    cause: Codes
 
     @property
     def status(self) -> Any:

@@ -1,4 +1,9 @@
-"""Targets: the quantities to estimate."""
+"""Targets: the quantities to estimate.
+
+A target is computed through its *link*, a rising function of it that covers the real line, such as the log of
+a life. The link stays finite where the target overflows, and a normal approximation suits it better. `link`
+gives it at a `Point`, and `from_link` turns it into the target's value.
+"""
 
 import math
 from typing import Any, ClassVar
@@ -14,7 +19,7 @@ from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import is_traced, real
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.elementary import guarded_exp
-from weibull_jax.numerics.pytrees import Real, Spec, static
+from weibull_jax.numerics.pytrees import Mask, Real, Spec, static
 from weibull_jax.tracing.user_function import UserFunction
 
 
@@ -24,7 +29,7 @@ class Target(Spec):
     The link is the logarithm unless a subclass says otherwise.
     """
 
-    linear_in_intercept: ClassVar[bool] = True  # whether a Weibull's link is
+    linear_in_intercept: ClassVar[bool] = True  # whether the link is linear in `WeibullPoint.intercept`
     range: ClassVar[tuple[float, float]] = (0.0, math.inf)
 
     def link(self, point: Point) -> Real:
@@ -37,7 +42,7 @@ class Target(Spec):
         """Undo `from_link`. A value beyond the target's range has an infinite link."""
         return jnp.log(jnp.maximum(value, 0.0))
 
-    def overflows(self, value: Real) -> Real:
+    def overflows(self, value: Real) -> Mask:
         """Say whether a value of the target has left floating point."""
         return ~jnp.isfinite(value)
 
@@ -61,7 +66,7 @@ class Target(Spec):
 
     @property
     def form(self) -> "Target":
-        """The plain target that has the same way back from its link."""
+        """The target without any `At` around it. It has the same `from_link`."""
         return self
 
     @property
@@ -140,7 +145,7 @@ class Theta(_Positive):
 
     _name = "theta"
 
-    def overflows(self, value: Real) -> Real:
+    def overflows(self, value: Real) -> Mask:
         return ~jnp.isfinite(value) | (value == 0)
 
 
@@ -155,7 +160,7 @@ class Rate(_Positive):
 
     _name = "rate"
 
-    def overflows(self, value: Real) -> Real:
+    def overflows(self, value: Real) -> Mask:
         return ~jnp.isfinite(value) | (value == 0)
 
 
@@ -213,7 +218,7 @@ class BoundedParameter(Parameter):
 
 
 class Probability(Target):
-    """Its link is minus the log of minus its log: for a survival, minus the log cumulative hazard."""
+    """A target p between 0 and 1, with the link -log(-log p). For a survival, that is -log H."""
 
     range = (0.0, 1.0)
 
@@ -381,7 +386,8 @@ def as_target(target: Any) -> Target:
     names = argument_names(target, "target")
     function = UserFunction.of(target, names)
     if "life" in names:
-        # It means a parameter of that name only if it takes a number and no distribution: both have a mean.
+        # `life` may also be a parameter's name. It is read so only if the function fails on a distribution
+        # and works on a number. Some, such as `life.mean()`, work on both.
         of_life = known_by_stand_ins(target, names, ("life",))
         if _can_be_traced(of_life) or not _can_be_traced(function):
             return LifeTarget(of_life, names)

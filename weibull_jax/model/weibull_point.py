@@ -1,6 +1,6 @@
 """A Weibull distribution, in coordinates that stay ordinary at any time unit and any shape.
 
-It stands here, and not with its family, because `target(shape, scale)` is a Weibull's value.
+It is in `model/`, and not with its family, because calling `target(shape, scale)` needs one.
 """
 
 import jax.numpy as jnp
