@@ -1,4 +1,8 @@
-"""What a loss may ask of a posterior, about one target g."""
+"""What a loss may ask of a posterior, about one target g.
+
+Each posterior method supplies an `Expectation`, and each loss builds its Bayes estimate from that. So no loss
+knows a method, and no method needs a loss's formula.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,7 +23,10 @@ class NeededMoments(NamedTuple):
 
 
 class Expectation:
-    """A way to take expectations. NeededMoments are about `centre`, so that small spreads keep their digits.
+    """A way to take posterior expectations of functions of g.
+
+    `centre` is a typical value of g, and `spread` is about its standard deviation. Moments are taken about
+    `centre`, so that small spreads keep their digits.
 
     Only `expect` is required. A method overrides the moments that it has in a better form.
     """

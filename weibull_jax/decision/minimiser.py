@@ -1,4 +1,7 @@
-"""The estimate that minimises a smooth expected loss."""
+"""The estimate that minimises a smooth expected loss, found as a zero of its slope.
+
+That serves a convex loss with no formula for its estimate. For rough losses, see `search.py`.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,18 +10,21 @@ import jax
 import jax.numpy as jnp
 
 from weibull_jax.numerics.derivatives import derivative
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.roots import find_root
 
 LossFunction = Callable[[Real, Real], Real]
 
 
 class BayesEstimate(NamedTuple):
-    """The estimate that minimises the expected loss (NaN if none does), and that minimum."""
+    """The estimate that minimises the expected loss (NaN if none does), and that minimum.
+
+    `convex` is false if the expected loss was seen not to curve upwards, so that the minimum may be false.
+    """
 
     value: Real
     risk: Real
-    convex: Real = True
+    convex: Mask = True
 
 
 def minimise_expected_loss(

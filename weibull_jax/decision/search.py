@@ -1,4 +1,13 @@
-"""The least expected loss when the loss has jumps, corners or several minima. No slope is trusted."""
+"""The least expected loss when the loss has jumps, corners or several minima. No slope is trusted.
+
+The posterior comes as a table of quantiles at fixed normal *scores*: score s is the probability Phi(s). The
+*risk* of an estimate, its expected loss, is then an integral over a standard normal score, cut wherever one
+of the loss's switches (see `tracing/switches.py`) changes sign.
+
+The risk is scanned over a wide range of estimates, and its best local minima, or *wells*, are magnified. A
+parabola through the lowest three points gives the estimate. A `rough` repeat, with coarser rules, gives its
+error.
+"""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -13,7 +22,7 @@ from weibull_jax.decision.minimiser import search_scale
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of
-from weibull_jax.numerics.pytrees import Module, Real, choose
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, choose
 from weibull_jax.numerics.roots import bisect, crossing, implicit_root
 from weibull_jax.runtime.stages import may_be_differentiated
 from weibull_jax.tracing.switches import visible_switches
@@ -22,7 +31,7 @@ _STEP = 1 / 3
 SCORES = _STEP * np.arange(-16, 17)  # the normal scores at which a posterior gives its quantiles
 _REACH = 7.0  # integrals end at this score
 _CANDIDATES = 2 * np.sinh(np.linspace(-6.0, 6.0, 57))  # in posterior spreads from the centre
-_ABOUT_OWN = np.linspace(-2.01, 2.0, 9)
+_ABOUT_OWN = np.linspace(-2.01, 2.0, 9)  # more candidates, about the loss's own minimum
 _WELLS, _ZOOMS = 3, 3  # the best local minima among the candidates, and the times that each is magnified
 _ACROSS_WELL = np.linspace(-1.0, 1.0, (len(_CANDIDATES) + len(_ABOUT_OWN)) // _WELLS)
 _NODES_AT_ONCE = 8  # in each polynomial piece of a quantile function
@@ -38,7 +47,7 @@ class Well(NamedTuple):
     lead: Real  # how far the next best minimum lies above
 
 
-def deepest_well(risk: Callable[[Real, Real], Real], loss: Loss, centre: Real, spread: Real) -> Well:
+def deepest_well(risk: Callable[[Real, Mask], Real], loss: Loss, centre: Real, spread: Real) -> Well:
     """Scan `risk(estimate, rough)` far and wide, and close in on its best minima. No derivative is carried.
 
     One loop makes every evaluation, so that the risk is compiled once. Its last turn repeats the one before
@@ -49,10 +58,10 @@ def deepest_well(risk: Callable[[Real, Real], Real], loss: Loss, centre: Real, s
     def cleaned(values: Real) -> Real:
         return jnp.where(jnp.isnan(values), jnp.inf, values)
 
-    def lowest(values: Real) -> Real:
+    def lowest(values: Real) -> Whole:
         return jnp.clip(jnp.argmin(values.reshape(_WELLS, -1), 1), 1, len(_ACROSS_WELL) - 2)
 
-    def look(z: Real, turn: Real) -> tuple[Real, tuple[Real, Real, Real]]:
+    def look(z: Real, turn: Whole) -> tuple[Real, tuple[Real, Real, Mask]]:
         values = cleaned(jax.vmap(risk, (0, None))(estimate_at(z), turn > _ZOOMS))
         is_well = (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
         depths, wells = jax.lax.top_k(jnp.where(is_well, -values[1:-1], -jnp.inf), _WELLS)
@@ -103,10 +112,12 @@ class QuantileFunction(Module):
 
 
 class Found(NamedTuple):
+    """A Bayes estimate, its risk, the risk's second derivative there, and the errors of the first two."""
+
     value: Real
     risk: Real
     curvature: Real
-    error: Real  # of the value
+    error: Real
     risk_error: Real
 
 
@@ -116,7 +127,7 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
     low, centre, high = jax.lax.stop_gradient(from_link(quantiles[middle + np.array([-2, 0, 2])]))
     spread = 0.75 * (high - low)
 
-    def risk(loss: Loss, quantiles: Real, estimate: Real, rough: Real) -> Real:
+    def risk(loss: Loss, quantiles: Real, estimate: Real, rough: Mask) -> Real:
         curves = (QuantileFunction.through(quantiles, each) for each in (True, False))
         curve = choose(rough, *curves)
         return _expected(loss, estimate, lambda score: from_link(curve(score)), rough)
@@ -146,6 +157,8 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
     )
     if loss.roughness.hidden:  # the integrals could not be cut at its breaks, so their error is unknown
         error = jnp.maximum(error, spread)
+    # The scan carries no derivatives. They come from the equation that holds at the minimum: the slope is 0
+    # or, on an edge, its switch is.
     if may_be_differentiated() and not loss.roughness.jump:
         moving = jax.jit(partial(risk, loss, quantiles, rough=False))
 
@@ -159,15 +172,18 @@ def minimise_over_quantiles(loss: Loss, quantiles: Real, from_link: Callable[[Re
 
 
 class _Edge(NamedTuple):
-    switch: Real  # true for the one that makes the edge, if any does
+    switch: Mask  # true for the one that makes the edge, if any does
     value: Real
     risk: Real
 
 
 def _edge(loss: Loss, well: Well, truths: Real) -> _Edge:
-    """Find a break in the estimate alone within a well. No integral smooths it, so the minimum lies on it."""
+    """Find an *edge* within a well: a break in the loss that depends on the estimate alone.
 
-    def sides(estimate: Real) -> Real:
+    No integral over the truth smooths it, so the minimum lies on it.
+    """
+
+    def sides(estimate: Real) -> Mask:
         return jax.vmap(lambda truth: visible_switches(loss.function, estimate, truth) > 0)(truths)
 
     x, y, signs = well.estimates, well.risks, jax.vmap(sides)(well.estimates)
@@ -187,14 +203,14 @@ def _vertex(x: Real, y: Real) -> tuple[Real, Real]:
     return 0.5 * (x[0] + x[1]) - slopes[0] / curvature, curvature
 
 
-def _expected(loss: Loss, estimate: Real, truth_at: Callable[[Real], Real], rough: Real) -> Real:
+def _expected(loss: Loss, estimate: Real, truth_at: Callable[[Real], Real], rough: Mask) -> Real:
     """Integrate the loss over the normal score, in Gauss panels that end wherever the loss branches."""
 
     def branches(score: Real) -> Real:
         truth = truth_at(score)
         return jnp.append(visible_switches(loss.function, estimate, truth), estimate - truth)
 
-    def zeros(signs: Real, scan: Real, count: int) -> Real:
+    def zeros(signs: Mask, scan: Real, count: int) -> Real:
         changes = (signs[1:] != signs[:-1]).ravel()
         (places,) = jnp.nonzero(changes, size=count, fill_value=0)
         cell, switch = places // signs.shape[1], places % signs.shape[1]
@@ -234,7 +250,7 @@ def _turns(branches: Callable[[Real], Real], scan: Real) -> Real:
     def own(scores: Real) -> Real:
         return jnp.diagonal(jax.lax.stop_gradient(jax.vmap(branches)(scores)))
 
-    def is_before(score: Real) -> Real:
+    def is_before(score: Real) -> Mask:
         left, right = jax.vmap(own)(score + floats([[-gap], [gap]]))
         return (right > left) == first
 

@@ -1,4 +1,8 @@
-"""A user's own function as a loss."""
+"""A user's own function as a loss.
+
+A *balanced* loss also measures the estimate's distance from the target's MLE, which it asks for as `mle`.
+Once `given` a sample's MLE, it is an ordinary loss for that sample.
+"""
 
 import inspect
 from collections.abc import Callable
