@@ -19,6 +19,7 @@ def run(workspace: Workspace) -> pd.DataFrame:
         test=frame["censoring"].map(lambda plan: "half fail" if "fraction" in plan else "1,200 hours"),
         shown=frame["value"].map("{:.1%}".format),
         lost=(frame["failed"] / (frame["failed"] + frame["used"])).map("{:.1%}".format),
+        marked=(frame["warned"] / frame["used"]).map("{:.1%}".format),
     ).sort_values(["test", "n"], ascending=[False, True], kind="stable")
     worst = (frame["value"] - 0.95).abs().groupby(frame["interval"]).max().sort_values()
     workspace.write(
@@ -43,6 +44,10 @@ def run(workspace: Workspace) -> pd.DataFrame:
             "These are left out of the table above. If units fail at only one temperature, there is no MLE "
             "and no proper posterior.",
             pivot(frame[frame["test"] != "half fail"], ["test", "n"], "interval", "lost"),
+            "## Intervals that come with a warning",
+            "The coverage includes these. A bootstrap is marked when many of its resamples have no MLE, "
+            "and a posterior when its tails are too long for the integration rule to meet its tolerance.",
+            pivot(frame, ["test", "n"], "interval", "marked"),
             command("accelerated_interval"),
         )
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import weibull_jax as wj
-from experiments.shared.page import command, page, span, table
+from experiments.shared.page import command, page, table
 from experiments.shared.workspace import Workspace, run_from_command_line
 
 USE, HOTTEST, DAYS, SHAPE, ENERGY = 50.0, 120.0, 183.0, 1.667, 0.726
@@ -61,7 +61,7 @@ def log_error(estimate: jax.Array, truth: jax.Array) -> jax.Array:
     return jnp.minimum(jnp.log(estimate / truth) ** 2, BLANK)
 
 
-def tuned_plan(n: int, share: float, start: float, replications: int, steps: int) -> dict:
+def tuned_plan(n: int, share: float, start: float, replications: int, steps: int, fresh: int) -> dict:
     """Tune the lower temperature, and judge it and the `start` on fresh samples."""
     units, rule = round(share * n), wj.Estimator(wj.MLE())
 
@@ -77,7 +77,7 @@ def tuned_plan(n: int, share: float, start: float, replications: int, steps: int
     row = {"n": n, "units": units, "temperature": temperature, "status": tuned.status}
     for name, level in (("start", start), ("tuned", temperature)):
         test, key = design(n, units, level), jax.random.key(2)
-        found = wj.simulate(rule, test, B10, key=key, replications=100 * replications).value
+        found = wj.simulate(rule, test, B10, key=key, replications=fresh).value
         errors = np.nan_to_num(log_error(found, TRUE_B10), nan=BLANK)
         row |= {name: errors.mean(), f"{name}_mcse": errors.std() / math.sqrt(len(errors))}
         row[f"{name}_blank"] = np.isnan(found).mean()
@@ -88,20 +88,25 @@ def run(
     workspace: Workspace,
     sizes: tuple[int, ...] = SIZES,
     shares: tuple[float, ...] = SHARES,
-    replications: int = 1000,
+    tests_a_unit: int = 30,  # a gradient through the chance of failing is noisier, the more units there are
     steps: int = 40,
+    fresh: int = 200_000,
 ) -> tuple[tuple[float, float, float], pd.DataFrame]:
     optimum = temperature, share, variance = large_sample_optimum()
     plans = workspace.stored(
         "plans",
         lambda: pd.DataFrame(
-            [tuned_plan(n, each, temperature, replications, steps) for n in sizes for each in shares]
+            [
+                tuned_plan(n, each, temperature, tests_a_unit * n, steps, fresh)
+                for n in sizes
+                for each in shares
+            ]
         ),
     )
     rows, excess = [], []
     for n, own in plans.groupby("n"):
         textbook, best = own.loc[abs(own["units"] - share * n).idxmin()], own.loc[own["tuned"].idxmin()]
-        excess.append(textbook["start"] / best["tuned"] - 1)
+        excess.append(f"{textbook['start'] / best['tuned'] - 1:.1%} at n = {n}")
         rows += [
             [n, "in theory", "", f"{variance / n:.3f}", "", ""],
             [n, "textbook", f"{textbook['units']} at {temperature:.1f} °C", *_judged(textbook, "start"), ""],
@@ -125,11 +130,11 @@ def run(
             "gives no failure has no MLE. It is charged as an error of a factor of 100, and no test is "
             f"charged more. With {', '.join(f'{each:.0%}' for each in shares)} of the units at the lower "
             f"temperature, `wj.tune` follows the gradient of `wj.risk` in that temperature, for {steps} "
-            f"steps of {replications:,} tests. The best of those plans is shown. Each risk is from "
-            f"{100 * replications:,} fresh tests, ± one standard error.",
+            f"steps of {tests_a_unit} n tests. The best of those plans is shown. Each risk is from "
+            f"{fresh:,} fresh tests, ± one standard error.",
             table(["n", "plan", "the cooler units", "risk", "no estimate", "tuning"], rows),
-            f"The textbook plan's risk exceeds the tuned plan's by {span(excess, '.0%')}, and most at n = "
-            f"{sizes[int(np.argmax(excess))]}. Theory assumes many failures at each temperature. With few, "
+            f"The textbook plan's risk exceeds the tuned plan's by {', '.join(excess)}. "
+            "Theory assumes many failures at each temperature. With few, "
             "a warmer test is the safer, though it must extrapolate further. How much warmer depends on "
             "the charge for a test with no estimate.",
             command("accelerated_plan"),

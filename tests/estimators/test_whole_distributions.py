@@ -129,6 +129,15 @@ def test_a_prediction_for_units_that_have_reached_an_age():
 
 
 @pytest.mark.slow
+def test_units_that_were_withdrawn_before_the_end_are_not_running():
+    plans = ["ProgressiveTypeII([4, 0, 0, 0])", "ProgressiveTypeII([3, 0, 0, 1])"]
+    frame = judged(
+        {"method": "MLE"}, 50, censoring=plans, targets=wj.Future(of="running"), measures="coverage"
+    )
+    assert frame["failed"].tolist() == [50, 0]
+
+
+@pytest.mark.slow
 def test_a_posteriors_predictions_cover_exactly_and_a_plug_in_does_not():
     frame = judged(
         [{"method": "Quadrature", "prior": "Reference"}, {"method": "MLE"}],

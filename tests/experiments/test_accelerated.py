@@ -8,7 +8,9 @@ pytestmark = pytest.mark.slow
 
 def test_the_textbook_plan_is_found_and_is_too_cool_for_thirty_units(small):
     workspace = small("accelerated_plan")
-    optimum, plans = accelerated_plan.run(workspace, sizes=(30,), shares=(0.7,), replications=400, steps=30)
+    optimum, plans = accelerated_plan.run(
+        workspace, sizes=(30,), shares=(0.7,), tests_a_unit=15, steps=30, fresh=40_000
+    )
     assert optimum == pytest.approx((94.65159655, 0.7061179695, 300 * 0.1441916497), rel=1e-3)
     (plan,) = plans.itertuples()
     assert plan.temperature > optimum[0] and plan.tuned < plan.start - 2 * plan.start_mcse

@@ -15,6 +15,7 @@ from weibull_jax.families.weibull.power_sums import log_likelihood
 from weibull_jax.families.weibull.sample import Sample
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.weibull_point import WeibullPoint
+from weibull_jax.numerics.constraints import Constraint
 
 
 def at(data, shape, scale):
@@ -130,3 +131,11 @@ def test_the_statistics_load_no_heavy_library_and_switch_nothing_on():
         "[getattr(wj, name) for name in wj.__all__]"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize("mu", [-1.0, 0.3, 2.0])
+@pytest.mark.parametrize("bounds", [(0.0, 1.0), (0.0, None), (None, 1.0)])
+def test_a_normal_prior_is_cut_off_at_bounds_however_far_in_its_tail(mu, bounds):
+    low, high = -np.inf if bounds[0] is None else bounds[0], np.inf if bounds[1] is None else bounds[1]
+    expected = stats.truncnorm((low - mu) / 0.1, (high - mu) / 0.1, mu, 0.1).logpdf(0.2)
+    assert wj.Normal(mu, 0.1).log_pdf_within(0.2, Constraint(*bounds)) == pytest.approx(expected, rel=1e-9)

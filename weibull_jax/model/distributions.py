@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import betaln, gammaln, log_ndtr, ndtr, xlog1py, xlogy
+from jax.scipy.special import betaln, gammaln, log_ndtr, xlog1py, xlogy
 
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import is_traced, real
@@ -273,8 +273,11 @@ class Normal(Distribution):
         )
         if low is None:
             kept = 0.0 if high is None else log_ndtr(high)
-        else:
-            kept = log_ndtr(-low) if high is None else jnp.log(ndtr(high) - ndtr(low))
+        elif high is None:
+            kept = log_ndtr(-low)
+        else:  # by symmetry, from the lower tail, where the two probabilities keep their digits
+            far, near = jnp.minimum(low, -high), jnp.minimum(high, -low)
+            kept = log_ndtr(near) + jnp.log(-jnp.expm1(log_ndtr(far) - log_ndtr(near)))
         return -0.5 * ((x - self.mu) / self.sigma) ** 2 - jnp.log(self.sigma * math.sqrt(2 * math.pi)) - kept
 
 

@@ -149,10 +149,12 @@ def _future(cell: Cell, index: Whole, *, root: Stream, future: Future) -> tuple[
     spent: Real = 0.0  # their cumulative hazard by then
     if future.of == "running":
         seen = cell.observe(stream)
-        count = 1.0 if seen.count is None else seen.count
-        running = count * (jnp.zeros_like(seen.time) if seen.event is None else 1 - seen.event)
-        end = jnp.where(running > 0, seen.time, -jnp.inf).max()
-        units, end = (running * (seen.time == end)).sum(), jnp.nan_to_num(end, neginf=0.0)
+        count = jnp.ones_like(seen.time) * (1.0 if seen.count is None else seen.count)
+        failed = jnp.ones_like(seen.time) if seen.event is None else seen.event
+        # The test ended when its last unit left. One that was withdrawn before then is not running.
+        left = seen.time if seen.upper is None else jnp.where(failed > 0, seen.upper, seen.time)
+        end = jnp.where(count > 0, left, -jnp.inf).max()
+        units = (count * (1 - failed) * (left == end)).sum()
         spent = -truth.log_survival(end)
     cause = cause_if(jnp.asarray(units) < future.order, Cause.NONE_LEFT)
     units = jnp.maximum(jnp.asarray(units, float), future.order)

@@ -21,6 +21,7 @@ from weibull_jax.numerics.streams import Stream
 
 # A replication's lifetimes use its stream's first numbers; other needs get children far beyond them.
 CENSORING_STREAM, METHOD_STREAM = 2**62, 2**62 + 1
+WITHDRAWAL_STREAM = 2**61 - 1
 MODE_STREAM, COVARIATE_STREAM, FUTURE_STREAM, GROUP_STREAM = range(2**61, 2**61 + 4)
 
 

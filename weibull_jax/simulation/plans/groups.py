@@ -98,7 +98,7 @@ class Joint(Censoring):
     """One plan for the units of all the groups together, as when a test stops at the 20th failure in all.
 
     Args:
-        plan: A `LifeTest`, a progressive or hybrid plan, or `TypeII`. Any plan by the clock alone serves too.
+        plan: A `LifeTest`, a progressive or hybrid plan, or `TypeII`. `TypeI` and `Inspections` serve too.
 
     Example:
         >>> groups = [wj.Group(5, line="a"), wj.Group(5, line="b")]

@@ -22,7 +22,7 @@ from weibull_jax.simulation.plans.progressive import Binomial, Progressive
 from weibull_jax.simulation.plans.scheme import Scheme
 from weibull_jax.simulation.plans.single_stage import HybridTypeI, HybridTypeII, TypeI, TypeII
 from weibull_jax.simulation.plans.user import as_censoring
-from weibull_jax.simulation.units import CENSORING_STREAM, Units
+from weibull_jax.simulation.units import WITHDRAWAL_STREAM, Units
 
 LIFE_TESTS = "a LifeTest, a progressive or hybrid plan, TypeII or TypeI(time=...)"
 
@@ -108,7 +108,7 @@ def run_on(test: Scheme, log_lives: Real, stream: Stream, *, stages: int) -> tup
     withdrawn = jnp.full(size, jnp.inf)
     if stages:
         running = test.planned(Units(stream, size, size, None))[0]  # type: ignore[arg-type]
-        order = jnp.argsort(stream.child(CENSORING_STREAM + 1).uniform(size))
+        order = jnp.argsort(stream.child(WITHDRAWAL_STREAM).uniform(size))
         lives = log_lives[order]  # in a random order, so the first few that still run are a random choice
 
         def at_failure(state: tuple[Mask, Real], removals: Whole) -> tuple[tuple[Mask, Real], None]:
