@@ -28,10 +28,10 @@ from weibull_jax.model.observed import Observed
 from weibull_jax.model.ordered import Ordered, with_single_failures
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import MadePrior, Prior, as_prior
-from weibull_jax.model.status import worst
+from weibull_jax.model.status import Codes, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import real
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes, per_sample
@@ -143,7 +143,7 @@ class Analysis:
         prior: Any,
         stream: Stream | None,
         questions: Sequence[Question],
-        needed: Real = True,
+        needed: Mask = True,
     ) -> list[Any]:
         """Answer questions by one method, under one prior. In a batch, only the `needed` answers count."""
         if self._ignored:
@@ -183,7 +183,7 @@ class Analysis:
         summary, wanted = self.family.summary(self.space.known), " ".join(sorted(method.needs))
         again = [AskEstimate(each.target, None, False) for each in intervals]
 
-        def estimate(own: Any, index: Real) -> list[Real]:
+        def estimate(own: Any, index: Whole) -> list[Real]:
             repetition, source, stream, known, truth = own
             rows, case, child = _resampled(repetition, source, stream, index, summary=summary, wanted=wanted)
             case = case._replace(truth=truth, level=self.case.level, failures=self.case.failures)
@@ -207,7 +207,7 @@ class Analysis:
             latest = self._latest = method, method.prepare(self.likelihood, self.case)
         return latest[1]
 
-    def made(self, method: Method, prior: Any) -> tuple[Any, Real]:
+    def made(self, method: Method, prior: Any) -> tuple[Any, Codes]:
         """Return the prior for this sample and, if a user's function made it, the cause where it failed."""
         if not isinstance(prior, MadePrior):
             return prior, None
@@ -277,7 +277,7 @@ def _analysis(data: Any, family: Any, known: Any, known_shape: Real) -> Analysis
 
 @stage
 def _resampled(
-    repetition: Repetition, fitted: Point, stream: Stream, index: Real, *, summary: RowSummary, wanted: str
+    repetition: Repetition, fitted: Point, stream: Stream, index: Whole, *, summary: RowSummary, wanted: str
 ) -> tuple[Any, Case, Stream]:
     seen = repetition.observe(fitted, stream.child(index))
     data = repetition.lifetimes(seen) if "data" in wanted else None

@@ -11,7 +11,7 @@ from weibull_jax.inference.method import Case, Method
 from weibull_jax.inference.questions import AskEstimate
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, worst
+from weibull_jax.model.status import Cause, Codes, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
@@ -26,7 +26,7 @@ class SampleMethod(Method):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
+    ) -> tuple[Codes, Point]:
         """Return the cause, and the fitted distribution."""
         raise NotImplementedError
 
@@ -36,7 +36,7 @@ class SampleMethod(Method):
         return at_point(*self.point(family, known, case, stream), family, questions)
 
 
-def at_point(cause: Real, point: Point, family: BaseFamily, questions: Sequence[Any]) -> list[Any]:
+def at_point(cause: Codes, point: Point, family: BaseFamily, questions: Sequence[Any]) -> list[Any]:
     return [
         _estimate(
             cause, point, target=shared_form(family.space().resolved(each.target), point), risk=each.risk
@@ -48,7 +48,7 @@ def at_point(cause: Real, point: Point, family: BaseFamily, questions: Sequence[
 
 
 @light_stage
-def _estimate(cause: Real, point: Point, *, target: Target, risk: bool) -> Estimate:
+def _estimate(cause: Codes, point: Point, *, target: Target, risk: bool) -> Estimate:
     value = target.at(point)
     return PlainEstimate.of(worst(cause, overflow(target, value)), value).trimmed(risk)
 

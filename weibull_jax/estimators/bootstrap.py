@@ -7,6 +7,7 @@ from weibull_jax.inference.bootstrap import percentile_interval
 from weibull_jax.inference.method import DataKind, Method
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.status import Codes
 from weibull_jax.numerics.checks import whole
 from weibull_jax.numerics.pytrees import Real, static
 from weibull_jax.runtime.stages import stage
@@ -60,5 +61,5 @@ class Bootstrap(Method):
 
 
 @stage
-def interval_of(cause: Real, values: Real, *, level: Real) -> Interval:
+def interval_of(cause: Codes, values: Real, *, level: Real) -> Interval:
     return percentile_interval(cause, values, level, lambda value: value)

@@ -14,11 +14,11 @@ from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.numerics.checks import by_precision, one_of
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field, times, with_gradient
 from weibull_jax.numerics.elementary import expm1, log, log1p
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
@@ -58,7 +58,7 @@ class RankRegression(Classical):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
+    ) -> tuple[Codes, Point]:
         if isinstance(family, LogLocationScale):
             return _line(case.ordered, dict(known), family=family, on=self.on)
         return super().point(family, known, case, stream)
@@ -73,7 +73,7 @@ class RankRegression(Classical):
 @stage
 def _line(
     sample: Ordered, known: dict[str, Real], *, family: LogLocationScale, on: str
-) -> tuple[Real, Point]:
+) -> tuple[Codes, Point]:
     p = fitted_line(family, known, sample, on)
     cause = worst(
         too_few(sample, len(p) - len(known)),
@@ -190,7 +190,7 @@ class _Matching(Classical):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
+    ) -> tuple[Codes, Point]:
         if type(self).__name__ in family.matches and not known:
             return _by_formula(case.ordered, method=self, family=family)
         return super().point(family, known, case, stream)
@@ -242,7 +242,7 @@ class _Matching(Classical):
         exist = jnp.isfinite(self.of_family(family, p, 1) + self.of_family(family, p, order))
         return jnp.where(exist, x, lighter)
 
-    def accepts(self, value: Real) -> Real:
+    def accepts(self, value: Real) -> Mask:
         return value > -by_precision(1e-7, 1e-4)
 
 
@@ -257,7 +257,7 @@ class Moments(_Matching):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
+    ) -> tuple[Codes, Point]:
         lanes = current_lanes()
         if lanes is None or not lanes.single_precision:
             return super().point(family, known, case, stream)
@@ -305,7 +305,7 @@ class LMoments(_Matching):
 
 
 @stage
-def _by_formula(sample: Ordered, *, method: _Matching, family: BaseFamily) -> tuple[Real, Point]:
+def _by_formula(sample: Ordered, *, method: _Matching, family: BaseFamily) -> tuple[Codes, Point]:
     p = family.matches[type(method).__name__](sample)
     is_valid = jnp.stack([family.allows(name, value) for name, value in p.items()]).all()
     return worst(method.refusal(sample, len(p)), cause_if(~is_valid, Cause.NO_SOLUTION)), family.at(p)

@@ -19,11 +19,11 @@ from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field
 from weibull_jax.numerics.elementary import log, log1p
 from weibull_jax.numerics.newton import stationary
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
@@ -73,11 +73,11 @@ class Classical(SampleMethod):
         """Return x, or a point near it at which the criterion exists."""
         return x
 
-    def accepts(self, value: Real) -> Real:
+    def accepts(self, value: Real) -> Mask:
         """Say whether an optimum of this height is a solution."""
         return True
 
-    def refusal(self, sample: Ordered, free: int) -> Real:
+    def refusal(self, sample: Ordered, free: int) -> Codes:
         """Return the cause, for a sample that `check` could not foresee."""
         is_unserved = (sample.withdrawn.sum() > 0) & (not self.serves_censored)
         if sample.is_inspected is not None and not self.serves_inspections:
@@ -98,7 +98,7 @@ class Classical(SampleMethod):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
+    ) -> tuple[Codes, Point]:
         sample, known = case.ordered, dict(known)
         if _is_short(family):
             sample, transform, found, needed = _in_one_stage(sample, known, method=self, family=family)
@@ -127,7 +127,7 @@ def _is_short(family: BaseFamily) -> bool:
 
 
 def fitted_line(
-    family: LogLocationScale, known: Values, sample: Ordered, on: str, chosen: Real = None
+    family: LogLocationScale, known: Values, sample: Ordered, on: str, chosen: Mask = None
 ) -> dict[str, Real]:
     """Return the least-squares line through the sample's points on the family's paper, or those `chosen`."""
     failed, share = sample.points()
@@ -147,7 +147,7 @@ def fitted_line(
     return {name: known.get(name, line[name]) for name in family.names}
 
 
-def too_few(sample: Ordered, free: int) -> Real:
+def too_few(sample: Ordered, free: int) -> Codes:
     """Return the cause, where there are fewer points of distinct ages than free parameters."""
     age: Real = -jnp.inf
     is_point = (sample.failed if sample.is_inspected is None else sample.points()[0]) > 0
@@ -172,7 +172,7 @@ def _derivatives(
 @stage
 def _in_one_stage(
     sample: Ordered, known: dict[str, Real], *, method: Classical, family: Any
-) -> tuple[Ordered, FreeCoordinates, Found, Real]:
+) -> tuple[Ordered, FreeCoordinates, Found, Mask]:
     """Search from the line through the sample on the family's own paper."""
     transform = FreeCoordinates.of(family, known, None)
     line = jax.lax.stop_gradient(fitted_line(family, known, sample, "x"))
@@ -206,7 +206,7 @@ def _from(sample: Ordered, transform: FreeCoordinates, method: Classical, points
 
 
 @light_stage
-def _is_doubtful(sample: Ordered, refusal: Real, found: Found, *, method: Classical) -> Real:
+def _is_doubtful(sample: Ordered, refusal: Codes, found: Found, *, method: Classical) -> Mask:
     """Say whether more starts might find a better optimum."""
     may_hide = method.has_local_optima & (sample.points()[0].sum() < _FEW_FAILURES)
     return (refusal == 0) & ((found.cause > 0) | ~jnp.asarray(method.accepts(found.value)) | may_hide)
@@ -234,7 +234,7 @@ def _other_starts(sample: Ordered, transform: FreeCoordinates, *, method: Classi
 @light_stage
 def _settle(
     sample: Ordered, transform: FreeCoordinates, found: Found, *, method: Classical
-) -> tuple[Real, Point]:
+) -> tuple[Codes, Point]:
     is_solved = has_value(found.cause) & method.accepts(found.value)
     refusal = method.refusal(sample, len(transform.names))
     cause = jnp.where(refusal > 0, refusal, jnp.where(is_solved, found.cause, Cause.NO_SOLUTION.value))

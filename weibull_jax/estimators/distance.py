@@ -20,8 +20,8 @@ from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point, argument_names
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
-from weibull_jax.numerics.pytrees import Real, choose, function_name, static
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
+from weibull_jax.numerics.pytrees import Real, Whole, choose, function_name, static
 from weibull_jax.numerics.simplex import simplex_maximum
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, where_needed
@@ -84,7 +84,7 @@ class MinimumDistance(SampleMethod):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
+    ) -> tuple[Codes, Point]:
         """The function sees no padding. So samples with different numbers of failures go through it apart."""
         own = dict(known), case.ordered, case.start, case.data if "data" in self.criterion.names else None
         if "times" not in self.criterion.names:
@@ -101,7 +101,7 @@ class MinimumDistance(SampleMethod):
             found = where_needed(fit, own, None, [None], [counts == count], found, 1)
         return found[0]  # type: ignore[return-value]
 
-    def _fitted(self, family: BaseFamily, own: Any, count: int) -> tuple[Real, Point]:
+    def _fitted(self, family: BaseFamily, own: Any, count: int) -> tuple[Codes, Point]:
         known, sample, start, data = own
         sample = _with_arguments(sample, data, count=count)
         method = _Criterion(self._traced(family, sample.given[1:]), count)
@@ -140,7 +140,7 @@ def _call(criterion: Routine, family: BaseFamily, structure: Any, *arrays: Real)
 
 
 @light_stage
-def _failures(sample: Ordered) -> Real:
+def _failures(sample: Ordered) -> Whole:
     return sample.failed.sum().astype(jnp.int32)
 
 
@@ -167,7 +167,7 @@ class _Criterion(Classical):
         """Nothing is known of a user's units, so make the criterion curve as a log-likelihood would."""
         return _scaled(sample, transform, self.objective((sample, transform), transform.origin).hessian)
 
-    def refusal(self, sample: Ordered, free: int) -> Real:
+    def refusal(self, sample: Ordered, free: int) -> Codes:
         if not self.count:
             return jnp.where(sample.cause == Cause.UNSERVED_DATA, 0, sample.cause)
         is_unserved = (sample.failed.sum() > 0) & (sample.failed.sum() != self.count)

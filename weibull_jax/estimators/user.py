@@ -14,7 +14,7 @@ from weibull_jax.inference.answers import Estimate, Interval, PlainEstimate
 from weibull_jax.inference.method import Case, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval
 from weibull_jax.model.point import Point, argument_names
-from weibull_jax.model.status import Cause, cause_if
+from weibull_jax.model.status import Cause, Codes, cause_if
 from weibull_jax.numerics.pytrees import Module, Real, function_name
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.routines import Routine
@@ -153,7 +153,7 @@ def _interval(lower: Real, upper: Real) -> Interval:
 
 
 @stage
-def _point(given: Values, *, family: BaseFamily) -> tuple[Real, Point]:
+def _point(given: Values, *, family: BaseFamily) -> tuple[Codes, Point]:
     p, space = family.in_own_names(given), family.space()
     inside = [jnp.isfinite(space.constraint(name).coordinate(p[name])) for name in space.names]
     return cause_if(~jnp.stack(inside).all(), Cause.NO_ESTIMATE), family.at(p)

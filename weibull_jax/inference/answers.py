@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, Outcome, cause_if, if_valued, worst
+from weibull_jax.model.status import Cause, Codes, Outcome, cause_if, if_valued, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real
 
@@ -39,7 +39,7 @@ class Estimate(Outcome):
 
     @classmethod
     def of(
-        cls, cause: Real, value: Real, risk: Real = jnp.nan, *, se: Real = jnp.nan, error: Real = jnp.nan
+        cls, cause: Codes, value: Real, risk: Real = jnp.nan, *, se: Real = jnp.nan, error: Real = jnp.nan
     ) -> Self:
         cause = worst(cause, cause_if(~jnp.isfinite(value), Cause.NO_MINIMUM))
         risk = jnp.where(jnp.isfinite(risk), risk, jnp.nan)
@@ -92,7 +92,7 @@ class Interval(Outcome):
     upper: Real
 
     @classmethod
-    def of(cls, cause: Real, lower: Real, upper: Real) -> "Interval":
+    def of(cls, cause: Codes, lower: Real, upper: Real) -> "Interval":
         cause = worst(cause, cause_if(jnp.isnan(lower) | jnp.isnan(upper), Cause.NO_MINIMUM))
         return cls(cause, if_valued(cause, lower), if_valued(cause, upper))
 
@@ -100,10 +100,10 @@ class Interval(Outcome):
         return self._describe("lower", "upper")
 
 
-def overflow(target: Target, value: Real) -> Real:
+def overflow(target: Target, value: Real) -> Codes:
     """Return the cause for a target that floating point cannot hold."""
     return cause_if(target.overflows(value), Cause.OVERFLOW)
 
 
-def named_draws(cause: Real, points: Point) -> dict[str, Real]:
+def named_draws(cause: Codes, points: Point) -> dict[str, Real]:
     return {name: if_valued(cause, values) for name, values in points.named().items()}

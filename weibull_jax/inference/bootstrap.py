@@ -13,10 +13,10 @@ from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed, as_lifetimes
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import without_gradient
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Module, Real, Whole
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, replicated
 from weibull_jax.runtime.stages import may_be_differentiated, stage
@@ -47,12 +47,12 @@ class Repetition(Module):
 class Resamples(NamedTuple):
     """The fit to each resample."""
 
-    cause: Real
+    cause: Codes
     transform: Parameterisation
     steps: Real
 
 
-def over_resamples(compute: Callable[[Any, Real], T], own: Any, repetition: Repetition, count: int) -> T:
+def over_resamples(compute: Callable[[Any, Whole], T], own: Any, repetition: Repetition, count: int) -> T:
     """Return `compute(own, index)` for each resample, along a new axis."""
     if is_abstract(own) and may_be_differentiated():
         own = without_gradient(own, _NO_GRADIENT)
@@ -66,7 +66,7 @@ def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, co
 
 
 def _refit(likelihood: Likelihood, repetition: Repetition, stream: Stream, *, count: int) -> Resamples:
-    def one(own: tuple[Likelihood, Repetition, Stream], index: Real) -> Resamples:
+    def one(own: tuple[Likelihood, Repetition, Stream], index: Whole) -> Resamples:
         again = own[0].of_other(_observe(own[0].maximum, *own[1:], index))
         return Resamples(again.cause, again.parameterisation("quick"), again.covariance_steps())
 
@@ -77,13 +77,13 @@ _refit_in_one_stage = stage(_refit)
 
 
 @stage
-def _observe(fitted: Point, repetition: Repetition, stream: Stream, index: Real) -> Observed:
+def _observe(fitted: Point, repetition: Repetition, stream: Stream, index: Whole) -> Observed:
     return repetition.observe(fitted, stream.child(index))
 
 
 @stage
 def bootstrap_interval(
-    cause: Real,
+    cause: Codes,
     transform: Parameterisation,
     steps: Real,
     resamples: Resamples,
@@ -104,7 +104,7 @@ def bootstrap_interval(
     )
 
 
-def percentile_interval(cause: Real, values: Real, level: Real, back: Callable[[Real], Real]) -> Interval:
+def percentile_interval(cause: Codes, values: Real, level: Real, back: Callable[[Real], Real]) -> Interval:
     """Return the interval between the resamples' percentiles. One with no estimate is NaN."""
     usable = ~jnp.isnan(values)
     ordered, used, tail = jnp.sort(jnp.where(usable, values, jnp.inf)), usable.sum(), 0.5 - 0.5 * level

@@ -9,7 +9,7 @@ from jax.scipy.special import ndtri
 from weibull_jax.inference.answers import Interval, overflow
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import times, total, with_gradient, without_gradient
 from weibull_jax.numerics.pytrees import Real
@@ -28,7 +28,7 @@ def ratio_drop(level: Real) -> Real:
     return 0.5 * ndtri(0.5 + 0.5 * level) ** 2
 
 
-def ratio_interval(cause: Real, maximum: Point, target: Target, links: Real) -> Interval:
+def ratio_interval(cause: Codes, maximum: Point, target: Target, links: Real) -> Interval:
     """Return the interval between two links. If a search failed, its link is NaN."""
     cause = worst(cause, overflow(target, target.at(maximum)))
     cause = worst(cause, cause_if(has_value(cause) & jnp.isnan(links).any(), Cause.NOT_CONVERGED))

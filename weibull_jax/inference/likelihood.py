@@ -11,9 +11,10 @@ from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.status import Codes
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real
 from weibull_jax.numerics.streams import Stream
 
 
@@ -30,12 +31,12 @@ class Parameterisation(Module):
         raise NotImplementedError
 
     @property
-    def has_unit(self) -> Real:
+    def has_unit(self) -> Mask:
         """Which coordinates may be in a unit of time. The others are like logarithms."""
         return False
 
     @property
-    def is_fold(self) -> Real:
+    def is_fold(self) -> Mask:
         """Which coordinates reach a bound of their parameter, and turn back there."""
         return False
 
@@ -59,7 +60,7 @@ class Parameterisation(Module):
         """Return a prior's log density in x, continued smoothly past its bounds."""
         raise NotImplementedError
 
-    def allows(self, prior: Prior, point: Point) -> Real:
+    def allows(self, prior: Prior, point: Point) -> Mask:
         raise NotImplementedError
 
     def log_volume(self, x: Coordinates, coordinates: str) -> Real:
@@ -82,10 +83,10 @@ class Attempt(NamedTuple):
 class Chains(NamedTuple):
     """Draws with axes (chain, draw), the same as coordinates, and whether they missed a known mode."""
 
-    cause: Real
+    cause: Codes
     points: Point
     coordinates: Real
-    missed: Real = False
+    missed: Mask = False
 
 
 class Likelihood(Module):
@@ -93,7 +94,7 @@ class Likelihood(Module):
 
     maximum: Point
     log_likelihood: Real
-    cause: Real
+    cause: Codes
     is_searched: ClassVar[bool] = True  # whether its maximum takes the general search
 
     @property
@@ -121,7 +122,7 @@ class Likelihood(Module):
         raise NotImplementedError
 
     @property
-    def is_on_bound(self) -> Real:
+    def is_on_bound(self) -> Mask:
         """Whether the MLE lies on a bound, where it is not stationary. None if it never can."""
         return None
 
@@ -146,11 +147,11 @@ class Likelihood(Module):
         """Return it ready for the calls below, all of which take this prior. It may call stages."""
         return self
 
-    def propriety(self, prior: Prior) -> Real:
+    def propriety(self, prior: Prior) -> Codes:
         """Return the cause, if the posterior is no distribution."""
         raise NotImplementedError
 
-    def near_mode(self, prior: Prior) -> tuple[Real, Parameterisation]:
+    def near_mode(self, prior: Prior) -> tuple[Codes, Parameterisation]:
         """Return the same cause, and unbounded coordinates about a start for the search of the mode."""
         raise NotImplementedError
 
@@ -174,6 +175,6 @@ class Likelihood(Module):
         """Return the likelihood of no units, whose posterior is the prior."""
         raise NotImplementedError
 
-    def lost_digits(self, target: Target) -> Real:
+    def lost_digits(self, target: Target) -> Codes:
         """Return the cause, if the family cannot compute this target here. None if it always can."""
         return None

@@ -26,7 +26,7 @@ from weibull_jax.model.space import ParameterSpace
 from weibull_jax.model.status import Cause, Outcome, cause_if
 from weibull_jax.model.targets import as_target
 from weibull_jax.numerics.checks import is_traced, one_of, real, whole
-from weibull_jax.numerics.pytrees import Real, Spec, static
+from weibull_jax.numerics.pytrees import Mask, Real, Spec, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.tracing.inputs import single_numbers
 
@@ -108,7 +108,7 @@ class Method(Spec):
         prior: Any,
         stream: Stream | None,
         questions: Sequence[Question],
-        needed: Real = True,
+        needed: Mask = True,
     ) -> list[Any]:
         """Answer questions under one prior. In a batch, only the `needed` samples' answers mean anything."""
         return self.posterior(prepared, prior, stream)._answers(questions)

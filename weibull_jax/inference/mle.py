@@ -15,11 +15,11 @@ from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Case, Inference, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question, answered
 from weibull_jax.model.any_target import shared_form
-from weibull_jax.model.status import Cause, cause_if, if_valued, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, if_valued, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import floats, one_of, real, whole
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import light_stage
@@ -78,7 +78,7 @@ class MLE(Method):
         prior: Any,
         stream: Stream | None,
         questions: Sequence[Question],
-        needed: Real = True,
+        needed: Mask = True,
     ) -> list[Any]:
         fit, count = self.posterior(prepared, None, stream), len(questions)
         if not self.resamples_data or not any(isinstance(each, AskInterval) for each in questions):
@@ -224,7 +224,7 @@ class _Delta(NamedTuple):
 
 
 @light_stage
-def _estimate(cause: Real, transform: Parameterisation, steps: Real, *, target: Target) -> Estimate:
+def _estimate(cause: Codes, transform: Parameterisation, steps: Real, *, target: Target) -> Estimate:
     value, se = (
         (target.at(transform.base), jnp.nan) if steps is None else _Delta.of(transform, steps, target)[:2]
     )
@@ -233,7 +233,7 @@ def _estimate(cause: Real, transform: Parameterisation, steps: Real, *, target: 
 
 @light_stage
 def _wald(
-    cause: Real,
+    cause: Codes,
     transform: Parameterisation,
     steps: Real,
     *,
@@ -247,5 +247,5 @@ def _wald(
 
 
 @light_stage
-def _marked(cause: Real, is_on_bound: Real) -> Real:
+def _marked(cause: Codes, is_on_bound: Mask) -> Codes:
     return worst(cause, cause_if(is_on_bound, Cause.ON_A_BOUND))

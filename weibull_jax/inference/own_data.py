@@ -12,7 +12,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.elementary import fast_log
-from weibull_jax.numerics.pytrees import Real, choose, static
+from weibull_jax.numerics.pytrees import Mask, choose, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 
@@ -54,7 +54,7 @@ class _SamePattern(Repetition):
         return self.sample.log_t.size
 
     @property
-    def serves(self) -> Real:
+    def serves(self) -> Mask:
         """It needs a row for each failure, which fractional or traced counts cannot give."""
         is_exact = True if self.sample.is_inspected is None else ~self.sample.is_inspected
         return (self.sample.cause != Cause.UNSERVED_DATA) & is_exact

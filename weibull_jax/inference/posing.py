@@ -10,7 +10,7 @@ from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.questions import Question
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import if_valued, worst
+from weibull_jax.model.status import Codes, if_valued, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.lanes import per_sample
@@ -41,17 +41,17 @@ def posed(
     ]
 
 
-def target_mle(likelihood: Likelihood, target: Target) -> tuple[Real, Real]:
+def target_mle(likelihood: Likelihood, target: Target) -> tuple[Codes, Real]:
     return _at_maximum(likelihood.cause, likelihood.maximum, target=shared_form(target, likelihood.maximum))
 
 
 @stage
-def _at_maximum(cause: Real, point: Point, *, target: Target) -> tuple[Real, Real]:
+def _at_maximum(cause: Codes, point: Point, *, target: Target) -> tuple[Codes, Real]:
     return cause, if_valued(cause, target.at(point))
 
 
 @light_stage
-def with_cause(answer: Any, cause: Real) -> Any:
+def with_cause(answer: Any, cause: Codes) -> Any:
     """Return an answer with one more cause, and with no numbers if that leaves none."""
     cause = worst(answer.cause, cause)
     return jax.tree.map(lambda part: if_valued(cause, jnp.asarray(part, float)), answer)._with(cause=cause)

@@ -10,7 +10,7 @@ from jax.scipy.special import betainc, betaln, logit, xlog1py, xlogy
 from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.roots import find_root
 from weibull_jax.runtime.batches import greatest_in_batch
 
@@ -52,7 +52,7 @@ def predicted(
         log_age = jnp.log(question.age)
         left = jax.lax.stop_gradient(start + jnp.log(-jnp.expm1(log_age - start)))
 
-    def end(is_upper: Real) -> tuple[Real, Real]:
+    def end(is_upper: Mask) -> tuple[Real, Real]:
         def tails(x: Real) -> Real:
             """Return the chance, at each point, that the failure comes further out than this time."""
             hazard = jnp.exp(jnp.clip(points.log_cumulative_hazard(age_at(x)), -80.0, 80.0)) - spent(points)
@@ -81,7 +81,7 @@ def _beta_cdf(a: Real, b: Real, x: Real) -> Real:
     log_x, log_rest = jnp.log(inside), jnp.log1p(-inside)
     counted, others = jnp.where(a < b, log_x, log_rest), jnp.where(a < b, log_rest, log_x)
 
-    def add(j: Real, sums: tuple[Real, Real]) -> tuple[Real, Real]:
+    def add(j: Whole, sums: tuple[Real, Real]) -> tuple[Real, Real]:
         total, log_ways = sums
         term = jnp.exp(log_ways + j * counted + (trials - j) * others)
         return total + jnp.where(j < terms, term, 0.0), log_ways + jnp.log((trials - j) / (j + 1))

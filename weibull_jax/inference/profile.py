@@ -18,12 +18,12 @@ from weibull_jax.inference.delta_method import first_order_only, ratio_drop
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.search import advance
 from weibull_jax.model.any_target import LinkOnly
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps, times, total
 from weibull_jax.numerics.newton import Search
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.runtime.batches import is_abstract, repeat_each
 from weibull_jax.runtime.stages import light_stage, narrow_stage, stage
 
@@ -38,7 +38,7 @@ class Peak(NamedTuple):
     hessian: Real
     rival: Coordinates
     rival_fall: Real
-    is_on_bound: Real
+    is_on_bound: Mask
 
 
 class _Aim(NamedTuple):
@@ -59,10 +59,10 @@ class _Aim(NamedTuple):
     """
 
     summit: Coordinates
-    is_rival: Real
+    is_rival: Mask
     side: Real
     axis: Real
-    is_log: Real
+    is_log: Mask
     steps: Real
     detour: Coordinates
     top: Real
@@ -97,7 +97,7 @@ class _Goal(NamedTuple):
     x: Coordinates
     force: Real
     end: Real
-    is_closed: Real
+    is_closed: Mask
     last: Real
 
 
@@ -113,8 +113,8 @@ class _Pull(NamedTuple):
     reached: Real
     height: Real
     seen: Real
-    count: Real  # type: ignore[assignment]
-    done: Real
+    count: Whole  # type: ignore[assignment]
+    done: Mask
 
 
 def profile_interval(
@@ -179,13 +179,13 @@ def _links_at(transform: Parameterisation, extremes: _Goal, *, target: Target) -
 
 @light_stage
 def _first_pulls(
-    cause: Real,
+    cause: Codes,
     top: Real,
     transform: Parameterisation,
     peak: Peak,
     *,
     level: Real,
-    is_log: Real,
+    is_log: Mask,
     along_axes: bool,
     may_branch: bool,
 ) -> _Pull:
@@ -193,7 +193,7 @@ def _first_pulls(
     top, transform, peak, drop = jax.lax.stop_gradient((top, transform, peak, ratio_drop(level)))
     zero, size, steps = jnp.zeros_like(top), len(peak.rival), covariance_steps(peak.hessian, forced=True)
 
-    def first(side: Real, is_rival: Real, axis: Real, detour: Real) -> _Pull:
+    def first(side: Real, is_rival: Mask, axis: Real, detour: Real) -> _Pull:
         x, fall = choose(is_rival, (peak.rival, peak.rival_fall), (transform.origin, zero))
         has_log = ~(axis * transform.has_unit).any() if along_axes else is_log
         aim = _Aim(
@@ -356,7 +356,7 @@ def _with_derivatives(
 
 
 @light_stage
-def _interval(cause: Real, links: Real, centres: Real, *, target: Target) -> Interval:
+def _interval(cause: Codes, links: Real, centres: Real, *, target: Target) -> Interval:
     is_lost = jnp.isnan(links)
     cause = worst(cause, overflow(target, target.from_link(centres[0])))
     cause = worst(cause, cause_if(has_value(cause) & is_lost.all(), Cause.NOT_CONVERGED))

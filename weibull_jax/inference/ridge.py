@@ -16,7 +16,7 @@ from jax.tree_util import Partial
 from weibull_jax.inference.search import Objective, advance
 from weibull_jax.numerics.derivatives import Coordinates, covariance_steps, holding, log_width, times, total
 from weibull_jax.numerics.newton import Search
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.runtime.batches import repeat_each
 from weibull_jax.runtime.stages import stage
 
@@ -38,7 +38,7 @@ class Ridge(NamedTuple):
     x: Real
     slopes: Real
     sds: Real
-    is_walled: Real
+    is_walled: Mask
 
     @property
     def falls(self) -> Real:
@@ -73,23 +73,23 @@ class Walk(NamedTuple):
     ridge: Ridge
     search: Search
     direction: Real
-    is_strict: Real
+    is_strict: Mask
     top: Real
     stride: Real
     shortest: Real
-    knots: Real
-    strides: Real
-    done: Real
+    knots: Whole
+    strides: Whole
+    done: Mask
 
     @classmethod
     def starting(
         cls,
         x: Coordinates,
         direction: Real,
-        held: Real,
-        has_unit: Real,
+        held: Mask,
+        has_unit: Mask,
         is_strict: bool,
-        skip: Real,
+        skip: Mask,
         finds_summit: bool = False,
     ) -> "Walk":
         """Start at x or, if it `finds_summit`, where a search leads from x. `held` coordinates never move."""

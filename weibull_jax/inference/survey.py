@@ -11,7 +11,7 @@ from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.ridge import Ridge, Walk, follow
 from weibull_jax.inference.search import log_posterior, maximise_each
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Coordinates, Field, covariance_steps, log_width
 from weibull_jax.numerics.newton import Search
@@ -29,7 +29,7 @@ class Survey(Module):
     as a share of the greatest. `ridges` are those of the first coordinate, downwards and upwards.
     """
 
-    cause: Real
+    cause: Codes
     transform: Parameterisation
     steps: Real
     modes: Real
@@ -88,14 +88,14 @@ def surveyed(
 
 
 @light_stage
-def _searches(cause: Real, transform: Parameterisation, starts: Real) -> Search:
+def _searches(cause: Codes, transform: Parameterisation, starts: Real) -> Search:
     skip = cause == Cause.BAD_DATA
     return jax.vmap(lambda x: Search.at(x, has_unit=transform.has_unit, enough=1e-6, skip=skip))(starts)
 
 
 @light_stage
 def _highest_mode(
-    cause: Real,
+    cause: Codes,
     transform: Parameterisation,
     ends: Search,
     *,

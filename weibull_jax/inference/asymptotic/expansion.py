@@ -21,7 +21,7 @@ from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.roughness import branches_between
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import (
@@ -33,7 +33,7 @@ from weibull_jax.numerics.derivatives import (
     with_gradient,
     with_slope,
 )
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real
 from weibull_jax.runtime.stages import light_stage
 
 _CLEAR_OF_BOUNDS = 3.0  # standard deviations
@@ -66,7 +66,7 @@ class Expansion(Module):
         """Return the points that many standard deviations away, both ways along each step."""
         return jax.vmap(self.transform.nearby)(deviations * jnp.concatenate([-self.steps, self.steps]))
 
-    def near_bound(self, prior: Prior) -> Real:
+    def near_bound(self, prior: Prior) -> Codes:
         if not prior.is_bounded:
             return cause_if(False, Cause.NEAR_BOUND)
         inside = jax.vmap(lambda point: self.transform.allows(prior, point))(self.points_at(_CLEAR_OF_BOUNDS))
@@ -102,17 +102,17 @@ class ExpandedExpectation(Expectation):
 class ExpandedTarget(Module):
     """All that a loss needs of a target: its value at the base point, its m and v, and its range."""
 
-    cause: Real
+    cause: Codes
     centre: Real
     shift: Real
     variance: Real
-    one_sign: Real
+    one_sign: Mask
     low: Real
     high: Real
 
 
 @light_stage
-def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> ExpandedTarget:
+def expand_target(cause: Codes, expansion: Expansion, *, target: Target) -> ExpandedTarget:
     transform, steps = expansion.transform, expansion.steps
     g = transform.derivatives(lambda x: target.at(transform.point(x)), transform.origin)
     shift = total(g.gradient * expansion.mean_shift) + 0.5 * total(total(g.hessian * _covariance(steps)))
@@ -133,7 +133,7 @@ def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> Expan
 
 
 def checked_estimate(
-    cause: Real, target: ExpandedTarget, loss: BaseLoss, decision: BayesEstimate
+    cause: Codes, target: ExpandedTarget, loss: BaseLoss, decision: BayesEstimate
 ) -> Estimate:
     """Return an approximate estimate, marked where it cannot be right."""
     cause = worst(

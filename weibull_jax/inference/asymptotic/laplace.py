@@ -29,12 +29,12 @@ from weibull_jax.inference.questions import Question, answered
 from weibull_jax.inference.search import advance, maximise, plus_log_prior
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, is_traced, one_of
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps, log_width
 from weibull_jax.numerics.newton import Search, stationary
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, stage
@@ -182,13 +182,13 @@ def _integrate_traced(own: _Own, search: Search, *, integrand: _Integrand) -> An
 
 
 @light_stage
-def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Real, Parameterisation, Search]:
+def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Codes, Parameterisation, Search]:
     cause, transform = likelihood.near_mode(prior)
     return cause, transform, _begin(cause, transform)
 
 
 @light_stage
-def _begin(cause: Real, transform: Parameterisation) -> Search:
+def _begin(cause: Codes, transform: Parameterisation) -> Search:
     return Search.at(transform.origin, has_unit=transform.has_unit, skip=~has_value(cause))
 
 
@@ -208,7 +208,7 @@ def _tilted(
 
 @light_stage
 def _log_integral(
-    transform: Parameterisation, x: Coordinates, found: Real, at_mode: Derivatives, *, method: Laplace
+    transform: Parameterisation, x: Coordinates, found: Mask, at_mode: Derivatives, *, method: Laplace
 ) -> Real:
     log_volume = transform.log_volume(x, method.coordinates) + log_width(covariance_steps(at_mode.hessian))
     return jnp.where(found, at_mode.value + log_volume, jnp.nan)
@@ -217,14 +217,14 @@ def _log_integral(
 @light_stage
 def _expand(
     at_mode: Derivatives,
-    cause: Real,
+    cause: Codes,
     transform: Parameterisation,
     mode: Coordinates,
     log_integral: Real,
     *,
     prior: Prior,
     method: Laplace,
-) -> tuple[Real, Expansion]:
+) -> tuple[Codes, Expansion]:
     expansion = Expansion.of(at_mode, transform.moved_to(mode))
     expansion = expansion.weighted(lambda x: transform.log_volume(x, method.coordinates))
     lost = cause_if(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)
@@ -292,7 +292,7 @@ class RatioExpectation(Expectation):
         share = jnp.abs(gap) / jnp.where(own > 0, own, 1e-30)
         return own + gap * jnp.clip((_GREATEST_GAP - share) / 0.03, 0.0, 1.0)
 
-    def _resolves(self, rate: Real) -> Real:
+    def _resolves(self, rate: Real) -> Mask:
         """Say whether a tilt is large enough to show above the rounding of two log integrals."""
         noise = by_precision(1e-12, 1e-5) * (1 + jnp.abs(self.log_integral))
         return (rate * self.spread) ** 2 > noise

@@ -20,7 +20,7 @@ from weibull_jax.inference.method import Case, Method, Posterior
 from weibull_jax.inference.questions import Question, answered
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import Derivatives
@@ -94,7 +94,7 @@ def _expand(likelihood: Derivatives, transform: Parameterisation, *, diagonal: b
 
 
 @light_stage
-def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prior) -> tuple[Real, Real]:
+def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prior) -> tuple[Codes, Real]:
     expansion = expansion.weighted(partial(expansion.transform.log_prior, prior))
     cause = worst(likelihood.cause, likelihood.propriety(prior), expansion.near_bound(prior))
     if likelihood.is_on_bound is not None:

@@ -18,7 +18,7 @@ from weibull_jax.inference.survey import Survey
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, has_value
 from weibull_jax.numerics.derivatives import Field, with_gradient
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import narrow_stage, stage
@@ -68,14 +68,14 @@ def _independent(
     count: int,
     warmup: int,
     length: int,
-) -> tuple[Real, Real]:
+) -> tuple[Real, Mask]:
     """Return draws with axes (coordinate, chain, draw), and whether the weights are too uneven to trust."""
     size, steps = len(proposal.centre), warmup + length
     u = stream.child(count).uniform((size + 1) * steps * count).reshape(size + 1, steps * count)
     x, log_density = proposal.at(u[1:])
     log_weights = survey.log_density(likelihood, prior, x) - log_density
 
-    def step(held: Any, new: Any) -> tuple[Any, Real]:
+    def step(held: Any, new: Any) -> tuple[Any, Whole]:
         """A chain holds a proposal's place and log weight. A new one adds that weight less a log uniform."""
         held = choose(new[2] > held[1], new[:2], held)
         return held, held[0]
@@ -122,7 +122,7 @@ def _path_chain(f: Field, centre: Real, first_factor: Real, stream: Stream, warm
         log_density, gradient = with_gradient(f, x)
         return _Position(x, log_density, jnp.where(jnp.isfinite(gradient), gradient, 0.0))
 
-    def sweep(chain: _Chain, turn: Real) -> tuple[_Chain, Real]:
+    def sweep(chain: _Chain, turn: Whole) -> tuple[_Chain, Real]:
         u = stream.child(0).child(turn).uniform(size + 2).astype(first_factor.dtype)
         step = chain.step * jnp.where(
             u[0] < 0.2, 0.1 + 2 * u[0], 0.3 + u[0]

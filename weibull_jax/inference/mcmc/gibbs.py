@@ -21,11 +21,11 @@ from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.inference.questions import AskMeans, AskPrediction, Question, answered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of, whole
 from weibull_jax.numerics.derivatives import derivative, without_gradient
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, where_needed
 from weibull_jax.runtime.stages import stage
@@ -95,7 +95,7 @@ class Gibbs(Method):
         prior: Any,
         stream: Stream | None,
         questions: Sequence[Question],
-        needed: Real = True,
+        needed: Mask = True,
     ) -> list[Any]:
         def compute(own: tuple[Likelihood, Stream], prior: Prior, questions: list[Question]) -> list[Any]:
             return self.posterior(own[0], prior, own[1])._answers(questions)
@@ -107,7 +107,7 @@ class Gibbs(Method):
 
 
 @stage
-def _diagnosed(chains: Chains, exact: Means | None) -> tuple[Real, Real, Real]:
+def _diagnosed(chains: Chains, exact: Means | None) -> tuple[Codes, Real, Real]:
     """Return the cause, and the worst R-hat and effective sample size."""
     cause, _, watched, missed = chains
     worst_r_hat, sizes = jax.vmap(r_hat)(watched).max(), jax.vmap(effective_size)(watched)
@@ -162,13 +162,13 @@ class _TargetDraws:
 
 
 @stage
-def _target_draws(cause: Real, points: Point, *, target: Target) -> tuple[Real, Real]:
+def _target_draws(cause: Codes, points: Point, *, target: Target) -> tuple[Codes, Real]:
     draws = target.at(points)
     return worst(cause, overflow(target, DrawExpectation(draws).centre)), draws
 
 
 @stage
-def _decide(cause: Real, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
+def _decide(cause: Codes, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
     expectation = DrawExpectation(g)
     if isinstance(loss, Loss) and (loss.roughness.jump or not loss.roughness.convex):
         value, error = _search(loss, expectation)
@@ -208,7 +208,7 @@ def _search(loss: Loss, expectation: "DrawExpectation") -> tuple[Real, Real]:
 
 
 @stage
-def _interval(cause: Real, draws: Real, *, level: Real, kind: str) -> Interval:
+def _interval(cause: Codes, draws: Real, *, level: Real, kind: str) -> Interval:
     level = without_gradient(level, "Gibbs()'s intervals jump as the level moves. Use Quadrature().")
     g = jnp.sort(draws.ravel())
     index = jnp.arange(g.size)
@@ -221,7 +221,7 @@ def _interval(cause: Real, draws: Real, *, level: Real, kind: str) -> Interval:
 
 
 @stage
-def _probability(cause: Real, draws: Real, *, value: Real) -> Probability:
+def _probability(cause: Codes, draws: Real, *, value: Real) -> Probability:
     value = without_gradient(value, "a share of draws has no gradient in the value. Use Quadrature().")
     below = (draws <= value).astype(draws.dtype)
     error = jnp.where(below.std() > 0, below.std() / jnp.sqrt(effective_size(below)), 1 / below.size)
@@ -229,7 +229,7 @@ def _probability(cause: Real, draws: Real, *, value: Real) -> Probability:
 
 
 @stage
-def _prediction(cause: Real, points: Point, *, question: AskPrediction) -> Interval:
+def _prediction(cause: Codes, points: Point, *, question: AskPrediction) -> Interval:
     return Interval.of(cause, *predicted(question, points, points.zeros + 1, jnp.mean)[0])
 
 
@@ -252,7 +252,7 @@ class DrawExpectation(Expectation):
         return shift + jnp.log1p(jnp.expm1(exponents - shift).mean())
 
 
-def _monte_carlo_error(loss: BaseLoss, value: Real, g: Real, spread: Real) -> tuple[Real, Real]:
+def _monte_carlo_error(loss: BaseLoss, value: Real, g: Real, spread: Real) -> tuple[Real, Mask]:
     """Return the estimate's standard error, from each draw's pull on it, and whether one draw dominates."""
 
     def pull(estimate: Real) -> Real:

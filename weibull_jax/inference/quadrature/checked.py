@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.runtime.stages import stage
 
 
@@ -14,16 +14,16 @@ class Checked(NamedTuple):
     """An answer, and whether it stands. If not, a larger rule may do better."""
 
     answer: Any
-    settled: Real
+    settled: Mask
 
 
 class Total(NamedTuple):
-    cause: Real
+    cause: Codes
     log_total: Real
 
 
 class Means(NamedTuple):
-    cause: Real
+    cause: Codes
     means: Real
 
 
@@ -31,7 +31,7 @@ def reachable(tolerance: Real) -> Real:
     return jnp.maximum(tolerance, by_precision(0.0, 2e-3))
 
 
-def checked(answer: Any, posterior_cause: Real, error: Real, tolerance: Real, is_final: Real) -> Checked:
+def checked(answer: Any, posterior_cause: Codes, error: Real, tolerance: Real, is_final: Mask) -> Checked:
     """An answer stands if it is final and the total mass is accurate, or if there is no posterior."""
     if error is None:
         return Checked(answer, jnp.asarray(True))
@@ -40,12 +40,12 @@ def checked(answer: Any, posterior_cause: Real, error: Real, tolerance: Real, is
 
 
 @stage
-def coarse_total(cause: Real, error: Real, *, tolerance: Real, shortfall: int) -> Real:
+def coarse_total(cause: Codes, error: Real, *, tolerance: Real, shortfall: int) -> Codes:
     return worst(cause, cause_if(~(error <= reachable(tolerance)), Cause(shortfall)))
 
 
 @stage
-def total_mass(cause: Real, error: Real, log_total: Real, *, tolerance: Real) -> Checked:
+def total_mass(cause: Codes, error: Real, log_total: Real, *, tolerance: Real) -> Checked:
     return checked(
         Total(cause, jnp.where(has_value(cause), log_total, jnp.nan)), cause, error, tolerance, True
     )

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 from weibull_jax.decision.expectation import Expectation
 from weibull_jax.decision.minimiser import BayesEstimate, LossFunction, search_scale
 from weibull_jax.inference.quadrature.grid import WeightGrid
+from weibull_jax.model.status import Codes
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative, with_slope
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole
 from weibull_jax.numerics.roots import find_root, implicit_root
 
 _MOST_STEPS = 25
@@ -35,9 +36,9 @@ class Values(Module):
     spread: Real
     core: Real
     size: Real
-    is_smooth: Real
+    is_smooth: Mask
     jump_error: Real
-    cause: Real
+    cause: Codes
 
 
 class _NodeExpectation(Expectation):
@@ -72,10 +73,10 @@ class _NodeExpectation(Expectation):
 
 class _Newton(NamedTuple):
     z: Real
-    subset: Real
+    subset: Whole
     values: Real
-    steps: Real
-    converged: Real
+    steps: Whole
+    converged: Mask
 
 
 class SubsetExpectation(_NodeExpectation):
@@ -155,7 +156,7 @@ class SubsetExpectation(_NodeExpectation):
 class GradientExpectation(_NodeExpectation):
     """Expectations on one subset alone: a tail that overflows in another would put NaN in a gradient."""
 
-    def __init__(self, grid: WeightGrid, target: Values, subset: Real, estimate: Real) -> None:
+    def __init__(self, grid: WeightGrid, target: Values, subset: Whole, estimate: Real) -> None:
         super().__init__(grid, target)
         inside = grid.holds(subset)
         huge = by_precision(1e290, 1e34)  # a loss may take such values as infinite, but its slope may not

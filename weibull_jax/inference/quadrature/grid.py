@@ -12,7 +12,7 @@ import numpy as np
 
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.panels import gauss_factors, kronrod_error
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, static
 from weibull_jax.numerics.trapezoid import alternations, error_from_coarse, sum_error
 
 # Depths below the peak of the log density. An answer stands if it is the same within both of a pair.
@@ -22,8 +22,8 @@ CORE, BULK_RIM, BULK, DEEP_RIM, DEEP = 9.0, 20.0, 28.5, 45.0, 60.0
 class Settled(NamedTuple):
     """The subset whose answer to use, whether the tail leaves that be, and its relative error."""
 
-    subset: Real
-    is_steady: Real
+    subset: Whole
+    is_steady: Mask
     error: Real
 
 
@@ -46,7 +46,7 @@ class WeightGrid(Module):
     depth: Real
     row_shares: Real
     totals: Real
-    is_smooth: Real
+    is_smooth: Mask
     error: Real
     is_trapezoid: bool = static()
     bulk: tuple[float, float] = static()
@@ -72,7 +72,7 @@ class WeightGrid(Module):
             totals = totals[np.array([0, 1, 1] if depth is None else [0, 1, 2, 3, 3, 5, 5])]
         return grid._with(totals=totals, error=error)
 
-    def sums(self, terms: Real, is_smooth: Real = True) -> Real:
+    def sums(self, terms: Real, is_smooth: Mask = True) -> Real:
         """Return the sum within each subset. A term that is not finite spoils only those that hold it."""
         columns, huge = terms.shape[1], by_precision(1e280, 1e30)
         if self.is_trapezoid:
@@ -118,11 +118,11 @@ class WeightGrid(Module):
         # A target that is constant there, such as an indicator, may still vary beyond.
         return centre, jnp.where(spread > 0, spread, distances.sum() / weights.sum())
 
-    def is_coarse(self, error: Real, size: Real, spread: Real, tolerance: Real) -> Real:
+    def is_coarse(self, error: Real, size: Real, spread: Real, tolerance: Real) -> Mask:
         """Say whether an error, relative to `size`, is too great for a target of this spread."""
         return ~(error <= tolerance)
 
-    def holds(self, subset: Real) -> Real:
+    def holds(self, subset: Whole) -> Mask:
         """Say which nodes a subset holds."""
         if self.depth is None:
             return self.weights > 0
@@ -157,7 +157,7 @@ class WeightGrid(Module):
         found = jnp.where(use_deep, error(deep), error(bulk))
         return Settled(subset, is_steady, jnp.where(is_steady, found, jnp.fmin(near, 1.0)))
 
-    def _checked(self, by_row: Real, is_smooth: Real) -> Real:
+    def _checked(self, by_row: Real, is_smooth: Mask) -> Real:
         """Return a sum and its check, from each row's own sum and its sums over the patterns of columns."""
         sums, rows = by_row[:, 0], len(by_row)
         if not self.is_trapezoid:

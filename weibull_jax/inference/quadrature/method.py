@@ -18,7 +18,7 @@ from weibull_jax.inference.quadrature.rule import Rule
 from weibull_jax.inference.questions import AskEstimate, AskMeans, AskTotal, Question, answered
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.numerics.checks import is_traced, one_of, real
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, only_if_settled, where_needed
 from weibull_jax.runtime.lanes import current_lanes, using
@@ -78,13 +78,13 @@ class Quadrature(Method):
         prior: Any,
         stream: Stream | None,
         questions: Sequence[Question],
-        needed: Real = True,
+        needed: Mask = True,
     ) -> list[Any]:
         # Each answer has its own cause, so the posterior's is not needed.
         return ExactPosterior(None, prepared, self, prior)._answers(questions, needed)
 
     def _by_rules(
-        self, likelihood: Likelihood, prior: Prior, questions: Sequence[Question], needed: Real, traced: bool
+        self, likelihood: Likelihood, prior: Prior, questions: Sequence[Question], needed: Mask, traced: bool
     ) -> list[Any]:
         found: list[Any] = [None] * len(questions)
         kinds = [_kind(each) for each in questions]
@@ -143,7 +143,7 @@ def _fused(
     return answered(questions, RuleMarginals(rule, likelihood, prior, method.tolerance, False))
 
 
-def _host(mask: Real, traced: bool) -> Real:
+def _host(mask: Mask, traced: bool) -> Mask:
     return mask if traced else np.asarray(mask)
 
 
@@ -174,7 +174,7 @@ class ExactPosterior(Posterior):
         # The prior's integral is the total with no data.
         return value - self._with(likelihood=self.likelihood.without_data())._ask(AskTotal()).log_total
 
-    def _answers(self, questions: Sequence[Question], needed: Real = True) -> list[Any]:
+    def _answers(self, questions: Sequence[Question], needed: Mask = True) -> list[Any]:
         prior, method = self.prior, self.method
         likelihood = self.likelihood.under(prior, for_rules=True)
         if is_abstract(likelihood, prior, questions):

@@ -23,11 +23,11 @@ from weibull_jax.inference.survey import Survey
 from weibull_jax.model.conditional import Conditional
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import has_value
+from weibull_jax.model.status import Codes, has_value
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates, Field
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Real, Whole, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.numerics.trapezoid import Axis, draw_from_nodes
 from weibull_jax.runtime.lanes import current_lanes
@@ -138,7 +138,7 @@ def _along(ridges: Ridge, *, rule: NestedRule, axis: int) -> _Rows:
 
 @light_stage
 def _inner_walks(
-    cause: Real, transform: Parameterisation, points: Real, *, is_strict: bool, moved: int
+    cause: Codes, transform: Parameterisation, points: Real, *, is_strict: bool, moved: int
 ) -> Walk:
     def walk(x: Coordinates, side: Real) -> Walk:
         direction, held = side * floats(np.eye(3)[moved]), np.array([True, False, False])
@@ -178,7 +178,7 @@ def _across(likelihood: Likelihood, survey: Survey, outer: _Rows, *, prior: Prio
 
 
 @light_stage
-def _moving_axis(nodes: NestedNodes, *, target: Target) -> Real:
+def _moving_axis(nodes: NestedNodes, *, target: Target) -> Whole:
     """Return the innermost axis along which the link changes, near the heaviest node."""
     weights = nodes.grid.weights
     links = jnp.broadcast_to(target.link(nodes.points), weights.shape).ravel()

@@ -18,7 +18,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 from weibull_jax.numerics.trapezoid import FourierSeries, shares_below, sum_error
 
 _STENCIL = 8
@@ -40,7 +40,7 @@ class Links(Module):
 
     weights: Real
     links: Real
-    rising: Real
+    rising: Mask
     ramps: Real
     series: FourierSeries
     centre: Real
@@ -122,12 +122,12 @@ class NodeDistribution(TargetDistribution):
         shares = jnp.broadcast_to(shares[..., None], (*shares.shape, weights.size // shares.size))
         return self.nodes.grid, self.nodes.points, shares.reshape(weights.shape)
 
-    def _below(self, position: Real, rising: Real) -> Real:
+    def _below(self, position: Real, rising: Mask) -> Real:
         series = self.source.series
         before = jnp.where(position < self.count - 1, series.below(position), series.mass)
         return jnp.where(series.mass > 0, jnp.where(rising, before, series.mass - before), 0.0)
 
-    def _cut(self, z: Real) -> tuple[Real, Real, Real]:
+    def _cut(self, z: Real) -> tuple[Real, Mask, Real]:
         """Return where in each row the link is z, whether it rises there, and that position's error."""
         links, rising = self.source.links, self.source.rising
         passed = (self.source.ramps < jnp.where(rising, z, -z)[:, None]).sum(-1, dtype=jnp.int32)

@@ -18,11 +18,11 @@ from weibull_jax.inference.quadrature.expectations import (
 )
 from weibull_jax.inference.quadrature.target_values import values_at
 from weibull_jax.inference.questions import AskPrediction
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_derivatives_of
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
 
 
@@ -30,7 +30,7 @@ class _Quantile(NamedTuple):
     z: Real
     value: Real
     error: Real
-    cause: Real
+    cause: Codes
 
 
 def _quantile_at(distribution: Any, z: Real) -> _Quantile:
@@ -54,7 +54,7 @@ def shortest(nodes: Any, source: Any, *, context: Any, target: Target, level: Re
 
 @light_stage
 def interval_between(
-    error: Real, cause: Real, lower: _Quantile, upper: _Quantile, *, tolerance: Real
+    error: Real, cause: Codes, lower: _Quantile, upper: _Quantile, *, tolerance: Real
 ) -> Checked:
     is_fine = jnp.maximum(lower.error, upper.error) <= reachable(tolerance)
     interval = Interval.of(
@@ -73,7 +73,7 @@ def pinball_risk(
     target: Target,
     loss: BaseLoss,
     tolerance: Real,
-) -> tuple[Real, Real]:
+) -> tuple[Real, Mask]:
     """Return the risk at a quantile, or NaN, and whether a larger rule would do no better."""
     grid, points, below = nodes.distribution(source, context, target).split(found.z)
     values, tolerance = values_at(lambda: points, grid, nodes.cause, target), reachable(tolerance)
@@ -97,7 +97,7 @@ def pinball_risk(
 
 @light_stage
 def quantile_estimate(
-    error: Real, cause: Real, found: _Quantile, slopes: Any, *, tolerance: Real, risk: bool
+    error: Real, cause: Codes, found: _Quantile, slopes: Any, *, tolerance: Real, risk: bool
 ) -> Checked:
     least, risk_is_final = slopes or (jnp.nan, True)
     is_fine = found.error <= reachable(tolerance)
@@ -110,7 +110,7 @@ def quantile_estimate(
 
 @stage
 def probability_below(
-    nodes: Any, source: Any, cause: Real, *, context: Any, target: Target, value: Real, tolerance: Real
+    nodes: Any, source: Any, cause: Codes, *, context: Any, target: Target, value: Real, tolerance: Real
 ) -> Checked:
     distribution, z = nodes.distribution(source, context, target), target.to_link(value)
     is_plain = jnp.isinf(z) | distribution.certain

@@ -14,7 +14,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.numerics.roots import bisect, find_root
 from weibull_jax.runtime.stages import may_be_differentiated
 
@@ -44,7 +44,7 @@ class TargetDistribution:
         raise NotImplementedError
 
     @property
-    def certain(self) -> Real:
+    def certain(self) -> Mask:
         return self.spread == 0
 
     def quantile(self, probability: Real) -> Real:
@@ -137,7 +137,7 @@ class TargetDistribution:
             )
             lean = jnp.clip(jnp.nan_to_num(secants), -30.0, 30.0)
 
-            def is_too_low(x: Real) -> Real:
+            def is_too_low(x: Real) -> Mask:
                 lower, upper = bend + lean * (scores(x) - s) - 0.5 * scores(x) ** 2
                 return lower < upper
 
@@ -172,16 +172,16 @@ class _Ends(NamedTuple):
     s: Real
     bend: Real
     lean: Real
-    has_looked: Real
-    done: Real
-    turns: Real
+    has_looked: Mask
+    done: Mask
+    turns: Whole
 
 
 def _furthest() -> float:
     return by_precision(15.0, 6.0)
 
 
-def folded_mass(below: Real, weights: Real) -> Real:
+def folded_mass(below: Mask, weights: Real) -> Real:
     """Return the share of the rows that meet a target's curve twice, which one cut cannot serve."""
     meetings = ((below[:, 1:] != below[:, :-1]) & (weights[:, 1:] > 1e-12 * weights.max())).sum(-1)
     return (weights.sum(-1) * (meetings > 1)).sum() / weights.sum()

@@ -14,9 +14,9 @@ from weibull_jax.inference.quadrature.quantiles import TargetDistribution
 from weibull_jax.model.any_target import LinkOnly, Tabulated, as_any
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause
+from weibull_jax.model.status import Cause, Codes
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Module, Real, Whole
 from weibull_jax.runtime.lanes import power_of_two
 from weibull_jax.runtime.stages import is_tracing, narrow_stage
 
@@ -30,7 +30,7 @@ class Nodes(Module):
     put it in the cause.
     """
 
-    cause: Real
+    cause: Codes
     error: Real
     log_total: Real
     grid: WeightGrid
@@ -90,7 +90,7 @@ def _tabulated(points: Point, *, target: Target) -> Tabulated:
     if target.reads is not None or size == rows:
         return Tabulated(target.link(points) + points.zeros)
 
-    def of_block(first: Real) -> Real:
+    def of_block(first: Whole) -> Real:
         def cut(part: Real) -> Real:
             return (
                 jax.lax.dynamic_slice_in_dim(part, first, size)

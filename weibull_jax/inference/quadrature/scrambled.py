@@ -22,7 +22,7 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
@@ -54,7 +54,7 @@ class ScrambledRule(TabulatingRule):
 class ScrambledGrid(WeightGrid):
     """The subsets are all nodes but each row in turn, and then all nodes."""
 
-    def sums(self, terms: Real, is_smooth: Real = True) -> Real:
+    def sums(self, terms: Real, is_smooth: Mask = True) -> Real:
         by_row = jnp.where(self.weights > 0, terms, 0.0).sum(-1)
         return jnp.append(by_row.sum() - by_row, by_row.sum())
 
@@ -77,7 +77,7 @@ class ScrambledGrid(WeightGrid):
             jnp.where(error == 0, 0.0, error / (jnp.abs(values[-1]) + size)),
         )
 
-    def is_coarse(self, error: Real, size: Real, spread: Real, tolerance: Real) -> Real:
+    def is_coarse(self, error: Real, size: Real, spread: Real, tolerance: Real) -> Mask:
         return ~(error * size <= _MOST_ERROR * spread + by_precision(1e-14, 1e-6) * size)
 
 

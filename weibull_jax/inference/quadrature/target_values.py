@@ -11,9 +11,9 @@ from weibull_jax.inference.quadrature.expectations import Values
 from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.model.any_target import AnyTarget
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import worst
+from weibull_jax.model.status import Codes, worst
 from weibull_jax.model.targets import FunctionTarget, Target
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.runtime.stages import stage
 from weibull_jax.tracing.switches import switches
 
@@ -24,12 +24,12 @@ def target_values(nodes: Any, *, target: Target) -> Values:
 
 
 @stage
-def row_values(weights: Real, points: Point, cause: Real, *, target: Target) -> tuple[WeightGrid, Values]:
+def row_values(weights: Real, points: Point, cause: Codes, *, target: Target) -> tuple[WeightGrid, Values]:
     grid = WeightGrid.of(weights.sum(-1)[None], None, True, True)
     return grid, values_at(lambda: points, grid, cause, target)
 
 
-def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Real, target: Target) -> Values:
+def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Codes, target: Target) -> Values:
     def at_nodes(target: Target) -> Real:
         return jnp.broadcast_to(target.at(points()), weights.shape)
 
@@ -64,7 +64,7 @@ def _jump_error(points: Point, values: Real, weights: Real, target: FunctionTarg
     arguments = [jnp.broadcast_to(points.value(name), values.shape) for name in target.names]
     signs = jax.vmap(jax.vmap(lambda *point: switches(target.function, *point)))(*arguments) > 0
 
-    def down_columns(signs: Real, values: Real, weights: Real) -> Real:
+    def down_columns(signs: Mask, values: Real, weights: Real) -> Real:
         heavier = jnp.maximum(weights[1:], weights[:-1])
         crossed = (signs[1:] != signs[:-1]).any(-1) & (heavier > 1e-20 * weights.max())
         return jnp.where(crossed, heavier * jnp.abs(values[1:] - values[:-1]), 0.0).sum()
