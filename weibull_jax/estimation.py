@@ -1,4 +1,9 @@
-"""From lifetimes to estimates: the one path that `mle`, `posterior`, `fit`, studies and risks all take."""
+"""From lifetimes to estimates: the one path that `mle`, `posterior`, `fit`, studies and risks all take.
+
+An `Analysis` holds one sample under one family, and passes questions to a method. Most methods are given the
+likelihood. A `SampleMethod`, such as a classical estimator or a user's function, is given the sample. A
+`Bootstrap` makes a new `Analysis` of each resample, and asks its own method there.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -99,8 +104,13 @@ def posterior(
 class Analysis:
     """A sample, or the batch in use, under one family. It keeps what several estimators share.
 
-    `summary` is the sample as `family.summary` gives it. Each of the `known` has a value for each sample.
-    In a simulation, a target may name covariates that the family has `ignored`.
+    Args:
+        family: The family to fit.
+        known: The known parameters, each with a value for each sample.
+        summary: The sample as `family.summary` reduces it, or None to reduce `case.data` when needed.
+        case: What some methods need beside the likelihood.
+        kind: The data's censoring, for the methods' checks.
+        ignored: In a simulation, the covariates that a target may name but this family leaves out.
     """
 
     def __init__(
@@ -161,12 +171,14 @@ class Analysis:
         return found if cause is None else [with_cause(each, cause) for each in found]
 
     def _case_for(self, method: SampleMethod) -> Case:
+        """Return the case, with the sorted sample and the start at the MLE if this method needs them."""
         if "ordered" in method.needs and self.case.ordered is None:
             self.case = self.case._replace(ordered=ordered(with_single_failures(self.case.data)))
         start = self.likelihood.parameterisation() if method.starts_from_mle(self.family) else None
         return self.case._replace(start=start)
 
     def _bootstrapped(self, bootstrap: Bootstrap, stream: Any, questions: Sequence[Any]) -> list[Any]:
+        """Answer by the bootstrap's own method, with intervals from its estimates in the resamples."""
         method, intervals = bootstrap.method, [each for each in questions if isinstance(each, AskInterval)]
         asked = [
             each if isinstance(each, AskEstimate) else AskEstimate(each.target, None, False)
@@ -178,6 +190,7 @@ class Analysis:
         fit = isinstance(method, SampleMethod) and method.point(
             self.family, self.known, self._case_for(method), stream
         )
+        # Resamples come from the method's own fit or, if it gives none, from the MLE.
         _, fitted = fit or (None, self.likelihood.maximum)
         cause = None if fit else self.likelihood.cause
         summary, wanted = self.family.summary(self.space.known), " ".join(sorted(method.needs))
@@ -202,6 +215,7 @@ class Analysis:
         return target_mle(self.likelihood, self.space.resolved(target.ignoring(self._ignored)))[1]
 
     def _prepared(self, method: Method) -> Any:
+        """Return `method.prepare`. Only the latest is kept, for the priors that follow under that method."""
         latest = self._latest
         if latest[0] != method:
             latest = self._latest = method, method.prepare(self.likelihood, self.case)
@@ -228,6 +242,7 @@ def known_values(family: BaseFamily, known: Any, known_shape: Real) -> dict[str,
 
 
 def merged_known(known: Any, known_shape: Any) -> dict[str, Any]:
+    """Return `known`, with `known_shape` as its shape if that is given."""
     if not isinstance(known, Mapping | None):
         raise InputError(f'known must give values by name, such as {{"shape": 2.0}}, not {known!r}.')
     if known_shape is not None and "shape" in (known or {}):
@@ -279,6 +294,7 @@ def _analysis(data: Any, family: Any, known: Any, known_shape: Real) -> Analysis
 def _resampled(
     repetition: Repetition, fitted: Point, stream: Stream, index: Whole, *, summary: RowSummary, wanted: str
 ) -> tuple[Any, Case, Stream]:
+    """Return a resample's summary, the `wanted` parts of its `Case`, and a stream for its method."""
     seen = repetition.observe(fitted, stream.child(index))
     data = repetition.lifetimes(seen) if "data" in wanted else None
     case = Case(data, Ordered.of(seen) if "ordered" in wanted else None, level=None)

@@ -1,1 +1,1 @@
-"""Estimators that need no likelihood: users' own functions, and the classical rivals of the MLE."""
+"""Estimators that read the sample, not its likelihood: users' functions, and the MLE's classical rivals."""

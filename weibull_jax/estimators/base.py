@@ -1,4 +1,8 @@
-"""The seam for a rule that goes from the sample itself to parameters, or to a target's estimate."""
+"""The base class of estimators that read the sample itself, and not its likelihood.
+
+A `SampleMethod` usually fits a `Point`, which is one lifetime distribution, and estimates each target by its
+value there. Such an estimate has no risk or standard error, and no interval unless a `Bootstrap` adds one.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -37,6 +41,7 @@ class SampleMethod(Method):
 
 
 def at_point(cause: Codes, point: Point, family: BaseFamily, questions: Sequence[Any]) -> list[Any]:
+    """Answer each question by the target's value under the fitted distribution."""
     return [
         _estimate(
             cause, point, target=shared_form(family.space().resolved(each.target), point), risk=each.risk
@@ -55,4 +60,5 @@ def _estimate(cause: Codes, point: Point, *, target: Target, risk: bool) -> Esti
 
 @light_stage
 def no_interval(like: Real) -> Interval:
+    """Return a missing interval. `like` is any value of the sample, so that a batch gets one for each."""
     return Interval.of(jnp.int32(Cause.NO_INTERVAL), jnp.nan, jnp.nan)

@@ -1,4 +1,8 @@
-"""Percentile bootstrap intervals for an estimator that has none of its own."""
+"""Percentile bootstrap intervals for an estimator that has none of its own.
+
+`Bootstrap` only names the method and the number of resamples. `Analysis`, in `estimation.py`, draws those and
+runs the method on each.
+"""
 
 from weibull_jax.errors import InputError
 from weibull_jax.estimators.user import as_method

@@ -1,4 +1,9 @@
-"""The classical rivals of the MLE: regression on ranks, minimum distances, spacings and moments."""
+"""The classical rivals of the MLE: regression on ranks, minimum distances, spacings and moments.
+
+Each gives a criterion of the parameters `p`, which `criterion.py` maximises. The constant factors in the
+criteria do not move their optima. They make each curve about as much as a log-likelihood does, which the
+search's tolerances assume. Where a family has a formula for the optimum, that is used instead.
+"""
 
 from collections.abc import Callable
 
@@ -126,6 +131,7 @@ class CramerVonMises(Classical):
 
 
 def _distance(family: BaseFamily, sample: Ordered, share: Real, weights: Real) -> Criterion:
+    """Return minus the weighted sum of (F(t) - share)^2."""
     return lambda p: -(weights * (jnp.exp(family.log_survival(sample.log_t, p)) - (1 - share)) ** 2).sum()
 
 
@@ -186,7 +192,10 @@ class MaximumSpacing(Classical):
 
 
 class _Matching(Classical):
-    """It makes as many summaries of the distribution equal the sample's as there are free parameters."""
+    """An estimator that equates summaries of the distribution with the sample's, one for each free parameter.
+
+    The equations are solved by maximising minus the sum of their squared gaps.
+    """
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
@@ -196,6 +205,7 @@ class _Matching(Classical):
         return super().point(family, known, case, stream)
 
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
+        """Return the sample's raw moment of this order, or what stands for one."""
         raise NotImplementedError
 
     def of_family(self, family: BaseFamily, p: Values, order: int) -> Real:
@@ -223,7 +233,7 @@ class _Matching(Classical):
         return lambda x: -0.5 * (self._gaps(sample, transform)(x) ** 2).sum()
 
     def derivatives(self, sample: Ordered, transform: FreeCoordinates, x: Coordinates) -> Derivatives:
-        """Gauss and Newton's, with which the search is Newton's method for the equations."""
+        """Use the Gauss-Newton Hessian, with which the search is Newton's method for the equations."""
         gaps, slopes = with_gradient(self._gaps(sample, transform), x)
         return Derivatives(-0.5 * times(gaps, gaps), -times(slopes, gaps), -times(slopes[:, None], slopes))
 
@@ -233,7 +243,7 @@ class _Matching(Classical):
             raise InputError(f"{self!r} serves up to four free parameters. Use MaximumSpacing() or MLE().")
 
     def start(self, family: BaseFamily, transform: FreeCoordinates, x: Coordinates) -> Coordinates:
-        """The line through a sample may have so heavy a tail that its moments are infinite."""
+        """Start from a lighter tail if the line through the sample has infinite moments."""
         if not isinstance(family, LogLocationScale):
             return x
         p, order = transform.point(x).values, len(transform.names)
@@ -290,7 +300,7 @@ class LMoments(_Matching):
     """
 
     def of_sample(self, times: Real, sample: Ordered, order: int) -> Real:
-        """The first k L-moments are linear in the means of the least of 1 to k lifetimes."""
+        """Estimate the mean of the least of `order` lifetimes. L-moments are linear in such means."""
         chance = sample.failed * order / sample.units
         for j in range(1, order):
             chance *= (sample.at_risk - j) / (sample.units - j)

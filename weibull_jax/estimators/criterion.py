@@ -1,4 +1,10 @@
-"""Classical estimators that optimise a criterion, or solve equations, in any family's parameters."""
+"""The search that serves the classical estimators, in any family's parameters.
+
+An estimator gives a *criterion* to maximise. Newton's method starts from the MLE or, for a log-location-scale
+family, from the least-squares line on its *paper*: the probability plot on which its distribution function is
+straight. If that search ends in doubt, or a small sample may have several optima, more starts follow. A
+*refusal* is the status code of a sample that the estimator cannot serve.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -29,10 +35,13 @@ from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
 
 _MORE_STARTS = 3
-_FEW_FAILURES = 25  # with 16, one sample in thousands still has a better optimum elsewhere
+# Fewer failures than this get more starts. With 16, one sample in thousands has a better optimum elsewhere.
+_FEW_FAILURES = 25
 
 
 class Classical(SampleMethod):
+    """An estimator that maximises a `criterion` of the sample in order of age."""
+
     serves_censored: ClassVar[bool] = False
     serves_inspections: ClassVar[bool] = False
     has_local_optima: ClassVar[bool] = False  # so that a small sample needs several starts
@@ -66,7 +75,7 @@ class Classical(SampleMethod):
         return sample
 
     def mended(self, own: tuple[Ordered, FreeCoordinates], found: Found) -> Found:
-        """Return the optimum, once any search of its own has followed the general one."""
+        """Return the general search's optimum. A subclass may search again where that failed."""
         return found
 
     def start(self, family: BaseFamily, transform: FreeCoordinates, x: Coordinates) -> Coordinates:
@@ -197,6 +206,7 @@ def _start(sample: Ordered, transform: FreeCoordinates, *, method: Classical) ->
 
 
 def _from(sample: Ordered, transform: FreeCoordinates, method: Classical, points: Real) -> Starts:
+    """Return these starts, each moved if need be to where the criterion exists."""
     sample, transform, points = jax.lax.stop_gradient((sample, transform, points))
 
     def start(x: Coordinates) -> Coordinates:
@@ -235,6 +245,7 @@ def _other_starts(sample: Ordered, transform: FreeCoordinates, *, method: Classi
 def _settle(
     sample: Ordered, transform: FreeCoordinates, found: Found, *, method: Classical
 ) -> tuple[Codes, Point]:
+    """Return the cause and the fitted distribution, with the derivatives that the optimum implies."""
     is_solved = has_value(found.cause) & method.accepts(found.value)
     refusal = method.refusal(sample, len(transform.names))
     cause = jnp.where(refusal > 0, refusal, jnp.where(is_solved, found.cause, Cause.NO_SOLUTION.value))

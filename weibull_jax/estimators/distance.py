@@ -1,4 +1,9 @@
-"""A user's own criterion, minimised by the same search as the built-in classical ones."""
+"""A user's own criterion, minimised by the same search as the built-in classical ones.
+
+The user's function is traced for each shape of its arguments, and wrapped as a `Classical` estimator. Its
+units are unknown, so it is rescaled by its curvature at the start. It may have corners, so a simplex search
+follows where Newton's method fails.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -85,7 +90,7 @@ class MinimumDistance(SampleMethod):
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
     ) -> tuple[Codes, Point]:
-        """The function sees no padding. So samples with different numbers of failures go through it apart."""
+        """Fit apart the samples with each number of failures, so that `times` needs no padding."""
         own = dict(known), case.ordered, case.start, case.data if "data" in self.criterion.names else None
         if "times" not in self.criterion.names:
             return self._fitted(family, own, 0)
@@ -146,12 +151,13 @@ def _failures(sample: Ordered) -> Whole:
 
 @light_stage
 def _with_arguments(sample: Ordered, data: Any, *, count: int) -> Ordered:
+    """Attach what `_Criterion` reads: a factor of 1, the `count` log failure times, and the data."""
     log_times = sample.log_t[jnp.nonzero(sample.failed, size=count)[0]] if count else None
     return sample._replace(given=(jnp.ones(()), log_times, data))
 
 
 class _Criterion(Classical):
-    """Its sample is `given` a factor for the criterion, and then the criterion's own arguments."""
+    """A user's criterion, negated. Its sample's `given` holds a scale factor, and then its arguments."""
 
     function: ArrayFunction
     count: int = static()  # of the times
@@ -175,7 +181,7 @@ class _Criterion(Classical):
         return worst(too_few(sample, free), cause_if(is_unserved, Cause.UNSERVED_DATA))
 
     def mended(self, own: tuple[Ordered, FreeCoordinates], found: Found) -> Found:
-        """Newton's method cannot settle on a corner, such as the greatest of several gaps has."""
+        """Try a simplex where Newton's method failed, as it does on a corner such as a greatest gap has."""
         if is_abstract(own, found):
             return found
         cause = np.asarray(found.cause)

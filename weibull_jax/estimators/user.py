@@ -1,4 +1,9 @@
-"""A user's own function as an estimator."""
+"""A user's own function as an estimator.
+
+The function asks by name for any of `data`, `target`, `truth`, `level` and `key`. It returns the free
+parameters by name, which give every target's estimate, or else one target's estimate, perhaps with an
+interval. It is called once for each target if it asks for `target`, and otherwise once for all.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -74,6 +79,7 @@ class FunctionMethod(SampleMethod):
         return [answers[id(each)] for each in questions]
 
     def _numbers(self, result: Any) -> dict[str, Real]:
+        """Check the function's result, and return it as numbers by name."""
         if isinstance(result, Estimate):
             result = result.value
         named = dict(result) if isinstance(result, Mapping) else {"value": result}
@@ -115,12 +121,14 @@ class FunctionMethod(SampleMethod):
 
     @property
     def _located(self) -> str:
+        """The function's name and line, for messages."""
         source = self.function.code.source
         code = getattr(getattr(source, "function", getattr(source, "func", source)), "__code__", None)
         return f"{self!r} (line {code.co_firstlineno})" if code else repr(self)
 
 
 def as_method(method: Any) -> Method:
+    """Return a method as it is, or a user's function as a method."""
     if isinstance(method, Method):
         return method
     if isinstance(method, type):

@@ -1,4 +1,8 @@
-"""Point estimates and intervals."""
+"""The answers that methods return: point estimates, probabilities and intervals.
+
+Each carries a `cause`, the status code that says why it is doubtful or missing. Methods build them with `of`,
+which puts NaN in place of every number where the cause leaves no value.
+"""
 
 from typing import Any, Self
 
@@ -46,7 +50,7 @@ class Estimate(Outcome):
         return cls(cause, *(if_valued(cause, part) for part in (value, risk, se, error)))
 
     def trimmed(self, risk: bool) -> "Estimate":
-        """Return it whole or, where no risk was asked for, with only the value: each array costs time."""
+        """Drop all but the value if no risk was asked for, since each array that is returned costs time."""
         return self if risk else Estimate(self.cause, self.value, None, None, None)
 
     @property
@@ -60,7 +64,7 @@ class Estimate(Outcome):
 
 
 class PlainEstimate(Estimate):
-    """A number that has no risk: a posterior probability, or the estimate of a rule with no posterior."""
+    """A number that has no risk: a posterior probability, or an estimate that uses no posterior."""
 
     @property
     def message(self) -> Any:
@@ -106,4 +110,5 @@ def overflow(target: Target, value: Real) -> Codes:
 
 
 def named_draws(cause: Codes, points: Point) -> dict[str, Real]:
+    """Return the draws of each parameter, by name. They are NaN where the cause leaves no value."""
     return {name: if_valued(cause, values) for name, values in points.named().items()}

@@ -1,4 +1,9 @@
-"""Bootstrap intervals about the MLE: percentile, and bootstrap-t on the scale of the target's link."""
+"""Bootstrap intervals about the MLE: percentile, and bootstrap-t.
+
+A `Repetition` draws the resamples. In a study it repeats the sampling plan, and for a user's own data it
+comes from `own_data.py`. Each resample is fitted once, for all targets. Both intervals are found on the scale
+of the target's link, usually its logarithm, and then mapped back.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -30,6 +35,7 @@ class Repetition(Module):
 
     @property
     def rows(self) -> int:
+        """The number of rows in a resample."""
         raise NotImplementedError
 
     def ready(self) -> "Repetition":
@@ -37,6 +43,7 @@ class Repetition(Module):
         return self
 
     def observe(self, fitted: Point, stream: Stream) -> Observed:
+        """Draw one resample. `fitted` is the distribution that was fitted to the real sample."""
         raise NotImplementedError
 
     def lifetimes(self, seen: Observed) -> Lifetimes:
@@ -45,7 +52,7 @@ class Repetition(Module):
 
 
 class Resamples(NamedTuple):
-    """The fit to each resample."""
+    """The fit to each resample: its status code, coordinates about its MLE, and its `covariance_steps`."""
 
     cause: Codes
     transform: Parameterisation
@@ -67,7 +74,8 @@ def resampled(likelihood: Likelihood, repetition: Repetition, stream: Stream, co
 
 def _refit(likelihood: Likelihood, repetition: Repetition, stream: Stream, *, count: int) -> Resamples:
     def one(own: tuple[Likelihood, Repetition, Stream], index: Whole) -> Resamples:
-        again = own[0].of_other(_observe(own[0].maximum, *own[1:], index))
+        likelihood, repetition, stream = own
+        again = likelihood.of_other(_observe(likelihood.maximum, repetition, stream, index))
         return Resamples(again.cause, again.parameterisation("quick"), again.covariance_steps())
 
     return over_resamples(one, (likelihood, repetition, stream), repetition, count)
@@ -95,6 +103,7 @@ def bootstrap_interval(
     link, se = link_and_se(transform, steps, target)
     if kind == "bootstrap-t":
         links, errors = jax.vmap(partial(link_and_se, target=target))(resamples.transform, resamples.steps)
+        # Each studentised resample is reflected about the MLE, so that plain percentiles give the ends.
         links = jnp.where(se == 0, link, link - se * (links - link) / errors)
     else:
         links = jax.vmap(target.link)(resamples.transform.base)
@@ -105,12 +114,12 @@ def bootstrap_interval(
 
 
 def percentile_interval(cause: Codes, values: Real, level: Real, back: Callable[[Real], Real]) -> Interval:
-    """Return the interval between the resamples' percentiles. One with no estimate is NaN."""
+    """Return the resamples' percentiles, mapped by `back`. A resample with no estimate has a NaN value."""
     usable = ~jnp.isnan(values)
     ordered, used, tail = jnp.sort(jnp.where(usable, values, jnp.inf)), usable.sum(), 0.5 - 0.5 * level
 
     def end(share: Real) -> Real:
-        """The (used + 1) share-th in order, at which a pivot's interval covers exactly."""
+        """Return the order statistic of rank (used + 1) * share, with which a pivot covers exactly."""
         place = jnp.clip((used + 1) * share - 1, 0, used - 1)
         low, high = ordered[jnp.floor(place).astype(int)], ordered[jnp.ceil(place).astype(int)]
         return back(jnp.where(low == high, low, low + (place % 1) * (high - low)))

@@ -1,4 +1,8 @@
-"""Standard errors from the observed information, and what every likelihood-ratio interval shares."""
+"""Standard errors by the delta method, and the parts that all likelihood-ratio intervals share.
+
+Both work with a target's *link*: the target on a scale that covers the real line, usually its logarithm. The
+searches for likelihood-ratio bounds are in `profile.py` and, for the Weibull, in its own folder.
+"""
 
 from typing import Any
 
@@ -37,7 +41,11 @@ def ratio_interval(cause: Codes, maximum: Point, target: Target, links: Real) ->
 
 @jax.custom_jvp
 def first_order_only(extreme: Any, moved_by: Real) -> Any:
-    """Return where a likelihood-ratio bound lies. Its own change adds nothing to a first derivative."""
+    """Return `extreme`, the place of a likelihood-ratio bound, and refuse a second derivative through it.
+
+    The bound is a constrained optimum, so the movement of its place adds nothing to its first derivative. It
+    would add to a second. `moved_by` is there only so that JAX sees when one is being taken.
+    """
     return extreme
 
 

@@ -1,7 +1,8 @@
-"""The seam between families and methods: all that a method may ask of a likelihood.
+"""The interface between families and methods: all that a method may ask of a likelihood.
 
-Every part has a default that needs only a family's log survival, in `families/generic`. The Weibull
-replaces each with a faster one.
+A family's `bind` joins it to a sample, and returns a `Likelihood`. The one in `families/generic` needs only a
+log survival, and the Weibull's replaces each part with a faster one. Methods do not work in the parameters,
+but in the coordinates of a `Parameterisation`, which maps them to a `Point`: one lifetime distribution.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,7 @@ class Parameterisation(Module):
 
     @property
     def has_unit(self) -> Mask:
-        """Which coordinates may be in a unit of time. The others are like logarithms."""
+        """Which coordinates may be in a unit of time. The others have no unit, as a logarithm has none."""
         return False
 
     @property
@@ -41,7 +42,7 @@ class Parameterisation(Module):
         return False
 
     def off_bounds(self, x: Coordinates, steps: Real) -> Coordinates:
-        """Return x, moved a little off any bound that it is on: no slope there could lead a search away."""
+        """Return x, moved a little off any bound: the slope there is 0, so a search could not leave."""
         return x
 
     def derivatives(self, f: Field, x: Coordinates, order: int = 2) -> Derivatives:
@@ -61,6 +62,7 @@ class Parameterisation(Module):
         raise NotImplementedError
 
     def allows(self, prior: Prior, point: Point) -> Mask:
+        """Say whether a point lies within the prior's bounds."""
         raise NotImplementedError
 
     def log_volume(self, x: Coordinates, coordinates: str) -> Real:
@@ -69,9 +71,13 @@ class Parameterisation(Module):
 
 
 class Attempt(NamedTuple):
-    """An integration rule, the kinds of question that it tries, and from how many failures.
+    """One integration rule in the list that `Quadrature()` tries in turn.
 
-    One that `fuses` is small enough for a long run to gain from a program that holds all of its stages.
+    Attributes:
+        rule: The `Rule`.
+        kinds: The kinds of question that it tries. `quadrature/method.py` defines them.
+        fewest_failures: A sample with fewer skips it.
+        fuses: Whether it is so small that a long run gains from compiling all its stages as one program.
     """
 
     rule: Any
@@ -144,15 +150,15 @@ class Likelihood(Module):
         raise NotImplementedError
 
     def under(self, prior: Prior, for_rules: bool = False) -> Self:
-        """Return it ready for the calls below, all of which take this prior. It may call stages."""
+        """Return it with the work done that the calls below share under this prior. It may call stages."""
         return self
 
     def propriety(self, prior: Prior) -> Codes:
-        """Return the cause, if the posterior is no distribution."""
+        """Return the cause that says whether the posterior is improper."""
         raise NotImplementedError
 
     def near_mode(self, prior: Prior) -> tuple[Codes, Parameterisation]:
-        """Return the same cause, and unbounded coordinates about a start for the search of the mode."""
+        """Return `propriety`, and unbounded coordinates about a start for the search for the mode."""
         raise NotImplementedError
 
     def rules(self, prior: Prior, kinds: Sequence[str], tolerance: float, traced: bool) -> list[Attempt]:

@@ -1,4 +1,10 @@
-"""What every method and every posterior offers."""
+"""The base classes of methods, and of the fits and posteriors that they return.
+
+A `Method`, such as `Lindley()`, works in three steps. `prepare` does what all priors share, `posterior` takes
+in one prior, and the `Inference` that results answers questions. `Posterior` turns a user's calls, such as
+`estimate` and `interval`, into those questions. A study calls `Method.answers` instead, with all of its
+questions at once.
+"""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -35,7 +41,7 @@ MAX_DRAWS = 10_000_000
 
 
 class DataKind(NamedTuple):
-    """What is known of the data before any number is seen. False may mean that it is not known."""
+    """What is known of the data's censoring before any fit. False means absent, or not yet known."""
 
     is_censored: bool = False
     has_intervals: bool = False
@@ -52,7 +58,7 @@ class DataKind(NamedTuple):
 
 
 class Case(NamedTuple):
-    """What only some methods and priors need. Each part is None unless one of them `needs` it.
+    """What some methods and priors need beside the likelihood. A part that none `needs` may be None.
 
     Attributes:
         data: The lifetimes themselves.
@@ -166,7 +172,7 @@ class Inference(Outcome):
 
 @jax.jit
 def _answer_each(inference: Inference, question: Question) -> Any:
-    """A batch that `vmap` made answers one by one."""
+    """Answer for each sample of an inference that `vmap` has given leading axes, or that is traced."""
 
     def answer(one: Inference) -> Any:
         return one._answer(question)

@@ -1,4 +1,9 @@
-"""Maximum likelihood, with standard errors and confidence intervals."""
+"""Maximum likelihood, with standard errors and confidence intervals.
+
+The `Likelihood` already holds its maximum, so this file only answers questions about it. Wald intervals use
+the delta method, on the target or on its link, which is usually its logarithm. Likelihood-ratio intervals
+come from the likelihood itself, and bootstrap intervals from `bootstrap.py`.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -184,6 +189,8 @@ class _Shared:
 
 
 class _TargetAtMaximum:
+    """Answers the questions about one target."""
+
     def __init__(self, shared: _Shared, target: Target) -> None:
         self.shared, self.target, self.likelihood = shared, target, shared.fit.likelihood
 

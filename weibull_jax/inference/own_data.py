@@ -1,4 +1,9 @@
-"""What a bootstrap resamples when the data are a user's own, whose plan is unknown."""
+"""How a bootstrap resamples a user's own data, whose sampling plan is unknown.
+
+Where it can, it draws new lifetimes from the fit, and censors them in the pattern of the real sample. That
+cannot be done with intervals, late entry, covariates, modes, or counts that do not split into single
+failures. It then draws the units themselves, with replacement.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +23,7 @@ from weibull_jax.runtime.stages import stage
 
 
 class OwnData(Repetition):
-    """If the family `is_described`, each unit must keep its covariates and mode."""
+    """`ready` chooses the way to resample. `is_described` says that the family reads covariates or modes."""
 
     data: Lifetimes
     is_described: bool = static()
@@ -55,13 +60,14 @@ class _SamePattern(Repetition):
 
     @property
     def serves(self) -> Mask:
-        """It needs a row for each failure, which fractional or traced counts cannot give."""
+        """Whether each failure has an exact time and its own row. Fractional or traced counts may not."""
         is_exact = True if self.sample.is_inspected is None else ~self.sample.is_inspected
         return (self.sample.cause != Cause.UNSERVED_DATA) & is_exact
 
     def observe(self, fitted: Point, stream: Stream) -> Observed:
         sample = self.sample
         failed = sample.failed > 0
+        # From one failure to the next, the cumulative hazard grows by an exponential over the units at risk.
         hazards = jnp.cumsum(jnp.where(failed, stream.exponential(self.rows) / sample.at_risk, 0.0))
         log_t = fitted.log_time(fast_log(jnp.where(hazards > 0, hazards, hazards[-1])))
         seen = sample.observed()
@@ -94,7 +100,7 @@ class _SameUnits(Repetition):
 
 
 class _Either(Repetition):
-    """The choice between those two, for counts that are not yet known."""
+    """Draws both ways and chooses afterwards, for counts that are traced and so not yet known."""
 
     pattern: _SamePattern
     units: _SameUnits

@@ -1,4 +1,8 @@
-"""From a user's questions to a method's, and back: what every method's answers pass through."""
+"""Prepare questions for a method, and check its answers.
+
+Each target is matched to the family's parameters. A loss that asks for `mle` is given the target's MLE. An
+answer is `undefined` if it needs the user's log survival where that function returns only rounding error.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,12 +24,12 @@ from weibull_jax.runtime.stages import is_tracing, light_stage, stage
 def posed(
     likelihood: Likelihood, questions: Sequence[Question], answer: Callable[[list[Question]], list[Any]]
 ) -> list[Any]:
-    """Fit each target to the family, give a balanced loss its MLE, and strike out what rests on noise."""
+    """Prepare the questions, pass them to `answer`, and add any cause that the preparation found."""
     space, targets, asked, causes = likelihood.space, {}, [], []
     for question in questions:
         cause = None
         if (given := getattr(question, "target", None)) is not None:
-            if id(given) not in targets:  # neighbours keep one target, whose work they share
+            if id(given) not in targets:  # questions share work only if their target is one object
                 target = space.resolved(given)
                 targets[id(given)] = target, likelihood.lost_digits(target)
             target, cause = targets[id(given)]
@@ -42,6 +46,7 @@ def posed(
 
 
 def target_mle(likelihood: Likelihood, target: Target) -> tuple[Codes, Real]:
+    """Return the likelihood's cause, and the target at its maximum."""
     return _at_maximum(likelihood.cause, likelihood.maximum, target=shared_form(target, likelihood.maximum))
 
 

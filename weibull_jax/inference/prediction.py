@@ -1,4 +1,9 @@
-"""Prediction intervals for the k-th failure among m new units, from weighted points of a posterior."""
+"""Prediction intervals for the k-th failure among m new units, from weighted points of a posterior.
+
+Under one set of parameters, the share F(t) at the k-th failure has the distribution Beta(k, m - k + 1). The
+weighted mean of its tail over the points is the predictive tail, and each end is the time at which that
+equals (1 - level) / 2. The points may be a rule's nodes or a chain's draws.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,18 +19,19 @@ from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.roots import find_root
 from weibull_jax.runtime.batches import greatest_in_batch
 
-_MOST_TERMS = 100
+_MOST_TERMS = 100  # of a binomial tail that is summed. A longer one goes to `betainc`
 
 
 def predicted(
     question: AskPrediction, points: Point, weights: Real, error: Callable[[Real], Real]
 ) -> tuple[Real, Real]:
-    """Return both ends, and the `error` that the caller sees in the mean of each end's tail probabilities."""
+    """Return both ends, and their errors. `error` maps the tail at each point to the error of their mean."""
     order, units = jax.lax.stop_gradient((question.order, question.units))
     weights, points = weights / weights.sum(), question.condition(points)
     heaviest = jnp.argmax(weights)
 
     def in_bulk(part: Real) -> Real:
+        """Give points of no weight the parameters of the heaviest, so that they make no NaN."""
         part = jnp.broadcast_to(part, weights.shape)
         return jnp.where(weights > 0, part, part.ravel()[heaviest])
 
@@ -39,13 +45,15 @@ def predicted(
         return 0.0 if question.age is None else -point.log_survival(jnp.log(question.age))
 
     def age_at(x: Real) -> Real:
-        """Return a log age. It is x steps from the typical failure, in the log of the life that is left."""
+        """Return the log age that the search calls x. At 0 it is that of the typical k-th failure."""
         return (
             start + x / typical
             if question.age is None
             else jnp.logaddexp(log_age, left + x / jnp.clip(typical, 0.3, 1.0))
         )
 
+    # The search is scaled by the heaviest point: `start` is the log age of its typical k-th failure, and
+    # `typical` its Weibull shape there. Given an age, the search moves in the log of the life that is `left`.
     start = middle.log_time(jnp.log(jax.lax.stop_gradient(spent(middle)) - jnp.log1p(-order / (units + 1))))
     typical = with_slope(middle.log_cumulative_hazard, start)[1]
     if question.age is not None:

@@ -1,8 +1,12 @@
 """Likelihood-ratio bounds for any family, by pulling the maximum along the target's profile.
 
-A point's *distance* is how far the target's link there lies from its MLE, in standard errors. For every goal,
-the maximum of log L - stiffness (distance - goal)^2 / 2 lies on the profile. Finding it is a *pull*: an
-ordinary search. So Newton's method on the goal finds where the profile has fallen enough.
+The *profile* is the greatest log-likelihood at each value of the target. A bound lies where it has fallen
+from its top to the *floor* that the level sets. A point's *distance* is how far the target's link there,
+usually its logarithm, lies from its MLE, in standard errors.
+
+For every goal, the maximum of log L - stiffness (distance - goal)^2 / 2 lies on the profile. Finding that
+maximum is a *pull*, and is an ordinary search with no constraint. Newton's method then adjusts the goal from
+pull to pull, until the profile is at the floor.
 """
 
 from collections.abc import Callable
@@ -29,7 +33,8 @@ from weibull_jax.runtime.stages import light_stage, narrow_stage, stage
 
 _STIFFNESS = 10.0  # of the first pull, against the likelihood's own curvature
 _MOST_PULLS = 40
-_FURTHEST, _FURTHEST_LOG = 1e4, 60.0  # in standard errors, and in a logarithm: beyond them an end is open
+# An end is open if the profile is still above the floor so far out: in standard errors, or in a logarithm.
+_FURTHEST, _FURTHEST_LOG = 1e4, 60.0
 
 
 class Peak(NamedTuple):
@@ -50,10 +55,10 @@ class _Aim(NamedTuple):
         axis: 1 in the coordinate that stands for the target, if one does.
         is_log: Whether the link is a logarithm, so that a change of 60 is as good as infinite.
         steps: The MLE's `covariance_steps`.
-        detour: What the first move adds to its straight way.
+        detour: An offset to the first move, so that it may reach another branch of the profile.
         top: The log-likelihood at the summit.
-        floor: That at a bound.
-        centre: The link at the summit. This and the next two are set by the first look there.
+        floor: The log-likelihood at a bound.
+        centre: The link at the summit. The first step of the search sets it, `se` and `lean`.
         se: Its standard error.
         lean: The change of the coordinates that moves the distance by 1, if the likelihood were normal.
     """
@@ -81,12 +86,19 @@ class _Aim(NamedTuple):
 
 
 class _Goal(NamedTuple):
-    """The distance that a pull `wants`, within a bracket, and what the last pull on the profile found.
+    """What the next pull aims at, and what the last pull that ended on the profile found.
 
-    The `goal` lies a little further, since the profile pulls back. The last pull led to `x`, where the
-    profile falls at the rate `force`. `end` is the distance of the bound, or NaN until that is known. It
-    `is_closed` if the profile falls to the floor there. `last` holds that pull's goal, and its root of twice
-    the fall.
+    Attributes:
+        goal: The distance in the penalty. It lies a little beyond `wants`, since the likelihood pulls back.
+        wants: The distance at which the pull should end.
+        stiffness: The weight of the penalty.
+        low: The greatest distance at which the profile was above the floor.
+        high: A distance at which it was below the floor, or infinity. The bound lies between the two.
+        x: Where the last pull ended.
+        force: The rate at which the profile falls there, per unit of distance.
+        end: The distance of the bound, or NaN until that is known.
+        is_closed: Whether the profile reaches the floor at `end`. If not, the interval is open there.
+        last: The last pull's goal, and the square root of twice its fall, for a secant step.
     """
 
     goal: Real
@@ -102,9 +114,14 @@ class _Goal(NamedTuple):
 
 
 class _Pull(NamedTuple):
-    """`reached` and `height` are the distance and the log-likelihood at the search's best point.
+    """The state of the search for one end.
 
-    `seen` is the greatest distance of any point that was tried, and lay above the floor.
+    Attributes:
+        search: Newton's search within the present pull.
+        reached: The distance at that search's best point.
+        height: The log-likelihood there.
+        seen: The greatest distance of any point tried that lay above the floor. The bound can be no nearer.
+        count: The pulls so far.
     """
 
     aim: _Aim
@@ -120,9 +137,11 @@ class _Pull(NamedTuple):
 def profile_interval(
     likelihood: Likelihood, peak: Peak, target: Target, level: Real, may_leap: bool, may_branch: bool
 ) -> Interval:
-    """A target that `may_leap` to infinity, as a mean may, could do so where no local search would look.
+    """Return a target's likelihood-ratio interval.
 
-    If the profile `may_branch`, more searches set out, each with a detour, and the outermost end counts.
+    A target that `may_leap` to infinity, as a mean may, could do so where no local search would look. So it
+    is also evaluated at *witnesses*: the points at each parameter's own bounds. If the profile `may_branch`,
+    more searches set out, each with a detour, and the outermost end counts.
     """
     transform = likelihood.parameterisation()
     still = jax.lax.stop_gradient(target) if is_abstract(target) else target
@@ -139,7 +158,7 @@ def profile_interval(
         return repeat_each(Partial(_step, link), (likelihood, transform), first)
 
     pulls, witnesses = pulled(Partial(_of_target, still), False), None
-    if may_leap:  # so look at it where each parameter is least and greatest
+    if may_leap:
         extremes = pulled(lambda _, x, axis: _coordinate(x, axis), True).goal
         witnesses = _links_at(transform, extremes, target=still)
     links = _ends(pulls, witnesses)
@@ -189,30 +208,43 @@ def _first_pulls(
     along_axes: bool,
     may_branch: bool,
 ) -> _Pull:
-    """Return pairs of searches for both ends: from the MLE, its rival and detours, or else `along_axes`."""
+    """Return the first state of each search, in pairs for the lower and the upper end.
+
+    The pairs start from the MLE, from its rival, and then from the MLE with each detour. With `along_axes`,
+    there is instead one pair for each coordinate, which stands for the target.
+    """
     top, transform, peak, drop = jax.lax.stop_gradient((top, transform, peak, ratio_drop(level)))
     zero, size, steps = jnp.zeros_like(top), len(peak.rival), covariance_steps(peak.hessian, forced=True)
 
     def first(side: Real, is_rival: Mask, axis: Real, detour: Real) -> _Pull:
         x, fall = choose(is_rival, (peak.rival, peak.rival_fall), (transform.origin, zero))
         has_log = ~(axis * transform.has_unit).any() if along_axes else is_log
-        aim = _Aim(
-            x,
-            is_rival,
-            side,
-            axis,
-            has_log,
-            steps,
-            detour,
-            top - fall,
-            top - drop,
-            zero + jnp.nan,
-            zero,
-            0 * x,
-        )
         unknown, no = zero + jnp.nan, jnp.asarray(False)
+        aim = _Aim(
+            summit=x,
+            is_rival=is_rival,
+            side=side,
+            axis=axis,
+            is_log=has_log,
+            steps=steps,
+            detour=detour,
+            top=top - fall,
+            floor=top - drop,
+            centre=unknown,
+            se=zero,
+            lean=0 * x,
+        )
         goal = _Goal(
-            zero, zero, zero + _STIFFNESS, zero, zero + jnp.inf, x, zero, unknown, no, unknown * np.ones(2)
+            goal=zero,
+            wants=zero,
+            stiffness=zero + _STIFFNESS,
+            low=zero,
+            high=zero + jnp.inf,
+            x=x,
+            force=zero,
+            end=unknown,
+            is_closed=no,
+            last=unknown * np.ones(2),
         )
         search, skip = Search.at(x, has_unit=transform.has_unit), ~has_value(cause) | ~(fall < drop)
         return _Pull(aim, goal, search, zero, top, zero - jnp.inf, jnp.int32(0), skip)
@@ -276,7 +308,10 @@ def _next_pull(pull: _Pull, search: Search, transform: Parameterisation, value: 
 
 
 def _next_goal(pull: _Pull) -> _Goal:
-    """Take Newton's step for the root of twice the fall, which is nearly the distance itself."""
+    """Choose the next pull's goal, or find that the last pull has reached the end.
+
+    It takes Newton's step for the square root of twice the fall, which is nearly the distance itself.
+    """
     aim, old, search, reached = pull.aim, pull.goal, pull.search, pull.reached
     fall, is_inside = aim.top - pull.height, pull.height > aim.floor
     root, force = jnp.sqrt(2 * jnp.maximum(fall, 1e-12)), old.stiffness * (old.goal - reached)
@@ -311,7 +346,7 @@ def _next_goal(pull: _Pull) -> _Goal:
     end = jnp.where(is_closed, reached + (pull.height - aim.floor) / force, end)
     last = jnp.where(is_weak, jnp.nan, jnp.stack([old.goal, root]))
     found = _Goal(goal, wants, stiffness, low, high, search.best, force, end, is_closed, last)
-    # A shorter and stiffer pull keeps clear of it, and holds where the profile is convex.
+    # If the pull left the profile, try a shorter and stiffer one, which also holds where that is convex.
     wants, stiffness = 0.5 * (old.low + old.wants), 3 * old.stiffness
     again = old._replace(
         goal=wants + old.force / stiffness, wants=wants, stiffness=stiffness, last=jnp.nan * old.last
@@ -321,11 +356,11 @@ def _next_goal(pull: _Pull) -> _Goal:
 
 @light_stage
 def _ends(pulls: _Pull, witnesses: Real) -> Real:
-    """Return the link at each end. It is NaN if it was not found, or a point within the bounds passes it."""
+    """Return the link at each end, or NaN if it was not found, or a point above the floor lies beyond it."""
     aim, sides = pulls.aim, floats([-1.0, 1.0])
 
     def outermost(distances: Real) -> Real:
-        """Of all the searches, as links times their sides."""
+        """Return the furthest of all searches on each side, as a link that is negated on the lower side."""
         return jnp.nanmax((aim.side * aim.centre + aim.se * distances).reshape(-1, 2), axis=0)
 
     end, seen, se = outermost(pulls.goal.end), outermost(pulls.seen), aim.se[0]
@@ -339,7 +374,10 @@ def _ends(pulls: _Pull, witnesses: Real) -> Real:
 def _with_derivatives(
     links: Real, likelihood: Likelihood, pulls: _Pull, *, target: Target, level: Real
 ) -> Real:
-    """One more of Newton's steps along the profile has the derivatives of a closed end."""
+    """Return the same links, with derivatives: the searches carry none.
+
+    At a closed end, one more Newton step along the profile moves nothing, but has the bound's derivatives.
+    """
     transform, drop = likelihood.parameterisation(), ratio_drop(level)
     centre = target.link(transform.base)
 

@@ -1,7 +1,8 @@
-"""A t distribution fitted to a posterior. Weighted points and Markov chains both draw from it.
+"""A t distribution fitted to a posterior. The quasi-random rule and the Markov chains both draw from it.
 
-It is a product of Student's t with four degrees of freedom, along axes that factor a covariance. Its tails
-are heavier than those of any ordinary posterior in unbounded coordinates, so that the weights stay bounded.
+It is a product of Student's t with four degrees of freedom, along axes that factor a covariance. A point's
+*weight* is the posterior's density over the t's. In unbounded coordinates the t's tails are heavier than
+those of any ordinary posterior, so the weights stay bounded. `pareto_k` tests whether they do.
 """
 
 import math
@@ -31,9 +32,8 @@ class Proposal(NamedTuple):
 
     def at(self, uniforms: Real) -> tuple[Real, Real]:
         """Return the points, coordinates first, that these uniform numbers give, and their log density."""
-        root = jnp.sqrt(
-            4 * uniforms * (1 - uniforms)
-        )  # with four degrees of freedom, quantiles have a formula
+        # With four degrees of freedom, the t's quantiles have a closed form.
+        root = jnp.sqrt(4 * uniforms * (1 - uniforms))
         t = (
             jnp.sign(uniforms - 0.5)
             * 2
@@ -78,6 +78,7 @@ def _fitted(likelihood: Likelihood, survey: Survey, *, prior: Prior, uniforms: R
 
 
 def shares(log_weights: Real) -> Real:
+    """Return the weights, scaled to sum to 1."""
     weights = jnp.exp(log_weights - log_weights.max())
     return weights / weights.sum()
 

@@ -1,4 +1,9 @@
-"""What may be asked of a fit or a posterior. Questions about one target share the work on it."""
+"""The questions that may be asked of a fit or a posterior.
+
+A method answers them through a *marginal*: an object that holds its work on one target, with methods such as
+`estimate` and `interval`. Successive questions about the same target share one marginal. A question with no
+target, such as a prediction, goes to the marginal of None.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,12 +13,12 @@ from weibull_jax.numerics.pytrees import Module, Real, static
 
 class Question(Module):
     def put_to(self, marginal: Any) -> Any:
-        """Return the answer of an object that serves this question's target."""
+        """Call the method of the marginal that answers this kind of question."""
         raise NotImplementedError
 
 
 class AskEstimate(Question):
-    """Without `risk`, the estimate's risk and standard error may be left out."""
+    """A target's estimate under a loss. Without `risk`, its risk and standard error may be left out."""
 
     target: Any
     loss: Any
@@ -33,6 +38,8 @@ class AskInterval(Question):
 
 
 class AskProbability(Question):
+    """The posterior probability that the target is at most `value`."""
+
     target: Any
     value: Real
 
@@ -41,7 +48,10 @@ class AskProbability(Question):
 
 
 class AskPrediction(Question):
-    """For the `order`-th failure among so many units, under a `condition`, all working at an `age`."""
+    """An interval for the `order`-th failure among so many new `units`.
+
+    `condition` gives their covariates or mode. If there is an `age`, all are known to be working at it.
+    """
 
     level: Real
     order: Real
@@ -61,7 +71,7 @@ class AskTotal(Question):
 
 
 class AskMeans(Question):
-    """Whether the posterior exists, and its means of the intercept and the log shape."""
+    """Whether a Weibull's posterior exists, and its means of the intercept and the log shape."""
 
     def put_to(self, marginal: Any) -> Any:
         return marginal.means()

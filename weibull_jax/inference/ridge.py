@@ -1,8 +1,9 @@
-"""Following a log density's ridge away from its mode, until the density has died away.
+"""Follow a log density's ridge away from its mode, until the density has died away.
 
-A *walk* moves one coordinate in strides. After each, a search puts the free coordinates back at their best,
-so the path may curve. The points reached are its *knots*, and the *height* at a knot is the log marginal
-density of the moved coordinate, by Laplace's method.
+A *walk* moves one coordinate in strides. After each, a search puts the other coordinates back at their best,
+so the path may curve. The points reached are its *knots*. The *height* at a knot is the log marginal density
+of the moved coordinate, by Laplace's method, and its *fall* is how far that lies below the highest so far.
+Ridges place the nested rule's nodes, and show whether a posterior is proper.
 """
 
 import math
@@ -22,15 +23,20 @@ from weibull_jax.runtime.stages import stage
 
 DEPTH = 62.0  # the fall of the height at which a walk ends
 _KNOTS, _MOST_STRIDES, _NEWTON_STEPS = 32, 64, 8
-_PIECES = 5  # that a walk down a normal density aims at
-_NEAR = 0.5  # a gain from which one more of Newton's steps is near enough to the ridge
+_PIECES = 5  # the strides that a walk down a normal density should take
+_NEAR = 0.5  # a search stops at this squared distance from the ridge, in sds, and takes one last step
 
 
 class Ridge(NamedTuple):
-    """The knots of one walk. Unused ones repeat the last. `slopes` are those of `x` in the `distances`.
+    """The knots of one walk, in arrays of a fixed length. Unused places repeat the last knot.
 
-    `sds` are those of the last coordinate, given the others. `is_walled` says that the density stopped being
-    finite just beyond the last knot.
+    Attributes:
+        distances: How far the moved coordinate has gone.
+        heights: The height at each knot.
+        x: Its coordinates.
+        slopes: The derivatives of `x` with respect to the distance.
+        sds: The standard deviation of the last coordinate, given the others.
+        is_walled: Whether the density stops being finite, or drops abruptly, just beyond the last knot.
     """
 
     distances: Real
@@ -65,9 +71,18 @@ class Ridge(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """`direction` is 1 or -1 in the moved coordinate, and 0 in the rest.
+    """The state of one walk.
 
-    If it `is_strict`, a knot counts only where the search found a maximum: a density with corners has none.
+    Attributes:
+        ridge: The knots so far.
+        search: The search for the next.
+        direction: 1 or -1 in the moved coordinate, and 0 in the rest.
+        is_strict: Whether a knot needs its search to find a maximum. A density with corners may have none.
+        top: The greatest height so far.
+        stride: The length of the present stride.
+        shortest: The stride at which to give up.
+        knots: The number of knots.
+        strides: The number of strides, with those that failed.
     """
 
     ridge: Ridge
@@ -128,7 +143,7 @@ def _stride(walk: Walk, search: Search) -> Walk:
     found = search.found | ~walk.is_strict
     top = jnp.fmax(walk.top, jnp.where(found | is_first, height, -jnp.inf))
 
-    # A normal density's root of twice the fall is the distance in sds, so strides aim at even steps of it.
+    # Under a normal density, sqrt(2 * fall) is the distance in sds. So strides aim at even steps of that.
     goal = math.sqrt(2 * DEPTH)
     before, after = (
         jnp.sqrt(2 * jnp.maximum(fall, 0.0)) for fall in (walk.top - ridge.heights[-1], top - height)

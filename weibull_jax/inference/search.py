@@ -1,8 +1,9 @@
 """The one search: for the MLE, a posterior's mode and ridges, a profile's points and a classical criterion.
 
-What differs between those is an *objective*, which returns the derivatives at a point. An objective is a
-chain of stages: the likelihood's, and then a small one that adds a prior's or a target's. So a likelihood's
-derivatives, which are slow to compile, are compiled once for all of them.
+It is Newton's method, from `numerics/newton.py`. What differs is the *objective*, which returns the value and
+the derivatives of the function to maximise. It takes `own`, whatever belongs to the sample, and a point. An
+objective calls the likelihood's stage, and then a small one that adds a prior's or a target's derivatives. So
+the likelihood's, which are slow to compile, are compiled once for all searches.
 """
 
 from collections.abc import Callable
@@ -49,7 +50,7 @@ def advance(search: Search, here: Derivatives) -> Search:
 
 
 def log_posterior(prior: Prior) -> Objective:
-    """Return the objective of a pair (likelihood, coordinates) that is the log density in those."""
+    """Return the log posterior density of the coordinates, as an objective of (likelihood, transform)."""
     return Partial(_log_posterior, prior)
 
 

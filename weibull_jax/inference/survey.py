@@ -1,4 +1,10 @@
-"""Where any family's posterior lies: its modes, its ridges, and whether it dies away in every direction."""
+"""Find where any family's posterior lies, before it is integrated or sampled.
+
+A *survey* searches for modes from several starts. The highest mode centres the rules and the chains, and the
+others serve to check that these miss none. From it, the survey may follow the posterior's ridges (see
+`ridge.py`). Under an improper prior it follows every coordinate's, both ways, and the posterior is proper
+only if all of them die away.
+"""
 
 from functools import partial
 from typing import Any
@@ -18,15 +24,23 @@ from weibull_jax.numerics.newton import Search
 from weibull_jax.numerics.pytrees import Module, Real
 from weibull_jax.runtime.stages import light_stage
 
-_NEGLIGIBLE = 30.0  # a fall of the log density. A plateau below it is cut off, as the Weibull's is
-_RUNAWAY = 20.0  # in a log parameter: a wall so far out is the end of floating point, not of the posterior
+# A tail has died away once the log density has fallen so far, even if it then levels off, as for the Weibull.
+_NEGLIGIBLE = 30.0
+# A density that stops being finite after a log parameter has moved so far has overflowed, and not ended.
+_RUNAWAY = 20.0
 
 
 class Survey(Module):
-    """`transform` is about the highest mode, within the prior's bounds, and `steps` factor its covariance.
+    """What a survey found.
 
-    `modes`, `hessians` and `shares` say where each search ended, and that mode's mass by Laplace's method,
-    as a share of the greatest. `ridges` are those of the first coordinate, downwards and upwards.
+    Attributes:
+        cause: The status code, which says if the posterior is improper or has no mode.
+        transform: Coordinates about the highest mode, within the prior's bounds.
+        steps: The `covariance_steps` there.
+        modes: Where each search ended.
+        hessians: The Hessian at each of those.
+        shares: The mass of each by Laplace's method, as a share of the greatest.
+        ridges: Those of the first coordinate, downwards and upwards, if they were followed.
     """
 
     cause: Codes
@@ -47,6 +61,7 @@ class Survey(Module):
                 distance = -((stacked @ hessian) * stacked).sum(-1)
             else:
                 distance = -sum(hessian[i, j] * a * b for i, a in enumerate(gaps) for j, b in enumerate(gaps))
+            # `distance` is squared, in sds. About the mode it is chi-squared, and seldom passes this limit.
             return jnp.where((distance < 6 + 1.5 * len(gaps)).any(), 0.0, share)
 
         return jax.vmap(of_mode)(self.modes, self.hessians, self.shares).max()
@@ -103,7 +118,7 @@ def _highest_mode(
     is_strict: bool,
     is_proper: bool,
 ) -> tuple[Survey, Walk | None]:
-    """Also return the walks from it, both ways along each of the first `axes` coordinates."""
+    """Return the survey, and walks from its highest mode: both ways along the first `axes` coordinates."""
     values, hessians = ends.at_best.value, ends.at_best.hessian
     best: Search = jax.tree.map(lambda part: part[jnp.argmax(values + 1e-6 * ends.found)], ends)
     log_masses = jnp.where(ends.found, values + log_width(jax.vmap(covariance_steps)(hessians)), -jnp.inf)
@@ -115,6 +130,7 @@ def _highest_mode(
     ).any()
     own = cause_if(~(best.at_best.value > -jnp.inf), Cause.NOT_CONVERGED)
     if is_strict and not is_proper:
+        # A search that found no maximum, but ran far off or onto a plateau, shows an improper posterior.
         is_endless = has_run_off | (best.gain < 1e-4)
         unfound = jnp.where(is_endless, Cause.IMPROPER.value, Cause.UNKNOWN_TAIL.value)
         own = jnp.where((own == 0) & ~best.found, unfound, own)

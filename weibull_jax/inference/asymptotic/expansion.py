@@ -1,10 +1,14 @@
-"""Second-order expansions of posterior expectations about one point.
+"""Second-order expansions of posterior expectations about one point, for Lindley's and Laplace's methods.
 
-With sigma the inverse of minus the Hessian of L, and rho the gradient of a log weight,
+The posterior is written as exp(L) times a weight, and expanded about the maximum of L, the log *kernel*. For
+Lindley, L is the log-likelihood and the weight is the prior. For Laplace, L includes the prior. With sigma
+the inverse of minus the Hessian of L, and rho the gradient of the log weight,
 
     E[u] = u + grad(u) . b + tr(sigma hess(u)) / 2,
     b_i = sum_j sigma_ij (rho_j + sum_kl L_jkl sigma_kl / 2).
 
+So a loss needs only three numbers of a target g: its value at that point, its shift m = E[g] - g, and its
+variance v = grad(g) . sigma grad(g).
 """
 
 from collections.abc import Callable
@@ -67,6 +71,7 @@ class Expansion(Module):
         return jax.vmap(self.transform.nearby)(deviations * jnp.concatenate([-self.steps, self.steps]))
 
     def near_bound(self, prior: Prior) -> Codes:
+        """Return the cause, if a bound of the prior is near enough to cut into the posterior."""
         if not prior.is_bounded:
             return cause_if(False, Cause.NEAR_BOUND)
         inside = jax.vmap(lambda point: self.transform.allows(prior, point))(self.points_at(_CLEAR_OF_BOUNDS))
@@ -83,7 +88,7 @@ def origin(transform: Parameterisation) -> Real:
 
 
 class ExpandedExpectation(Expectation):
-    """E[f(g)] = f(g) + m f'(g) + v f''(g) / 2. It is no probability: a variance can be negative."""
+    """E[f(g)] = f(g) + m f'(g) + v f''(g) / 2. No distribution lies behind it: a variance can be negative."""
 
     def __init__(self, centre: Real, m: Real, v: Real) -> None:
         self.centre, self.m, self.v = centre, m, v
@@ -100,7 +105,16 @@ class ExpandedExpectation(Expectation):
 
 
 class ExpandedTarget(Module):
-    """All that a loss needs of a target: its value at the base point, its m and v, and its range."""
+    """All that a loss needs of a target.
+
+    Attributes:
+        centre: Its value at the point of the expansion.
+        shift: Its m.
+        variance: Its v.
+        one_sign: Whether it keeps its sign for five standard deviations each way.
+        low: The least value that it can take.
+        high: The greatest.
+    """
 
     cause: Codes
     centre: Real
@@ -144,6 +158,7 @@ def checked_estimate(
         cause_if((decision.value < target.low) | (decision.value > target.high), Cause.OUT_OF_RANGE),
         cause_if(loss.roughness.several_minima, Cause.UNSEEN_BREAK),
     )
+    # An expansion sees no corner or jump of a user's loss, so look for one within the posterior's reach.
     if isinstance(loss, Loss) and loss.roughness.is_rough:
         # A jump can draw the estimate towards it from afar.
         reach = (

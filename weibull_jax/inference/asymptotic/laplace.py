@@ -1,8 +1,11 @@
 """Laplace's method: Tierney and Kadane's ratio (JASA 81, 1986), each integral at its own mode.
 
-A general loss, or a target that changes sign, uses the expansion about the posterior mode of
-Tierney, Kass and Kadane (JASA 84, 1989). Each step towards a mode takes the derivatives of the posterior
-from one stage and those of the target from another, so no program holds both.
+A *tilt* is a positive function of the target g: a power of g, or exp(rate g). Its posterior mean is the
+integral of the posterior times the tilt, over the integral of the posterior. A general loss, or a target that
+changes sign, uses the expansion about the posterior mode of Tierney, Kass and Kadane (JASA 84, 1989).
+
+Each step towards a mode takes the derivatives of the posterior from one stage and those of the target from
+another, so no compiled program holds both.
 """
 
 from collections.abc import Callable, Sequence
@@ -39,7 +42,8 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, stage
 
-_GREATEST_GAP = 0.08  # of LINEX's risk: the ratio formula's own error fades out as it nears this
+# As the gap between the two approximate means grows from 5% of LINEX's risk to this share, it is faded out.
+_GREATEST_GAP = 0.08
 
 
 class Laplace(Method):
@@ -103,6 +107,8 @@ class _Tilt(NamedTuple):
 
 
 class _TiltedTarget:
+    """Answers the questions about one target. Its losses share the integral under each tilt."""
+
     def __init__(self, posterior: LaplacePosterior, target: Target) -> None:
         self.posterior, self.target = posterior, target
         self.expanded = expand_target(
@@ -161,6 +167,7 @@ class _Integrand(Module):
         return _integrate_traced(own, search, integrand=self)
 
     def at_end(self, own: _Own, end: Search, differentiable: bool) -> tuple[Coordinates, Real, Derivatives]:
+        """Return what `integrate` does, from a finished search. Only if `differentiable` has it gradients."""
         x, at_mode = end.best, end.at_best
         if differentiable:
             x = stationary(partial(self._value, own), x)

@@ -1,4 +1,8 @@
-"""Lindley's approximation (Trabajos de Estadistica 31, 1980): an expansion about the MLE."""
+"""Lindley's approximation (Trabajos de Estadistica 31, 1980): an expansion about the MLE.
+
+The formula is in `expansion.py`. The likelihood's first three derivatives are taken once for all priors. Each
+prior then adds only its gradient, and each target its gradient and Hessian.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -106,5 +110,6 @@ def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prio
 def _decide(target: ExpandedTarget, *, loss: BaseLoss, risk: bool) -> Estimate:
     expectation = ExpandedExpectation(target.centre, target.shift, target.variance)
     decision = loss.bayes_estimate(expectation)
+    # A risk of 0 for an uncertain target means that the expansion's terms cancelled, so it is unreliable.
     vanished = (decision.risk == 0) & (expectation.variance() == 0) & (expectation.v > 0)
     return checked_estimate(cause_if(vanished, Cause.NEGATIVE_RISK), target, loss, decision).trimmed(risk)

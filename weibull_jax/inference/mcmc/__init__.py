@@ -1,1 +1,1 @@
-"""Markov chain Monte Carlo."""
+"""Markov chain Monte Carlo: `gibbs.py` answers from the draws, and `chains.py` draws for any family."""

@@ -1,8 +1,9 @@
 """Markov chains for any family.
 
-Proposals are independent draws from a fitted t, which need no derivatives and are all weighed at once. Where
-the posterior is too unlike that t, each proposal is instead a short Hamiltonian path, which bends with the
-posterior. Warm-up then tunes the paths' step, and learns the covariance in which they move.
+They are first run as independence samplers: each proposal is a fresh draw from a t fitted to the posterior.
+Those need no derivatives, and are all weighed at once. Where the weights show that the posterior is too
+unlike that t, the chains are run again by Hamiltonian Monte Carlo, whose short paths bend with the posterior.
+Warm-up then tunes the paths' step, and learns the covariance in which they move.
 """
 
 from functools import partial
@@ -24,8 +25,8 @@ from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import narrow_stage, stage
 
 _LEAST_EFFICIENCY = 0.1  # the effective share of independent proposals, below which a chain sticks too often
-_ACCEPTANCE = 0.85
-_PRIOR_DRAWS = 20.0  # that the covariance at the mode counts for
+_ACCEPTANCE = 0.85  # the share of Hamiltonian paths accepted, to which warm-up tunes the step
+_PRIOR_DRAWS = 20.0  # in the learnt covariance, the one at the mode counts for this many draws
 
 
 class _Position(NamedTuple):
@@ -35,6 +36,12 @@ class _Position(NamedTuple):
 
 
 class _Chain(NamedTuple):
+    """A Hamiltonian chain. It moves in the covariance whose square root is `factor`.
+
+    `seen`, `mean` and `scatter` are the count, mean and sums of squares of the draws from which it learns
+    that.
+    """
+
     at: _Position
     step: Real
     factor: Real
@@ -44,6 +51,7 @@ class _Chain(NamedTuple):
 
 
 def run_chains(likelihood: Any, prior: Prior, stream: Stream, count: int, warmup: int, length: int) -> Chains:
+    """Run `count` chains, each of `length` draws after its warm-up."""
     survey, plain = likelihood.survey._with(ridges=None), likelihood._with(survey=None)
     own: Any = plain, survey, fitted(plain, survey, prior), stream
     shape: Any = {"count": count, "warmup": warmup, "length": length}
@@ -76,7 +84,11 @@ def _independent(
     log_weights = survey.log_density(likelihood, prior, x) - log_density
 
     def step(held: Any, new: Any) -> tuple[Any, Whole]:
-        """A chain holds a proposal's place and log weight. A new one adds that weight less a log uniform."""
+        """Take one Metropolis step in each chain.
+
+        `held` is the present draw's index and log weight. `new` is the proposal's, and then its log weight
+        less the log of a uniform number.
+        """
         held = choose(new[2] > held[1], new[:2], held)
         return held, held[0]
 
@@ -124,9 +136,8 @@ def _path_chain(f: Field, centre: Real, first_factor: Real, stream: Stream, warm
 
     def sweep(chain: _Chain, turn: Whole) -> tuple[_Chain, Real]:
         u = stream.child(0).child(turn).uniform(size + 2).astype(first_factor.dtype)
-        step = chain.step * jnp.where(
-            u[0] < 0.2, 0.1 + 2 * u[0], 0.3 + u[0]
-        )  # short steps get into a narrow neck
+        # The step is random, and one in five is short, so that paths can get into a narrow neck.
+        step = chain.step * jnp.where(u[0] < 0.2, 0.1 + 2 * u[0], 0.3 + u[0])
         momentum = ndtri(u[2:])
 
         def leap(_: int, state: tuple[_Position, Real]) -> tuple[_Position, Real]:
@@ -138,6 +149,7 @@ def _path_chain(f: Field, centre: Real, first_factor: Real, stream: Stream, warm
         gain = proposal.log_density - chain.at.log_density + 0.5 * (momentum**2 - last**2).sum()
         chance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0.0)))
         at = choose(u[1] < chance, proposal, chain.at)
+        # Warm-up tunes the step ever more gently. Halfway through, the learnt covariance takes over.
         rate = jnp.where(
             turn < warmup, 3 * jax.lax.rsqrt(turn + 9.0) * (1 - 0.9 * turn / max(warmup, 1)), 0.0
         )

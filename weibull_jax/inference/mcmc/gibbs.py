@@ -1,4 +1,10 @@
-"""The posterior by Markov chain Monte Carlo."""
+"""The posterior by Markov chain Monte Carlo: the checks of the chains, and the answers from their draws.
+
+The likelihood runs the chains, since the best sampler depends on the family. They pass if split R-hat and the
+effective sample size are good enough, as in Vehtari and others (Bayesian Analysis 16, 2021) but without
+ranks. Where chains could all go astray together, their means must also agree with a rough quadrature. Each
+estimate minimises the mean loss over the draws, and comes with its Monte Carlo error.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -143,6 +149,8 @@ class SampledPosterior(Posterior):
 
 
 class _TargetDraws:
+    """Answers the questions about one target, from its value at each draw."""
+
     def __init__(self, posterior: SampledPosterior, target: Target | None) -> None:
         self.posterior = posterior
         if target is not None:
@@ -169,6 +177,7 @@ def _target_draws(cause: Codes, points: Point, *, target: Target) -> tuple[Codes
 
 @stage
 def _decide(cause: Codes, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
+    """Return the estimate under a loss, from the target's draws `g`."""
     expectation = DrawExpectation(g)
     if isinstance(loss, Loss) and (loss.roughness.jump or not loss.roughness.convex):
         value, error = _search(loss, expectation)
@@ -185,7 +194,7 @@ def _decide(cause: Codes, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
 
 
 def _search(loss: Loss, expectation: "DrawExpectation") -> tuple[Real, Real]:
-    """Return the least mean loss over all draws, and its error from the same search in parts of them."""
+    """Return the estimate of least mean loss, and its error from the same search in groups of the draws."""
     loss = without_gradient(
         loss, f"an estimate under {loss!r} by Gibbs() cannot be differentiated. Use Quadrature()."
     )
@@ -234,6 +243,8 @@ def _prediction(cause: Codes, points: Point, *, question: AskPrediction) -> Inte
 
 
 class DrawExpectation(Expectation):
+    """Expectations as means over draws."""
+
     def __init__(self, draws: Real) -> None:
         self.values = draws
         # Quartiles of a thinned set: steady under any tail, and cheap to sort.
@@ -253,13 +264,17 @@ class DrawExpectation(Expectation):
 
 
 def _monte_carlo_error(loss: BaseLoss, value: Real, g: Real, spread: Real) -> tuple[Real, Mask]:
-    """Return the estimate's standard error, from each draw's pull on it, and whether one draw dominates."""
+    """Return the estimate's standard error, and whether one draw dominates it.
+
+    A draw's *pull* is the slope of its loss at the estimate, and the *stiffness* is the curvature of the mean
+    loss. Their ratio is the draw's influence, as for any M-estimator.
+    """
 
     def pull(estimate: Real) -> Real:
         return derivative(lambda e: loss(e, g))(estimate + jnp.zeros_like(g))
 
     if loss.roughness.corner:
-        # The slope's rise across the kink is taken over the nearest tenth of the draws on each side.
+        # A kink has no curvature, so take the mean slope's rise across a band of draws about the estimate.
         share = (g < value).mean()
         band = 0.25 * jnp.minimum(share, 1 - share)
         low, high = jnp.quantile(g, jnp.stack([share - band, share + band]))

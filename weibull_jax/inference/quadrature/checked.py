@@ -1,4 +1,9 @@
-"""An answer of a rule, with whether it stands or needs a larger rule."""
+"""An integration rule's answer, with whether it is *settled*.
+
+A settled answer is one that no larger rule would improve. It may have met the tolerance, or have failed in a
+way that more nodes cannot mend, as when the posterior is improper. An answer that is not settled passes to
+the next rule. The two questions that have no target and need only sums are answered here too.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,21 +23,29 @@ class Checked(NamedTuple):
 
 
 class Total(NamedTuple):
+    """The answer to `AskTotal`: the log of the posterior's normalising constant."""
+
     cause: Codes
     log_total: Real
 
 
 class Means(NamedTuple):
+    """The answer to `AskMeans`: a Weibull's posterior means of the intercept and the log shape."""
+
     cause: Codes
     means: Real
 
 
 def reachable(tolerance: Real) -> Real:
+    """Return the tolerance, loosened in single precision to what that can reach."""
     return jnp.maximum(tolerance, by_precision(0.0, 2e-3))
 
 
 def checked(answer: Any, posterior_cause: Codes, error: Real, tolerance: Real, is_final: Mask) -> Checked:
-    """An answer stands if it is final and the total mass is accurate, or if there is no posterior."""
+    """Mark an answer as settled if it `is_final` and the total mass is accurate, or if there is no posterior.
+
+    `error` is that of the total mass. It is None under the last rule, all of whose answers are settled.
+    """
     if error is None:
         return Checked(answer, jnp.asarray(True))
     no_posterior = posterior_cause >= Cause.UNKNOWN_TAIL.value
@@ -41,6 +54,7 @@ def checked(answer: Any, posterior_cause: Codes, error: Real, tolerance: Real, i
 
 @stage
 def coarse_total(cause: Codes, error: Real, *, tolerance: Real, shortfall: int) -> Codes:
+    """Add the cause `shortfall` if the total mass misses the tolerance."""
     return worst(cause, cause_if(~(error <= reachable(tolerance)), Cause(shortfall)))
 
 

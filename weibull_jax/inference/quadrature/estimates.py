@@ -1,4 +1,10 @@
-"""The estimate under a loss, from a rule's nodes, with its check."""
+"""The Bayes estimate under a loss, from a rule's nodes, with its checks.
+
+Under a *smooth* loss, the estimate is computed on each of the grid's subsets of nodes, and their agreement
+shows its error and whether the tail moves it (see `grid.py`). A *rough* loss has jumps, corners or several
+minima, which sums over fixed nodes cannot follow. Its expectation is minimised over a table of the target's
+quantiles instead, and the nodes only check the tail.
+"""
 
 from typing import Any
 
@@ -28,6 +34,7 @@ ROUGH_TOLERANCE = 1e-5  # the least that a loss with jumps, corners or several m
 def smooth_estimate(
     error: Real, grid: WeightGrid, target: Values, *, loss: BaseLoss, tolerance: Real, risk: bool
 ) -> Checked:
+    """Return the estimate under a smooth loss. `error` is that of the posterior's total mass."""
     tolerance = reachable(tolerance)
     values, risks, converged = jax.lax.stop_gradient(loss).bayes_estimate(
         SubsetExpectation(grid, target, tolerance)
@@ -36,6 +43,7 @@ def smooth_estimate(
     of_risk = grid.settle(risks, 0.0, tolerance) if risk else found
     value, least = values[found.subset], risks[of_risk.subset] if risk else jnp.nan
     if may_be_differentiated():
+        # The subsets carry no derivatives, so a twin of the estimate on one of them supplies those.
         subset = jnp.where(found.is_steady & of_risk.is_steady, of_risk.subset, found.subset)
         twin = loss.bayes_estimate(GradientExpectation(grid, target, subset, value))
         value, least = (
@@ -53,6 +61,7 @@ def smooth_estimate(
     risk_stands = of_risk.is_steady & (of_risk.error <= tolerance)
     least = jnp.where(found.is_steady & ~risk_stands, jnp.nan, least)
     estimate = Estimate.of(cause, value, least, error=found.error * size + target.jump_error)
+    # A rule with no depths cannot tell a heavy tail from its own border, so it passes on any doubt.
     if grid.depth is None:
         is_final = (estimate.cause == 0) & risk_stands
     else:
@@ -72,6 +81,10 @@ def rough_estimate(
     tolerance: Real,
     risk: bool,
 ) -> Checked:
+    """Return the estimate under a rough loss.
+
+    `table` is what `quantile_table` gives. `link` is the target, or None if it is its own link.
+    """
     tolerance, (quantiles, table_error) = jnp.maximum(reachable(tolerance), ROUGH_TOLERANCE), table
     found = minimise_over_quantiles(loss, quantiles, (lambda z: z) if link is None else link.from_link)
     certain = target.spread == 0

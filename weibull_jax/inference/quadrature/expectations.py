@@ -1,4 +1,9 @@
-"""Expectations of a function of one target, over the nodes of a rule."""
+"""A target's values at a rule's nodes, and the expectations that a loss takes over them.
+
+`SubsetExpectation` takes each expectation on all of the grid's subsets of nodes at once (see `grid.py`), so
+that a loss gives one estimate for each, and these can be compared. It carries no derivatives.
+`GradientExpectation` repeats the work on the one subset that was chosen, only to supply those.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,11 +29,12 @@ class Values(Module):
 
     Attributes:
         centre: A value in the bulk, which steadies sums and starts searches.
+        spread: A rough distance from it within the bulk. It is 0 if the target is certain.
         core: The least and the greatest value near the peak.
         size: What errors are measured against, beside the answer: the spread, if the target may be 0.
-        is_smooth: Whether the target is.
+        is_smooth: Whether the target has no corner or jump.
         jump_error: A bound on what the target's jumps between nodes do to its mean.
-        cause: Of the posterior, and of a target that overflows.
+        cause: The posterior's status code, or that of a target that overflows.
     """
 
     values: Real
@@ -72,6 +78,8 @@ class _NodeExpectation(Expectation):
 
 
 class _Newton(NamedTuple):
+    """The search for a minimum: `z` is the estimate on the search scale, and `values` each subset's."""
+
     z: Real
     subset: Whole
     values: Real

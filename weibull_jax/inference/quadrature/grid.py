@@ -1,6 +1,11 @@
 """Sums over a rule's nodes, taken over several subsets of them at once.
 
-Comparing the subsets shows how far the tail, or the rule's own error, moves an answer.
+A node's *depth* is how far its log density lies below the peak. Each *subset* holds the nodes within some
+depth, so an answer that is the same on two of them does not depend on the tail between. It is then *steady*.
+The *bulk* and the *deep* subset each have such a partner, named for their *rim*, that stops a little short.
+Each also has a *check*: a second value of its sum, whose distance from the first shows the rule's own error.
+
+A small rule has no depths. It compares all of its nodes with all but those on the grid's border.
 """
 
 from functools import cache
@@ -18,9 +23,19 @@ from weibull_jax.numerics.trapezoid import alternations, error_from_coarse, sum_
 # Depths below the peak of the log density. An answer stands if it is the same within both of a pair.
 CORE, BULK_RIM, BULK, DEEP_RIM, DEEP = 9.0, 20.0, 28.5, 45.0, 60.0
 
+# The place of each subset in a vector of sums. The place after the bulk, or the deep subset, holds its check.
+_IN_CORE, _IN_BULK_RIM, _IN_DEEP_RIM, _IN_BULK, _IN_DEEP = 0, 1, 2, 3, 5
+_OFF_BORDER, _ALL = 0, 1  # the same for a grid with no depths, where a check follows `_ALL`
+
 
 class Settled(NamedTuple):
-    """The subset whose answer to use, whether the tail leaves that be, and its relative error."""
+    """The verdict on one answer.
+
+    Attributes:
+        subset: The subset whose value to use.
+        is_steady: Whether the tail beyond it leaves the answer as it is.
+        error: The rule's relative error or, if the answer is not steady, how far the tail moves it.
+    """
 
     subset: Whole
     is_steady: Mask
@@ -28,15 +43,15 @@ class Settled(NamedTuple):
 
 
 class WeightGrid(Module):
-    """The posterior mass of nodes in rows, up to a constant.
+    """The posterior mass of each node, up to a constant, with axes (row, column).
 
-    The subsets are the nodes within CORE, BULK_RIM and DEEP_RIM; within BULK, and its check; within DEEP,
-    and its check. A grid with no `depth` has only all nodes but the rim; all nodes, and their check.
     A Kronrod rule's check is its Gauss rule. A trapezoid rule's is its own sum plus its estimated error.
 
     Attributes:
+        depth: Each node's depth, or None for a small rule.
         row_shares: Each row's share of the mass.
-        is_smooth: Whether the density is, so that the error falls fast with the step.
+        totals: The mass of each subset, by which its sums are divided.
+        is_smooth: Whether the density is smooth, so that the error falls fast with the step.
         error: The relative error of the total mass.
         bulk: The depths BULK_RIM and BULK, or a rule's own.
         planes: With three parameters, the rows are this many runs, one for each value of the first.
@@ -69,7 +84,9 @@ class WeightGrid(Module):
         totals = grid.sums(jax.lax.stop_gradient(weights))
         error = grid.settle(totals, 0.0, 1e-9).error
         if is_trapezoid:
-            totals = totals[np.array([0, 1, 1] if depth is None else [0, 1, 2, 3, 3, 5, 5])]
+            # A check already holds its sum's error, so it is divided by the same total as that sum.
+            with_depths = [_IN_CORE, _IN_BULK_RIM, _IN_DEEP_RIM, _IN_BULK, _IN_BULK, _IN_DEEP, _IN_DEEP]
+            totals = totals[np.array([_OFF_BORDER, _ALL, _ALL] if depth is None else with_depths)]
         return grid._with(totals=totals, error=error)
 
     def sums(self, terms: Real, is_smooth: Mask = True) -> Real:
@@ -84,7 +101,8 @@ class WeightGrid(Module):
             inside = by_row[1:-1, -1] if len(terms) > 1 else by_row[:, -1]
             parts = [inside.sum(keepdims=True), self._checked(by_row[:, :-1], is_smooth)]
         else:
-            # A division, so that they are `computed_once` and not again for each subset.
+            # A term that is not finite becomes huge. The division makes the compiler compute the terms once,
+            # and not again for each subset: see `computed_once`.
             finite = jnp.abs(terms) < huge
             terms = jnp.where(finite, terms, jnp.where(self.weights > 0, 1.0, 0.0)) / jnp.where(
                 finite, 1.0, 1 / huge
@@ -131,7 +149,7 @@ class WeightGrid(Module):
         return (self.depth < depths[subset]) & (self.weights > 0)
 
     def settle(self, values: Real, size: Real, tolerance: Real) -> Settled:
-        """Judge one answer from its value on each subset. Errors are relative to its size plus `size`."""
+        """Judge an answer from its value on each subset. Errors are relative to |answer| + `size`."""
         values = jax.lax.stop_gradient(values)
 
         def gap(one: int, other: int) -> Real:
@@ -145,16 +163,16 @@ class WeightGrid(Module):
             )
 
         if self.depth is None:
-            return Settled(jnp.int32(1), gap(1, 0) <= tolerance, error(1) + gap(1, 0))
-        core, bulk_rim, deep_rim, bulk, deep = 0, 1, 2, 3, 5
-        far, near = gap(deep, deep_rim), gap(bulk, bulk_rim)
+            border = gap(_ALL, _OFF_BORDER)
+            return Settled(jnp.int32(_ALL), border <= tolerance, error(_ALL) + border)
+        far, near = gap(_IN_DEEP, _IN_DEEP_RIM), gap(_IN_BULK, _IN_BULK_RIM)
         use_deep = far <= jnp.fmin(tolerance, near)
         # Far nodes are far apart, so where both pairs agree, the one that the rule serves better stands.
-        use_deep &= ~((near <= tolerance) & (error(bulk) + near < error(deep)))
+        use_deep &= ~((near <= tolerance) & (error(_IN_BULK) + near < error(_IN_DEEP)))
         is_steady = use_deep | (near <= tolerance)
-        fallback = jnp.where(gap(core, bulk_rim) < 0.01, bulk_rim, core)
-        subset = jnp.where(use_deep, deep, jnp.where(is_steady, bulk, fallback)).astype(np.int32)
-        found = jnp.where(use_deep, error(deep), error(bulk))
+        fallback = jnp.where(gap(_IN_CORE, _IN_BULK_RIM) < 0.01, _IN_BULK_RIM, _IN_CORE)
+        subset = jnp.where(use_deep, _IN_DEEP, jnp.where(is_steady, _IN_BULK, fallback)).astype(np.int32)
+        found = jnp.where(use_deep, error(_IN_DEEP), error(_IN_BULK))
         return Settled(subset, is_steady, jnp.where(is_steady, found, jnp.fmin(near, 1.0)))
 
     def _checked(self, by_row: Real, is_smooth: Mask) -> Real:
@@ -173,5 +191,6 @@ class WeightGrid(Module):
 
 @cache
 def rim(rows: int, columns: int) -> np.ndarray:
+    """Say which nodes lie on a grid's border."""
     i, j = np.indices((rows, columns))
     return (j == 0) | (j == columns - 1) | ((rows > 1) & ((i == 0) | (i == rows - 1)))

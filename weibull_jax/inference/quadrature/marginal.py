@@ -1,4 +1,9 @@
-"""The posterior on one rule's nodes: which stages answer each question."""
+"""Answer questions from one rule's nodes, by choosing the stages that each needs.
+
+A smooth loss needs only the target's values at the nodes. Quantiles, intervals, probabilities and rough
+losses need its distribution function, which a rule builds from a *source*: whatever it has worked out for
+that target. Values and sources are computed once, and shared by the questions that need them.
+"""
 
 from typing import Any
 

@@ -1,4 +1,13 @@
-"""The exact posterior. Each question goes to the smallest rule that can settle it for that sample."""
+"""The exact posterior. Each question goes to the smallest integration rule that can settle it.
+
+The likelihood lists the rules to try. Each rule checks its own answers, and an answer is *settled* if no
+larger rule would improve it. The rest pass to the next rule, sample by sample, and the last rule marks what
+it cannot settle as unreliable. A rule may try only some *kinds* of question:
+
+    smooth      sums over the nodes: moments, and estimates under smooth losses
+    quantile    those that need a distribution function: quantiles, intervals, probabilities, predictions
+    rough       integrands with a corner or a jump: rough losses, and the risk of a quantile
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -25,9 +34,8 @@ from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
 
 _USUAL_NODES = 1280
-_LOOSE = (
-    0.03  # for the risks and quantiles of quasi-random points. Their means have a tighter test of their own
-)
+# The tolerance for the risks and quantiles of quasi-random points. Their means have a tighter test.
+_LOOSE = 0.03
 
 
 class Quadrature(Method):
@@ -86,6 +94,7 @@ class Quadrature(Method):
     def _by_rules(
         self, likelihood: Likelihood, prior: Prior, questions: Sequence[Question], needed: Mask, traced: bool
     ) -> list[Any]:
+        """Try each rule in turn, on the questions and samples that are still not settled."""
         found: list[Any] = [None] * len(questions)
         kinds = [_kind(each) for each in questions]
         *attempts, last = likelihood.rules(prior, kinds, self.tolerance, traced)
@@ -113,7 +122,7 @@ class Quadrature(Method):
     def _in_one_stage(
         self, rule: Rule, likelihood: Likelihood, prior: Prior, questions: list[Question]
     ) -> list[Checked]:
-        """A long run repays a program of its own, whose nodes never leave the processor's cache."""
+        """Answer in one program, whose nodes stay in the processor's cache. Only a long run repays that."""
         lanes = current_lanes()
         with using(lanes and lanes._replace(numbers=rule.size(likelihood))):
             return _fused(likelihood, prior=prior, questions=questions, rule=rule, method=self)
@@ -148,7 +157,7 @@ def _host(mask: Mask, traced: bool) -> Mask:
 
 
 def _kind(question: Question) -> str:
-    """Say what a question needs: "smooth" integrands, only a "quantile", or cut integrands, the "rough"."""
+    """Return a question's kind."""
     if not isinstance(question, AskEstimate):
         return "smooth" if isinstance(question, AskTotal | AskMeans) else "quantile"
     loss = question.loss

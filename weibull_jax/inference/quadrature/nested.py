@@ -1,7 +1,9 @@
 """The trapezoid rule for one to three free parameters.
 
-The first coordinate's nodes lie along the posterior's ridge. At each of them the next coordinate's lie about
-its own conditional mode, and so on. A *row* is the nodes of the last coordinate, with the others fixed.
+The first coordinate's nodes lie along the posterior's ridge (see `inference/ridge.py`). At each of them the
+next coordinate's lie about its own conditional mode, and so on, so the grid follows a curved posterior. A
+*row* is the nodes of the last coordinate, with the others fixed. Each axis reaches to where the log density
+has fallen by the rule's *depth*, in steps that grow towards the tails.
 """
 
 import math
@@ -37,11 +39,14 @@ _NODES_AT_ONCE = 2**13  # of one sample: few enough to stay in the processor's c
 
 
 class NestedRule(TabulatingRule):
-    """`counts` are the nodes along each axis, outermost first. It reaches to `depth` below the peak.
+    """A nested trapezoid rule of one size.
 
-    Only one that `is_deep` can tell a heavy tail. The others pass on any answer that their rim moves.
-    One that `swaps` the inner two of three coordinates serves a target that hardly moves along the
-    others' rows.
+    Attributes:
+        counts: The number of nodes along each axis, outermost first.
+        depth: How far below its peak the log density is followed.
+        stretch: How fast the steps grow towards the tails.
+        swaps: Whether to exchange the inner two of three coordinates. That serves a target that hardly
+            changes along the usual rows.
     """
 
     counts: tuple[int, ...] = static()
@@ -56,6 +61,7 @@ class NestedRule(TabulatingRule):
 
     @property
     def is_deep(self) -> bool:
+        """Whether it can tell a heavy tail. If not, it passes on any answer that its border nodes move."""
         return self.depth > DEEP_RIM
 
     def size(self, likelihood: Any) -> int:
@@ -85,6 +91,7 @@ class NestedRule(TabulatingRule):
         return _links(nodes, target=form, axis=axis), None
 
     def _rows(self, likelihood: Likelihood, survey: Any, prior: Prior) -> "_Rows":
+        """Place the nodes of all axes but the last."""
         if len(self.counts) == 1:
             return _only_row(survey.transform, survey.steps)
         rows = _along(survey.ridges, rule=self, axis=0)
@@ -126,6 +133,7 @@ def _along(ridges: Ridge, *, rule: NestedRule, axis: int) -> _Rows:
     """Lay nodes along the ridge of one coordinate, which was followed downwards and upwards."""
     reach = jax.vmap(lambda ridge: ridge.reach(rule.depth))(ridges)
     # Under a tail far longer than a normal one, the axis stretches more, to keep its steps short in the bulk.
+    # A normal density falls by 4.5 in three sds, so `normal` is the reach that one would need.
     normal = jax.vmap(lambda ridge: ridge.reach(4.5))(ridges).min() * math.sqrt(rule.depth / 4.5)
     stretch = rule.stretch + jnp.clip(jnp.nan_to_num(jnp.log(reach.mean() / (1.3 * normal))), 0.0, 5.0)
     laid = Axis.reaching(jnp.zeros_like(reach[0]), reach[0], reach[1], None, rule.counts[axis], stretch)
@@ -140,6 +148,8 @@ def _along(ridges: Ridge, *, rule: NestedRule, axis: int) -> _Rows:
 def _inner_walks(
     cause: Codes, transform: Parameterisation, points: Real, *, is_strict: bool, moved: int
 ) -> Walk:
+    """Return walks both ways along the middle coordinate, from each node of the first."""
+
     def walk(x: Coordinates, side: Real) -> Walk:
         direction, held = side * floats(np.eye(3)[moved]), np.array([True, False, False])
         return Walk.starting(
@@ -151,6 +161,7 @@ def _inner_walks(
 
 @stage
 def _along_each(outer: _Rows, ridges: Ridge, *, rule: NestedRule) -> _Rows:
+    """Lay the middle axis along the ridges of those walks."""
     pairs = jax.tree.map(lambda part: part.reshape(-1, 2, *part.shape[1:]), ridges)
     inner = jax.vmap(lambda pair: _along(pair, rule=rule, axis=1))(pairs)
     inner = inner._replace(log_widths=inner.log_widths + outer.log_widths[:, None])
@@ -207,6 +218,7 @@ def _nodes(
         rule.counts[0] if len(rule.counts) == 3 else 1,
         not (prior.is_rough or likelihood.is_rough),
     )
+    # The nodes hold the whole posterior if they miss no mode and, in a deep rule, their border is deep.
     is_whole = survey.missed_share(x) < 1e-8
     if rule.is_deep:
         index = jnp.indices(rule.counts).reshape(-1, *weights.shape)
@@ -246,6 +258,7 @@ def _weighed(
 
 
 def _in_blocks(f: Field, x: Coordinates) -> Real:
+    """Evaluate f a few rows at a time, to stay in the processor's cache."""
     rows, columns = jnp.broadcast_shapes(*(part.shape for part in x))
     size = next(
         size for size in range(min(max(_NODES_AT_ONCE // columns, 1), rows), 0, -1) if rows % size == 0
@@ -265,6 +278,7 @@ def _extent(f: Callable[[Real], Real], centre: Real, sd: Real, rule: NestedRule)
     sides = floats([-1.0, 1.0])
 
     def turn(_: int, state: tuple[Real, ...]) -> tuple[Real, ...]:
+        # `at` is the log distance on each side, and an excess is the log of the fall there over the depth.
         centre, sd, at, before, before_excess = state
         values = f(centre + jnp.concatenate([0.5 * sd * floats([-1.0, 0.0, 1.0]), sides * jnp.exp(at)], 1))
         left, middle, right, top = (
@@ -281,9 +295,8 @@ def _extent(f: Callable[[Real], Real], centre: Real, sd: Real, rule: NestedRule)
         is_curved = (curvature > 0) & (curvature < jnp.inf)
         uphill = jnp.where(right > left, 1.0, -1.0) * (top > middle)
         move = jnp.where(is_curved, jnp.clip((right - left) / curvature, -3.0, 3.0), 0.5 * uphill)
-        move = jnp.where(
-            jnp.abs(move) < 0.3, 0.0, move
-        )  # a peak that is near enough stays, and so do the secants
+        # A peak that is near enough stays, so that the last turn's values still serve the secants.
+        move = jnp.where(jnp.abs(move) < 0.3, 0.0, move)
         scale = jnp.where(
             is_curved, jnp.clip(jax.lax.rsqrt(curvature), 0.25, 2.0), jnp.where(curvature <= 0, 2.0, 0.5)
         )

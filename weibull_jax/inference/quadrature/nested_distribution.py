@@ -1,7 +1,8 @@
-"""A target's distribution function from its links at a nested rule's nodes: neither is computed again.
+"""A target's distribution function under a nested rule, with no new call of the likelihood or the target.
 
-Each row is cut where a polynomial through its nearest links takes the value, and the row's Fourier series
-gives its weight up to the cut.
+It uses the weights and the target's *links*, usually its logarithms, at the nodes. To find P(link < z), each
+row is *cut* where a polynomial through its nearest links equals z. The Fourier series of the row's weights
+then gives its mass on the lower side of the cut. A *position* is a place in a row, counted in nodes.
 """
 
 import math
@@ -21,7 +22,7 @@ from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 from weibull_jax.numerics.trapezoid import FourierSeries, shares_below, sum_error
 
-_STENCIL = 8
+_STENCIL = 8  # the links through which a cut's polynomial passes
 _OFFSETS = np.arange(_STENCIL) - (_STENCIL - 1) / 2
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_OFFSETS))
 
@@ -34,8 +35,13 @@ def _huge() -> float:
 class Links(Module):
     """Weights and links in rows along one `axis`, with any axes within it summed.
 
-    `rising` says whether each row's link rises at its heaviest node. `ramps` are the links, negated where it
-    falls, and held level wherever they turn back on the way from that node.
+    Attributes:
+        rising: Whether each row's link rises at its heaviest node.
+        ramps: The links, made monotone so that a count finds the cut. They are negated in a falling row, and
+            held level wherever they turn back on the way from the heaviest node.
+        series: The Fourier series of each row's weights.
+        centre: The link at the heaviest node.
+        spread: A rough standard deviation of the link. It is 0 if the target is certain.
     """
 
     weights: Real
@@ -86,7 +92,11 @@ class NodeDistribution(TargetDistribution):
         return self._below(*self._cut(z)[:2]).sum() / self.source.series.mass.sum()
 
     def quantile(self, probability: Real) -> Real:
-        """A mean life may be infinite over a whole region. Nodes place its edge only to within a step."""
+        """Return the quantile, which is infinite if enough of the mass surely has an infinite link.
+
+        A mean life may be infinite over a whole region. Nodes place that region's edge only to within a step,
+        so a node counts only if its neighbours are infinite too.
+        """
         weights, is_infinite = self.source.weights, self.source.links >= _huge()
         inner = is_infinite & jnp.roll(is_infinite, 1, 0) & jnp.roll(is_infinite, -1, 0)
         inner &= jnp.roll(is_infinite, 1, 1) & jnp.roll(is_infinite, -1, 1)
@@ -123,6 +133,7 @@ class NodeDistribution(TargetDistribution):
         return self.nodes.grid, self.nodes.points, shares.reshape(weights.shape)
 
     def _below(self, position: Real, rising: Mask) -> Real:
+        """Return each row's mass on the side of its cut where the link is lower."""
         series = self.source.series
         before = jnp.where(position < self.count - 1, series.below(position), series.mass)
         return jnp.where(series.mass > 0, jnp.where(rising, before, series.mass - before), 0.0)

@@ -1,4 +1,9 @@
-"""Answers that need a target's distribution function: quantiles, intervals and probabilities."""
+"""Answers that need a target's distribution function: quantiles, intervals and probabilities.
+
+Each stage rebuilds that function from the rule's `nodes` and from the two parts that `Rule.sources` gave: the
+sample's own `source`, and a `context` that all samples share. `z` is a value of the target's link, usually
+its logarithm. Predictions are here too, though they use only the weighted nodes.
+"""
 
 from typing import Any, NamedTuple
 
@@ -27,6 +32,8 @@ from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narro
 
 
 class _Quantile(NamedTuple):
+    """A quantile as a link `z` and as the target's own `value`, with its relative error."""
+
     z: Real
     value: Real
     error: Real
@@ -74,7 +81,7 @@ def pinball_risk(
     loss: BaseLoss,
     tolerance: Real,
 ) -> tuple[Real, Mask]:
-    """Return the risk at a quantile, or NaN, and whether a larger rule would do no better."""
+    """Return the expected quantile loss at a quantile, or NaN, and whether no larger rule would do better."""
     grid, points, below = nodes.distribution(source, context, target).split(found.z)
     values, tolerance = values_at(lambda: points, grid, nodes.cause, target), reachable(tolerance)
     factor = loss(0.0, 1.0) * (1 - below) - loss(1.0, 0.0) * below

@@ -1,4 +1,9 @@
-"""Quantiles and shortest intervals of a target, from its distribution function."""
+"""Quantiles and shortest intervals of a target, from its distribution function.
+
+Each rule supplies that function for the target's *link* z, which is usually its logarithm. The searches here
+work in *normal scores*, roughly the standard normal quantiles of the probabilities. A posterior is often
+nearly normal in z, so its scores are nearly linear in z, and few steps are needed.
+"""
 
 import math
 from collections.abc import Callable
@@ -164,7 +169,16 @@ class TargetDistribution:
 
 
 class _Ends(NamedTuple):
-    """`x` is the logit of the lower tail's share of both. The rest describe the last look, at `last_z`."""
+    """The state of the search for a shortest interval. Each pair is for the lower and the upper end.
+
+    Attributes:
+        z: The links to try next.
+        x: The logit of the lower tail's share of both tails.
+        last_z: The links that were tried last. The next three describe those.
+        s: Their normal scores.
+        bend: The target's log density there, less that of a standard normal at `s`.
+        lean: The slope of `bend` in `s`.
+    """
 
     z: Real
     x: Real
@@ -178,11 +192,12 @@ class _Ends(NamedTuple):
 
 
 def _furthest() -> float:
+    """Return the limit of `_Ends.x`, at which one tail is as good as empty."""
     return by_precision(15.0, 6.0)
 
 
 def folded_mass(below: Mask, weights: Real) -> Real:
-    """Return the share of the rows that meet a target's curve twice, which one cut cannot serve."""
+    """Return the share of the mass in rows whose link crosses a value twice, which one cut cannot serve."""
     meetings = ((below[:, 1:] != below[:, :-1]) & (weights[:, 1:] > 1e-12 * weights.max())).sum(-1)
     return (weights.sum(-1) * (meetings > 1)).sum() / weights.sum()
 

@@ -1,4 +1,9 @@
-"""What an integration rule offers. A family's likelihood says which rules to try."""
+"""The interface of an integration rule. A family's likelihood says which rules to try.
+
+A `Rule` places and weighs `Nodes` for one posterior. Means need no more. For quantiles it also prepares
+*sources*, from which the nodes build a target's distribution function. Targets are first put in a *form* that
+many share, so that each new target does not compile every later stage again.
+"""
 
 import math
 from collections.abc import Hashable
@@ -24,10 +29,10 @@ _NODES_AT_ONCE = 256
 
 
 class Nodes(Module):
-    """A posterior's weights, and its `points`.
+    """A posterior's weights in a `grid`, and the log of their integral. A subclass adds the nodes' `points`.
 
-    `error` is that of the total mass. It is infinite if some may have been missed, and None if the rule has
-    put it in the cause.
+    `error` is the relative error of that integral. It is infinite if some mass may have been missed. Under
+    the last rule it is None, since any shortfall is then in the `cause`.
     """
 
     cause: Codes
@@ -47,6 +52,7 @@ class Rule(Module):
     shortfall: ClassVar[Cause] = Cause.COARSE_RULE  # what to say if it is the last, and misses the tolerance
 
     def size(self, likelihood: Likelihood) -> int:
+        """Return the number of nodes, by which batches are sized."""
         raise NotImplementedError
 
     def nodes(self, likelihood: Likelihood, prior: Prior) -> Nodes:
@@ -71,7 +77,7 @@ class Rule(Module):
 
 
 class TabulatingRule(Rule):
-    """It computes a target's link once at each node. All later programs serve every family and target."""
+    """A rule that computes a target's link once at each node, so later stages serve any family and target."""
 
     def shared(self, nodes: Any, likelihood: Likelihood, target: Target) -> tuple[Any, Target]:
         if is_tracing() or target.roughness.is_rough:  # the checks of a rough target need its function
@@ -84,7 +90,11 @@ class TabulatingRule(Rule):
 
 @narrow_stage
 def _tabulated(points: Point, *, target: Target) -> Tabulated:
-    """A quantile's search runs until its slowest node is done. So far rows, which are hard, go apart."""
+    """Return the target's link at each node.
+
+    A target such as a quantile may need a search, which runs until its slowest node is done. So the rows go
+    in blocks, and the far ones, which are hard, hold up no others.
+    """
     rows, columns = points.zeros.shape
     size = math.gcd(rows, power_of_two(_NODES_AT_ONCE // columns))
     if target.reads is not None or size == rows:

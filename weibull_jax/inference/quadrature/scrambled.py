@@ -52,7 +52,7 @@ class ScrambledRule(TabulatingRule):
 
 
 class ScrambledGrid(WeightGrid):
-    """The subsets are all nodes but each row in turn, and then all nodes."""
+    """Its subsets leave out each row in turn, for the jackknife. The last holds all nodes."""
 
     def sums(self, terms: Real, is_smooth: Mask = True) -> Real:
         by_row = jnp.where(self.weights > 0, terms, 0.0).sum(-1)
@@ -89,7 +89,10 @@ class ScrambledNodes(Nodes):
 
 
 class _SmoothedDistribution(TargetDistribution):
-    """Each node's step is smoothed, so that quantiles have derivatives. The kernel leaves the variance be."""
+    """The weighted distribution function of the nodes, smoothed so that quantiles have derivatives.
+
+    The kernel is of fourth order: it has no variance, and so adds none to the posterior's.
+    """
 
     def __init__(self, nodes: ScrambledNodes, links: Real, target: Target) -> None:
         self.nodes, self.links, self.target = nodes, links, target
@@ -114,6 +117,7 @@ class _SmoothedDistribution(TargetDistribution):
 
 
 def _standard_error(by_subset: Real) -> Real:
+    """Return the jackknife's standard error, from the values that leave out each row."""
     return jnp.sqrt(SETS - 1.0) * by_subset[:SETS].std(0)
 
 
@@ -123,8 +127,9 @@ def _nodes(
 ) -> ScrambledNodes:
     x, log_density = proposal.at(uniforms)
     found = jax.lax.map(survey.fixed_density(likelihood, prior), x.swapaxes(0, 1))
+    # A node of negligible weight may overflow, and spoil a gradient. So it is moved to the centre.
     counts = found - log_density > (found - log_density).max() - 200
-    x = jnp.where(counts, x, proposal.centre[:, None, None])  # where nothing overflows
+    x = jnp.where(counts, x, proposal.centre[:, None, None])
     if may_be_differentiated():
         found = survey.log_density(likelihood, prior, x)
     log_weights = jnp.where(counts, found - log_density, -jnp.inf)

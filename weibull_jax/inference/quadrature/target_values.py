@@ -25,11 +25,14 @@ def target_values(nodes: Any, *, target: Target) -> Values:
 
 @stage
 def row_values(weights: Real, points: Point, cause: Codes, *, target: Target) -> tuple[WeightGrid, Values]:
+    """Return a grid with one node for each row, and the values there of a target that is fixed in a row."""
     grid = WeightGrid.of(weights.sum(-1)[None], None, True, True)
     return grid, values_at(lambda: points, grid, cause, target)
 
 
 def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Codes, target: Target) -> Values:
+    """Return the target at the nodes, with its summaries. `points` builds the nodes' distributions."""
+
     def at_nodes(target: Target) -> Real:
         return jnp.broadcast_to(target.at(points()), weights.shape)
 
