@@ -5,7 +5,7 @@ from samples import TEN, gammas, plain
 from scipy import signal
 
 import weibull_jax as wj
-from weibull_jax.inference.mcmc.diagnostics import effective_size, r_hat
+from weibull_jax.inference.mcmc.gibbs import effective_size, r_hat
 
 KEYS = jax.random.split(jax.random.key(0), 60)
 

@@ -1,8 +1,8 @@
 """The Bayes estimate under a loss, from a rule's nodes, with its checks.
 
 Under a *smooth* loss, the estimate is computed on each of the grid's subsets of nodes, and their agreement
-shows its error and whether the tail moves it (see `grid.py`). A *rough* loss has jumps, corners or several
-minima, which sums over fixed nodes cannot follow. Its expectation is minimised over a table of the target's
+shows its error and whether the tail moves it (see `grid.py`). A *rough* loss has jumps, corners or concave
+parts, which sums over fixed nodes cannot follow. Its expectation is minimised over a table of the target's
 quantiles instead, and the nodes only check the tail.
 """
 
@@ -16,11 +16,7 @@ from weibull_jax.decision.search import minimise_over_quantiles
 from weibull_jax.decision.user_loss import Loss
 from weibull_jax.inference.answers import Estimate
 from weibull_jax.inference.quadrature.checked import Checked, checked, reachable
-from weibull_jax.inference.quadrature.expectations import (
-    GradientExpectation,
-    SubsetExpectation,
-    Values,
-)
+from weibull_jax.inference.quadrature.expectations import GradientExpectation, SubsetExpectation, Values
 from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.derivatives import derivative, with_derivatives_of, without_gradient

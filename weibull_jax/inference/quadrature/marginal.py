@@ -14,9 +14,7 @@ from weibull_jax.decision.user_loss import Loss
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.quadrature.checked import Checked, coarse_total, coordinate_means, total_mass
 from weibull_jax.inference.quadrature.estimates import rough_estimate, smooth_estimate
-from weibull_jax.inference.quadrature.expectations import (
-    Values,
-)
+from weibull_jax.inference.quadrature.expectations import Values, row_values, target_values
 from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.inference.quadrature.probabilities import (
     interval_between,
@@ -28,7 +26,6 @@ from weibull_jax.inference.quadrature.probabilities import (
     quantile_table,
     shortest,
 )
-from weibull_jax.inference.quadrature.target_values import row_values, target_values
 from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.targets import FunctionTarget, Target

@@ -17,11 +17,7 @@ from weibull_jax.decision.search import SCORES
 from weibull_jax.inference.answers import Estimate, Interval, Probability, overflow
 from weibull_jax.inference.prediction import predicted
 from weibull_jax.inference.quadrature.checked import Checked, checked, reachable
-from weibull_jax.inference.quadrature.expectations import (
-    GradientExpectation,
-    SubsetExpectation,
-)
-from weibull_jax.inference.quadrature.target_values import values_at
+from weibull_jax.inference.quadrature.expectations import GradientExpectation, SubsetExpectation, values_at
 from weibull_jax.inference.questions import AskPrediction
 from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
