@@ -1,4 +1,8 @@
-"""The seam for a rule that goes from the sample itself to parameters, or to a target's estimate."""
+"""The base class of estimators that read the sample itself, and not its likelihood.
+
+A `SampleMethod` usually fits a `Point`, which is one lifetime distribution, and estimates each target by its
+value there. Such an estimate has no risk or standard error, and no interval unless a `Bootstrap` adds one.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +15,7 @@ from weibull_jax.inference.method import Case, Method
 from weibull_jax.inference.questions import AskEstimate
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, worst
+from weibull_jax.model.status import Cause, Codes, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
@@ -26,7 +30,7 @@ class SampleMethod(Method):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
+    ) -> tuple[Codes, Point]:
         """Return the cause, and the fitted distribution."""
         raise NotImplementedError
 
@@ -36,7 +40,8 @@ class SampleMethod(Method):
         return at_point(*self.point(family, known, case, stream), family, questions)
 
 
-def at_point(cause: Real, point: Point, family: BaseFamily, questions: Sequence[Any]) -> list[Any]:
+def at_point(cause: Codes, point: Point, family: BaseFamily, questions: Sequence[Any]) -> list[Any]:
+    """Answer each question by the target's value under the fitted distribution."""
     return [
         _estimate(
             cause, point, target=shared_form(family.space().resolved(each.target), point), risk=each.risk
@@ -48,11 +53,12 @@ def at_point(cause: Real, point: Point, family: BaseFamily, questions: Sequence[
 
 
 @light_stage
-def _estimate(cause: Real, point: Point, *, target: Target, risk: bool) -> Estimate:
+def _estimate(cause: Codes, point: Point, *, target: Target, risk: bool) -> Estimate:
     value = target.at(point)
     return PlainEstimate.of(worst(cause, overflow(target, value)), value).trimmed(risk)
 
 
 @light_stage
 def no_interval(like: Real) -> Interval:
+    """Return a missing interval. `like` is any value of the sample, so that a batch gets one for each."""
     return Interval.of(jnp.int32(Cause.NO_INTERVAL), jnp.nan, jnp.nan)

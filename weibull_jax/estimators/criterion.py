@@ -1,4 +1,10 @@
-"""Classical estimators that optimise a criterion, or solve equations, in any family's parameters."""
+"""The search that serves the classical estimators, in any family's parameters.
+
+An estimator gives a *criterion* to maximise. Newton's method starts from the MLE or, for a log-location-scale
+family, from the least-squares line on its *paper*: the probability plot on which its distribution function is
+straight. If that search ends in doubt, or a small sample may have several optima, more starts follow. A
+*refusal* is the status code of a sample that the estimator cannot serve.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -19,20 +25,23 @@ from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field
 from weibull_jax.numerics.elementary import log, log1p
 from weibull_jax.numerics.newton import stationary
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
 
 _MORE_STARTS = 3
-_FEW_FAILURES = 25  # with 16, one sample in thousands still has a better optimum elsewhere
+# Fewer failures than this get more starts. With 16, one sample in thousands has a better optimum elsewhere.
+_FEW_FAILURES = 25
 
 
 class Classical(SampleMethod):
+    """An estimator that maximises a `criterion` of the sample in order of age."""
+
     serves_censored: ClassVar[bool] = False
     serves_inspections: ClassVar[bool] = False
     has_local_optima: ClassVar[bool] = False  # so that a small sample needs several starts
@@ -66,18 +75,18 @@ class Classical(SampleMethod):
         return sample
 
     def mended(self, own: tuple[Ordered, FreeCoordinates], found: Found) -> Found:
-        """Return the optimum, once any search of its own has followed the general one."""
+        """Return the general search's optimum. A subclass may search again where that failed."""
         return found
 
     def start(self, family: BaseFamily, transform: FreeCoordinates, x: Coordinates) -> Coordinates:
         """Return x, or a point near it at which the criterion exists."""
         return x
 
-    def accepts(self, value: Real) -> Real:
+    def accepts(self, value: Real) -> Mask:
         """Say whether an optimum of this height is a solution."""
         return True
 
-    def refusal(self, sample: Ordered, free: int) -> Real:
+    def refusal(self, sample: Ordered, free: int) -> Codes:
         """Return the cause, for a sample that `check` could not foresee."""
         is_unserved = (sample.withdrawn.sum() > 0) & (not self.serves_censored)
         if sample.is_inspected is not None and not self.serves_inspections:
@@ -98,7 +107,7 @@ class Classical(SampleMethod):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
+    ) -> tuple[Codes, Point]:
         sample, known = case.ordered, dict(known)
         if _is_short(family):
             sample, transform, found, needed = _in_one_stage(sample, known, method=self, family=family)
@@ -127,7 +136,7 @@ def _is_short(family: BaseFamily) -> bool:
 
 
 def fitted_line(
-    family: LogLocationScale, known: Values, sample: Ordered, on: str, chosen: Real = None
+    family: LogLocationScale, known: Values, sample: Ordered, on: str, chosen: Mask = None
 ) -> dict[str, Real]:
     """Return the least-squares line through the sample's points on the family's paper, or those `chosen`."""
     failed, share = sample.points()
@@ -147,7 +156,7 @@ def fitted_line(
     return {name: known.get(name, line[name]) for name in family.names}
 
 
-def too_few(sample: Ordered, free: int) -> Real:
+def too_few(sample: Ordered, free: int) -> Codes:
     """Return the cause, where there are fewer points of distinct ages than free parameters."""
     age: Real = -jnp.inf
     is_point = (sample.failed if sample.is_inspected is None else sample.points()[0]) > 0
@@ -172,7 +181,7 @@ def _derivatives(
 @stage
 def _in_one_stage(
     sample: Ordered, known: dict[str, Real], *, method: Classical, family: Any
-) -> tuple[Ordered, FreeCoordinates, Found, Real]:
+) -> tuple[Ordered, FreeCoordinates, Found, Mask]:
     """Search from the line through the sample on the family's own paper."""
     transform = FreeCoordinates.of(family, known, None)
     line = jax.lax.stop_gradient(fitted_line(family, known, sample, "x"))
@@ -197,6 +206,7 @@ def _start(sample: Ordered, transform: FreeCoordinates, *, method: Classical) ->
 
 
 def _from(sample: Ordered, transform: FreeCoordinates, method: Classical, points: Real) -> Starts:
+    """Return these starts, each moved if need be to where the criterion exists."""
     sample, transform, points = jax.lax.stop_gradient((sample, transform, points))
 
     def start(x: Coordinates) -> Coordinates:
@@ -206,7 +216,7 @@ def _from(sample: Ordered, transform: FreeCoordinates, method: Classical, points
 
 
 @light_stage
-def _is_doubtful(sample: Ordered, refusal: Real, found: Found, *, method: Classical) -> Real:
+def _is_doubtful(sample: Ordered, refusal: Codes, found: Found, *, method: Classical) -> Mask:
     """Say whether more starts might find a better optimum."""
     may_hide = method.has_local_optima & (sample.points()[0].sum() < _FEW_FAILURES)
     return (refusal == 0) & ((found.cause > 0) | ~jnp.asarray(method.accepts(found.value)) | may_hide)
@@ -234,7 +244,8 @@ def _other_starts(sample: Ordered, transform: FreeCoordinates, *, method: Classi
 @light_stage
 def _settle(
     sample: Ordered, transform: FreeCoordinates, found: Found, *, method: Classical
-) -> tuple[Real, Point]:
+) -> tuple[Codes, Point]:
+    """Return the cause and the fitted distribution, with the derivatives that the optimum implies."""
     is_solved = has_value(found.cause) & method.accepts(found.value)
     refusal = method.refusal(sample, len(transform.names))
     cause = jnp.where(refusal > 0, refusal, jnp.where(is_solved, found.cause, Cause.NO_SOLUTION.value))

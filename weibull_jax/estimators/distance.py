@@ -1,4 +1,9 @@
-"""A user's own criterion, minimised by the same search as the built-in classical ones."""
+"""A user's own criterion, minimised by the same search as the built-in classical ones.
+
+The user's function is traced for each shape of its arguments, and wrapped as a `Classical` estimator. Its
+units are unknown, so it is rescaled by its curvature at the start. It may have corners, so a simplex search
+follows where Newton's method fails.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,8 +25,8 @@ from weibull_jax.model.ordered import Ordered
 from weibull_jax.model.point import Point, argument_names
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
-from weibull_jax.numerics.pytrees import Real, choose, function_name, static
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
+from weibull_jax.numerics.pytrees import Real, Whole, choose, function_name, static
 from weibull_jax.numerics.simplex import simplex_maximum
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, where_needed
@@ -84,8 +89,8 @@ class MinimumDistance(SampleMethod):
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None
-    ) -> tuple[Real, Point]:
-        """The function sees no padding. So samples with different numbers of failures go through it apart."""
+    ) -> tuple[Codes, Point]:
+        """Fit apart the samples with each number of failures, so that `times` needs no padding."""
         own = dict(known), case.ordered, case.start, case.data if "data" in self.criterion.names else None
         if "times" not in self.criterion.names:
             return self._fitted(family, own, 0)
@@ -101,7 +106,7 @@ class MinimumDistance(SampleMethod):
             found = where_needed(fit, own, None, [None], [counts == count], found, 1)
         return found[0]  # type: ignore[return-value]
 
-    def _fitted(self, family: BaseFamily, own: Any, count: int) -> tuple[Real, Point]:
+    def _fitted(self, family: BaseFamily, own: Any, count: int) -> tuple[Codes, Point]:
         known, sample, start, data = own
         sample = _with_arguments(sample, data, count=count)
         method = _Criterion(self._traced(family, sample.given[1:]), count)
@@ -140,18 +145,19 @@ def _call(criterion: Routine, family: BaseFamily, structure: Any, *arrays: Real)
 
 
 @light_stage
-def _failures(sample: Ordered) -> Real:
+def _failures(sample: Ordered) -> Whole:
     return sample.failed.sum().astype(jnp.int32)
 
 
 @light_stage
 def _with_arguments(sample: Ordered, data: Any, *, count: int) -> Ordered:
+    """Attach what `_Criterion` reads: a factor of 1, the `count` log failure times, and the data."""
     log_times = sample.log_t[jnp.nonzero(sample.failed, size=count)[0]] if count else None
     return sample._replace(given=(jnp.ones(()), log_times, data))
 
 
 class _Criterion(Classical):
-    """Its sample is `given` a factor for the criterion, and then the criterion's own arguments."""
+    """A user's criterion, negated. Its sample's `given` holds a scale factor, and then its arguments."""
 
     function: ArrayFunction
     count: int = static()  # of the times
@@ -167,7 +173,7 @@ class _Criterion(Classical):
         """Nothing is known of a user's units, so make the criterion curve as a log-likelihood would."""
         return _scaled(sample, transform, self.objective((sample, transform), transform.origin).hessian)
 
-    def refusal(self, sample: Ordered, free: int) -> Real:
+    def refusal(self, sample: Ordered, free: int) -> Codes:
         if not self.count:
             return jnp.where(sample.cause == Cause.UNSERVED_DATA, 0, sample.cause)
         is_unserved = (sample.failed.sum() > 0) & (sample.failed.sum() != self.count)
@@ -175,7 +181,7 @@ class _Criterion(Classical):
         return worst(too_few(sample, free), cause_if(is_unserved, Cause.UNSERVED_DATA))
 
     def mended(self, own: tuple[Ordered, FreeCoordinates], found: Found) -> Found:
-        """Newton's method cannot settle on a corner, such as the greatest of several gaps has."""
+        """Try a simplex where Newton's method failed, as it does on a corner such as a greatest gap has."""
         if is_abstract(own, found):
             return found
         cause = np.asarray(found.cause)

@@ -1,4 +1,9 @@
-"""A user's own function as an estimator."""
+"""A user's own function as an estimator.
+
+The function asks by name for any of `data`, `target`, `truth`, `level` and `key`. It returns the free
+parameters by name, which give every target's estimate, or else one target's estimate, perhaps with an
+interval. It is called once for each target if it asks for `target`, and otherwise once for all.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +19,7 @@ from weibull_jax.inference.answers import Estimate, Interval, PlainEstimate
 from weibull_jax.inference.method import Case, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval
 from weibull_jax.model.point import Point, argument_names
-from weibull_jax.model.status import Cause, cause_if
+from weibull_jax.model.status import Cause, Codes, cause_if
 from weibull_jax.numerics.pytrees import Module, Real, function_name
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.routines import Routine
@@ -74,6 +79,7 @@ class FunctionMethod(SampleMethod):
         return [answers[id(each)] for each in questions]
 
     def _numbers(self, result: Any) -> dict[str, Real]:
+        """Check the function's result, and return it as numbers by name."""
         if isinstance(result, Estimate):
             result = result.value
         named = dict(result) if isinstance(result, Mapping) else {"value": result}
@@ -115,12 +121,14 @@ class FunctionMethod(SampleMethod):
 
     @property
     def _located(self) -> str:
+        """The function's name and line, for messages."""
         source = self.function.code.source
         code = getattr(getattr(source, "function", getattr(source, "func", source)), "__code__", None)
         return f"{self!r} (line {code.co_firstlineno})" if code else repr(self)
 
 
 def as_method(method: Any) -> Method:
+    """Return a method as it is, or a user's function as a method."""
     if isinstance(method, Method):
         return method
     if isinstance(method, type):
@@ -153,7 +161,7 @@ def _interval(lower: Real, upper: Real) -> Interval:
 
 
 @stage
-def _point(given: Values, *, family: BaseFamily) -> tuple[Real, Point]:
+def _point(given: Values, *, family: BaseFamily) -> tuple[Codes, Point]:
     p, space = family.in_own_names(given), family.space()
     inside = [jnp.isfinite(space.constraint(name).coordinate(p[name])) for name in space.names]
     return cause_if(~jnp.stack(inside).all(), Cause.NO_ESTIMATE), family.at(p)

@@ -1,4 +1,8 @@
-"""Point estimates and intervals."""
+"""The answers that methods return: point estimates, probabilities and intervals.
+
+Each carries a `cause`, the status code that says why it is doubtful or missing. Methods build them with `of`,
+which puts NaN in place of every number where the cause leaves no value.
+"""
 
 from typing import Any, Self
 
@@ -6,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, Outcome, cause_if, if_valued, worst
+from weibull_jax.model.status import Cause, Codes, Outcome, cause_if, if_valued, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real
 
@@ -39,14 +43,14 @@ class Estimate(Outcome):
 
     @classmethod
     def of(
-        cls, cause: Real, value: Real, risk: Real = jnp.nan, *, se: Real = jnp.nan, error: Real = jnp.nan
+        cls, cause: Codes, value: Real, risk: Real = jnp.nan, *, se: Real = jnp.nan, error: Real = jnp.nan
     ) -> Self:
         cause = worst(cause, cause_if(~jnp.isfinite(value), Cause.NO_MINIMUM))
         risk = jnp.where(jnp.isfinite(risk), risk, jnp.nan)
         return cls(cause, *(if_valued(cause, part) for part in (value, risk, se, error)))
 
     def trimmed(self, risk: bool) -> "Estimate":
-        """Return it whole or, where no risk was asked for, with only the value: each array costs time."""
+        """Drop all but the value if no risk was asked for, since each array that is returned costs time."""
         return self if risk else Estimate(self.cause, self.value, None, None, None)
 
     @property
@@ -60,7 +64,7 @@ class Estimate(Outcome):
 
 
 class PlainEstimate(Estimate):
-    """A number that has no risk: a posterior probability, or the estimate of a rule with no posterior."""
+    """A number that has no risk: a posterior probability, or an estimate that uses no posterior."""
 
     @property
     def message(self) -> Any:
@@ -92,7 +96,7 @@ class Interval(Outcome):
     upper: Real
 
     @classmethod
-    def of(cls, cause: Real, lower: Real, upper: Real) -> "Interval":
+    def of(cls, cause: Codes, lower: Real, upper: Real) -> "Interval":
         cause = worst(cause, cause_if(jnp.isnan(lower) | jnp.isnan(upper), Cause.NO_MINIMUM))
         return cls(cause, if_valued(cause, lower), if_valued(cause, upper))
 
@@ -100,10 +104,11 @@ class Interval(Outcome):
         return self._describe("lower", "upper")
 
 
-def overflow(target: Target, value: Real) -> Real:
+def overflow(target: Target, value: Real) -> Codes:
     """Return the cause for a target that floating point cannot hold."""
     return cause_if(target.overflows(value), Cause.OVERFLOW)
 
 
-def named_draws(cause: Real, points: Point) -> dict[str, Real]:
+def named_draws(cause: Codes, points: Point) -> dict[str, Real]:
+    """Return the draws of each parameter, by name. They are NaN where the cause leaves no value."""
     return {name: if_valued(cause, values) for name, values in points.named().items()}

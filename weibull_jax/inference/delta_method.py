@@ -1,4 +1,8 @@
-"""Standard errors from the observed information, and what every likelihood-ratio interval shares."""
+"""Standard errors by the delta method, and the parts that all likelihood-ratio intervals share.
+
+Both work with a target's *link*: the target on a scale that covers the real line, usually its logarithm. The
+searches for likelihood-ratio bounds are in `profile.py` and, for the Weibull, in its own folder.
+"""
 
 from typing import Any
 
@@ -9,7 +13,7 @@ from jax.scipy.special import ndtri
 from weibull_jax.inference.answers import Interval, overflow
 from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import times, total, with_gradient, without_gradient
 from weibull_jax.numerics.pytrees import Real
@@ -28,7 +32,7 @@ def ratio_drop(level: Real) -> Real:
     return 0.5 * ndtri(0.5 + 0.5 * level) ** 2
 
 
-def ratio_interval(cause: Real, maximum: Point, target: Target, links: Real) -> Interval:
+def ratio_interval(cause: Codes, maximum: Point, target: Target, links: Real) -> Interval:
     """Return the interval between two links. If a search failed, its link is NaN."""
     cause = worst(cause, overflow(target, target.at(maximum)))
     cause = worst(cause, cause_if(has_value(cause) & jnp.isnan(links).any(), Cause.NOT_CONVERGED))
@@ -37,7 +41,11 @@ def ratio_interval(cause: Real, maximum: Point, target: Target, links: Real) -> 
 
 @jax.custom_jvp
 def first_order_only(extreme: Any, moved_by: Real) -> Any:
-    """Return where a likelihood-ratio bound lies. Its own change adds nothing to a first derivative."""
+    """Return `extreme`, the place of a likelihood-ratio bound, and refuse a second derivative through it.
+
+    The bound is a constrained optimum, so the movement of its place adds nothing to its first derivative. It
+    would add to a second. `moved_by` is there only so that JAX sees when one is being taken.
+    """
     return extreme
 
 

@@ -1,7 +1,8 @@
-"""The seam between families and methods: all that a method may ask of a likelihood.
+"""The interface between families and methods: all that a method may ask of a likelihood.
 
-Every part has a default that needs only a family's log survival, in `families/generic`. The Weibull
-replaces each with a faster one.
+A family's `bind` joins it to a sample, and returns a `Likelihood`. The one in `families/generic` needs only a
+log survival, and the Weibull's replaces each part with a faster one. Methods do not work in the parameters,
+but in the coordinates of a `Parameterisation`, which maps them to a `Point`: one lifetime distribution.
 """
 
 from collections.abc import Sequence
@@ -11,9 +12,10 @@ from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
+from weibull_jax.model.status import Codes
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real
 from weibull_jax.numerics.streams import Stream
 
 
@@ -30,17 +32,17 @@ class Parameterisation(Module):
         raise NotImplementedError
 
     @property
-    def has_unit(self) -> Real:
-        """Which coordinates may be in a unit of time. The others are like logarithms."""
+    def has_unit(self) -> Mask:
+        """Which coordinates may be in a unit of time. The others have no unit, as a logarithm has none."""
         return False
 
     @property
-    def is_fold(self) -> Real:
+    def is_fold(self) -> Mask:
         """Which coordinates reach a bound of their parameter, and turn back there."""
         return False
 
     def off_bounds(self, x: Coordinates, steps: Real) -> Coordinates:
-        """Return x, moved a little off any bound that it is on: no slope there could lead a search away."""
+        """Return x, moved a little off any bound: the slope there is 0, so a search could not leave."""
         return x
 
     def derivatives(self, f: Field, x: Coordinates, order: int = 2) -> Derivatives:
@@ -59,7 +61,8 @@ class Parameterisation(Module):
         """Return a prior's log density in x, continued smoothly past its bounds."""
         raise NotImplementedError
 
-    def allows(self, prior: Prior, point: Point) -> Real:
+    def allows(self, prior: Prior, point: Point) -> Mask:
+        """Say whether a point lies within the prior's bounds."""
         raise NotImplementedError
 
     def log_volume(self, x: Coordinates, coordinates: str) -> Real:
@@ -68,9 +71,13 @@ class Parameterisation(Module):
 
 
 class Attempt(NamedTuple):
-    """An integration rule, the kinds of question that it tries, and from how many failures.
+    """One integration rule in the list that `Quadrature()` tries in turn.
 
-    One that `fuses` is small enough for a long run to gain from a program that holds all of its stages.
+    Attributes:
+        rule: The `Rule`.
+        kinds: The kinds of question that it tries. `quadrature/method.py` defines them.
+        fewest_failures: A sample with fewer skips it.
+        fuses: Whether it is so small that a long run gains from compiling all its stages as one program.
     """
 
     rule: Any
@@ -82,10 +89,10 @@ class Attempt(NamedTuple):
 class Chains(NamedTuple):
     """Draws with axes (chain, draw), the same as coordinates, and whether they missed a known mode."""
 
-    cause: Real
+    cause: Codes
     points: Point
     coordinates: Real
-    missed: Real = False
+    missed: Mask = False
 
 
 class Likelihood(Module):
@@ -93,7 +100,7 @@ class Likelihood(Module):
 
     maximum: Point
     log_likelihood: Real
-    cause: Real
+    cause: Codes
     is_searched: ClassVar[bool] = True  # whether its maximum takes the general search
 
     @property
@@ -121,7 +128,7 @@ class Likelihood(Module):
         raise NotImplementedError
 
     @property
-    def is_on_bound(self) -> Real:
+    def is_on_bound(self) -> Mask:
         """Whether the MLE lies on a bound, where it is not stationary. None if it never can."""
         return None
 
@@ -143,15 +150,15 @@ class Likelihood(Module):
         raise NotImplementedError
 
     def under(self, prior: Prior, for_rules: bool = False) -> Self:
-        """Return it ready for the calls below, all of which take this prior. It may call stages."""
+        """Return it with the work done that the calls below share under this prior. It may call stages."""
         return self
 
-    def propriety(self, prior: Prior) -> Real:
-        """Return the cause, if the posterior is no distribution."""
+    def propriety(self, prior: Prior) -> Codes:
+        """Return the cause that says whether the posterior is improper."""
         raise NotImplementedError
 
-    def near_mode(self, prior: Prior) -> tuple[Real, Parameterisation]:
-        """Return the same cause, and unbounded coordinates about a start for the search of the mode."""
+    def near_mode(self, prior: Prior) -> tuple[Codes, Parameterisation]:
+        """Return `propriety`, and unbounded coordinates about a start for the search for the mode."""
         raise NotImplementedError
 
     def rules(self, prior: Prior, kinds: Sequence[str], tolerance: float, traced: bool) -> list[Attempt]:
@@ -174,6 +181,6 @@ class Likelihood(Module):
         """Return the likelihood of no units, whose posterior is the prior."""
         raise NotImplementedError
 
-    def lost_digits(self, target: Target) -> Real:
+    def lost_digits(self, target: Target) -> Codes:
         """Return the cause, if the family cannot compute this target here. None if it always can."""
         return None

@@ -1,10 +1,14 @@
-"""Second-order expansions of posterior expectations about one point.
+"""Second-order expansions of posterior expectations about one point, for Lindley's and Laplace's methods.
 
-With sigma the inverse of minus the Hessian of L, and rho the gradient of a log weight,
+The posterior is written as exp(L) times a weight, and expanded about the maximum of L, the log *kernel*. For
+Lindley, L is the log-likelihood and the weight is the prior. For Laplace, L includes the prior. With sigma
+the inverse of minus the Hessian of L, and rho the gradient of the log weight,
 
     E[u] = u + grad(u) . b + tr(sigma hess(u)) / 2,
     b_i = sum_j sigma_ij (rho_j + sum_kl L_jkl sigma_kl / 2).
 
+So a loss needs only three numbers of a target g: its value at that point, its shift m = E[g] - g, and its
+variance v = grad(g) . sigma grad(g).
 """
 
 from collections.abc import Callable
@@ -21,7 +25,7 @@ from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.roughness import branches_between
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import (
@@ -33,7 +37,7 @@ from weibull_jax.numerics.derivatives import (
     with_gradient,
     with_slope,
 )
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real
 from weibull_jax.runtime.stages import light_stage
 
 _CLEAR_OF_BOUNDS = 3.0  # standard deviations
@@ -66,7 +70,8 @@ class Expansion(Module):
         """Return the points that many standard deviations away, both ways along each step."""
         return jax.vmap(self.transform.nearby)(deviations * jnp.concatenate([-self.steps, self.steps]))
 
-    def near_bound(self, prior: Prior) -> Real:
+    def near_bound(self, prior: Prior) -> Codes:
+        """Return the cause, if a bound of the prior is near enough to cut into the posterior."""
         if not prior.is_bounded:
             return cause_if(False, Cause.NEAR_BOUND)
         inside = jax.vmap(lambda point: self.transform.allows(prior, point))(self.points_at(_CLEAR_OF_BOUNDS))
@@ -83,7 +88,7 @@ def origin(transform: Parameterisation) -> Real:
 
 
 class ExpandedExpectation(Expectation):
-    """E[f(g)] = f(g) + m f'(g) + v f''(g) / 2. It is no probability: a variance can be negative."""
+    """E[f(g)] = f(g) + m f'(g) + v f''(g) / 2. No distribution lies behind it: a variance can be negative."""
 
     def __init__(self, centre: Real, m: Real, v: Real) -> None:
         self.centre, self.m, self.v = centre, m, v
@@ -100,19 +105,28 @@ class ExpandedExpectation(Expectation):
 
 
 class ExpandedTarget(Module):
-    """All that a loss needs of a target: its value at the base point, its m and v, and its range."""
+    """All that a loss needs of a target.
 
-    cause: Real
+    Attributes:
+        centre: Its value at the point of the expansion.
+        shift: Its m.
+        variance: Its v.
+        one_sign: Whether it keeps its sign for five standard deviations each way.
+        low: The least value that it can take.
+        high: The greatest.
+    """
+
+    cause: Codes
     centre: Real
     shift: Real
     variance: Real
-    one_sign: Real
+    one_sign: Mask
     low: Real
     high: Real
 
 
 @light_stage
-def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> ExpandedTarget:
+def expand_target(cause: Codes, expansion: Expansion, *, target: Target) -> ExpandedTarget:
     transform, steps = expansion.transform, expansion.steps
     g = transform.derivatives(lambda x: target.at(transform.point(x)), transform.origin)
     shift = total(g.gradient * expansion.mean_shift) + 0.5 * total(total(g.hessian * _covariance(steps)))
@@ -133,7 +147,7 @@ def expand_target(cause: Real, expansion: Expansion, *, target: Target) -> Expan
 
 
 def checked_estimate(
-    cause: Real, target: ExpandedTarget, loss: BaseLoss, decision: BayesEstimate
+    cause: Codes, target: ExpandedTarget, loss: BaseLoss, decision: BayesEstimate
 ) -> Estimate:
     """Return an approximate estimate, marked where it cannot be right."""
     cause = worst(
@@ -144,6 +158,7 @@ def checked_estimate(
         cause_if((decision.value < target.low) | (decision.value > target.high), Cause.OUT_OF_RANGE),
         cause_if(loss.roughness.several_minima, Cause.UNSEEN_BREAK),
     )
+    # An expansion sees no corner or jump of a user's loss, so look for one within the posterior's reach.
     if isinstance(loss, Loss) and loss.roughness.is_rough:
         # A jump can draw the estimate towards it from afar.
         reach = (

@@ -1,8 +1,11 @@
 """Laplace's method: Tierney and Kadane's ratio (JASA 81, 1986), each integral at its own mode.
 
-A general loss, or a target that changes sign, uses the expansion about the posterior mode of
-Tierney, Kass and Kadane (JASA 84, 1989). Each step towards a mode takes the derivatives of the posterior
-from one stage and those of the target from another, so no program holds both.
+A *tilt* is a positive function of the target g: a power of g, or exp(rate g). Its posterior mean is the
+integral of the posterior times the tilt, over the integral of the posterior. A general loss, or a target that
+changes sign, uses the expansion about the posterior mode of Tierney, Kass and Kadane (JASA 84, 1989).
+
+Each step towards a mode takes the derivatives of the posterior from one stage and those of the target from
+another, so no compiled program holds both.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,17 +32,18 @@ from weibull_jax.inference.questions import Question, answered
 from weibull_jax.inference.search import advance, maximise, plus_log_prior
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, is_traced, one_of
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps, log_width
 from weibull_jax.numerics.newton import Search, stationary
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, stage
 
-_GREATEST_GAP = 0.08  # of LINEX's risk: the ratio formula's own error fades out as it nears this
+# As the gap between the two approximate means grows from 5% of LINEX's risk to this share, it is faded out.
+_GREATEST_GAP = 0.08
 
 
 class Laplace(Method):
@@ -103,6 +107,8 @@ class _Tilt(NamedTuple):
 
 
 class _TiltedTarget:
+    """Answers the questions about one target. Its losses share the integral under each tilt."""
+
     def __init__(self, posterior: LaplacePosterior, target: Target) -> None:
         self.posterior, self.target = posterior, target
         self.expanded = expand_target(
@@ -161,6 +167,7 @@ class _Integrand(Module):
         return _integrate_traced(own, search, integrand=self)
 
     def at_end(self, own: _Own, end: Search, differentiable: bool) -> tuple[Coordinates, Real, Derivatives]:
+        """Return what `integrate` does, from a finished search. Only if `differentiable` has it gradients."""
         x, at_mode = end.best, end.at_best
         if differentiable:
             x = stationary(partial(self._value, own), x)
@@ -182,13 +189,13 @@ def _integrate_traced(own: _Own, search: Search, *, integrand: _Integrand) -> An
 
 
 @light_stage
-def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Real, Parameterisation, Search]:
+def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Codes, Parameterisation, Search]:
     cause, transform = likelihood.near_mode(prior)
     return cause, transform, _begin(cause, transform)
 
 
 @light_stage
-def _begin(cause: Real, transform: Parameterisation) -> Search:
+def _begin(cause: Codes, transform: Parameterisation) -> Search:
     return Search.at(transform.origin, has_unit=transform.has_unit, skip=~has_value(cause))
 
 
@@ -208,7 +215,7 @@ def _tilted(
 
 @light_stage
 def _log_integral(
-    transform: Parameterisation, x: Coordinates, found: Real, at_mode: Derivatives, *, method: Laplace
+    transform: Parameterisation, x: Coordinates, found: Mask, at_mode: Derivatives, *, method: Laplace
 ) -> Real:
     log_volume = transform.log_volume(x, method.coordinates) + log_width(covariance_steps(at_mode.hessian))
     return jnp.where(found, at_mode.value + log_volume, jnp.nan)
@@ -217,14 +224,14 @@ def _log_integral(
 @light_stage
 def _expand(
     at_mode: Derivatives,
-    cause: Real,
+    cause: Codes,
     transform: Parameterisation,
     mode: Coordinates,
     log_integral: Real,
     *,
     prior: Prior,
     method: Laplace,
-) -> tuple[Real, Expansion]:
+) -> tuple[Codes, Expansion]:
     expansion = Expansion.of(at_mode, transform.moved_to(mode))
     expansion = expansion.weighted(lambda x: transform.log_volume(x, method.coordinates))
     lost = cause_if(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)
@@ -292,7 +299,7 @@ class RatioExpectation(Expectation):
         share = jnp.abs(gap) / jnp.where(own > 0, own, 1e-30)
         return own + gap * jnp.clip((_GREATEST_GAP - share) / 0.03, 0.0, 1.0)
 
-    def _resolves(self, rate: Real) -> Real:
+    def _resolves(self, rate: Real) -> Mask:
         """Say whether a tilt is large enough to show above the rounding of two log integrals."""
         noise = by_precision(1e-12, 1e-5) * (1 + jnp.abs(self.log_integral))
         return (rate * self.spread) ** 2 > noise

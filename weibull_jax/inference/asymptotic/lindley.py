@@ -1,4 +1,8 @@
-"""Lindley's approximation (Trabajos de Estadistica 31, 1980): an expansion about the MLE."""
+"""Lindley's approximation (Trabajos de Estadistica 31, 1980): an expansion about the MLE.
+
+The formula is in `expansion.py`. The likelihood's first three derivatives are taken once for all priors. Each
+prior then adds only its gradient, and each target its gradient and Hessian.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -20,7 +24,7 @@ from weibull_jax.inference.method import Case, Method, Posterior
 from weibull_jax.inference.questions import Question, answered
 from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import Derivatives
@@ -94,7 +98,7 @@ def _expand(likelihood: Derivatives, transform: Parameterisation, *, diagonal: b
 
 
 @light_stage
-def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prior) -> tuple[Real, Real]:
+def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prior) -> tuple[Codes, Real]:
     expansion = expansion.weighted(partial(expansion.transform.log_prior, prior))
     cause = worst(likelihood.cause, likelihood.propriety(prior), expansion.near_bound(prior))
     if likelihood.is_on_bound is not None:
@@ -106,5 +110,6 @@ def _weigh_by_prior(likelihood: Likelihood, expansion: Expansion, *, prior: Prio
 def _decide(target: ExpandedTarget, *, loss: BaseLoss, risk: bool) -> Estimate:
     expectation = ExpandedExpectation(target.centre, target.shift, target.variance)
     decision = loss.bayes_estimate(expectation)
+    # A risk of 0 for an uncertain target means that the expansion's terms cancelled, so it is unreliable.
     vanished = (decision.risk == 0) & (expectation.variance() == 0) & (expectation.v > 0)
     return checked_estimate(cause_if(vanished, Cause.NEGATIVE_RISK), target, loss, decision).trimmed(risk)

@@ -1,8 +1,9 @@
 """Markov chains for any family.
 
-Proposals are independent draws from a fitted t, which need no derivatives and are all weighed at once. Where
-the posterior is too unlike that t, each proposal is instead a short Hamiltonian path, which bends with the
-posterior. Warm-up then tunes the paths' step, and learns the covariance in which they move.
+They are first run as independence samplers: each proposal is a fresh draw from a t fitted to the posterior.
+Those need no derivatives, and are all weighed at once. Where the weights show that the posterior is too
+unlike that t, the chains are run again by Hamiltonian Monte Carlo, whose short paths bend with the posterior.
+Warm-up then tunes the paths' step, and learns the covariance in which they move.
 """
 
 from functools import partial
@@ -18,14 +19,14 @@ from weibull_jax.inference.survey import Survey
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, has_value
 from weibull_jax.numerics.derivatives import Field, with_gradient
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import where_needed
 from weibull_jax.runtime.stages import narrow_stage, stage
 
 _LEAST_EFFICIENCY = 0.1  # the effective share of independent proposals, below which a chain sticks too often
-_ACCEPTANCE = 0.85
-_PRIOR_DRAWS = 20.0  # that the covariance at the mode counts for
+_ACCEPTANCE = 0.85  # the share of Hamiltonian paths accepted, to which warm-up tunes the step
+_PRIOR_DRAWS = 20.0  # in the learnt covariance, the one at the mode counts for this many draws
 
 
 class _Position(NamedTuple):
@@ -35,6 +36,12 @@ class _Position(NamedTuple):
 
 
 class _Chain(NamedTuple):
+    """A Hamiltonian chain. It moves in the covariance whose square root is `factor`.
+
+    `seen`, `mean` and `scatter` are the count, mean and sums of squares of the draws from which it learns
+    that.
+    """
+
     at: _Position
     step: Real
     factor: Real
@@ -44,6 +51,7 @@ class _Chain(NamedTuple):
 
 
 def run_chains(likelihood: Any, prior: Prior, stream: Stream, count: int, warmup: int, length: int) -> Chains:
+    """Run `count` chains, each of `length` draws after its warm-up."""
     survey, plain = likelihood.survey._with(ridges=None), likelihood._with(survey=None)
     own: Any = plain, survey, fitted(plain, survey, prior), stream
     shape: Any = {"count": count, "warmup": warmup, "length": length}
@@ -68,15 +76,19 @@ def _independent(
     count: int,
     warmup: int,
     length: int,
-) -> tuple[Real, Real]:
+) -> tuple[Real, Mask]:
     """Return draws with axes (coordinate, chain, draw), and whether the weights are too uneven to trust."""
     size, steps = len(proposal.centre), warmup + length
     u = stream.child(count).uniform((size + 1) * steps * count).reshape(size + 1, steps * count)
     x, log_density = proposal.at(u[1:])
     log_weights = survey.log_density(likelihood, prior, x) - log_density
 
-    def step(held: Any, new: Any) -> tuple[Any, Real]:
-        """A chain holds a proposal's place and log weight. A new one adds that weight less a log uniform."""
+    def step(held: Any, new: Any) -> tuple[Any, Whole]:
+        """Take one Metropolis step in each chain.
+
+        `held` is the present draw's index and log weight. `new` is the proposal's, and then its log weight
+        less the log of a uniform number.
+        """
         held = choose(new[2] > held[1], new[:2], held)
         return held, held[0]
 
@@ -122,11 +134,10 @@ def _path_chain(f: Field, centre: Real, first_factor: Real, stream: Stream, warm
         log_density, gradient = with_gradient(f, x)
         return _Position(x, log_density, jnp.where(jnp.isfinite(gradient), gradient, 0.0))
 
-    def sweep(chain: _Chain, turn: Real) -> tuple[_Chain, Real]:
+    def sweep(chain: _Chain, turn: Whole) -> tuple[_Chain, Real]:
         u = stream.child(0).child(turn).uniform(size + 2).astype(first_factor.dtype)
-        step = chain.step * jnp.where(
-            u[0] < 0.2, 0.1 + 2 * u[0], 0.3 + u[0]
-        )  # short steps get into a narrow neck
+        # The step is random, and one in five is short, so that paths can get into a narrow neck.
+        step = chain.step * jnp.where(u[0] < 0.2, 0.1 + 2 * u[0], 0.3 + u[0])
         momentum = ndtri(u[2:])
 
         def leap(_: int, state: tuple[_Position, Real]) -> tuple[_Position, Real]:
@@ -138,6 +149,7 @@ def _path_chain(f: Field, centre: Real, first_factor: Real, stream: Stream, warm
         gain = proposal.log_density - chain.at.log_density + 0.5 * (momentum**2 - last**2).sum()
         chance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0.0)))
         at = choose(u[1] < chance, proposal, chain.at)
+        # Warm-up tunes the step ever more gently. Halfway through, the learnt covariance takes over.
         rate = jnp.where(
             turn < warmup, 3 * jax.lax.rsqrt(turn + 9.0) * (1 - 0.9 * turn / max(warmup, 1)), 0.0
         )

@@ -1,4 +1,10 @@
-"""The posterior by Markov chain Monte Carlo."""
+"""The posterior by Markov chain Monte Carlo: the checks of the chains, and the answers from their draws.
+
+The likelihood runs the chains, since the best sampler depends on the family. They pass if split R-hat and the
+effective sample size are good enough, as in Vehtari and others (Bayesian Analysis 16, 2021) but without
+ranks. Where chains could all go astray together, their means must also agree with a rough quadrature. Each
+estimate minimises the mean loss over the draws, and comes with its Monte Carlo error.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,7 +19,6 @@ from weibull_jax.decision.user_loss import Loss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import Estimate, Interval, Probability, named_draws, overflow
 from weibull_jax.inference.likelihood import Chains, Likelihood
-from weibull_jax.inference.mcmc.diagnostics import effective_size, r_hat
 from weibull_jax.inference.method import CREDIBLE_KINDS, MAX_DRAWS, Method, Posterior
 from weibull_jax.inference.prediction import predicted
 from weibull_jax.inference.quadrature.checked import Means
@@ -21,11 +26,11 @@ from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.inference.questions import AskMeans, AskPrediction, Question, answered
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of, whole
 from weibull_jax.numerics.derivatives import derivative, without_gradient
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, where_needed
 from weibull_jax.runtime.stages import stage
@@ -95,7 +100,7 @@ class Gibbs(Method):
         prior: Any,
         stream: Stream | None,
         questions: Sequence[Question],
-        needed: Real = True,
+        needed: Mask = True,
     ) -> list[Any]:
         def compute(own: tuple[Likelihood, Stream], prior: Prior, questions: list[Question]) -> list[Any]:
             return self.posterior(own[0], prior, own[1])._answers(questions)
@@ -107,7 +112,7 @@ class Gibbs(Method):
 
 
 @stage
-def _diagnosed(chains: Chains, exact: Means | None) -> tuple[Real, Real, Real]:
+def _diagnosed(chains: Chains, exact: Means | None) -> tuple[Codes, Real, Real]:
     """Return the cause, and the worst R-hat and effective sample size."""
     cause, _, watched, missed = chains
     worst_r_hat, sizes = jax.vmap(r_hat)(watched).max(), jax.vmap(effective_size)(watched)
@@ -116,6 +121,33 @@ def _diagnosed(chains: Chains, exact: Means | None) -> tuple[Real, Real, Real]:
         misses = jnp.abs(watched.mean((1, 2)) - exact.means[: len(watched)]) / watched.std((1, 2))
         cause, is_mixed = exact.cause, is_mixed & ~(misses > 0.01 + 5 / jnp.sqrt(sizes)).any()
     return worst(cause, cause_if(~is_mixed, Cause.POOR_MIXING)), worst_r_hat, sizes.min()
+
+
+def _halves(draws: Real) -> tuple[Real, Real, Real]:
+    """Split each chain in two. Return the halves, centred, and the within and total variances."""
+    length = draws.shape[1] // 2
+    halves = draws[:, : 2 * length].reshape(-1, length)
+    means = halves.mean(1, keepdims=True)
+    within = ((halves - means) ** 2).mean() * length / (length - 1)
+    return halves - means, within, within * (length - 1) / length + means.var(ddof=1)
+
+
+def r_hat(draws: Real) -> Real:
+    """Return split R-hat of draws with axes (chain, draw)."""
+    _, within, total = _halves(draws)
+    return jnp.sqrt(total / within)
+
+
+def effective_size(draws: Real) -> Real:
+    """Return the effective sample size, by Geyer's initial monotone sequence."""
+    halves, within, total = _halves(draws)
+    length = halves.shape[1]
+    spectrum = jnp.fft.rfft(halves, 1 << (2 * length - 1).bit_length())
+    covariance = jnp.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(0))[: length // 2 * 2] / length
+    correlation = (1 - (within - covariance) / total).at[0].set(1.0)
+    pairs = jax.lax.cummin(correlation.reshape(-1, 2).sum(1))
+    time = jnp.maximum(2 * jnp.maximum(pairs, 0.0).sum() - 1, 1 / jnp.log10(halves.size))
+    return halves.size / time
 
 
 class SampledPosterior(Posterior):
@@ -143,6 +175,8 @@ class SampledPosterior(Posterior):
 
 
 class _TargetDraws:
+    """Answers the questions about one target, from its value at each draw."""
+
     def __init__(self, posterior: SampledPosterior, target: Target | None) -> None:
         self.posterior = posterior
         if target is not None:
@@ -162,13 +196,14 @@ class _TargetDraws:
 
 
 @stage
-def _target_draws(cause: Real, points: Point, *, target: Target) -> tuple[Real, Real]:
+def _target_draws(cause: Codes, points: Point, *, target: Target) -> tuple[Codes, Real]:
     draws = target.at(points)
     return worst(cause, overflow(target, DrawExpectation(draws).centre)), draws
 
 
 @stage
-def _decide(cause: Real, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
+def _decide(cause: Codes, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
+    """Return the estimate under a loss, from the target's draws `g`."""
     expectation = DrawExpectation(g)
     if isinstance(loss, Loss) and (loss.roughness.jump or not loss.roughness.convex):
         value, error = _search(loss, expectation)
@@ -185,7 +220,7 @@ def _decide(cause: Real, g: Real, *, loss: BaseLoss, risk: bool) -> Estimate:
 
 
 def _search(loss: Loss, expectation: "DrawExpectation") -> tuple[Real, Real]:
-    """Return the least mean loss over all draws, and its error from the same search in parts of them."""
+    """Return the estimate of least mean loss, and its error from the same search in groups of the draws."""
     loss = without_gradient(
         loss, f"an estimate under {loss!r} by Gibbs() cannot be differentiated. Use Quadrature()."
     )
@@ -208,7 +243,7 @@ def _search(loss: Loss, expectation: "DrawExpectation") -> tuple[Real, Real]:
 
 
 @stage
-def _interval(cause: Real, draws: Real, *, level: Real, kind: str) -> Interval:
+def _interval(cause: Codes, draws: Real, *, level: Real, kind: str) -> Interval:
     level = without_gradient(level, "Gibbs()'s intervals jump as the level moves. Use Quadrature().")
     g = jnp.sort(draws.ravel())
     index = jnp.arange(g.size)
@@ -221,7 +256,7 @@ def _interval(cause: Real, draws: Real, *, level: Real, kind: str) -> Interval:
 
 
 @stage
-def _probability(cause: Real, draws: Real, *, value: Real) -> Probability:
+def _probability(cause: Codes, draws: Real, *, value: Real) -> Probability:
     value = without_gradient(value, "a share of draws has no gradient in the value. Use Quadrature().")
     below = (draws <= value).astype(draws.dtype)
     error = jnp.where(below.std() > 0, below.std() / jnp.sqrt(effective_size(below)), 1 / below.size)
@@ -229,11 +264,13 @@ def _probability(cause: Real, draws: Real, *, value: Real) -> Probability:
 
 
 @stage
-def _prediction(cause: Real, points: Point, *, question: AskPrediction) -> Interval:
+def _prediction(cause: Codes, points: Point, *, question: AskPrediction) -> Interval:
     return Interval.of(cause, *predicted(question, points, points.zeros + 1, jnp.mean)[0])
 
 
 class DrawExpectation(Expectation):
+    """Expectations as means over draws."""
+
     def __init__(self, draws: Real) -> None:
         self.values = draws
         # Quartiles of a thinned set: steady under any tail, and cheap to sort.
@@ -252,14 +289,18 @@ class DrawExpectation(Expectation):
         return shift + jnp.log1p(jnp.expm1(exponents - shift).mean())
 
 
-def _monte_carlo_error(loss: BaseLoss, value: Real, g: Real, spread: Real) -> tuple[Real, Real]:
-    """Return the estimate's standard error, from each draw's pull on it, and whether one draw dominates."""
+def _monte_carlo_error(loss: BaseLoss, value: Real, g: Real, spread: Real) -> tuple[Real, Mask]:
+    """Return the estimate's standard error, and whether one draw dominates it.
+
+    A draw's *pull* is the slope of its loss at the estimate, and the *stiffness* is the curvature of the mean
+    loss. Their ratio is the draw's influence, as for any M-estimator.
+    """
 
     def pull(estimate: Real) -> Real:
         return derivative(lambda e: loss(e, g))(estimate + jnp.zeros_like(g))
 
     if loss.roughness.corner:
-        # The slope's rise across the kink is taken over the nearest tenth of the draws on each side.
+        # A kink has no curvature, so take the mean slope's rise across a band of draws about the estimate.
         share = (g < value).mean()
         band = 0.25 * jnp.minimum(share, 1 - share)
         low, high = jnp.quantile(g, jnp.stack([share - band, share + band]))

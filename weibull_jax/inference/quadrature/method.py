@@ -1,4 +1,13 @@
-"""The exact posterior. Each question goes to the smallest rule that can settle it for that sample."""
+"""The exact posterior. Each question goes to the smallest integration rule that can settle it.
+
+The likelihood lists the rules to try. Each rule checks its own answers, and an answer is *settled* if no
+larger rule would improve it. The rest pass to the next rule, sample by sample, and the last rule marks what
+it cannot settle as unreliable. A rule may try only some *kinds* of question:
+
+    smooth      sums over the nodes: moments, and estimates under smooth losses
+    quantile    those that need a distribution function: quantiles, intervals, probabilities, predictions
+    rough       integrands with a corner or a jump: rough losses, and the risk of a quantile
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -18,16 +27,15 @@ from weibull_jax.inference.quadrature.rule import Rule
 from weibull_jax.inference.questions import AskEstimate, AskMeans, AskTotal, Question, answered
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.numerics.checks import is_traced, one_of, real
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, only_if_settled, where_needed
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.stages import stage
 
 _USUAL_NODES = 1280
-_LOOSE = (
-    0.03  # for the risks and quantiles of quasi-random points. Their means have a tighter test of their own
-)
+# The tolerance for the risks and quantiles of quasi-random points. Their means have a tighter test.
+_LOOSE = 0.03
 
 
 class Quadrature(Method):
@@ -78,14 +86,15 @@ class Quadrature(Method):
         prior: Any,
         stream: Stream | None,
         questions: Sequence[Question],
-        needed: Real = True,
+        needed: Mask = True,
     ) -> list[Any]:
         # Each answer has its own cause, so the posterior's is not needed.
         return ExactPosterior(None, prepared, self, prior)._answers(questions, needed)
 
     def _by_rules(
-        self, likelihood: Likelihood, prior: Prior, questions: Sequence[Question], needed: Real, traced: bool
+        self, likelihood: Likelihood, prior: Prior, questions: Sequence[Question], needed: Mask, traced: bool
     ) -> list[Any]:
+        """Try each rule in turn, on the questions and samples that are still not settled."""
         found: list[Any] = [None] * len(questions)
         kinds = [_kind(each) for each in questions]
         *attempts, last = likelihood.rules(prior, kinds, self.tolerance, traced)
@@ -113,7 +122,7 @@ class Quadrature(Method):
     def _in_one_stage(
         self, rule: Rule, likelihood: Likelihood, prior: Prior, questions: list[Question]
     ) -> list[Checked]:
-        """A long run repays a program of its own, whose nodes never leave the processor's cache."""
+        """Answer in one program, whose nodes stay in the processor's cache. Only a long run repays that."""
         lanes = current_lanes()
         with using(lanes and lanes._replace(numbers=rule.size(likelihood))):
             return _fused(likelihood, prior=prior, questions=questions, rule=rule, method=self)
@@ -143,12 +152,12 @@ def _fused(
     return answered(questions, RuleMarginals(rule, likelihood, prior, method.tolerance, False))
 
 
-def _host(mask: Real, traced: bool) -> Real:
+def _host(mask: Mask, traced: bool) -> Mask:
     return mask if traced else np.asarray(mask)
 
 
 def _kind(question: Question) -> str:
-    """Say what a question needs: "smooth" integrands, only a "quantile", or cut integrands, the "rough"."""
+    """Return a question's kind."""
     if not isinstance(question, AskEstimate):
         return "smooth" if isinstance(question, AskTotal | AskMeans) else "quantile"
     loss = question.loss
@@ -174,7 +183,7 @@ class ExactPosterior(Posterior):
         # The prior's integral is the total with no data.
         return value - self._with(likelihood=self.likelihood.without_data())._ask(AskTotal()).log_total
 
-    def _answers(self, questions: Sequence[Question], needed: Real = True) -> list[Any]:
+    def _answers(self, questions: Sequence[Question], needed: Mask = True) -> list[Any]:
         prior, method = self.prior, self.method
         likelihood = self.likelihood.under(prior, for_rules=True)
         if is_abstract(likelihood, prior, questions):

@@ -1,4 +1,9 @@
-"""Answers that need a target's distribution function: quantiles, intervals and probabilities."""
+"""Answers that need a target's distribution function: quantiles, intervals and probabilities.
+
+Each stage rebuilds that function from the rule's `nodes` and from the two parts that `Rule.sources` gave: the
+sample's own `source`, and a `context` that all samples share. `z` is a value of the target's link, usually
+its logarithm. Predictions are here too, though they use only the weighted nodes.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,25 +17,23 @@ from weibull_jax.decision.search import SCORES
 from weibull_jax.inference.answers import Estimate, Interval, Probability, overflow
 from weibull_jax.inference.prediction import predicted
 from weibull_jax.inference.quadrature.checked import Checked, checked, reachable
-from weibull_jax.inference.quadrature.expectations import (
-    GradientExpectation,
-    SubsetExpectation,
-)
-from weibull_jax.inference.quadrature.target_values import values_at
+from weibull_jax.inference.quadrature.expectations import GradientExpectation, SubsetExpectation, values_at
 from weibull_jax.inference.questions import AskPrediction
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_derivatives_of
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
 
 
 class _Quantile(NamedTuple):
+    """A quantile as a link `z` and as the target's own `value`, with its relative error."""
+
     z: Real
     value: Real
     error: Real
-    cause: Real
+    cause: Codes
 
 
 def _quantile_at(distribution: Any, z: Real) -> _Quantile:
@@ -54,7 +57,7 @@ def shortest(nodes: Any, source: Any, *, context: Any, target: Target, level: Re
 
 @light_stage
 def interval_between(
-    error: Real, cause: Real, lower: _Quantile, upper: _Quantile, *, tolerance: Real
+    error: Real, cause: Codes, lower: _Quantile, upper: _Quantile, *, tolerance: Real
 ) -> Checked:
     is_fine = jnp.maximum(lower.error, upper.error) <= reachable(tolerance)
     interval = Interval.of(
@@ -73,8 +76,8 @@ def pinball_risk(
     target: Target,
     loss: BaseLoss,
     tolerance: Real,
-) -> tuple[Real, Real]:
-    """Return the risk at a quantile, or NaN, and whether a larger rule would do no better."""
+) -> tuple[Real, Mask]:
+    """Return the expected quantile loss at a quantile, or NaN, and whether no larger rule would do better."""
     grid, points, below = nodes.distribution(source, context, target).split(found.z)
     values, tolerance = values_at(lambda: points, grid, nodes.cause, target), reachable(tolerance)
     factor = loss(0.0, 1.0) * (1 - below) - loss(1.0, 0.0) * below
@@ -97,7 +100,7 @@ def pinball_risk(
 
 @light_stage
 def quantile_estimate(
-    error: Real, cause: Real, found: _Quantile, slopes: Any, *, tolerance: Real, risk: bool
+    error: Real, cause: Codes, found: _Quantile, slopes: Any, *, tolerance: Real, risk: bool
 ) -> Checked:
     least, risk_is_final = slopes or (jnp.nan, True)
     is_fine = found.error <= reachable(tolerance)
@@ -110,7 +113,7 @@ def quantile_estimate(
 
 @stage
 def probability_below(
-    nodes: Any, source: Any, cause: Real, *, context: Any, target: Target, value: Real, tolerance: Real
+    nodes: Any, source: Any, cause: Codes, *, context: Any, target: Target, value: Real, tolerance: Real
 ) -> Checked:
     distribution, z = nodes.distribution(source, context, target), target.to_link(value)
     is_plain = jnp.isinf(z) | distribution.certain

@@ -1,4 +1,9 @@
-"""Quantiles and shortest intervals of a target, from its distribution function."""
+"""Quantiles and shortest intervals of a target, from its distribution function.
+
+Each rule supplies that function for the target's *link* z, which is usually its logarithm. The searches here
+work in *normal scores*, roughly the standard normal quantiles of the probabilities. A posterior is often
+nearly normal in z, so its scores are nearly linear in z, and few steps are needed.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +19,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import with_slope
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.numerics.roots import bisect, find_root
 from weibull_jax.runtime.stages import may_be_differentiated
 
@@ -44,7 +49,7 @@ class TargetDistribution:
         raise NotImplementedError
 
     @property
-    def certain(self) -> Real:
+    def certain(self) -> Mask:
         return self.spread == 0
 
     def quantile(self, probability: Real) -> Real:
@@ -137,7 +142,7 @@ class TargetDistribution:
             )
             lean = jnp.clip(jnp.nan_to_num(secants), -30.0, 30.0)
 
-            def is_too_low(x: Real) -> Real:
+            def is_too_low(x: Real) -> Mask:
                 lower, upper = bend + lean * (scores(x) - s) - 0.5 * scores(x) ** 2
                 return lower < upper
 
@@ -164,7 +169,16 @@ class TargetDistribution:
 
 
 class _Ends(NamedTuple):
-    """`x` is the logit of the lower tail's share of both. The rest describe the last look, at `last_z`."""
+    """The state of the search for a shortest interval. Each pair is for the lower and the upper end.
+
+    Attributes:
+        z: The links to try next.
+        x: The logit of the lower tail's share of both tails.
+        last_z: The links that were tried last. The next three describe those.
+        s: Their normal scores.
+        bend: The target's log density there, less that of a standard normal at `s`.
+        lean: The slope of `bend` in `s`.
+    """
 
     z: Real
     x: Real
@@ -172,17 +186,18 @@ class _Ends(NamedTuple):
     s: Real
     bend: Real
     lean: Real
-    has_looked: Real
-    done: Real
-    turns: Real
+    has_looked: Mask
+    done: Mask
+    turns: Whole
 
 
 def _furthest() -> float:
+    """Return the limit of `_Ends.x`, at which one tail is as good as empty."""
     return by_precision(15.0, 6.0)
 
 
-def folded_mass(below: Real, weights: Real) -> Real:
-    """Return the share of the rows that meet a target's curve twice, which one cut cannot serve."""
+def folded_mass(below: Mask, weights: Real) -> Real:
+    """Return the share of the mass in rows whose link crosses a value twice, which one cut cannot serve."""
     meetings = ((below[:, 1:] != below[:, :-1]) & (weights[:, 1:] > 1e-12 * weights.max())).sum(-1)
     return (weights.sum(-1) * (meetings > 1)).sum() / weights.sum()
 

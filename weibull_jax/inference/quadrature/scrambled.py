@@ -22,7 +22,7 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import may_be_differentiated, stage
 
@@ -52,9 +52,9 @@ class ScrambledRule(TabulatingRule):
 
 
 class ScrambledGrid(WeightGrid):
-    """The subsets are all nodes but each row in turn, and then all nodes."""
+    """Its subsets leave out each row in turn, for the jackknife. The last holds all nodes."""
 
-    def sums(self, terms: Real, is_smooth: Real = True) -> Real:
+    def sums(self, terms: Real, is_smooth: Mask = True) -> Real:
         by_row = jnp.where(self.weights > 0, terms, 0.0).sum(-1)
         return jnp.append(by_row.sum() - by_row, by_row.sum())
 
@@ -77,7 +77,7 @@ class ScrambledGrid(WeightGrid):
             jnp.where(error == 0, 0.0, error / (jnp.abs(values[-1]) + size)),
         )
 
-    def is_coarse(self, error: Real, size: Real, spread: Real, tolerance: Real) -> Real:
+    def is_coarse(self, error: Real, size: Real, spread: Real, tolerance: Real) -> Mask:
         return ~(error * size <= _MOST_ERROR * spread + by_precision(1e-14, 1e-6) * size)
 
 
@@ -89,7 +89,10 @@ class ScrambledNodes(Nodes):
 
 
 class _SmoothedDistribution(TargetDistribution):
-    """Each node's step is smoothed, so that quantiles have derivatives. The kernel leaves the variance be."""
+    """The weighted distribution function of the nodes, smoothed so that quantiles have derivatives.
+
+    The kernel is of fourth order: it has no variance, and so adds none to the posterior's.
+    """
 
     def __init__(self, nodes: ScrambledNodes, links: Real, target: Target) -> None:
         self.nodes, self.links, self.target = nodes, links, target
@@ -114,6 +117,7 @@ class _SmoothedDistribution(TargetDistribution):
 
 
 def _standard_error(by_subset: Real) -> Real:
+    """Return the jackknife's standard error, from the values that leave out each row."""
     return jnp.sqrt(SETS - 1.0) * by_subset[:SETS].std(0)
 
 
@@ -123,8 +127,9 @@ def _nodes(
 ) -> ScrambledNodes:
     x, log_density = proposal.at(uniforms)
     found = jax.lax.map(survey.fixed_density(likelihood, prior), x.swapaxes(0, 1))
+    # A node of negligible weight may overflow, and spoil a gradient. So it is moved to the centre.
     counts = found - log_density > (found - log_density).max() - 200
-    x = jnp.where(counts, x, proposal.centre[:, None, None])  # where nothing overflows
+    x = jnp.where(counts, x, proposal.centre[:, None, None])
     if may_be_differentiated():
         found = survey.log_density(likelihood, prior, x)
     log_weights = jnp.where(counts, found - log_density, -jnp.inf)
