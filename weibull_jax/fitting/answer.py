@@ -22,7 +22,7 @@ _MOST_LIVES, _MOST_RATIOS = 4, 3  # in sentences. The tables have the rest
 
 
 def opening(lead: Lead) -> list[str]:
-    if lead.rule is None:
+    if lead.estimator is None:
         return ["These data give no estimate. The warnings say why, and what to do."]
     topics = (_lives, _trends, _laws, _effects, _modes, _parts) if lead.gives_distribution else (_lives,)
     return [each for topic in topics for each in topic(lead)]

@@ -48,7 +48,7 @@ def draw_density(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
     tallest, (low, high) = ax.dataLim.y1, ax.get_xlim()
     ages = np.linspace(max(low, 0.0), high, 401)
     for curve in (
-        curve for own in curves for curve in own if curve.rule and "mode" not in curve.own_condition
+        curve for own in curves for curve in own if curve.estimator and "mode" not in curve.own_condition
     ):
         hazards = np.exp(np.minimum(log_cumulative_hazard(curve.point.given(curve.own_condition), ages), 6.5))
         line: dict[str, Any] = curve.style | {"marker": ""}
@@ -62,7 +62,7 @@ def draw_density(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
 
 
 def draw_pp(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
-    for curve in (curve for own in curves for curve in own if curve.rule):
+    for curve in (curve for own in curves for curve in own if curve.estimator):
         rows, point = _all_rows(curve), curve.point
         if middle := typical(rows, curve.fit.request.family):
             rows, point = as_if_under(rows, point, middle), point.given(middle)
@@ -79,7 +79,7 @@ def draw_pp(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
 def draw_life_stress(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
     """The first numeric covariate varies. Others are held at one value, and the ages are moved there."""
     handles = []
-    for curve in (best for best, *_ in curves if best.rule):
+    for curve in (best for best, *_ in curves if best.estimator):
         if not stresses(curve):
             raise InputError('a life-stress plot needs a numeric covariate, as in --terms "log(volts)".')
         request, rows, colour = curve.fit.request, _all_rows(curve), curve.style["color"]
@@ -130,7 +130,7 @@ def _stress_axis(ax: Axes, curve: Curve, name: str, marked: list[float]) -> None
 
 def draw_residuals(ax: Axes, curves: list[list[Curve]], age: str) -> list[Line2D]:
     """Under the right model, the log cumulative hazard at failure has one distribution for every unit."""
-    for curve in (best for best, *_ in curves if best.rule):
+    for curve in (best for best, *_ in curves if best.estimator):
         rows = _all_rows(curve)
         point = curve.point.given(rows.covariates or {})
         medians = age_at(point, np.full(len(rows.time), np.log(2)))

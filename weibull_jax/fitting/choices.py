@@ -109,16 +109,18 @@ class Choices:
             return prior.made(groups.as_read(0), None)[0] if isinstance(prior, MadePrior) else prior
 
         priors = sharing.among(self.priors, check_prior)
-        rules = [self._rules(*each) for each in zip(self.families, spaces, priors, strict=True)]
-        rules = sharing.each_own(
-            rules, lambda rule, space: rule.method.check(space, made(rule.prior), kind), self._subject
+        estimators = [self._estimators(*each) for each in zip(self.families, spaces, priors, strict=True)]
+        estimators = sharing.each_own(
+            estimators,
+            lambda estimator, space: estimator.method.check(space, made(estimator.prior), kind),
+            self._subject,
         )
         are_default = not (self.methods or self.priors or self.losses)
         requests = [
             Request(
                 family,
                 known,
-                tuple(own_rules),
+                tuple(own_estimators),
                 tuple(
                     each
                     for target in (
@@ -133,25 +135,26 @@ class Choices:
                 self.warranty,
                 uses[repr(family)],
             )
-            for family, known, own_rules, own_targets in zip(
-                self.families, self.known, rules, targets, strict=True
+            for family, known, own_estimators, own_targets in zip(
+                self.families, self.known, estimators, targets, strict=True
             )
         ]
         return requests, sharing.notes
 
-    def _rules(self, family: BaseFamily, space: ParameterSpace, priors: list[Prior]) -> list[Procedure]:
+    def _estimators(self, family: BaseFamily, space: ParameterSpace, priors: list[Prior]) -> list[Procedure]:
         # A mixture's part may be empty, so under the default prior its posterior is always improper.
-        rules, has_posterior = [], bool(priors or self.losses) or not isinstance(family, Mixture)
+        estimators, has_posterior = [], bool(priors or self.losses) or not isinstance(family, Mixture)
         for method in self.methods or [MLE(), *[exact_method(space)] * has_posterior]:
             if not method.is_bayesian:
-                rules.append(Procedure(method))
+                estimators.append(Procedure(method))
                 continue
             losses = self.losses or [SquaredError() if method.is_expansion else AbsoluteError()]
-            rules += [Procedure(method, prior, tuple(losses)) for prior in priors or [Reference()]]
-        return rules
+            estimators += [Procedure(method, prior, tuple(losses)) for prior in priors or [Reference()]]
+        return estimators
 
-    def _subject(self, rule: Procedure) -> str:
-        return repr(rule.method) + f" under {rule.prior!r}" * (len(self.priors) > 1 and bool(rule.prior))
+    def _subject(self, estimator: Procedure) -> str:
+        names_prior = len(self.priors) > 1 and bool(estimator.prior)
+        return repr(estimator.method) + f" under {estimator.prior!r}" * names_prior
 
 
 class _Sharing:

@@ -84,7 +84,7 @@ def _draw_group(
     marks_scale: bool,
     origin: float,
 ) -> Steps | None:
-    rows, fitted = curves[0].rows, [curve for curve in curves if curve.rule]
+    rows, fitted = curves[0].rows, [curve for curve in curves if curve.estimator]
     best = (fitted or curves)[0]
     recorded: Any = [] if rows is None else np.append(rows.time, [] if rows.upper is None else rows.upper)
     if fitted and best.own_condition and (rows is None or best.fit.request.family.covariates):
@@ -154,7 +154,7 @@ def _finish_axes(ax: Axes, kind: str, paper: Paper) -> None:
     heights = points if points.size > 1 else heights
     margin = 0.0 if points.size > 1 else 1.5  # with no points, the band is all there is to read
     lowest, highest = (heights.min(), heights.max()) if heights.size else (0.01, 0.9)
-    paper.rule(ax, lowest, highest, margin)
+    paper.set_axis(ax, lowest, highest, margin)
 
 
 def _ages(recorded: np.ndarray, start: float, kind: str, b10: float, scale: float) -> np.ndarray | None:

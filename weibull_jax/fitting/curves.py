@@ -25,14 +25,14 @@ _DASHES: tuple[Any, ...] = (
 
 
 class Curve(NamedTuple):
-    """One family in one group, under one condition. Without a rule, it has no estimate to draw."""
+    """One family in one group, under one condition. Without an estimator, it has no estimate to draw."""
 
     fit: FamilyFit
     group: int
     style: dict[str, Any]
     condition: Condition | None = None  # None if only the parameters are wanted
     has_band: bool = True
-    rule: Procedure | None = None
+    estimator: Procedure | None = None
     parameters: Mapping[str, float] = {}
     b10: float = np.nan
 
@@ -49,7 +49,7 @@ class Curve(NamedTuple):
     def estimates(self, targets: list[Target]) -> pd.DataFrame:
         own = self.own_condition
         targets = [target if target.reads else under(target, own) for target in targets]
-        request = self.fit.request.asking([self.rule] if self.rule else [], targets)
+        request = self.fit.request.asking([self.estimator] if self.estimator else [], targets)
         return self.fit.estimation.table(request, only=self.group)
 
     @property
@@ -100,28 +100,30 @@ def _conditions(fits: list[FamilyFit], group: int) -> list[tuple[Condition, bool
 
 
 def _with_first_estimate(curve: Curve) -> Curve:
-    """Choose the first rule that has an estimate. A Bayesian one is drawn as the exact posterior median."""
+    """Choose the first estimator that gives an estimate. For a Bayesian one, draw the posterior median."""
     request = curve.fit.request
     names = request.family.names
     has_life = curve.condition is not None or not request.family.covariates
     targets = [*map(parameter_target, names), *[Quantile(0.1)] * has_life]
-    for rule in request.all_rules:
-        rule = rule if rule.prior is None else request.exact(rule.prior, AbsoluteError())
-        if isinstance(rule.method, FunctionMethod) and not gives_parameters(curve.fit, rule):
-            rule = Procedure(MLE())
-        found = curve._replace(rule=rule).estimates(targets)["estimate"].tolist()
+    for estimator in request.all_estimators:
+        estimator = estimator if estimator.prior is None else request.exact(estimator.prior, AbsoluteError())
+        if isinstance(estimator.method, FunctionMethod) and not gives_parameters(curve.fit, estimator):
+            estimator = Procedure(MLE())
+        found = curve._replace(estimator=estimator).estimates(targets)["estimate"].tolist()
         values, b10 = found[: len(names)], found[-1] if has_life else np.nan
         if not np.isnan(values[-1]):
-            return curve._replace(rule=rule, parameters=dict(zip(names, values, strict=True)), b10=b10)
+            return curve._replace(
+                estimator=estimator, parameters=dict(zip(names, values, strict=True)), b10=b10
+            )
     return curve
 
 
-def gives_parameters(fit: FamilyFit, rule: Procedure) -> bool:
+def gives_parameters(fit: FamilyFit, estimator: Procedure) -> bool:
     """Say whether a user's estimator gives a whole distribution, and not just one target's estimate."""
-    if "target" in rule.method.function.names:  # type: ignore[attr-defined]
+    if "target" in estimator.method.function.names:  # type: ignore[attr-defined]
         return False
     try:
-        fit.estimation.table(fit.request.asking([rule], [Quantile(0.1), Quantile(0.5)]), only=0)
+        fit.estimation.table(fit.request.asking([estimator], [Quantile(0.1), Quantile(0.5)]), only=0)
     except InputError:
         return False
     return True

@@ -74,20 +74,20 @@ class Estimation:
                 values[members] = point.value(name)
         return {name: np.where(has_value(self.causes), values, np.nan) for name, values in found.items()}
 
-    def analysis(self, group: int, rule: Procedure) -> Analysis:
+    def analysis(self, group: int, estimator: Procedure) -> Analysis:
         """Return a group's analysis. Only a user's function sees its rows without padding."""
-        is_users = "data" in rule.method.needs or isinstance(rule.prior, MadePrior)
-        ranks = rule.method.needs != {"likelihood"} and not is_users
+        is_users = "data" in estimator.method.needs or isinstance(estimator.prior, MadePrior)
+        ranks = estimator.method.needs != {"likelihood"} and not is_users
         data = self.groups.for_ranks(group) if ranks else self.groups.as_read(group)
         analysis = Analysis.of(data, self.family, self._known)
-        if "likelihood" in rule.method.needs or rule.method.starts_from_mle(self.family):
+        if "likelihood" in estimator.method.needs or estimator.method.starts_from_mle(self.family):
             analysis.likelihood = self.likelihood(group)
         return analysis
 
-    def posterior(self, group: int, rule: Procedure, seed: int) -> Posterior:
-        method, prior = as_float64((rule.method, rule.prior))
+    def posterior(self, group: int, estimator: Procedure, seed: int) -> Posterior:
+        method, prior = as_float64((estimator.method, estimator.prior))
         assert prior is not None
-        return self.analysis(group, rule).posterior(method, prior, Stream.from_seed(seed))
+        return self.analysis(group, estimator).posterior(method, prior, Stream.from_seed(seed))
 
     def made(self, group: int, prior: Prior) -> Prior:
         """Return the prior, or the one that it makes from a group's data."""
@@ -101,11 +101,11 @@ class Estimation:
         `only` picks one group.
         """
         chosen = np.arange(len(self.groups)) if only is None else np.array([only])
-        parts = [_Part(rule, request, chosen) for rule in request.rules if request.targets]
-        for rule in request.zero_failure_rules if parts else ():
-            parts.append(_Part(rule, request, chosen[self.groups.failures[chosen] == 0]))
-        tasks = [self._tasks(part) for part in sorted(parts, key=lambda part: part.rule.prior is None)]
-        # The first task of each rule compiles its programs, so those start together.
+        parts = [_Part(estimator, request, chosen) for estimator in request.estimators if request.targets]
+        for estimator in request.zero_failure_estimators if parts else ():
+            parts.append(_Part(estimator, request, chosen[self.groups.failures[chosen] == 0]))
+        tasks = [self._tasks(part) for part in sorted(parts, key=lambda part: part.estimator.prior is None)]
+        # The first task of each estimator compiles its programs, so those start together.
         side_by_side([*(t for each in tasks for t in each[:1]), *(t for each in tasks for t in each[1:])])
         frames = [part.frame() for part in parts if len(part.groups)]
         table = pd.concat(frames or [_Part(Procedure(MLE()), request, chosen[:0]).frame()], ignore_index=True)
@@ -114,7 +114,7 @@ class Estimation:
         return table.assign(group=np.array(self.groups.names, dtype=object)[table["index"]])
 
     def _tasks(self, part: "_Part") -> list[Callable[[], Any]]:
-        method = part.rule.method
+        method = part.estimator.method
         if method.is_bayesian:
             return [partial(self._fill_posterior, part, group) for group in part.groups]
         if self._many and len(part.groups) == len(self.groups) and method.needs == {"likelihood"}:
@@ -139,10 +139,10 @@ class Estimation:
             for t in part.request.targets
         ]
         with using(Lanes(len(members), len(members))):
-            part.record(members, analysis.answers(part.rule.method, None, None, part.questions(targets)))
+            part.record(members, analysis.answers(part.estimator.method, None, None, part.questions(targets)))
 
     def _fill_alone(self, part: "_Part", group: int) -> None:
-        analysis, method = self.analysis(group, part.rule), as_float64(part.rule.method)
+        analysis, method = self.analysis(group, part.estimator), as_float64(part.estimator.method)
 
         def answers(targets: Sequence[Target]) -> list[Any]:
             stream = Stream.from_seed(part.request.seed)
@@ -164,7 +164,7 @@ class Estimation:
         part.record(group, found)
 
     def _fill_posterior(self, part: "_Part", group: int) -> None:
-        posterior = self.posterior(group, part.rule, part.request.seed)
+        posterior = self.posterior(group, part.estimator, part.request.seed)
         mixing = {name: getattr(posterior, name) for name in ("r_hat", "ess") if hasattr(posterior, name)}
         questions = part.questions(part.request.targets)
         if has_value(cause := int(posterior.cause)):
@@ -176,17 +176,17 @@ class Estimation:
 
 
 class _Part:
-    """The numbers of one rule, by group, loss and target."""
+    """The numbers of one estimator, by group, loss and target."""
 
-    def __init__(self, rule: Procedure, request: Request, groups: np.ndarray) -> None:
-        self.rule, self.request, self.groups = rule, request, groups
-        size = len(groups), len(rule.losses), len(request.targets)
+    def __init__(self, estimator: Procedure, request: Request, groups: np.ndarray) -> None:
+        self.estimator, self.request, self.groups = estimator, request, groups
+        size = len(groups), len(estimator.losses), len(request.targets)
         self._numbers = {name: np.full(size, np.nan) for name in _NUMBERS}
-        self._interval_kind = None if rule.method.is_expansion else rule.method.interval_kind
+        self._interval_kind = None if estimator.method.is_expansion else estimator.method.interval_kind
 
     def questions(self, targets: Sequence[Target]) -> list[Question]:
         """Ask for each target's estimate under every loss, and then for its interval."""
-        losses, level = as_float64((self.rule.losses, self.request.level))
+        losses, level = as_float64((self.estimator.losses, self.request.level))
         questions: list[Question] = []
         for target in as_float64(targets):
             questions += [AskEstimate(target, loss) for loss in losses]
@@ -197,7 +197,7 @@ class _Part:
         """Take in the answers to `questions`."""
         found, rows = iter(jax.device_get(answers)), np.searchsorted(self.groups, members)
         for target in range(len(self.request.targets)):
-            estimates = [next(found) for _ in self.rule.losses]
+            estimates = [next(found) for _ in self.estimator.losses]
             interval = next(found) if self._interval_kind else _NO_INTERVAL
             for loss, each in enumerate(estimates):
                 values = each.value, each.se, each.risk, each.error, interval.lower, interval.upper
@@ -217,9 +217,9 @@ class _Part:
         return pd.DataFrame(
             {
                 "index": self.groups[group],
-                "method": repr(self.rule.method),
-                "prior": _labels([self.rule.prior])[0],
-                "loss": _labels(self.rule.losses)[loss],
+                "method": repr(self.estimator.method),
+                "prior": _labels([self.estimator.prior])[0],
+                "loss": _labels(self.estimator.losses)[loss],
                 "target": _labels(self.request.targets)[target],
                 **numbers,
                 "status": np.where(lost_interval, "unreliable", _STATUSES[cause]),

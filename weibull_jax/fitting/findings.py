@@ -45,24 +45,26 @@ def trend(shape: Any, level: float, mode: str = "") -> str:
 
 def methods_note(request: Request, table: pd.DataFrame) -> list[str]:
     """Name the methods that the tables of a default fit describe only in words."""
-    if not request.has_default_rules:
+    if not request.has_default_estimators:
         return []
     note = f"Methods: the family is {request.family!r}."
     note += " Maximum likelihood is MLE(), with likelihood-ratio bounds."
-    for rule in (rule for rule in request.all_rules if (table["prior"] == repr(rule.prior)).any()):
+    for estimator in (
+        estimator for estimator in request.all_estimators if (table["prior"] == repr(estimator.prior)).any()
+    ):
         role = (
             "Bounds that need no failure come from"
-            if rule in request.zero_failure_rules
+            if estimator in request.zero_failure_estimators
             else "The Bayesian figures are"
         )
         note += f" {role} the posterior median and equal-tailed bounds,"
-        note += f" by {rule.method!r} under the prior {rule.prior!r}."
+        note += f" by {estimator.method!r} under the prior {estimator.prior!r}."
     return [note]
 
 
 def resampling(groups: Groups, request: Request) -> list[str]:
     """Say what a bootstrap resamples, since the data do not tell how the test was planned."""
-    if not any("repetition" in rule.method.needs for rule in request.rules):
+    if not any("repetition" in estimator.method.needs for estimator in request.estimators):
         return []
     if request.family.is_described:
         return ["The bootstrap draws units with replacement, each with its own covariates and mode."]
@@ -135,11 +137,11 @@ def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
     shown = set(table.loc[table["estimate"].notna(), ["prior", "loss", "target"]].itertuples(False, None))
     found = [
         words
-        for rule in request.rules
-        for loss in rule.losses
+        for estimator in request.estimators
+        for loss in estimator.losses
         for target in request.targets
-        if (words := (repr(rule.prior), repr(loss), repr(target))) in shown
-        and request.family.has_infinite_moment(rule.prior, loss, target, tuple(request.known))
+        if (words := (repr(estimator.prior), repr(loss), repr(target))) in shown
+        and request.family.has_infinite_moment(estimator.prior, loss, target, tuple(request.known))
     ]
     cases = [f"{target} under {loss} and {prior}" for prior, loss, target in dict.fromkeys(found)]
     note = (
@@ -152,7 +154,10 @@ def infinite_moments(table: pd.DataFrame, request: Request) -> list[str]:
 def infinite_means(table: pd.DataFrame, request: Request) -> list[str]:
     """Say that a posterior moment of the mean life is infinite, where a method has still given a number."""
     averaging = [
-        repr(x) for rule in request.rules for x in rule.losses if x and not isinstance(x, QuantileLoss)
+        repr(x)
+        for estimator in request.estimators
+        for x in estimator.losses
+        if x and not isinstance(x, QuantileLoss)
     ]
     rows = table[
         table["target"].isin(_means(request)) & table["loss"].isin(averaging) & table["estimate"].notna()
@@ -188,7 +193,7 @@ def few_failure_advice(groups: Groups, table: pd.DataFrame, request: Request, na
             else "so few failures"
         )
         oldest = groups.data.time[np.repeat(few, groups.sizes)].max() or 1.0
-        bound = "" if request.has_default_rules or not none[few].any() else f' --prior "{bounding!r}"'
+        bound = "" if request.has_default_estimators or not none[few].any() else f' --prior "{bounding!r}"'
         advice.append(
             f"With {opening(few, state)}, the data say little about the shape. If you know it from similar "
             f"parts, give it: --known-shape 2{bound}, with your own value for 2. Or state what you believe "

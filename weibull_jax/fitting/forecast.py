@@ -26,7 +26,8 @@ def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
     records = []
     for group, name in enumerate(estimation.groups.names):
         data = estimation.groups.rows(group)
-        prior = next((r.prior for r in request.rules if r.prior and not isinstance(r.prior, Reference)), None)
+        priors = (estimator.prior for estimator in request.estimators)
+        prior = next((each for each in priors if each and not isinstance(each, Reference)), None)
         if prior is None and not data.failures:
             prior = request.zero_failure_prior
         numbers, status = _forecast(estimation, request, group, prior)

@@ -40,24 +40,24 @@ class _B10Without(Conditional):
 
 
 class Lead:
-    """`rule` is None if no method gave an estimate. Lives are reported at each of the `places`."""
+    """`estimator` is None if none gave an estimate. Lives are reported at each condition in `places`."""
 
     def __init__(
         self, estimation: Estimation, request: Request, group: int, table: pd.DataFrame, words: Words
     ) -> None:
         self.estimation, self.request, self.group, self.words = estimation, request, group, words
         self.family, self.rows = request.family, estimation.groups.rows(group)
-        self.rule, self._table = _first_with_estimate(request, table)
+        self.estimator, self._table = _first_with_estimate(request, table)
         self.places = request.conditions if self.family.covariates else ({},)
 
     @property
     def gives_distribution(self) -> bool:
         """A user's function may answer only for the targets that it was written for."""
-        return self.rule is not None and not isinstance(self.rule.method, FunctionMethod)
+        return self.estimator is not None and not isinstance(self.estimator.method, FunctionMethod)
 
     @property
     def only_bounds(self) -> bool:
-        return self.rule in self.request.zero_failure_rules
+        return self.estimator in self.request.zero_failure_estimators
 
     @cached_property
     def maximum(self) -> Point | None:
@@ -70,9 +70,9 @@ class Lead:
 
     def estimates(self, targets: Sequence[Target]) -> pd.DataFrame:
         """Return a row for each target. Those that are new are computed together, and kept."""
-        assert self.rule is not None
+        assert self.estimator is not None
         if missing := [target for target in targets if repr(target) not in self._table.index]:
-            found = self.estimation.table(self.request.asking([self.rule], missing), only=self.group)
+            found = self.estimation.table(self.request.asking([self.estimator], missing), only=self.group)
             self._table = pd.concat([self._table, found.set_index("target")])
         return self._table[~self._table.index.duplicated()].loc[list(map(repr, targets))]
 
@@ -106,9 +106,14 @@ class Lead:
 
 def _first_with_estimate(request: Request, table: pd.DataFrame) -> tuple[Procedure | None, pd.DataFrame]:
     """Return the first method, prior and loss that gave an estimate, and its rows by target."""
-    for rule in request.all_rules:
-        labels = ["" if term is None else repr(term) for term in (rule.method, rule.prior, rule.losses[0])]
+    for estimator in request.all_estimators:
+        labels = [
+            "" if term is None else repr(term)
+            for term in (estimator.method, estimator.prior, estimator.losses[0])
+        ]
         rows = table[(table[["method", "prior", "loss"]] == labels).all(axis=1)]
         if rows["estimate"].notna().any():
-            return Procedure(rule.method, rule.prior, rule.losses[:1]), rows.set_index("target")
+            return Procedure(estimator.method, estimator.prior, estimator.losses[:1]), rows.set_index(
+                "target"
+            )
     return None, table

@@ -35,7 +35,7 @@ class Paper:
     def share(self, height: Any) -> Any:
         return -np.expm1(-np.exp(np.interp(height, self._heights, _LOG_HAZARDS)))
 
-    def rule(self, ax: Axes, lowest: float, highest: float, margin: float) -> None:
+    def set_axis(self, ax: Axes, lowest: float, highest: float, margin: float) -> None:
         """Make the vertical axis this paper, with room for these shares."""
         # It always reaches from 10% to 63.2%, where B10 and a Weibull's scale are read off.
         low = min(self.height(lowest) - 1.0 - margin, self.height(0.0716))

@@ -18,10 +18,10 @@ def posterior_draws(
     estimation: Estimation, request: Request, group: int, prior: Prior | None
 ) -> tuple[Draw | None, str]:
     """Return a way to draw, or None, and the posterior's status. With no prior, the MLE must exist."""
-    rule = request.exact(
+    estimator = request.exact(
         prior or request.family.neutral_prior(estimation.groups.rows(group), tuple(request.known))
     )
-    posterior = estimation.posterior(group, rule, request.seed)
+    posterior = estimation.posterior(group, estimator, request.seed)
 
     def draw(size: int, random: np.random.Generator) -> Point:
         values = jax.device_get(posterior.sample(jax.random.key(random.integers(2**31)), size))

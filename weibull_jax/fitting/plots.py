@@ -138,7 +138,7 @@ def _entries(fits: list[FamilyFit], curves: list[list[Curve]], kind: str, readin
         return [
             entry(
                 _counts(curve, reading)
-                + (f"; {name}{_numbers(curve, reading)}".rstrip("; ") if curve.rule else ""),
+                + (f"; {name}{_numbers(curve, reading)}".rstrip("; ") if curve.estimator else ""),
                 curve.style | plain,
             )
             for (curve,) in curves
@@ -184,7 +184,7 @@ def _counts(curve: Curve, reading: Reading) -> str:
 
 
 def _numbers(curve: Curve, reading: Reading) -> str:
-    if curve.rule is None:
+    if curve.estimator is None:
         return "no estimate"
     request, unit, parts = curve.fit.request, f" {reading.time_unit}".rstrip(), []
     # The parameters describe the whole model, so they would mislead beside one condition's curve.
@@ -212,18 +212,18 @@ def _axis_label(target: Target, family: BaseFamily, reading: Reading) -> str:
 
 def _basis(curves: list[list[Curve]], kind: str, level: float | None) -> str:
     used = dict.fromkeys(
-        ("maximum likelihood" if rule.method == MLE() else repr(rule.method))
-        if rule.prior is None
-        else f"posterior median under {rule.prior!r}"
-        for rule in filter(None, (curve.rule for own in curves for curve in own))
+        ("maximum likelihood" if estimator.method == MLE() else repr(estimator.method))
+        if estimator.prior is None
+        else f"posterior median under {estimator.prior!r}"
+        for estimator in filter(None, (curve.estimator for own in curves for curve in own))
     )
     if not used:
         return "no estimate exists"
-    rules = " or ".join(used)
+    estimators = " or ".join(used)
     if kind == "posterior":
-        return f"numbers in the legend: {rules}" if 1 in (len(curves), len(curves[0])) else ""
+        return f"numbers in the legend: {estimators}" if 1 in (len(curves), len(curves[0])) else ""
     about = " for the family of lowest AICc" * (len(curves[0]) > 1)
-    return f"{rules}, with {percent(level)} pointwise bands{about}" if level else rules
+    return f"{estimators}, with {percent(level)} pointwise bands{about}" if level else estimators
 
 
 def _plain_ticks(ax: Axes) -> None:

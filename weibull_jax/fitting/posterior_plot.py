@@ -41,7 +41,11 @@ def draw_posteriors(panels: Panels, curves: list[list[Curve]]) -> list[Line2D]:
         own = [curve for group in curves for curve in group if curve.fit is fit]
         table = _estimates(fit, targets)
         tables.append(table.assign(colour=[own[group].style["color"] for group in table["index"]]))
-        priors = list(dict.fromkeys(rule.prior for rule in fit.request.all_rules if rule.prior is not None))
+        priors = list(
+            dict.fromkeys(
+                estimator.prior for estimator in fit.request.all_estimators if estimator.prior is not None
+            )
+        )
         priors = [prior for prior in priors if (table["prior"] == repr(prior)).any()] or [Reference()]
         # Dashes tell either priors or families apart, so each of several families shows its first prior.
         for number, prior in enumerate(priors if is_alone else priors[:1]):
@@ -67,12 +71,12 @@ def draw_posteriors(panels: Panels, curves: list[list[Curve]]) -> list[Line2D]:
 
 def _estimates(fit: FamilyFit, targets: list[Target]) -> pd.DataFrame:
     """Return every method's estimates, but for a user's function that knows only the targets it was given."""
-    rules = [
-        rule
-        for rule in fit.request.rules
-        if not isinstance(rule.method, FunctionMethod) or gives_parameters(fit, rule)
+    estimators = [
+        estimator
+        for estimator in fit.request.estimators
+        if not isinstance(estimator.method, FunctionMethod) or gives_parameters(fit, estimator)
     ]
-    table = fit.estimation.table(replace(fit.request, rules=tuple(rules), targets=tuple(targets)))
+    table = fit.estimation.table(replace(fit.request, estimators=tuple(estimators), targets=tuple(targets)))
     return table[table["estimate"].notna()]
 
 
@@ -85,10 +89,10 @@ def _draw_densities(panels: Panels, curves: list[Curve], prior: Prior, dashes: A
     fit = curves[0].fit
     request, names = fit.request, fit.request.family.names
     targets = [parameter_target(name) for name in names] if dashes else [target for _, target in panels]
-    rule = request.exact(prior, *map(Pinball, _PROBABILITIES))
-    if not isinstance(rule.method, Quadrature):  # draws are too noisy for close quantiles
-        rule = replace(rule, method=Gibbs(draws=40_000, warmup=1000))
-    table = fit.estimation.table(request.asking([rule], targets))
+    estimator = request.exact(prior, *map(Pinball, _PROBABILITIES))
+    if not isinstance(estimator.method, Quadrature):  # draws are too noisy for close quantiles
+        estimator = replace(estimator, method=Gibbs(draws=40_000, warmup=1000))
+    table = fit.estimation.table(request.asking([estimator], targets))
     for curve, quantiles in zip(
         curves, table["estimate"].to_numpy().reshape(len(curves), -1, len(targets)), strict=True
     ):

@@ -34,11 +34,11 @@ def exact_method(space: ParameterSpace) -> Method:
 class Request:
     family: BaseFamily
     known: Mapping[str, float]
-    rules: tuple[Procedure, ...]
+    estimators: tuple[Procedure, ...]
     targets: tuple[Target, ...]
     level: float
     seed: int
-    has_default_rules: bool
+    has_default_estimators: bool
     horizons: tuple[float, ...] = ()  # the further use that each forecast covers
     warranty: float = math.inf  # the age at which a forecast stops
     conditions: tuple[Mapping[str, Any], ...] = ()  # those of use
@@ -47,8 +47,10 @@ class Request:
     def space(self) -> ParameterSpace:
         return self.family.space(tuple(self.known))
 
-    def asking(self, rules: list[Procedure], targets: list[Target]) -> "Request":
-        return replace(self, rules=tuple(rules), targets=tuple(targets), has_default_rules=False)
+    def asking(self, estimators: list[Procedure], targets: list[Target]) -> "Request":
+        return replace(
+            self, estimators=tuple(estimators), targets=tuple(targets), has_default_estimators=False
+        )
 
     def exact(self, prior: Prior, *losses: BaseLoss) -> Procedure:
         return Procedure(exact_method(self.space), prior, losses)
@@ -63,11 +65,11 @@ class Request:
         return self.family.zero_failure_prior(tuple(self.known))
 
     @property
-    def zero_failure_rules(self) -> tuple[Procedure, ...]:
+    def zero_failure_estimators(self) -> tuple[Procedure, ...]:
         """What a group with no failure gets too, if the family allows, as the defaults give it nothing."""
-        prior = self.zero_failure_prior if self.has_default_rules else None
+        prior = self.zero_failure_prior if self.has_default_estimators else None
         return () if prior is None else (Procedure(Quadrature(), prior, (AbsoluteError(),)),)
 
     @property
-    def all_rules(self) -> tuple[Procedure, ...]:
-        return (*self.rules, *self.zero_failure_rules)
+    def all_estimators(self) -> tuple[Procedure, ...]:
+        return (*self.estimators, *self.zero_failure_estimators)

@@ -68,7 +68,7 @@ class Fit:
         )
         # With the default methods, the closing note names the family.
         self._is_default_alone = len(requests) == 1 and (
-            requests[0].is_of_default_family or requests[0].has_default_rules
+            requests[0].is_of_default_family or requests[0].has_default_estimators
         )
         self.frame: pd.DataFrame = _by_group([part for fit in self._fits for part in fit.rows])[
             COLUMNS

@@ -41,15 +41,15 @@ Block = Heading | SummaryTable | list[str]  # the last is a paragraph for each i
 
 def estimate_tables(rows: pd.DataFrame, request: Request, words: Words) -> Iterator[SummaryTable]:
     """Yield a table for each estimator of one group. By default, the posterior stands beside the MLE."""
-    methods = {repr(rule.method): rule.method for rule in request.all_rules}
+    methods = {repr(estimator.method): estimator.method for estimator in request.all_estimators}
     parts = dict(iter(rows.groupby(["method", "prior", "loss"], sort=False)))
     check = None
-    if request.has_default_rules and len(request.rules) == 2:
+    if request.has_default_estimators and len(request.estimators) == 2:
         lead, second = list(parts)[:2]
         if all(parts[key]["estimate"].notna().any() for key in (lead, second)):
             check = parts.pop(second)
     for (method, prior, loss), part in parts.items():
-        title = _title(methods[method], prior, loss, request.has_default_rules)
+        title = _title(methods[method], prior, loss, request.has_default_estimators)
         if part["estimate"].isna().all():
             yield SummaryTable(f"{title}: no estimate ({', '.join(part['status'].unique())})", [])
             continue
