@@ -11,9 +11,8 @@ from truth import DensePosterior
 import weibull_jax as wj
 from benchmarks.forecast_coverage import fleet
 from weibull_jax.fitting.estimates import Estimation
-from weibull_jax.fitting.forecast import predict
+from weibull_jax.fitting.forecast import posterior_draws, predict
 from weibull_jax.fitting.groups import Groups
-from weibull_jax.fitting.parameter_draws import posterior_draws
 from weibull_jax.fitting.request import Request
 
 

@@ -1,18 +1,22 @@
 """The `weibull-jax` command. It imports JAX only once a command runs, so that `--help` is instant."""
 
 import argparse
+import atexit
+import ctypes
+import gc
 import os
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 
 from weibull_jax.cli import check_command, fit_command, report_command, study_command
 from weibull_jax.cli.failures import explained, forget_failed_callback
 from weibull_jax.cli.help_text import VOCABULARY
-from weibull_jax.cli.process import tune_process
 from weibull_jax.version import __version__
 
 _COMMANDS = {"fit": fit_command, "study": study_command, "report": report_command, "check": check_command}
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for these options of `mallopt`
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -41,7 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if any estimate was made, 1 if none exists or the machine failed, and 2 for bad input."""
     arguments = build_parser().parse_args(argv)
-    tune_process()
+    _tune_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -61,6 +65,25 @@ def main(argv: Sequence[str] | None = None) -> int:
             traceback.print_exc()
         forget_failed_callback(error)
         return _fail(*explained(error, getattr(arguments, "plugin", [])))
+
+
+def _tune_process() -> None:
+    """Speed up compiled code. The settings touch the whole process, so only the command makes them."""
+    if "jax" in sys.modules:  # called from a program, whose process is not ours to tune
+        return
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+    gc.set_threshold(200_000, 20, 100)  # importing and tracing make many objects, and little garbage
+    atexit.register(gc.freeze)  # so that the last collection does not walk them all
+    # Stages free and allocate the same arrays again and again. Keep malloc from handing them back.
+    with suppress(OSError, AttributeError, TypeError):
+        library = ctypes.CDLL(None)
+        library.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        library.mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+    import jax
+
+    # Each core already has its thread, so handing a short program to another thread only costs.
+    with suppress(AttributeError):  # a later JAX may drop the option
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def _fail(message: str, code: int) -> int:

@@ -1,6 +1,6 @@
 """How many of the units still running will fail within some more use."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -10,15 +10,15 @@ import pandas as pd
 from weibull_jax.errors import InputError
 from weibull_jax.fitting.distribution import chance_to_fail, mode_shares
 from weibull_jax.fitting.estimates import Estimation
-from weibull_jax.fitting.parameter_draws import Draw, posterior_draws
 from weibull_jax.fitting.request import Request
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior, Reference
-from weibull_jax.model.status import status_word
+from weibull_jax.model.status import has_value, status_word
 
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_BEYOND_THE_INTERVAL = 20_000, 1_000_000, 200
 _MOST_AGES, _MOST_COHORTS = 200, 20_000
+Draw = Callable[[int, np.random.Generator], Point]  # takes the number of draws
 
 
 def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
@@ -62,6 +62,22 @@ def _forecast(
             _expected(data, fit.base, horizon, request.warranty).sum() for horizon in request.horizons
         ]
     return numbers, "unreliable" if fit else status
+
+
+def posterior_draws(
+    estimation: Estimation, request: Request, group: int, prior: Prior | None
+) -> tuple[Draw | None, str]:
+    """Return a way to draw, or None, and the posterior's status. With no prior, the MLE must exist."""
+    estimator = request.exact(
+        prior or request.family.neutral_prior(estimation.groups.rows(group), tuple(request.known))
+    )
+    posterior = estimation.posterior(group, estimator, request.seed)
+
+    def draw(size: int, random: np.random.Generator) -> Point:
+        values = jax.device_get(posterior.sample(jax.random.key(random.integers(2**31)), size))
+        return estimation.family.of_draws(values)
+
+    return draw if has_value(int(posterior.cause)) else None, posterior.status
 
 
 def predict(
