@@ -147,7 +147,7 @@ def _unit(ages: list[NumberText], roles: Roles) -> str:
     if len({canonical_unit(age.unit) for age in measured}) > 1:
         shown = listed(f"{age.column.label} in {quoted(age.unit)}" for age in measured)
         raise InputError(f"the columns have different units: {shown}. Convert them to one unit.")
-    in_column = _unit_in_column(roles)
+    in_column = _unit_in_column(roles)  # even if unneeded, since it refuses mixed units
     return (measured or ages)[0].unit if ages else in_column
 
 

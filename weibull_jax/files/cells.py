@@ -43,6 +43,15 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", name.casefold())
 
 
+def plain_name(name: str) -> str:
+    """Return a name as patterns are to see it: "FailureTime_h (raw)" is "failure time h"."""
+    return " ".join(words(name))
+
+
+def filled_cells(row: Iterable[Any]) -> list[Any]:
+    return [cell for cell in row if cell != ""]
+
+
 def cell_text(cell: Any) -> str:
     """Return the cell as a spreadsheet shows it: 26.0 is "26" and NaN is empty."""
     if isinstance(cell, float):

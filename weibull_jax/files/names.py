@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from weibull_jax.files.cells import BRACKETS, folded, words
+from weibull_jax.files.cells import BRACKETS, folded, plain_name, words
 from weibull_jax.files.units import MULTIPLIER, UNITS, is_measurement
 
 
@@ -121,27 +121,27 @@ def tally_of(name: str, *, of_times: bool = False) -> str | None:
 
 def is_count_name(name: str) -> bool:
     """Whether the name suggests numbers of units or weights, though too vaguely to be taken at its word."""
-    return bool(_COUNT_NAME.search(" ".join(words(name))))
+    return bool(_COUNT_NAME.search(plain_name(name)))
 
 
 def is_descriptive(name: str) -> bool:
     """Whether the name is that of a label or a condition of the test, which leaves the lifetimes alone."""
-    return bool(_DESCRIPTIVE.search(" ".join(words(name))))
+    return bool(_DESCRIPTIVE.search(plain_name(name)))
 
 
 def is_cause_name(name: str) -> bool:
     """Whether the name is that of a mode or a cause of failure."""
-    return bool(_CAUSE.search(" ".join(words(name))))
+    return bool(_CAUSE.search(plain_name(name)))
 
 
 def is_group_name(name: str) -> bool:
     """Whether the name is that of groups which a user may want to compare."""
-    return bool(_GROUP.search(" ".join(words(name))))
+    return bool(_GROUP.search(plain_name(name)))
 
 
 def is_serial_name(name: str) -> bool:
     """Whether the name is that of a label for one unit."""
-    return bool(_SERIAL.search(" ".join(words(name)))) and not is_group_name(name)
+    return bool(_SERIAL.search(plain_name(name))) and not is_group_name(name)
 
 
 @lru_cache(maxsize=4096)

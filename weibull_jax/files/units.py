@@ -2,7 +2,7 @@
 
 import re
 
-from weibull_jax.files.cells import BRACKETS, folded, words
+from weibull_jax.files.cells import BRACKETS, folded, plain_name, words
 
 _SPELLINGS = (
     "h hr hrs hour hours, min mins minute minutes, s sec secs second seconds, ms milliseconds, d day days, "
@@ -80,4 +80,4 @@ def is_measurement(name: str, unit: str) -> bool:
     """Whether a column holds strengths, speeds or the like, and not ages."""
     if _PHYSICAL_UNIT.fullmatch(unit):
         return True
-    return bool(_MEASURED.search(" ".join(words(name)))) and not is_unit(unit)
+    return bool(_MEASURED.search(plain_name(name))) and not is_unit(unit)

@@ -218,9 +218,9 @@ class _Part:
             {
                 "index": self.groups[group],
                 "method": repr(self.estimator.method),
-                "prior": _labels([self.estimator.prior])[0],
-                "loss": _labels(self.estimator.losses)[loss],
-                "target": _labels(self.request.targets)[target],
+                "prior": term_labels([self.estimator.prior])[0],
+                "loss": term_labels(self.estimator.losses)[loss],
+                "target": term_labels(self.request.targets)[target],
                 **numbers,
                 "status": np.where(lost_interval, "unreliable", _STATUSES[cause]),
                 "cause": cause,
@@ -229,5 +229,6 @@ class _Part:
         )
 
 
-def _labels(terms: Any) -> np.ndarray:
+def term_labels(terms: Any) -> np.ndarray:
+    """Return methods, priors, losses or targets as the table spells them."""
     return np.array(["" if term is None else repr(term) for term in terms], dtype=object)

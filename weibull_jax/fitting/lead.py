@@ -15,7 +15,7 @@ from weibull_jax.estimators.user import FunctionMethod
 from weibull_jax.families.compound import CompetingRisks
 from weibull_jax.families.generic.point import FamilyPoint
 from weibull_jax.fitting.conditions import Condition, rows_under, typical, under
-from weibull_jax.fitting.estimates import Estimation
+from weibull_jax.fitting.estimates import Estimation, term_labels
 from weibull_jax.fitting.ratio_tests import RatioTest, ratio_tests
 from weibull_jax.fitting.request import Procedure, Request
 from weibull_jax.fitting.wording import Words
@@ -107,10 +107,7 @@ class Lead:
 def _first_with_estimate(request: Request, table: pd.DataFrame) -> tuple[Procedure | None, pd.DataFrame]:
     """Return the first method, prior and loss that gave an estimate, and its rows by target."""
     for estimator in request.all_estimators:
-        labels = [
-            "" if term is None else repr(term)
-            for term in (estimator.method, estimator.prior, estimator.losses[0])
-        ]
+        labels = term_labels((estimator.method, estimator.prior, estimator.losses[0])).tolist()
         rows = table[(table[["method", "prior", "loss"]] == labels).all(axis=1)]
         if rows["estimate"].notna().any():
             return Procedure(estimator.method, estimator.prior, estimator.losses[:1]), rows.set_index(

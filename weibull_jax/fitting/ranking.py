@@ -45,20 +45,18 @@ def ranking_blocks(scores: pd.DataFrame) -> list[Block]:
         rows.append([row["family"], place, str(row["free"]), *cells, remark])
     return [
         SummaryTable("Families by AICc: the lowest is best", rows),
-        verdict(scores),
-        *distance_tables(scores),
+        _verdict(scores),
+        *_distance_tables(scores),
     ]
 
 
-def distance_tables(scores: pd.DataFrame) -> list[SummaryTable]:
+def _distance_tables(scores: pd.DataFrame) -> list[SummaryTable]:
     def cell(row: Any, name: str) -> str:
         p = row.get(f"{name}_p", np.nan)
         return "-" if np.isnan(row[name]) else f"{row[name]:.4f}" + f" ({p:.3f})" * (not np.isnan(p))
 
     header = ["family", "Kolmogorov-Smirnov", "Cramér-von Mises", "Anderson-Darling"]
-    rows = [
-        [row["family"], *(cell(row, name) for name in NAMES)] for row in ranked(scores).to_dict("records")
-    ]
+    rows = [[row["family"], *(cell(row, name) for name in NAMES)] for row in scores.to_dict("records")]
     title = "Distances from the data" + (
         f", with p-values from {RESAMPLES} refitted samples of each family"
         if "ks_p" in scores
@@ -67,7 +65,7 @@ def distance_tables(scores: pd.DataFrame) -> list[SummaryTable]:
     return [SummaryTable(title, [header, *rows])] if scores["ks"].notna().any() else []
 
 
-def verdict(scores: pd.DataFrame) -> list[str]:
+def _verdict(scores: pd.DataFrame) -> list[str]:
     rivals, unranked = scores[scores["aicc"].notna()], scores[scores["aicc"].isna()]
     if rivals.empty:
         return ["No family has an AICc, so none can be ranked."]

@@ -15,7 +15,6 @@ from weibull_jax.families.regression import Regression, spelled_terms
 from weibull_jax.fitting.estimates import Estimation
 from weibull_jax.fitting.request import Request
 from weibull_jax.inference.search import maximise_each
-from weibull_jax.model.status import has_value
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives
 from weibull_jax.numerics.newton import Search
 from weibull_jax.numerics.pytrees import Real
@@ -73,7 +72,7 @@ def ratio_tests(estimation: Estimation, request: Request, group: int) -> list[Ra
     except InputError:  # it has too many parameters
         return tests
     other = Estimation(estimation.groups.only(group), matched, request.known)
-    rise = other.log_likelihood[0] - top if has_value(other.causes[0]) else np.nan
+    rise = other.log_likelihood[0] - top  # NaN if the fuller family has no maximum
     free = len(matched.names) - len(request.known)
     return [
         *tests,

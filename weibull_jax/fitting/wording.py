@@ -80,9 +80,7 @@ class Words(NamedTuple):
         )
 
     def condition(self, condition: Mapping[str, Any]) -> str:
-        return ", ".join(
-            f"{name} = {self.setting(name, x)}" for name, x in condition.items() if name != "mode"
-        )
+        return self._settings({name: x for name, x in condition.items() if name != "mode"})
 
     def where(self, condition: Mapping[str, Any]) -> str:
         """Return " at volts = 20", or nothing if the condition has no covariate."""
@@ -102,11 +100,11 @@ class Words(NamedTuple):
                 return self.name(target.target) + alone + self.where(target.condition.covariates)
             case Ratio():
                 first, second = (
-                    self._either(each.condition.values) for each in (target.first, target.second)
+                    self._settings(each.condition.values) for each in (target.first, target.second)
                 )
                 return f"{self.name(target.first.target)} at {first}, over that at {second}"
             case Outlives():
-                first, second = (self._either(each.values) for each in (target.first, target.second))
+                first, second = (self._settings(each.values) for each in (target.first, target.second))
                 return (
                     f"chance that one of {first} {'outlives' if self.is_age else 'exceeds'} one of {second}"
                 )
@@ -145,5 +143,5 @@ class Words(NamedTuple):
     def _age(self, age: float) -> str:
         return f"{age:.10g} {self.unit}".strip()
 
-    def _either(self, condition: Mapping[str, Any]) -> str:
+    def _settings(self, condition: Mapping[str, Any]) -> str:
         return ", ".join(f"{name} = {self.setting(name, x)}" for name, x in condition.items())

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from weibull_jax.files.cells import words
-from weibull_jax.files.columns.event_codes import code_of
+from weibull_jax.files.cells import plain_name
+from weibull_jax.files.columns.event_codes import first_codes
 from weibull_jax.files.columns.roles import Roles
 from weibull_jax.files.columns.rows import LifeRows
 from weibull_jax.files.tables.table import Column
@@ -23,9 +23,8 @@ class UnusedColumn(NamedTuple):
 
     @property
     def name(self) -> str:
-        return " ".join(words(self.column.name))
+        return plain_name(self.column.name)
 
     @property
     def codes(self) -> set[str]:
-        """The first distinct cells. A column of codes has few."""
-        return {code_of(text) for text in self.column.distinct[1][:1000]}
+        return first_codes(self.column, 1000)

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import MISSING, SPREADSHEET_ERROR, folded, listed, quoted, words
+from weibull_jax.files.cells import MISSING, SPREADSHEET_ERROR, folded, listed, plain_name, quoted, words
 from weibull_jax.files.columns.number_text import not_a_number
 from weibull_jax.files.names import is_descriptive, role_of
 from weibull_jax.files.options import Options
@@ -51,9 +51,14 @@ def code_of(text: str) -> str:
     return re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", text).removesuffix(".")
 
 
+def first_codes(column: Column, most: int = 100) -> set[str]:
+    """Return the codes of the first distinct cells. A column of codes has few, so these are enough."""
+    return set(map(code_of, column.distinct[1][:most]))
+
+
 def words_in(column: Column) -> dict[str, Kind]:
     """Return the words that are plain in this column. Elsewhere, Left may be a side, or a unit that left."""
-    codes, name = set(map(code_of, column.distinct[1][:100])), " ".join(words(column.name))
+    codes, name = first_codes(column), plain_name(column.name)
     if "cens" in name:
         return WORDS | SIDES | _SHORT_SIDES | _NOT_CENSORED
     if is_descriptive(name) and role_of(name) is None or re.search(r"\b(mode|cause)", name):

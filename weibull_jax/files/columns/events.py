@@ -3,7 +3,15 @@
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.columns.event_codes import ANSWERS, WORDS, Kind, code_of, read_events, words_in
+from weibull_jax.files.columns.event_codes import (
+    ANSWERS,
+    WORDS,
+    Kind,
+    code_of,
+    first_codes,
+    read_events,
+    words_in,
+)
 from weibull_jax.files.columns.roles import Roles
 from weibull_jax.files.names import EVENT_ROLES, role_of
 from weibull_jax.files.options import Options
@@ -65,7 +73,7 @@ def _read(table: Table, column: Column, options: Options) -> tuple[np.ndarray, s
 
 def _shows_events(column: Column) -> bool:
     """Whether the column has a word such as "failed", or only codes that are plain under its name."""
-    codes = {code_of(text) for text in column.distinct[1][:100]}
+    codes = first_codes(column)
     known = WORDS.keys() | (ANSWERS.keys() if role_of(column.name) == "status" else set())
     if codes <= words_in(column).keys() or {""} != codes <= {"", *known}:
         return True

@@ -6,8 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import cell_text, counted, folded, listed, quoted, starts_as_number, words
-from weibull_jax.files.columns.event_codes import ANSWERS, WORDS, code_of
+from weibull_jax.files.cells import (
+    cell_text,
+    counted,
+    folded,
+    listed,
+    plain_name,
+    quoted,
+    starts_as_number,
+    words,
+)
+from weibull_jax.files.columns.event_codes import ANSWERS, WORDS, first_codes
 from weibull_jax.files.names import (
     EVENT_ROLES,
     STARTS,
@@ -169,7 +178,7 @@ def _may_have_events(columns: list[Column]) -> bool:
     """Whether some column could say of each row that its unit failed, in a table that is no tally."""
     if any(tally_of(c.name) == "failed" and c.counts is not None and c.counts.max() > 2 for c in columns):
         return False
-    codes = [{code_of(text) for text in column.distinct[1][:100]} for column in columns]
+    codes = [first_codes(column) for column in columns]
     is_named = any(role_of(column.name) in EVENT_ROLES for column in columns)
     return is_named or any(len(each) > 1 and each <= {*ANSWERS, *WORDS} for each in codes)
 
@@ -239,7 +248,7 @@ def _is_measured(column: Column) -> bool:
 
 
 def _has_multiplier(column: Column) -> bool:
-    return bool(MULTIPLIER.search(" ".join(words(column.name))))
+    return bool(MULTIPLIER.search(plain_name(column.name)))
 
 
 def _take_usual(roles: Roles, role: str) -> None:

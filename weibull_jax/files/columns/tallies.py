@@ -138,7 +138,7 @@ def tallied_rows(
     age = np.where(upper == np.inf, lower, upper)
 
     order = np.lexsort((-counted["at-risk"] - counted["remaining"], age, group))
-    earlier, later = (rows[group[order][1:] == group[order][:-1]] for rows in (order[:-1], order[1:]))
+    earlier, later = _successive(order, group)
     for kind, counts in totals:
         working = counts + (failed + counted["right"] if kind == "remaining" else 0)
         rest = working - failed - counted["right"]
@@ -190,6 +190,11 @@ def _neighbours(roles: Roles) -> tuple[np.ndarray, np.ndarray]:
     age, size = roles.ages[0].glance, len(glanced(roles.ages[0].cells))
     group = combinations([np.zeros(size), *(glanced(column.distinct[0]) for column in roles.strata)])
     order = np.lexsort((np.arange(size) if age is None else np.nan_to_num(age), group))
+    return _successive(order, group)
+
+
+def _successive(order: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row that `order` follows with another of its group, and that other row."""
     same = group[order][1:] == group[order][:-1]
     return order[:-1][same], order[1:][same]
 

@@ -3,7 +3,14 @@
 import re
 from typing import Any
 
-from weibull_jax.files.cells import MISSING, SPREADSHEET_ERROR, folded, is_number, starts_as_number
+from weibull_jax.files.cells import (
+    MISSING,
+    SPREADSHEET_ERROR,
+    filled_cells,
+    folded,
+    is_number,
+    starts_as_number,
+)
 from weibull_jax.files.names import matches, role_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.units import is_unit
@@ -57,7 +64,7 @@ def unit_in_cell(cell: Any) -> str:
 
 
 def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row if cell != ""]
+    cells = filled_cells(row)
     return any(map(unit_in_cell, cells)) and all(
         unit_in_cell(cell) or not role_of(cell) for cell in map(str, cells)
     )
@@ -78,12 +85,12 @@ def is_known(name: str, options: Options) -> bool:
 
 
 def _filled(row: Row) -> int:
-    return sum(cell != "" for cell in row)
+    return len(filled_cells(row))
 
 
 def _is_text(row: Row) -> bool:
     """Whether the row has words and no value, not even a missing or mistyped one."""
-    cells = [cell for cell in row if cell != ""]
+    cells = filled_cells(row)
     return not any(map(starts_as_number, cells)) and any(
         folded(cell) not in MISSING | {"inf", "missing", "unknown"}
         and not SPREADSHEET_ERROR.fullmatch(cell)

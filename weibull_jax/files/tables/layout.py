@@ -5,7 +5,15 @@ import re
 import numpy as np
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import cell_text, counted, is_number, listed, quoted, starts_as_number
+from weibull_jax.files.cells import (
+    cell_text,
+    counted,
+    filled_cells,
+    is_number,
+    listed,
+    quoted,
+    starts_as_number,
+)
 from weibull_jax.files.names import is_descriptive, role_of
 from weibull_jax.files.options import Options
 from weibull_jax.files.tables.header import HEADER_ROWS, find_header, unit_in_cell
@@ -63,12 +71,12 @@ def _skip_title(grid: Sheet, above: np.ndarray, header_width: int) -> None:
     if not above.size:
         return
     for row in above:
-        cells = [cell for cell in grid.cells[row] if cell != ""]
+        cells = filled_cells(grid.cells[row])
         if len(cells) >= header_width and 2 * sum(map(is_number, cells)) > len(cells):
             raise InputError(
                 f"{grid.place(row)} holds numbers, but lies above the header. Move or remove it."
             )
-    title = next(cell for cell in grid.cells[above[0]] if cell != "")
+    title = filled_cells(grid.cells[above[0]])[0]
     grid.notes.append(f"Skipped {counted(above.size, 'line')} above the header, starting {quoted(title)}.")
 
 

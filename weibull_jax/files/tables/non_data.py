@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from weibull_jax.errors import InputError
-from weibull_jax.files.cells import SPREADSHEET_ERROR, listed, quoted, starts_as_number
+from weibull_jax.files.cells import SPREADSHEET_ERROR, filled_cells, listed, quoted, starts_as_number
 from weibull_jax.files.tables.table import Sheet
 
 _TOTAL = r"(grand |sub-? ?)?totals?( (time|hours|cycles|units|count|failures))?|sum|summe|gesamt|totale"
@@ -28,7 +28,7 @@ def data_rows(grid: Sheet, rows: np.ndarray) -> np.ndarray:
     texts = {c for c in labels.tolist() if isinstance(c, str) and (c < "0" or not c[-1].isdigit())}
     suspects = np.flatnonzero(pd.Series(labels, dtype=object).isin(list(filter(_SUSPECT.fullmatch, texts))))
     keep = np.ones(rows.size, dtype=bool)
-    keep[[at for at in suspects if _is_comment_or_rule(_cells(grid, rows[at]))]] = False
+    keep[[at for at in suspects if _is_comment_or_rule(filled_cells(grid.cells[rows[at]]))]] = False
     keep[_footnotes_start(grid, rows) :] = False
 
     last = np.flatnonzero(keep)[-1] if keep.any() else 0
@@ -51,10 +51,6 @@ def data_rows(grid: Sheet, rows: np.ndarray) -> np.ndarray:
     return rows[keep]
 
 
-def _cells(grid: Sheet, row: int) -> list[Any]:
-    return [cell for cell in grid.cells[row] if cell != ""]
-
-
 def _is_comment_or_rule(cells: list[Any]) -> bool:
     if any(map(starts_as_number, cells)):
         return False  # "#7" may be a serial number
@@ -66,7 +62,7 @@ def _footnotes_start(grid: Sheet, rows: np.ndarray) -> int:
     """Return where the lines of prose begin that an empty row sets off from the end of the table."""
     start = rows.size
     for at in range(rows.size - 1, max(rows.size - 1 - _FOOTER_ROWS, 0), -1):
-        cells = _cells(grid, rows[at])
+        cells = filled_cells(grid.cells[rows[at]])
         if (
             len(cells) > 1
             or starts_as_number(cells[0])
