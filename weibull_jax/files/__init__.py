@@ -1,1 +1,1 @@
-"""Reading data files, and writing files safely."""
+"""Reading data files, study files and plug-ins, and writing CSV. For data files, start at `reader.py`."""

@@ -1,4 +1,4 @@
-"""The few lines that tell a user how their data were read."""
+"""The *account*: the few lines that tell a user how their data were read, so that they can check it."""
 
 import numpy as np
 

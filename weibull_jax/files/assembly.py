@@ -1,4 +1,9 @@
-"""From the columns of a table to lifetimes."""
+"""Turn a table whose columns have roles into `Lifetimes`.
+
+A table has one of three *layouts*: a row for each unit or set of like units, a tally (`columns/tallies.py`),
+or a stack (`columns/stacks.py`). Each is first read into `LifeRows`, so that the checks, --censor-at, the
+modes and the covariates are written once for all three.
+"""
 
 from typing import NamedTuple
 
@@ -70,7 +75,7 @@ def assemble(table: Table, roles: Roles, options: Options, group: np.ndarray) ->
     has_events = bool(has_bounds or kinds is not None or rows.is_running.any() or mode)
     entries = None if entry is None else rows.of(entry.values)
     modes = None if mode is None else read_modes(table, mode, rows)
-    is_stated = has_events or options.all_failed or rows.source is not None  # that a failure is one
+    is_stated = has_events or options.all_failed or rows.source is not None  # failures are not just assumed
     if options.censor_at is not None:
         rows = censored_at(table, rows, options.censor_at, entries, is_stated)
     if modes is not None:

@@ -1,4 +1,4 @@
-"""What one cell looks like, and how to show it in a message."""
+"""What one cell or name looks like, and how to show it in a message. A cell is a number or text."""
 
 import re
 import unicodedata
@@ -12,9 +12,8 @@ DATE_OR_CLOCK = re.compile(
     r"|[A-Za-z]{3,9} \d{1,2}, \d{4}"
 )
 BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_NUMBER_START = re.compile(
-    r"(?!10(\^|[²³⁴⁵⁶⁷⁸⁹] *\w)|10+'?s of )[<>≤≥~(\[]?=?\s*[-+−]?[.,]?\d"
-)  # not "10^6 cycles"
+# The first part rules out names such as "10^6 cycles" and "1000s of miles".
+_NUMBER_START = re.compile(r"(?!10(\^|[²³⁴⁵⁶⁷⁸⁹] *\w)|10+'?s of )[<>≤≥~(\[]?=?\s*[-+−]?[.,]?\d")
 _NUMBER = re.compile(
     r">?\s*[-+−]?(?=[.,]?\d)(?:[\d.,]|(?<=\d)[ '’\xa0\u202f]\d{3}(?!\d))+(?:[eE][-+]?\d+)?\s*\+?"
 )

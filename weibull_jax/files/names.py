@@ -1,4 +1,9 @@
-"""The usual names of columns."""
+"""What a column probably holds, judged by its name alone.
+
+A name is split into words, and *fillers* such as "at" or "of" are dropped before the rest is looked up.
+`role_of` and `tally_of` know the names that are sure enough to choose a column by. The `is_..._name` tests
+are looser: they mostly raise a doubt or settle one.
+"""
 
 import re
 from functools import lru_cache

@@ -1,4 +1,8 @@
-"""The choices that settle how data are read."""
+"""The user's options for reading data, checked against each other.
+
+A *role* is a use that one column can have, such as "time" or "event". Messages spell each option as its flag,
+and `reader.py` adds the Python keyword.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""Lifetimes from a data file or a frame."""
+"""Lifetimes from a data file or a frame.
+
+Reading has four steps. `tables/` finds a table of named columns in the source. `columns/` gives each column a
+role, such as time or event. `assembly.py` turns the rows into `Lifetimes`, while `ambiguous/` checks that no
+unused column would change them. Last, `account.py` tells the user what was done. Data that could plainly mean
+two things are refused, with the flag that settles it. A slighter doubt becomes a warning.
+"""
 
 import re
 import warnings

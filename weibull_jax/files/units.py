@@ -1,4 +1,8 @@
-"""The unit that a name or a cell gives to a column."""
+"""The unit of a column, read from its name or its cells. It is used for labels and checks, never to convert.
+
+A unit of *age* measures use, as hours, cycles and miles do. A *physical* unit, such as MPa, marks a
+measurement like a strength. A *multiplier* is the "thousands" or "x1000" in a name.
+"""
 
 import re
 

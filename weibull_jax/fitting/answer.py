@@ -1,4 +1,8 @@
-"""What a fit says of one group in plain words: the sentences that open its summary, and doubts about them."""
+"""The *answer*: the plain sentences that open a fit's summary for one group, and doubts about them.
+
+Each topic, such as lives or failure modes, yields sentences only where it applies. Their estimates all come
+from one estimator, the `Lead`.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -101,7 +105,7 @@ def _trends(lead: Lead) -> Iterator[str]:
 
 
 def _laws(lead: Lead) -> Iterator[str]:
-    """A slope has a physical meaning where its stress is in no other term."""
+    """State an activation energy or a power law. A slope is one only if its stress is in no other term."""
     if not isinstance(family := lead.family, Regression):
         return
     main = family.predictors[0]
@@ -125,7 +129,7 @@ def _effects(lead: Lead) -> Iterator[str]:
 
 
 def _verdict(lead: Lead, test: RatioTest) -> Iterator[str]:
-    """A common shape, and a stress that has an effect, are expected. So only their absence is news."""
+    """Report a test. A common shape and an effect of stress are expected, so only their absence is said."""
     is_clear, p = test.p_value < 1 - lead.words.level, p_value(test.p_value)
     if test.shared:
         if is_clear:
@@ -185,7 +189,7 @@ def _span(lead: Lead, point: Point) -> np.ndarray:
     if lead.family.covariates:
         wide = np.geomspace(seen.min() / 1e6, seen.max() * 1e9, 400)
         log_hazards = log_cumulative_hazard(point, wide)
-        is_in_bulk = (log_hazards > -5) & (log_hazards < 1)
+        is_in_bulk = (log_hazards > -5) & (log_hazards < 1)  # from 0.7% failed to 93%
         seen = wide[is_in_bulk] if is_in_bulk.any() else wide
     return np.geomspace(seen.min(), seen.max(), 2000)
 

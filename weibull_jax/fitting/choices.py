@@ -1,4 +1,8 @@
-"""The user's choices, checked, and shared out among the families that each can serve."""
+"""Check the user's choices, and make a `Request` for each family.
+
+A prior, method or target may suit only some of the families. It is then left out of the others, with a note,
+and is refused only if it suits none.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -200,8 +204,9 @@ def _refusal(check: Callable[[], Any]) -> InputError | None:
 
 
 def _default_targets(family: BaseFamily, uses: tuple[Condition, ...]) -> Iterable[Target]:
-    """Where some units never fail, so may never a tenth, and the mean life is infinite.
+    """Return the parameters, B10 life and the mean life.
 
+    Where some units never fail, both lives are left out: the mean is infinite, and B10 may be too.
     Under several modes the mean is slow to integrate, so the median stands in.
     """
     has_lives = (uses or not family.covariates) and not is_limited(family)
@@ -210,6 +215,7 @@ def _default_targets(family: BaseFamily, uses: tuple[Condition, ...]) -> Iterabl
 
 
 def is_limited(family: Any) -> bool:
+    """Say whether the family has a share of units that never fail."""
     return family is not None and (isinstance(family, LimitedFailure) or is_limited(family.base))
 
 
@@ -217,7 +223,7 @@ def _check_families(families: list[BaseFamily], methods: list[Method]) -> None:
     names = [repr(family) for family in families]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"the family {name} is given twice. Each family needs a name of its own.")
-    # Its shape and scale would pass for those of any family that has the same names.
+    # A user's estimator returns parameters by name, which would pass for any family's of the same names.
     for method in (each for each in methods if isinstance(each, FunctionMethod) and len(families) > 1):
         raise InputError(
             f"the estimator {method!r} is not told which family to fit, so it cannot serve several. "

@@ -1,4 +1,8 @@
-"""Fitted curves with their bands, over the nonparametric estimate."""
+"""The probability, survival and hazard plots: fitted curves and their bands, over the data.
+
+The data are shown by Kaplan and Meier's estimate, or Turnbull's. A *band* joins the pointwise intervals at
+each age. `origin` is a threshold that is taken off the ages, and is usually 0.
+"""
 
 from typing import Any
 
@@ -104,9 +108,8 @@ def _draw_group(
             middle, lower, upper = 1 - middle, 1 - upper, 1 - lower
         colour = curve.style["color"]
         ax.plot(ages, middle, color=colour, linestyle=curve.style["linestyle"], linewidth=1.5)
-        if (
-            curve is best and curve.has_band and not np.isnan(lower).all()
-        ):  # several bands would hide one another
+        # Only the best family has a band, since several would hide one another.
+        if curve is best and curve.has_band and not np.isnan(lower).all():
             ax.fill_between(ages, lower, upper, color=colour, alpha=0.14, linewidth=0)
     if rows is None:
         return None

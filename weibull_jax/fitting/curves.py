@@ -1,4 +1,8 @@
-"""Which fitted curves a plot shows, and how each one looks."""
+"""Which fitted curves a plot shows, and how each one looks.
+
+Plots take a list of lists of `Curve`. The outer list runs over the groups, or over the conditions within
+them. Each inner list has a curve for each family, with the lowest AICc first.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -64,10 +64,10 @@ def _resamples(fitted: Point, repetition: Repetition, stream: Stream) -> tuple[R
 
 
 def _distances(log_hazards: Any, event: Any, count: Any) -> np.ndarray:
-    """The last axis holds a sample's rows, in order of age."""
+    """Return the three distances. The last axis holds a sample's rows, in order of age."""
     at_risk = np.cumsum(count[..., ::-1], -1)[..., ::-1]
     after = 1 - np.cumprod(1 - event * count / np.maximum(at_risk, 1e-300), -1)
-    hazards = np.exp(np.clip(log_hazards, -700.0, 6.5))
+    hazards = np.exp(np.clip(log_hazards, -700.0, 6.5))  # so that neither F nor 1 - F underflows
     # Between two rows E is level. If it has reached 1, one more stretch runs on to where F does.
     is_whole = after[..., -1:] > 1 - 1e-12
     ends = np.concatenate(

@@ -1,4 +1,8 @@
-"""Fitted or drawn distributions at NumPy arrays of any size, with one compiled program for all sizes."""
+"""Evaluate fitted or drawn distributions at NumPy arrays of any size.
+
+A `Point` is a family at some parameters, or at arrays of them. The cumulative hazard and its inverse are
+computed in blocks of two fixed widths, so that a new size of array compiles nothing.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -71,6 +75,7 @@ def _log_means(values: dict[str, Real], *, family: BaseFamily) -> Real:
 
 
 def _at(point: Point, function: str, x: np.ndarray) -> np.ndarray:
+    """Return the distribution's function of that name at `x`, a block at a time."""
     if not isinstance(point, FamilyPoint):  # a Weibull's are plain arithmetic, with nothing to compile
         return np.asarray(getattr(point, function)(x))
     columns = np.broadcast_arrays(x, *point.values.values())

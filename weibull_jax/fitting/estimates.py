@@ -1,4 +1,9 @@
-"""Every estimate that a request asks for, as one table."""
+"""Compute every estimate that a request asks for, as one table.
+
+Each group's maximum likelihood is found once, and shared by the estimators. With few groups, each is fitted
+alone. With many, the MLEs are found in *batches* of groups of similar size, where each group is one *lane* of
+a vectorised program. A *cause* is the code behind a status (`model/status.py`).
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -133,7 +138,7 @@ class Estimation:
         return analysis
 
     def _fill_batch(self, part: "_Part", members: np.ndarray, analysis: Analysis) -> None:
-        # The shape's own program runs faster.
+        # `as_any` lets targets share one compiled program, but the shape's own runs faster.
         targets = [
             t if isinstance(t, Shape) else as_any(t, analysis.likelihood.maximum)
             for t in part.request.targets
@@ -158,7 +163,7 @@ class Estimation:
             2 * i for i, own in enumerate(targets) if isinstance(own, Shape) and shared[i] is not own
         ):
             estimate, interval = found[place : place + 2]
-            # The shape's own program knows an open end, but is seldom worth compiling.
+            # So wide an interval may be open at one end. Only the shape's own program can tell that.
             if has_value(estimate.cause) and not interval.upper < 1e6 * interval.lower:
                 found[place : place + 2] = answers([Shape()])
         part.record(group, found)

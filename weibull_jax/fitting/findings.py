@@ -1,4 +1,4 @@
-"""What the estimates mean and what to do next, in plain words."""
+"""Sentences for a fit's summary: what the shape and the check of fit show, warnings, and notes on methods."""
 
 from typing import Any
 

@@ -1,4 +1,10 @@
-"""How many of the units still running will fail within some more use."""
+"""Forecast how many of the units still running will fail within some more use, the *horizon*.
+
+A unit is *covered* if it is still running and younger than the warranty. The prediction interval comes from
+simulation: parameters are drawn from a posterior, and under each draw every *cohort* of like units has a
+binomial number of failures. The expected number is the MLE's. But if the user gave a prior other than
+`Reference()`, or no unit has failed and the family has a prior for that case, it is the posterior mean.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -104,14 +110,14 @@ def predict(
         failures, mean = np.zeros(size), 0.0
         for age, count, covariates in _cohorts(_covered(data, warranty), horizon):
             chance = chance_to_fail(draws.given(covariates), age, min(horizon, warranty - age))
+            # A fractional count is rounded up or down at random, which keeps its mean.
             units = int(min(count, 2**62)) + (random.random(size) < count % 1 if count % 1 else 0)
             failures += random.binomial(units, np.nan_to_num(chance))
             mean += count * chance.mean()
         ends = np.quantile(failures, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
         expected = mean if best is None else _expected(data, best, horizon, warranty).sum()
-        rows.append(
-            [expected, *np.where(np.isnan(mean), np.nan, ends)]
-        )  # a draw may defeat a user's function
+        # A user's family may give NaN at some draw, and then the interval is not known.
+        rows.append([expected, *np.where(np.isnan(mean), np.nan, ends)])
     return np.array(rows)
 
 

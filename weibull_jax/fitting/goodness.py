@@ -23,7 +23,7 @@ from weibull_jax.tracing.inputs import as_float64
 FALSE_ALARM_RATE = 0.05
 FEWEST_FAILURES = 5
 _MOST_UNITS = 1e15  # whole numbers beyond this lose digits
-_AT_ONCE = 50
+_AT_ONCE = 50  # resampled tables in one array
 _MOST_RESAMPLES = 1000
 _ENOUGH_EXCEEDANCES = 60  # the p-value is then plainly no alarm (Besag and Clifford's stopping rule)
 _MOST_STEPS = 100
@@ -95,8 +95,10 @@ def _p_value(table: LifeTable, fit: Parameterisation, random: np.random.Generato
     return (exceeding + 1) / (used + 1)
 
 
-def _resample(table: LifeTable, chance: np.ndarray, random: np.random.Generator) -> tuple[Real, Real]:
-    """Age the units through the stretches. They are withdrawn at the observed rate, and enter as observed."""
+def _resample(
+    table: LifeTable, chance: np.ndarray, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw tables' numbers at risk and failed. Units leave at the observed rate, and enter as observed."""
     at_risk, failed = np.zeros((2, _AT_ONCE, len(chance)))
     alive, survivors = np.zeros(_AT_ONCE, np.int64), 0.0
     for j, seen in enumerate(table.at_risk):

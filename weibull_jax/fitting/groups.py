@@ -1,7 +1,10 @@
-"""The rows of each group, padded to a few sizes so that other data can reuse a compiled program."""
+"""The rows of each *group*: the units that share a value of --by, or all units if it is not given.
+
+JAX compiles a program for each size of array. So rows are *padded* to one of a few sizes, with rows that hold
+no units, and other data can reuse the program.
+"""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import numpy as np
@@ -11,6 +14,7 @@ from weibull_jax.families.base import BaseFamily
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.ordered import with_single_failures
 from weibull_jax.model.schema import Schema
+from weibull_jax.numerics.pytrees import Whole
 from weibull_jax.tracing.inputs import as_float64
 
 MANY_GROUPS = 200  # from here on, running costs more than compiling
@@ -57,6 +61,7 @@ class Groups:
         return jax.tree.map(lambda column: column[rows], self._as_read)
 
     def for_likelihood(self, group: int, family: BaseFamily) -> Lifetimes:
+        """Return padded rows that have the group's likelihood, merged where that saves time."""
         rows = self.rows(group)
         rows = rows if family.is_described else rows._with(covariates=None, mode=None, schema=Schema())
         few = family.condensed(rows) if len(rows.time) > _MOST_PLAIN_ROWS else None
@@ -83,7 +88,8 @@ class Groups:
         return _gather(rows if size else self.data, 0, size, self._width(max(size, 1), is_cheap))
 
     def _width(self, size: int, is_cheap: bool) -> int:
-        # A likelihood's padding is nearly free, but for a Weibull's intervals. A criterion's is not.
+        # Padding costs a likelihood little (`is_cheap`), so it skips the smallest size. It does cost a
+        # classical criterion, a Weibull with intervals, and a batch of many groups.
         if len(self) < MANY_GROUPS and self.data.upper is None and size <= 2000:
             return next(width for width in (32, 128, 512, 2000)[is_cheap:] if size <= width)
         return max(16, 1 << (size - 1).bit_length())
@@ -103,7 +109,8 @@ def merged(rows: Lifetimes) -> Lifetimes:
     return jax.tree.map(lambda column: column[first], rows)._with(count=np.bincount(kinds, rows.count))
 
 
-def _gather(data: Lifetimes, starts: Any, sizes: Any, width: int) -> Lifetimes:
+def _gather(data: Lifetimes, starts: Whole, sizes: Whole, width: int) -> Lifetimes:
+    """Return the `sizes` rows from each of `starts`, padded to `width`."""
     places = np.arange(width)
     real = places < np.asarray(sizes)[..., None]
     rows = np.where(real, np.asarray(starts)[..., None] + places, 0)

@@ -1,7 +1,7 @@
 """The numbers behind one group's answer, computed only once someone reads the summary.
 
-The *lead* is the first method that gave an estimate. Whatever the sentences and the tables need beyond the
-fit's own rows is asked of that one method, so that they agree with each other.
+The *lead* is the first estimator that gave an estimate. Whatever the sentences and the tables need beyond the
+fit's own rows is asked of that one estimator, so that they agree with each other.
 """
 
 from collections.abc import Sequence
@@ -110,7 +110,6 @@ def _first_with_estimate(request: Request, table: pd.DataFrame) -> tuple[Procedu
         labels = term_labels((estimator.method, estimator.prior, estimator.losses[0])).tolist()
         rows = table[(table[["method", "prior", "loss"]] == labels).all(axis=1)]
         if rows["estimate"].notna().any():
-            return Procedure(estimator.method, estimator.prior, estimator.losses[:1]), rows.set_index(
-                "target"
-            )
+            first = Procedure(estimator.method, estimator.prior, estimator.losses[:1])
+            return first, rows.set_index("target")
     return None, table

@@ -38,7 +38,7 @@ def survival_steps(data: Lifetimes) -> Steps:
     upper = lower if data.upper is None else np.where(failed, data.upper, lower)
     ages, places = np.unique([entry, lower, upper], return_inverse=True)
     entered, last_seen, gone = places.reshape(3, -1)
-    vague = gone > last_seen
+    vague = gone > last_seen  # failures known only to lie in an interval
 
     def tally(place: np.ndarray, weight: np.ndarray) -> np.ndarray:
         return np.bincount(place, weight, len(ages))

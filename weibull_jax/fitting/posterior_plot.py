@@ -1,4 +1,8 @@
-"""Prior and exact posterior of each parameter, over each method's estimate and interval."""
+"""Plot the prior and the exact posterior of each parameter, above each estimator's estimate and interval.
+
+The posterior density is found by differencing 49 quantiles. Each is the Bayes estimate under a `Pinball`
+loss, so the plot needs nothing of a method but estimates.
+"""
 
 from dataclasses import replace
 from typing import Any

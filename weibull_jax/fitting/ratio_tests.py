@@ -17,7 +17,7 @@ from weibull_jax.fitting.request import Request
 from weibull_jax.inference.search import maximise_each
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives
 from weibull_jax.numerics.newton import Search
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask
 from weibull_jax.runtime.stages import light_stage
 
 
@@ -34,7 +34,10 @@ class RatioTest(NamedTuple):
 
     @classmethod
     def of(cls, fall: float, freedom: int, free: int, failures: float, **subject: Any) -> "RatioTest":
-        """`free` counts the parameters of the larger model. A search that ended too high or low gives NaN."""
+        """`fall` is how far the smaller model's log-likelihood lies below that of the larger.
+
+        `free` counts the larger's parameters. A negative fall shows that a search failed, and gives NaN.
+        """
         statistic = 2 * max(fall, 0.0) if fall > -1e-6 else np.nan
         factor = max(1 - (free - freedom / 2) / failures, 0.0)
         return cls(
@@ -43,7 +46,7 @@ class RatioTest(NamedTuple):
 
 
 def ratio_tests(estimation: Estimation, request: Request, group: int) -> list[RatioTest]:
-    """The group's likelihood must have a maximum."""
+    """Test each term, and then a common shape or sigma. The group's likelihood must have a maximum."""
     family, likelihood = request.family, estimation.likelihood(group)
     failures, top = estimation.groups.failures[group], estimation.log_likelihood[group]
     transform: Any = likelihood.parameterisation()
@@ -85,8 +88,8 @@ def _objective(own: tuple[Any, Any], x: Coordinates) -> Derivatives:
 
 
 @light_stage
-def _searches(transform: Any, held: Real) -> Search:
-    def at(held: Real) -> Search:
+def _searches(transform: Any, held: Mask) -> Search:
+    def at(held: Mask) -> Search:
         return Search.at(transform.origin * ~held, has_unit=transform.has_unit, held=held, enough=1e-12)
 
     return jax.vmap(at)(held)

@@ -1,4 +1,7 @@
-"""What the fit of one family is asked for."""
+"""What the fit of one family is asked for: its estimators, targets, forecasts and conditions.
+
+An *estimator* here is a `Procedure`: a method with its prior and losses.
+"""
 
 import math
 from collections.abc import Mapping
@@ -66,7 +69,7 @@ class Request:
 
     @property
     def zero_failure_estimators(self) -> tuple[Procedure, ...]:
-        """What a group with no failure gets too, if the family allows, as the defaults give it nothing."""
+        """An extra estimator for groups with no failure, where the default ones give nothing."""
         prior = self.zero_failure_prior if self.has_default_estimators else None
         return () if prior is None else (Procedure(Quadrature(), prior, (AbsoluteError(),)),)
 

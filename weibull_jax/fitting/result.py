@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""`Fit`, the result of a fit: every family's estimates, gathered into frames, a summary, a page and plots."""
 
 import json
 import math

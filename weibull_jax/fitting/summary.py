@@ -1,4 +1,4 @@
-"""A fit for people to read, as plain text or as HTML."""
+"""A fit's summary as *blocks* (headings, tables and paragraphs), and blocks as text, HTML or LaTeX."""
 
 import math
 import re

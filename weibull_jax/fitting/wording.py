@@ -1,4 +1,4 @@
-"""Targets, conditions and numbers in the words of someone who has never seen the vocabulary."""
+"""Targets, conditions and numbers in plain words: `Quantile(0.1)` is "B10 life", and 13612.4 is "13,600"."""
 
 import math
 import re
@@ -54,19 +54,19 @@ def p_value(p: float) -> str:
 
 
 def sentence(text: str) -> str:
-    """A parameter's or a column's own name keeps its case, so callers never start with one."""
+    """Add a capital and a full stop. The text must not start with a name whose case matters."""
     return f"{text[0].upper()}{text[1:]}."
 
 
 def is_in_time(target: Target, family: BaseFamily) -> bool:
-    """Say whether a target is a parameter in the unit of time. Nothing says what a user's ones measure."""
+    """Say whether a target is a parameter in the unit of time. In a user's family, that is not known."""
     plain = target.form
     name = "" if isinstance(plain, FunctionTarget) else (plain.reads or ("",))[0]
     return bool(re.fullmatch(r"(\w+_)?(scale|location)(_\d+)?", name)) and not isinstance(family, Family)
 
 
 class Words(NamedTuple):
-    """`unit` is that of time. The values may be no ages at all, but strengths or speeds."""
+    """One fit's wording. `unit` is that of the values, and `is_age` is false for strengths or speeds."""
 
     family: BaseFamily
     level: float

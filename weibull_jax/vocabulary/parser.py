@@ -1,4 +1,8 @@
-"""From text such as "Linex(0.6)" to the object. Letter case is free, and empty brackets may be left out."""
+"""Build terms from text such as "Linex(0.6)". Letter case is free, and empty brackets may be left out.
+
+`syntax.py` turns the text into trees of `Call`. Each name is then looked up among the words of the kind that
+is wanted (`words.py`) and the plug-ins' functions, and is called with its arguments.
+"""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping

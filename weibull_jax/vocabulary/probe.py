@@ -1,4 +1,8 @@
-"""Trial calls of users' functions: to refuse a broken one early, and to recognise one again later."""
+"""Trial calls of users' functions: to refuse a broken one early, and to recognise one again later.
+
+A function's *fingerprint* is four averages of its values at fixed points. A stored study keeps them, so that
+it can tell whether the function has changed before it resumes.
+"""
 
 from typing import Any
 
@@ -23,12 +27,14 @@ _POINTS = 2**16
 def _points() -> tuple[np.ndarray, np.ndarray]:
     """Return points spread evenly in logs. Stored runs hold sums over them, so they may never change."""
     index = np.arange(1, _POINTS + 1)
+    # The steps are 1/p and 1/p^2, where p^3 = p + 1. Their multiples, modulo 1, fill a square evenly.
     first, second = (2 * (index * step % 1) - 1 for step in (0.7548776662466927, 0.5698402909980532))
     return np.exp(4 * first), np.exp(3 * np.sinh(3 * second))
 
 
 @stage
 def _values(first: Real, second: Real, *, term: Any) -> Real:
+    """Call a user's function with valid arguments, made from two arrays of positive numbers."""
     if isinstance(term, Loss):
         return term.judge(first * second, second, second / jnp.sqrt(first))
     if isinstance(term, Family):

@@ -1,4 +1,8 @@
-"""The syntax of the vocabulary. Text becomes a small tree; it is never evaluated as Python."""
+"""Parse the vocabulary's text into small trees. Python's parser reads it, but it is never evaluated.
+
+A *range* is `linspace(first, last, count)` or `geomspace(...)`. As an argument it multiplies out, so that
+"Linex(linspace(1, 2, 3))" gives three trees. Within a list it only adds its values to that list.
+"""
 
 import ast
 import itertools
@@ -17,7 +21,7 @@ MAX_LENGTH = 100_000
 MAX_DEPTH = 16
 MAX_VALUES = 100_000  # that one expression's ranges may expand to
 
-# In these a range is the list, and does not multiply out.
+# In these words a range stands for one list of values, and does not multiply out.
 TAKE_LISTS = (
     "progressivetypeii",
     "progressivehybrid",
@@ -55,6 +59,7 @@ def read_syntax(text: str) -> list[Any]:
 
 
 def _expand(node: ast.expr, text: str) -> list[Any]:
+    """Return every value that a node stands for. There are several only if it holds a range."""
     match node:
         case ast.Constant(value=bool() | int() | float() | str() as value):
             return [value]
@@ -93,6 +98,7 @@ def _argument(node: ast.expr, text: str) -> list[Any]:
 
 
 def _whole_list(node: ast.expr, text: str) -> Any:
+    """Return a node as one value, in which lists may be joined and repeated: [10] + [0] * 9."""
     match node:
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [value for item in items for value in _item(item, text)]
@@ -151,9 +157,8 @@ def _range(call: Call) -> list[float]:
     first, last = (real(end, f"Each end of {name}", domain) for end in call.arguments[:2])
     values = _RANGES[name](first, last, whole(call.arguments[2], f"{name}'s count", 1, MAX_VALUES))
     noise = 0.0 if name == "geomspace" else 1e-14 * math.fabs(last - first)
-    return [
-        float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in values
-    ]  # 0.3, not 0.30000000000000004
+    # Round, so that labels show 0.3 and not 0.30000000000000004.
+    return [float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in values]
 
 
 def _shown(text: str) -> str:

@@ -1,1 +1,1 @@
-"""Unused columns that would change the answer if they held what they seem to."""
+"""Unused columns that would change the answer if they held what they seem to. Start at `check.py`."""

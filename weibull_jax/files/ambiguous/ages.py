@@ -1,4 +1,4 @@
-"""Unused columns that may hold ages: a bound, a truncation, or the very values to fit."""
+"""Judges of unused columns that may hold ages: a bound, an age at entry, or the very values to fit."""
 
 import re
 
@@ -20,7 +20,7 @@ _HOURS_IN_A_YEAR = range(8760, 8785)
 
 
 def of_values(unused: UnusedColumn) -> Ambiguity | None:
-    """Hours beside wind speeds say how often each speed blew, and are no lifetimes."""
+    """Suspect a frequency table: hours beside wind speeds say how long each blew, and are no lifetimes."""
     column, name, time = unused.column, unused.name, unused.roles.used.get("time")
     if time is None or time.glance is None or role_of(time.name) != "time" or len(time.cells) < 3:
         return None
@@ -67,7 +67,7 @@ def of_truncation(unused: UnusedColumn) -> Ambiguity | None:
 
 
 def of_bound(unused: UnusedColumn) -> Ambiguity | None:
-    """Ages that lie on one side of the time in every row."""
+    """Suspect ages at entry, or bounds, in a column that lies on one side of the time in every row."""
     column, name, roles = unused.column, unused.name, unused.roles
     values, ages, time = column.glance, roles.ages[-1].glance, roles.used.get("time")
     if values is None or not np.nan_to_num(values).any() or roles.stack:

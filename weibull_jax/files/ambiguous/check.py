@@ -1,4 +1,10 @@
-"""Each unused column is judged by its name and its cells, against the rows as they were read."""
+"""Check that no unused column would change the answer.
+
+A file of times beside an unrecognised column of events reads without error, yet gives a wrong fit. So each
+*judge* looks for one such misreading, from a column's name, its cells and the rows as they were read. A judge
+returns an `Ambiguity` or None. A strong one refuses the file, and a slight one is a warning. The judges'
+thresholds are rules of thumb, and --ignore COLUMN silences them all.
+"""
 
 from weibull_jax.errors import InputError
 from weibull_jax.files.ambiguous import ages, counts, events, populations
@@ -28,6 +34,7 @@ def check_unused_columns(table: Table, roles: Roles, rows: LifeRows, options: Op
         UnusedColumn(column, roles, rows, has_events or len(roles.tally) > 1) for column in roles.free
     ]
     warnings: dict[Column, str] = {}
+    # Which column holds the times is in doubt only if the user did not name it.
     for judge in _JUDGES if "time" in options.named else (ages.of_values, ages.of_follow_up, *_JUDGES):
         for unused in unused_columns:
             if ambiguity := judge(unused):

@@ -1,4 +1,4 @@
-"""Unused columns that may count units."""
+"""Judges of unused columns that may count units. Ignoring such a column would weigh the rows wrongly."""
 
 import re
 
@@ -17,7 +17,7 @@ _MOST_CLASSES = 1000
 
 
 def of_table(unused: UnusedColumn) -> Ambiguity | None:
-    """Where every unit was read as failed, counts that suggest a table of failures and survivors."""
+    """Suspect a tally of failures and survivors, where every unit was read as failed."""
     column, roles, rows, counts = unused.column, unused.roles, unused.rows, unused.column.counts
     if unused.has_events or rows.is_running.any() or counts is None:
         return None
@@ -47,7 +47,7 @@ def of_table(unused: UnusedColumn) -> Ambiguity | None:
 
 
 def of_count(unused: UnusedColumn) -> Ambiguity | None:
-    """Numbers of units or weights, where each row was read as one unit."""
+    """Suspect numbers of units or weights, where each row was read as one unit."""
     column, roles, rows, values = unused.column, unused.roles, unused.rows, unused.column.glance
     if values is None or np.nanmin(values) < 0 or "count" in roles.used:
         return None
@@ -79,16 +79,17 @@ def of_count(unused: UnusedColumn) -> Ambiguity | None:
         is_measured = is_measurement(roles.ages[0].name, roles.ages[0].unit)
         return ambiguity._replace(is_strong=bool(is_share or is_measured or rows.is_span.any()))
     if (is_normalised and column.counts is None) or (
-        may_count_units(column) and not role_of(column.name) and _fit_counts(values, rows)
+        may_count_units(column) and not role_of(column.name) and _look_like_counts(values, rows)
     ):
         return ambiguity._replace(is_strong=False)
     return None
 
 
-def _fit_counts(values: np.ndarray, rows: LifeRows) -> bool:
-    """Whether whole numbers lie on the rows as numbers of units do.
+def _look_like_counts(values: np.ndarray, rows: LifeRows) -> bool:
+    """Whether a column of whole numbers looks like the number of units in each row.
 
-    Such rows seldom repeat. Many hold one unit, or the suspensions hold the most, or they are a sorted list.
+    With counts, few rows repeat an age. Also, many counts are 1, or the suspensions have the largest, or the
+    table is short and sorted by age.
     """
     bounds, running = np.stack([glanced(rows.lower), glanced(rows.upper)], axis=1), glanced(rows.is_running)
     if np.nanmax(values) <= 2 or len(np.unique(bounds, axis=0)) <= 0.8 * len(bounds):

@@ -1,4 +1,4 @@
-"""Unused columns that may say which units failed, or how they are censored."""
+"""Judges of unused columns that may say which units failed, or how they are censored."""
 
 import re
 
@@ -21,7 +21,7 @@ _SUSPICION = "may hold events, but was not understood"
 
 
 def of_kinds(unused: UnusedColumn) -> Ambiguity | None:
-    """Words for a kind of censoring, on rows that were read as another kind."""
+    """Suspect a column that names a kind of censoring on rows that were read as another kind."""
     column, name, rows = unused.column, unused.name, unused.rows
     if side := re.search(r"\b(left|interval) cens", name):
         index, texts = column.distinct
@@ -66,7 +66,7 @@ def of_events(unused: UnusedColumn) -> Ambiguity | None:
 
 
 def _as_causes(unused: UnusedColumn) -> bool | None:
-    """Causes, with a code for no failure: return whether the ambiguity is strong, or None if unlikely."""
+    """Suspect modes of failure, with a code for none. Return whether strongly, or None if not at all."""
     column, codes = unused.column, unused.codes
     running = set(filter(says_running, codes)) - {"c", "s"}  # these are as likely labels
     if not running or running == codes or column.is_numbering:

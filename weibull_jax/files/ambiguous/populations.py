@@ -1,4 +1,8 @@
-"""Rows that read cleanly, but are not what a fit takes them for: each a unit from its group's population."""
+"""Checks that each row is what a fit assumes: a separate unit, from a group known before it failed.
+
+Three kinds of file read without error but break that: a log of repairs to the same machines, groups that are
+really modes of failure, and a test that ended with units still running but marks none of them.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""An unused column beside what was read, and what else it may mean."""
+"""What each judge in `check.py` is given, and what it returns."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,9 @@ from weibull_jax.files.tables.table import Column
 
 
 class Ambiguity(NamedTuple):
-    is_strong: bool
+    is_strong: bool  # enough to refuse the file, and not just to warn
     suspicion: str  # follows the column's name
-    advice: str
+    advice: str  # what to do if the suspicion is right
 
 
 class UnusedColumn(NamedTuple):

@@ -1,4 +1,9 @@
-"""What the codes in a column of events mean."""
+"""Read the cells of a column of events as failed, or right-, left- or interval-censored.
+
+A *code* is a cell in a standard spelling (`code_of`). A *word* is a code such as "suspended", which means the
+same under any header. An *answer* is a code such as 1 or "yes", which means failed under "event" but still
+running under "censored". Other codes need --failed or --code.
+"""
 
 import re
 from enum import IntEnum
@@ -31,7 +36,6 @@ _WORDS = {
     Kind.LEFT: "left censored, leftcensored, l censored",
     Kind.INTERVAL: "interval censored, intervalcensored",
 }
-# Words say what happened, whatever the column is called. Answers depend on what its name asks.
 WORDS = {word: kind for kind, text in _WORDS.items() for word in text.split(", ")}
 SIDES = {"left": Kind.LEFT, "right": Kind.RIGHT, "interval": Kind.INTERVAL}
 _SHORT_SIDES = {name[0] + end: kind for name, kind in SIDES.items() for end in ("", "c")}
@@ -57,7 +61,7 @@ def first_codes(column: Column, most: int = 100) -> set[str]:
 
 
 def words_in(column: Column) -> dict[str, Kind]:
-    """Return the words that are plain in this column. Elsewhere, Left may be a side, or a unit that left."""
+    """Return the words that this column may use. "Left" needs a sign of censoring, as it may be a side."""
     codes, name = first_codes(column), plain_name(column.name)
     if "cens" in name:
         return WORDS | SIDES | _SHORT_SIDES | _NOT_CENSORED
@@ -126,6 +130,7 @@ def _usual_meanings(table: Table, column: Column, codes: list[str], role: str) -
     if "f" in present and present & {"t", "true"}:
         answers["f"] = False
     if role not in ("outcome", "censor"):  # programs disagree on what 1 means under these names
+        # Kind(True) is RIGHT: that is yes under "censored", and no under "event".
         meanings |= {code: Kind(answer == (role == "censored")) for code, answer in answers.items()}
     advice = "Say which value means failed with --failed VALUE; the others then count as censored."
     unknown = present - meanings.keys()

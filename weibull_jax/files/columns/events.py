@@ -1,4 +1,4 @@
-"""What happened to the units of each row, from the columns that say so."""
+"""Find the column of events. If several may hold them, they must agree on which units are still running."""
 
 import numpy as np
 

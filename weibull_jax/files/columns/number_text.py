@@ -1,4 +1,9 @@
-"""Numbers as people write them, apart from the decimal mark: "120+", "120 h", "1 200", "100 - 200"."""
+"""The first step in reading numbers: take off what people write around them.
+
+That covers "120+" for a unit still running, "120 h", "1 200", and ranges such as "100 - 200". Points and
+commas are left for `numbers.py`. A column's cells are joined into one string, a cell to a line, so that one
+search of a pattern checks them all.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -38,9 +43,8 @@ class NumberText:
     text: str  # those cells, one a line, with only digits, signs and marks left; empty if missing
     running: np.ndarray  # the rows written as "120+"
     unit: str
-    start: "NumberText | None" = (
-        None  # where cells such as "100 - 200" and "<200" start; they end at `values`
-    )
+    # Where ranges such as "100 - 200" and "<200" start. They end at `values`.
+    start: "NumberText | None" = None
 
     def row_at(self, position: int) -> int:
         """Return the row to which a position in `text` belongs."""

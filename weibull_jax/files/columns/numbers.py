@@ -1,4 +1,8 @@
-"""Columns of numbers, with the decimal mark settled for all of them together."""
+"""The second step in reading numbers: settle the decimal *mark*, point or comma, for all columns together.
+
+A cell *proves* a mark if it is a number only under that mark, as 1.5 and 1,234.5 prove the point. If no cell
+proves one, 1,234 is refused, and so is 1.234 where the file suggests thousands.
+"""
 
 import re
 

@@ -1,4 +1,9 @@
-"""Which column holds what."""
+"""Give the columns their *roles*: time, lower or upper bound, count, entry and so on.
+
+The columns that the user named are taken first. The rest are *free*, and are matched by their usual names
+(`files/names.py`). If two could have one role, the file is usually refused. Events, tallies and stacks are
+found by the files of those names. Whatever stays free is checked in `files/ambiguous/`.
+"""
 
 import re
 from dataclasses import dataclass, field

@@ -1,4 +1,7 @@
-"""What rows say, whatever the layout: bounds on when some number of units failed."""
+"""`LifeRows`, the form that every layout is read into: bounds on when some number of units failed.
+
+The bounds come from one column of times or two of bounds, together with any event codes.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +16,7 @@ from weibull_jax.files.tables.table import Table
 
 
 class LifeRows(NamedTuple):
-    """Equal bounds are an exact failure, a lower one of 0 is left-censored, an infinite one still running."""
+    """Equal bounds are an exact failure. A lower of 0 is left-censored, and an infinite upper is running."""
 
     lower: np.ndarray
     upper: np.ndarray

@@ -1,4 +1,8 @@
-"""Failure times and suspension times side by side, each in a column of its own."""
+"""The *stack* layout: failure times in one column, and suspension times in another beside it.
+
+The columns are separate lists, so cells that share a row are different units. Each list may have its own
+column of counts.
+"""
 
 import re
 

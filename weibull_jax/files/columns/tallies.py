@@ -1,4 +1,10 @@
-"""Tables with a row for each age, and columns that count the units failed and not failed."""
+"""The *tally* layout: a row for each age, and columns that count the units failed and not failed.
+
+`MEANINGS` lists what a column can count. The column of failures needs a *partner*, which counts the other
+units. The same numbers can be one *cohort* followed from row to row, or a separate batch in each row, and the
+two have different likelihoods. So a tally is read without --tally only if its names and numbers leave one
+meaning.
+"""
 
 import re
 
@@ -42,7 +48,7 @@ def find_tally(table: Table, roles: Roles, options: Options) -> None:
         return
     failures = found[0]
     failed = _counts(failures)
-    # A column that can hold codes does, unless a column beside it plainly counts units.
+    # Small numbers are taken as event codes, unless a column beside them plainly counts units.
     is_plural = re.search(r"(?i)s\b|^(n|#)|qty|count", failures.name)
     is_code = (
         failed.max() <= 1 or (not is_plural and set(failed) <= {1, 2}) or folded(failures.name) == "event"
@@ -139,6 +145,7 @@ def tallied_rows(
 
     order = np.lexsort((-counted["at-risk"] - counted["remaining"], age, group))
     earlier, later = _successive(order, group)
+    # A total gives the suspensions: the units that neither failed in its row nor went on to the next.
     for kind, counts in totals:
         working = counts + (failed + counted["right"] if kind == "remaining" else 0)
         rest = working - failed - counted["right"]
@@ -178,6 +185,7 @@ def _counts(column: Column) -> np.ndarray:
 
 
 def _follows_units(table: Table, roles: Roles, column: Column, tally: str) -> bool:
+    """Whether a column that is named like a count may only describe single units, and so is no partner."""
     counts, age = _counts(column), roles.ages[0].glance
     if tally == "at-risk":
         return counts.max() <= table.rows or column.name.lower() == "risk"
@@ -207,6 +215,7 @@ def _is_cohort(roles: Roles, working: np.ndarray, failed: np.ndarray, *, closed:
 
 
 def _plain_kinds(roles: Roles, failures: Column, partner: Column, tally: str) -> tuple[str, str] | None:
+    """Return what the failures and their partner count, as keys of `MEANINGS`, or None if in doubt."""
     failed, others = _counts(failures), _counts(partner)
     if tally in ("right", "at-risk"):
         return "failed", tally

@@ -1,1 +1,1 @@
-"""From a file, a workbook or a frame to a table of named columns."""
+"""From a file, a workbook or a frame to a table of named columns. Start at `source.py`."""

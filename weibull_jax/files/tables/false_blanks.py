@@ -1,6 +1,7 @@
-"""Cells that calamine gives as empty though they are not, and that would so pass for open bounds.
+"""Find the cells that calamine, the reader of workbooks, gives as empty though they are not.
 
-They are errors, formulas that were never calculated, and the merged cells of an .ods file.
+They are errors, formulas that were never calculated, and the merged cells of an .ods file. An empty upper
+bound means that a unit is still running, so such a cell would silently censor a failure.
 """
 
 import io

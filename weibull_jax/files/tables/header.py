@@ -1,4 +1,4 @@
-"""Which row holds the names of the columns."""
+"""Find the *header*, the row that names the columns. Titles may lie above it, and a row of units below."""
 
 import re
 from typing import Any
@@ -36,7 +36,7 @@ def find_header(rows: list[Row], options: Options) -> int | None:
 
 
 def named_header(rows: list[Row], options: Options) -> int | None:
-    """Return the position of the row that names a column of times and the most other columns."""
+    """Return the position of the row that names a column of times and the most other known columns."""
     best, best_rank, time_at = None, (0, 0), 0
     for at, row in enumerate(rows):
         if best is not None and starts_as_number(row[time_at]):

@@ -1,4 +1,8 @@
-"""Where the table is in a grid: what is header, what is data, and what is neither."""
+"""Find the table in a grid of cells.
+
+Titles, a row of units, comments, totals and empty rows are set aside, and R's row names and merged cells are
+allowed for. A row whose cells may have slipped into the wrong columns is refused.
+"""
 
 import re
 

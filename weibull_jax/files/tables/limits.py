@@ -1,4 +1,4 @@
-"""The largest data that are read."""
+"""Limits on the size of data, so that a huge file is refused before it exhausts memory."""
 
 from weibull_jax.errors import InputError
 

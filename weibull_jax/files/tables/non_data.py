@@ -1,4 +1,7 @@
-"""Rows below the header that are not lifetimes: comments, rules, totals and footnotes."""
+"""Rows below the header that are not lifetimes: comments, ruled lines, totals and footnotes.
+
+A row is judged by its *label*, which is its first filled cell.
+"""
 
 import re
 from typing import Any
@@ -24,7 +27,7 @@ def data_rows(grid: Sheet, rows: np.ndarray) -> np.ndarray:
     if not rows.size:
         return rows
     labels = grid.cells[rows, (grid.cells != "").argmax(axis=1)[rows]]
-    # Most labels are numbers, which their ends tell far faster than a pattern does.
+    # Most labels are numbers. Their first and last characters rule those out far faster than a pattern.
     texts = {c for c in labels.tolist() if isinstance(c, str) and (c < "0" or not c[-1].isdigit())}
     suspects = np.flatnonzero(pd.Series(labels, dtype=object).isin(list(filter(_SUSPECT.fullmatch, texts))))
     keep = np.ones(rows.size, dtype=bool)

@@ -1,4 +1,8 @@
-"""Which character separates the cells of a text file."""
+"""Find the character that separates the cells of a text file.
+
+Each candidate splits the first lines. The winner gives the most known column names on one line, and then
+splits the most rows of data. A comma or a space may instead belong to the numbers of a single column.
+"""
 
 import csv
 import re

@@ -1,4 +1,8 @@
-"""From whatever the user gave to a table."""
+"""Load a table from a path, an open file, standard input or data in memory.
+
+Text and workbooks first become a *grid* of raw cells, in which `layout.py` finds the table. Data in memory
+have their columns already.
+"""
 
 import os
 import sys

@@ -1,4 +1,8 @@
-"""Cells as a file holds them, and the table of named columns found among them."""
+"""The two forms of a source: a `Sheet`, or *grid*, of all its cells, and the `Table` found among them.
+
+A column's *glance* is a rough reading of at most 2,000 of its cells as numbers. It serves only to guess what
+the column holds. The numbers that are fitted are read strictly, in `files/columns/numbers.py`.
+"""
 
 import re
 import unicodedata
