@@ -1,8 +1,12 @@
-"""The unit that a name or a cell gives to a column."""
+"""The unit of a column, read from its name or its cells. It is used for labels and checks, never to convert.
+
+A unit of *age* measures use, as hours, cycles and miles do. A *physical* unit, such as MPa, marks a
+measurement like a strength. A *multiplier* is the "thousands" or "x1000" in a name.
+"""
 
 import re
 
-from weibull_jax.files.cells import BRACKETS, folded, words
+from weibull_jax.files.cells import BRACKETS, folded, plain_name, words
 
 _SPELLINGS = (
     "h hr hrs hour hours, min mins minute minutes, s sec secs second seconds, ms milliseconds, d day days, "
@@ -80,4 +84,4 @@ def is_measurement(name: str, unit: str) -> bool:
     """Whether a column holds strengths, speeds or the like, and not ages."""
     if _PHYSICAL_UNIT.fullmatch(unit):
         return True
-    return bool(_MEASURED.search(" ".join(words(name)))) and not is_unit(unit)
+    return bool(_MEASURED.search(plain_name(name))) and not is_unit(unit)

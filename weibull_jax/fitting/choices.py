@@ -1,4 +1,8 @@
-"""The user's choices, checked, and shared out among the families that each can serve."""
+"""Check the user's choices, and make a `Request` for each family.
+
+A prior, method or target may suit only some of the families. It is then left out of the others, with a note,
+and is refused only if it suits none.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -109,16 +113,18 @@ class Choices:
             return prior.made(groups.as_read(0), None)[0] if isinstance(prior, MadePrior) else prior
 
         priors = sharing.among(self.priors, check_prior)
-        rules = [self._rules(*each) for each in zip(self.families, spaces, priors, strict=True)]
-        rules = sharing.each_own(
-            rules, lambda rule, space: rule.method.check(space, made(rule.prior), kind), self._subject
+        estimators = [self._estimators(*each) for each in zip(self.families, spaces, priors, strict=True)]
+        estimators = sharing.each_own(
+            estimators,
+            lambda estimator, space: estimator.method.check(space, made(estimator.prior), kind),
+            self._subject,
         )
         are_default = not (self.methods or self.priors or self.losses)
         requests = [
             Request(
                 family,
                 known,
-                tuple(own_rules),
+                tuple(own_estimators),
                 tuple(
                     each
                     for target in (
@@ -133,25 +139,26 @@ class Choices:
                 self.warranty,
                 uses[repr(family)],
             )
-            for family, known, own_rules, own_targets in zip(
-                self.families, self.known, rules, targets, strict=True
+            for family, known, own_estimators, own_targets in zip(
+                self.families, self.known, estimators, targets, strict=True
             )
         ]
         return requests, sharing.notes
 
-    def _rules(self, family: BaseFamily, space: ParameterSpace, priors: list[Prior]) -> list[Procedure]:
+    def _estimators(self, family: BaseFamily, space: ParameterSpace, priors: list[Prior]) -> list[Procedure]:
         # A mixture's part may be empty, so under the default prior its posterior is always improper.
-        rules, has_posterior = [], bool(priors or self.losses) or not isinstance(family, Mixture)
+        estimators, has_posterior = [], bool(priors or self.losses) or not isinstance(family, Mixture)
         for method in self.methods or [MLE(), *[exact_method(space)] * has_posterior]:
             if not method.is_bayesian:
-                rules.append(Procedure(method))
+                estimators.append(Procedure(method))
                 continue
             losses = self.losses or [SquaredError() if method.is_expansion else AbsoluteError()]
-            rules += [Procedure(method, prior, tuple(losses)) for prior in priors or [Reference()]]
-        return rules
+            estimators += [Procedure(method, prior, tuple(losses)) for prior in priors or [Reference()]]
+        return estimators
 
-    def _subject(self, rule: Procedure) -> str:
-        return repr(rule.method) + f" under {rule.prior!r}" * (len(self.priors) > 1 and bool(rule.prior))
+    def _subject(self, estimator: Procedure) -> str:
+        names_prior = len(self.priors) > 1 and bool(estimator.prior)
+        return repr(estimator.method) + f" under {estimator.prior!r}" * names_prior
 
 
 class _Sharing:
@@ -197,8 +204,9 @@ def _refusal(check: Callable[[], Any]) -> InputError | None:
 
 
 def _default_targets(family: BaseFamily, uses: tuple[Condition, ...]) -> Iterable[Target]:
-    """Where some units never fail, so may never a tenth, and the mean life is infinite.
+    """Return the parameters, B10 life and the mean life.
 
+    Where some units never fail, both lives are left out: the mean is infinite, and B10 may be too.
     Under several modes the mean is slow to integrate, so the median stands in.
     """
     has_lives = (uses or not family.covariates) and not is_limited(family)
@@ -207,6 +215,7 @@ def _default_targets(family: BaseFamily, uses: tuple[Condition, ...]) -> Iterabl
 
 
 def is_limited(family: Any) -> bool:
+    """Say whether the family has a share of units that never fail."""
     return family is not None and (isinstance(family, LimitedFailure) or is_limited(family.base))
 
 
@@ -214,7 +223,7 @@ def _check_families(families: list[BaseFamily], methods: list[Method]) -> None:
     names = [repr(family) for family in families]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"the family {name} is given twice. Each family needs a name of its own.")
-    # Its shape and scale would pass for those of any family that has the same names.
+    # A user's estimator returns parameters by name, which would pass for any family's of the same names.
     for method in (each for each in methods if isinstance(each, FunctionMethod) and len(families) > 1):
         raise InputError(
             f"the estimator {method!r} is not told which family to fit, so it cannot serve several. "

@@ -1,4 +1,8 @@
-"""Fitted curves with their bands, over the nonparametric estimate."""
+"""The probability, survival and hazard plots: fitted curves and their bands, over the data.
+
+The data are shown by Kaplan and Meier's estimate, or Turnbull's. A *band* joins the pointwise intervals at
+each age. `origin` is a threshold that is taken off the ages, and is usually 0.
+"""
 
 from typing import Any
 
@@ -84,7 +88,7 @@ def _draw_group(
     marks_scale: bool,
     origin: float,
 ) -> Steps | None:
-    rows, fitted = curves[0].rows, [curve for curve in curves if curve.rule]
+    rows, fitted = curves[0].rows, [curve for curve in curves if curve.estimator]
     best = (fitted or curves)[0]
     recorded: Any = [] if rows is None else np.append(rows.time, [] if rows.upper is None else rows.upper)
     if fitted and best.own_condition and (rows is None or best.fit.request.family.covariates):
@@ -104,9 +108,8 @@ def _draw_group(
             middle, lower, upper = 1 - middle, 1 - upper, 1 - lower
         colour = curve.style["color"]
         ax.plot(ages, middle, color=colour, linestyle=curve.style["linestyle"], linewidth=1.5)
-        if (
-            curve is best and curve.has_band and not np.isnan(lower).all()
-        ):  # several bands would hide one another
+        # Only the best family has a band, since several would hide one another.
+        if curve is best and curve.has_band and not np.isnan(lower).all():
             ax.fill_between(ages, lower, upper, color=colour, alpha=0.14, linewidth=0)
     if rows is None:
         return None
@@ -154,7 +157,7 @@ def _finish_axes(ax: Axes, kind: str, paper: Paper) -> None:
     heights = points if points.size > 1 else heights
     margin = 0.0 if points.size > 1 else 1.5  # with no points, the band is all there is to read
     lowest, highest = (heights.min(), heights.max()) if heights.size else (0.01, 0.9)
-    paper.rule(ax, lowest, highest, margin)
+    paper.set_axis(ax, lowest, highest, margin)
 
 
 def _ages(recorded: np.ndarray, start: float, kind: str, b10: float, scale: float) -> np.ndarray | None:

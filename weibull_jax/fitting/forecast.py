@@ -1,6 +1,12 @@
-"""How many of the units still running will fail within some more use."""
+"""Forecast how many of the units still running will fail within some more use, the *horizon*.
 
-from collections.abc import Iterator
+A unit is *covered* if it is still running and younger than the warranty. The prediction interval comes from
+simulation: parameters are drawn from a posterior, and under each draw every *cohort* of like units has a
+binomial number of failures. The expected number is the MLE's. But if the user gave a prior other than
+`Reference()`, or no unit has failed and the family has a prior for that case, it is the posterior mean.
+"""
+
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -10,15 +16,15 @@ import pandas as pd
 from weibull_jax.errors import InputError
 from weibull_jax.fitting.distribution import chance_to_fail, mode_shares
 from weibull_jax.fitting.estimates import Estimation
-from weibull_jax.fitting.parameter_draws import Draw, posterior_draws
 from weibull_jax.fitting.request import Request
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior, Reference
-from weibull_jax.model.status import status_word
+from weibull_jax.model.status import has_value, status_word
 
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_BEYOND_THE_INTERVAL = 20_000, 1_000_000, 200
 _MOST_AGES, _MOST_COHORTS = 200, 20_000
+Draw = Callable[[int, np.random.Generator], Point]  # takes the number of draws
 
 
 def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
@@ -26,7 +32,8 @@ def forecast_table(estimation: Estimation, request: Request) -> pd.DataFrame:
     records = []
     for group, name in enumerate(estimation.groups.names):
         data = estimation.groups.rows(group)
-        prior = next((r.prior for r in request.rules if r.prior and not isinstance(r.prior, Reference)), None)
+        priors = (estimator.prior for estimator in request.estimators)
+        prior = next((each for each in priors if each and not isinstance(each, Reference)), None)
         if prior is None and not data.failures:
             prior = request.zero_failure_prior
         numbers, status = _forecast(estimation, request, group, prior)
@@ -63,6 +70,22 @@ def _forecast(
     return numbers, "unreliable" if fit else status
 
 
+def posterior_draws(
+    estimation: Estimation, request: Request, group: int, prior: Prior | None
+) -> tuple[Draw | None, str]:
+    """Return a way to draw, or None, and the posterior's status. With no prior, the MLE must exist."""
+    estimator = request.exact(
+        prior or request.family.neutral_prior(estimation.groups.rows(group), tuple(request.known))
+    )
+    posterior = estimation.posterior(group, estimator, request.seed)
+
+    def draw(size: int, random: np.random.Generator) -> Point:
+        values = jax.device_get(posterior.sample(jax.random.key(random.integers(2**31)), size))
+        return estimation.family.of_draws(values)
+
+    return draw if has_value(int(posterior.cause)) else None, posterior.status
+
+
 def predict(
     data: Lifetimes,
     draw: Draw,
@@ -87,14 +110,14 @@ def predict(
         failures, mean = np.zeros(size), 0.0
         for age, count, covariates in _cohorts(_covered(data, warranty), horizon):
             chance = chance_to_fail(draws.given(covariates), age, min(horizon, warranty - age))
+            # A fractional count is rounded up or down at random, which keeps its mean.
             units = int(min(count, 2**62)) + (random.random(size) < count % 1 if count % 1 else 0)
             failures += random.binomial(units, np.nan_to_num(chance))
             mean += count * chance.mean()
         ends = np.quantile(failures, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
         expected = mean if best is None else _expected(data, best, horizon, warranty).sum()
-        rows.append(
-            [expected, *np.where(np.isnan(mean), np.nan, ends)]
-        )  # a draw may defeat a user's function
+        # A user's family may give NaN at some draw, and then the interval is not known.
+        rows.append([expected, *np.where(np.isnan(mean), np.nan, ends)])
     return np.array(rows)
 
 

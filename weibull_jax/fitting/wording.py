@@ -1,4 +1,4 @@
-"""Targets, conditions and numbers in the words of someone who has never seen the vocabulary."""
+"""Targets, conditions and numbers in plain words: `Quantile(0.1)` is "B10 life", and 13612.4 is "13,600"."""
 
 import math
 import re
@@ -54,19 +54,19 @@ def p_value(p: float) -> str:
 
 
 def sentence(text: str) -> str:
-    """A parameter's or a column's own name keeps its case, so callers never start with one."""
+    """Add a capital and a full stop. The text must not start with a name whose case matters."""
     return f"{text[0].upper()}{text[1:]}."
 
 
 def is_in_time(target: Target, family: BaseFamily) -> bool:
-    """Say whether a target is a parameter in the unit of time. Nothing says what a user's ones measure."""
+    """Say whether a target is a parameter in the unit of time. In a user's family, that is not known."""
     plain = target.form
     name = "" if isinstance(plain, FunctionTarget) else (plain.reads or ("",))[0]
     return bool(re.fullmatch(r"(\w+_)?(scale|location)(_\d+)?", name)) and not isinstance(family, Family)
 
 
 class Words(NamedTuple):
-    """`unit` is that of time. The values may be no ages at all, but strengths or speeds."""
+    """One fit's wording. `unit` is that of the values, and `is_age` is false for strengths or speeds."""
 
     family: BaseFamily
     level: float
@@ -80,9 +80,7 @@ class Words(NamedTuple):
         )
 
     def condition(self, condition: Mapping[str, Any]) -> str:
-        return ", ".join(
-            f"{name} = {self.setting(name, x)}" for name, x in condition.items() if name != "mode"
-        )
+        return self._settings({name: x for name, x in condition.items() if name != "mode"})
 
     def where(self, condition: Mapping[str, Any]) -> str:
         """Return " at volts = 20", or nothing if the condition has no covariate."""
@@ -102,11 +100,11 @@ class Words(NamedTuple):
                 return self.name(target.target) + alone + self.where(target.condition.covariates)
             case Ratio():
                 first, second = (
-                    self._either(each.condition.values) for each in (target.first, target.second)
+                    self._settings(each.condition.values) for each in (target.first, target.second)
                 )
                 return f"{self.name(target.first.target)} at {first}, over that at {second}"
             case Outlives():
-                first, second = (self._either(each.values) for each in (target.first, target.second))
+                first, second = (self._settings(each.values) for each in (target.first, target.second))
                 return (
                     f"chance that one of {first} {'outlives' if self.is_age else 'exceeds'} one of {second}"
                 )
@@ -145,5 +143,5 @@ class Words(NamedTuple):
     def _age(self, age: float) -> str:
         return f"{age:.10g} {self.unit}".strip()
 
-    def _either(self, condition: Mapping[str, Any]) -> str:
+    def _settings(self, condition: Mapping[str, Any]) -> str:
         return ", ".join(f"{name} = {self.setting(name, x)}" for name, x in condition.items())
