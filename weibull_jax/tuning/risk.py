@@ -24,8 +24,7 @@ from weibull_jax.simulation.replication import Replication
 from weibull_jax.tracing.inputs import single_numbers
 from weibull_jax.tuning.existence import graded_failures
 from weibull_jax.tuning.expectation import Loop, ReplicatedLoss, mean_loss
-from weibull_jax.tuning.interval_loss import IntervalLoss, as_judging_loss
-from weibull_jax.tuning.smoothness import check_smoothness
+from weibull_jax.tuning.interval_loss import SMOOTHED_COVERAGE, IntervalLoss, as_judging_loss
 from weibull_jax.tuning.truths import as_truths, drawn_cell
 
 Judge = BaseLoss | IntervalLoss
@@ -231,7 +230,7 @@ def _risk(
         return log_density + own.observe(root.child(index), smooth=True).log_probability
 
     size, only_counts = min(estimator.batch_size(cell), count), isinstance(cell.censoring, Inspections)
-    loop = Loop(count, size, partial(check_smoothness, loss, target), only_counts)
+    loop = Loop(count, size, partial(_check_smoothness, loss, target), only_counts)
     mean, spread, failures_move = mean_loss(replicate, log_probability, loop)
     used = spread.used
     total = jax.lax.stop_gradient(mean) * used
@@ -244,3 +243,34 @@ def _risk(
         failures_move=failures_move,
     )
     return mean, details
+
+
+def _check_smoothness(loss: Any, target: Target, order: int) -> None:
+    """Refuse the derivatives of a risk that a rough loss or target would bias.
+
+    A mean of derivatives misses what a jump adds to the first derivative, and a kink to the second.
+    """
+    is_of_interval = isinstance(loss, IntervalLoss)
+    if is_of_interval and order > 1:  # the searches for the ends keep only what a first derivative needs
+        raise InputError(
+            "the risk of an interval has a gradient, but no second derivatives. Take finite "
+            "differences of the gradient, with one key."
+        )
+    for role, term in (("loss", loss), ("target", target)):
+        risk = f"a risk {'under' if role == 'loss' else 'for'} {term!r}"
+        if term.roughness.jump and term.roughness.hidden:
+            raise InputError(
+                f"{risk} cannot be differentiated: the {role} may jump within a while_loop, a long loop or "
+                "a callback, where no jump can be found. Write it with jax.numpy, or with a short fori_loop."
+            )
+        if term.roughness.jump:
+            advice = f" {SMOOTHED_COVERAGE}" if is_of_interval and role == "loss" else ""
+            raise InputError(
+                f"{risk} cannot be differentiated: the {role} jumps, so the gradient would be "
+                f"biased. Smooth the step, for example with jax.nn.sigmoid.{advice}"
+            )
+        if order > 1 and term.roughness.corner:
+            raise InputError(
+                f"{risk} has a gradient, but its second derivatives would be biased: the {role} "
+                "has a kink. Take finite differences of the gradient, with one key."
+            )
