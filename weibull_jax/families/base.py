@@ -317,9 +317,8 @@ class BaseFamily(Spec):
                 if np.abs(rest).max() <= 1e-12 * np.abs(values).max():
                     raise InputError(f"the term {name} of {self!r} is the same for every unit. Drop it.")
                 earlier[name] = rest / np.linalg.norm(rest)
-                if np.linalg.svd(np.array(list(earlier.values())), compute_uv=False)[-1] < 1e-8 or len(
-                    earlier
-                ) > len(rest):
+                singular_values = np.linalg.svd(np.array(list(earlier.values())), compute_uv=False)
+                if singular_values[-1] < 1e-8 or len(earlier) > len(rest):
                     raise InputError(
                         f"the terms of {self!r} are collinear: {name} follows from "
                         f"{', '.join(list(earlier)[:-1])}, so the data cannot tell their effects apart. "

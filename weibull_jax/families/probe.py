@@ -92,10 +92,8 @@ def _probe_at(family: Any, covariate: float) -> Character:
             hazard[is_noisy & (hazard < 1)].max(initial=1e-300),
             hazard[is_noisy & (hazard >= 1)].min(initial=1e300),
         )
-        usual = (
-            effects[0][(hazard[0] > 0.01) & (hazard[0] < 4)]
-            / hazard[0][(hazard[0] > 0.01) & (hazard[0] < 4), None]
-        )
+        in_bulk = (hazard[0] > 0.01) & (hazard[0] < 4)
+        usual = effects[0][in_bulk] / hazard[0][in_bulk, None]
         evenness = (
             np.nan_to_num(np.abs(usual.mean(0)) / np.sqrt((usual**2).mean(0)))
             if len(usual)

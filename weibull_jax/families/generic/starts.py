@@ -15,7 +15,7 @@ import numpy as np
 
 from weibull_jax.families.generic.maximum import Starts
 from weibull_jax.families.generic.point import FreeCoordinates
-from weibull_jax.families.generic.rows import Ages, Rows
+from weibull_jax.families.generic.rows import Rows
 from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.constraints import Constraint
@@ -69,7 +69,7 @@ class Line:
         spread = jnp.maximum(spread, (last - centre) / 8)
         spread = jnp.where(spread > 1e-9, spread, 1.0)
 
-        everyone = failed.joined(rows.survived)
+        everyone = rows.everyone()
         exposures = everyone.weight * jnp.exp((everyone.log_t - centre) / spread)
         exposures = jnp.where(everyone.weight != 0, exposures, 0.0)
         intercept = jnp.log(
@@ -112,9 +112,8 @@ class Line:
             transform.has_unit, 1 + jnp.abs(x), 1.0
         )
         idleness = jnp.where(effects > 1e-9, jnp.maximum(-jnp.log(effects / 0.2), 0.0), 20.0)
-        misfit = (floats([0.3, 1.0, 1.0]) * (found - self.log_hazards) ** 2).sum(
-            -1
-        ).mean() + 0.2 * idleness.sum()
+        squares = floats([0.3, 1.0, 1.0]) * (found - self.log_hazards) ** 2
+        misfit = squares.sum(-1).mean() + 0.2 * idleness.sum()
         misfit += 0.01 * jnp.log1p(jnp.abs(x)).sum()
         return jnp.where(jnp.isnan(misfit), jnp.inf, misfit)
 
@@ -150,8 +149,7 @@ def _best(line: Line, transform: FreeCoordinates, roles: Real, count: int) -> Re
 
 def _summary_units(rows: Rows) -> tuple[Real, Real]:
     """Return the log ages of units evenly spaced from the youngest to the oldest, and which had failed."""
-    failed = rows.failed_by()
-    everyone: Ages = failed.joined(rows.survived)
+    failed, everyone = rows.failed_by(), rows.everyone()
     order = jnp.argsort(everyone.log_t)
     counts = jnp.cumsum(jnp.maximum(everyone.weight, 0.0)[order])
     chosen = order[jnp.searchsorted(counts, counts[-1] * floats(np.linspace(1e-6, 1 - 1e-6, SUMMARY_UNITS)))]

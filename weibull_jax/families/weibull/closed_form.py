@@ -15,7 +15,7 @@ from jax.scipy.special import digamma
 from weibull_jax.decision import losses
 from weibull_jax.decision.expectation import BayesEstimate, Expectation
 from weibull_jax.errors import InputError
-from weibull_jax.families.weibull.log_posterior import WeibullPosterior
+from weibull_jax.families.weibull.log_posterior import WeibullPosterior, log_gamma_density
 from weibull_jax.families.weibull.maximum import WeibullMaximum
 from weibull_jax.families.weibull.priors import in_intercept
 from weibull_jax.families.weibull.propriety import propriety
@@ -214,7 +214,7 @@ class PowerExpectation(Module, Expectation):
     def log_mgf(self, rate: Real) -> Real:
         def log_integral(rate: Real) -> Real:
             def log_density(x: Real) -> Real:
-                return self.size * (x - jnp.expm1(x)) + jnp.where(rate == 0, 0.0, rate * self.change(x))
+                return log_gamma_density(self.size, x) + jnp.where(rate == 0, 0.0, rate * self.change(x))
 
             step = jax.lax.stop_gradient(jax.lax.rsqrt(self.size))
             found = cover(lambda x: jax.lax.stop_gradient(log_density(x)), 0 * step, step, (-500.0, 50.0), 4)

@@ -133,3 +133,8 @@ class WeibullPosterior(Module):
 
 def each_row(posterior: WeibullPosterior, f: Any, rows: Any) -> Any:
     return jax.vmap(f)(rows) if posterior.likelihood.sample.size <= _SIDE_BY_SIDE else jax.lax.map(f, rows)
+
+
+def log_gamma_density(size: Real, x: Real) -> Real:
+    """Return the log density of the log of a gamma variable, x from its mode, less its peak."""
+    return size * (x - jnp.expm1(x))

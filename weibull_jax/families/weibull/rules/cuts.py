@@ -40,7 +40,7 @@ class CutDistribution(TargetDistribution):
         return kronrod, kronrod_error(jnp.abs(kronrod - gauss)) + folded
 
     def split(self, z: Real) -> tuple[WeightGrid, WeibullPoint, Real]:
-        rows, weights = self._rows(self.target, z)
+        rows, weights = self._rows(z)
         cut, _, _ = _row_cuts(rows, self.target, z)
         edges = jnp.broadcast_to(rows.edges, (len(cut), rows.edges.shape[-1]))
         grid, points = rows.grid(_insert(edges, cut), weights, self.peak)
@@ -48,7 +48,7 @@ class CutDistribution(TargetDistribution):
 
     def _probabilities(self, z: Real) -> tuple[Real, Real]:
         """Return P(link < z), by the Kronrod rule and by the Gauss rule across rows."""
-        rows, weights = self._rows(self.target, z)
+        rows, weights = self._rows(z)
         cut, starts_below, ends_below = _row_cuts(rows, self.target, z)
         panels = rows.masses(rows.edges, self.peak)
         passed = rows.edges[:, 1:] <= cut
@@ -57,19 +57,19 @@ class CutDistribution(TargetDistribution):
         total = panels.sum(-1)
         below = jnp.where(starts_below, jnp.where(ends_below, total, before), ends_below * (total - before))
         gauss = weights if self.shape_edges is None else weights * gauss_factors(weights.size)
-        return (weights * below).sum() / (weights * total).sum(), (gauss * below).sum() / (
-            gauss * total
-        ).sum()
+        by_kronrod = (weights * below).sum() / (weights * total).sum()
+        return by_kronrod, (gauss * below).sum() / (gauss * total).sum()
 
-    def _rows(self, target: Target, z: Real) -> tuple[InnerRule, Real]:
+    def _rows(self, z: Real) -> tuple[InnerRule, Real]:
         if self.shape_edges is None:
             return self.iterated.rows(self.points.log_shape[:, 0]), jnp.ones(1)
-        extra = jnp.clip(self._shape_cuts(target, z), self.shape_edges[0], self.shape_edges[-1])
+        extra = jnp.clip(self._shape_cuts(z), self.shape_edges[0], self.shape_edges[-1])
         log_shapes, weights = panel_nodes(_insert(self.shape_edges, extra))
         return self.iterated.rows(log_shapes), weights
 
-    def _shape_cuts(self, target: Target, z: Real) -> Real:
+    def _shape_cuts(self, z: Real) -> Real:
         """Return edges at and about the log shape at which the curve crosses the posterior's ridge."""
+        target = self.target
         grid, points = jax.lax.stop_gradient((self.grid, self.points))
         mass, log_shapes, log_age = grid.weights.sum(-1), points.log_shape[:, 0], points.log_age
         ridge = (grid.weights * points.intercept).sum(-1) / jnp.where(mass > 0, mass, 1.0)
@@ -83,9 +83,8 @@ class CutDistribution(TargetDistribution):
 
         mean = (mass * log_shapes).sum() / mass.sum()
         deviation = jnp.sqrt((mass * (log_shapes - mean) ** 2).sum() / mass.sum())
-        return crossing(excess, low, high, 0 if target.linear_in_intercept else 12) + deviation * floats(
-            _ABOUT_THE_CUT
-        )
+        cut = crossing(excess, low, high, 0 if target.linear_in_intercept else 12)
+        return cut + deviation * floats(_ABOUT_THE_CUT)
 
 
 def _row_cuts(rows: InnerRule, target: Target, z: Real) -> tuple[Real, Real, Real]:

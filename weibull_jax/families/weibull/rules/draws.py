@@ -55,12 +55,10 @@ def _between_nodes(
     """Also say whether the nodes are too coarse for that."""
     at, weights, uniforms = nodes.points, nodes.grid.weights, stream.uniform(3 * count).reshape(3, count)
     log_shape, intercept = draw_from_nodes(weights, (at.log_shape, at.intercept), weights.shape, uniforms)
-    shape = (
-        jnp.exp(log_shape) if len(weights) > 1 else jnp.full(count, at.shape[0, 0])
-    )  # a known one is exact
-    return WeibullPoint(shape, log_shape, intercept, at.log_age), has_value(nodes.cause) & ~(
-        nodes.error <= tolerance
-    )
+    # One row means a known shape, which must not be rounded by a log and an exponential.
+    shape = jnp.exp(log_shape) if len(weights) > 1 else jnp.full(count, at.shape[0, 0])
+    is_coarse = has_value(nodes.cause) & ~(nodes.error <= tolerance)
+    return WeibullPoint(shape, log_shape, intercept, at.log_age), is_coarse
 
 
 @stage

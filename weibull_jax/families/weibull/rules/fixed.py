@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.families.weibull.log_posterior import WeibullPosterior, each_row
+from weibull_jax.families.weibull.log_posterior import WeibullPosterior, each_row, log_gamma_density
 from weibull_jax.families.weibull.maximum import WeibullMaximum
 from weibull_jax.families.weibull.priors import FunctionInIntercept
 from weibull_jax.families.weibull.propriety import propriety
@@ -138,7 +138,7 @@ def _fixed_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: FixedRule) -
     )
     if posterior.is_conjugate:  # every row is the same log gamma density, so the weights are a product
         first = jax.tree.map(lambda leaf: leaf[0], inner)
-        within = posterior.gamma_shape * (first.offsets() - jnp.expm1(first.offsets()))
+        within = log_gamma_density(posterior.gamma_shape, first.offsets())
         across = _cleaned(log_densities + shift)
         log_densities = across[:, None] + within
         factors = computed_once((row_weights * jnp.exp(across), first.widths() * jnp.exp(within)))

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior, each_row
+from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior, each_row, log_gamma_density
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.families.weibull.priors import FunctionInIntercept
 from weibull_jax.inference.quadrature.grid import WeightGrid
@@ -31,9 +31,8 @@ class InnerRule(Module):
         """Return the log density at shift + x in two parts: one for each row, and one for each x."""
         posterior = self.posterior
         if posterior.is_conjugate:
-            return jax.vmap(posterior.log_density)(self.given_shapes, self.shift), _log_gamma(
-                posterior.gamma_shape, x
-            )
+            at_modes = jax.vmap(posterior.log_density)(self.given_shapes, self.shift)
+            return at_modes, log_gamma_density(posterior.gamma_shape, x)
         values = each_row(
             posterior, lambda row: posterior.log_density(*row), (self.given_shapes, self.shift[:, None] + x)
         )
@@ -77,9 +76,8 @@ class IteratedRule(Module):
         if posterior.is_conjugate:
             size = jax.lax.stop_gradient(posterior.gamma_shape)
             step, anywhere = jax.lax.rsqrt(size), (-jnp.inf, jnp.inf)
-            edges = cover(lambda x: _log_gamma(size, x), 0 * size, step, anywhere, refinements // 3).edges[
-                None
-            ]
+            found = cover(lambda x: log_gamma_density(size, x), 0 * size, step, anywhere, refinements // 3)
+            edges = found.edges[None]
         return cls(posterior, edges, refinements)
 
     def rows(self, log_shapes: Real, refine: bool = True) -> InnerRule:
@@ -143,8 +141,3 @@ class IteratedRule(Module):
             extra = self.refinements
             edges = subdivided(edges, (1 + extra // 6, 1 + extra // 3, 1 + extra // 6, 1 + extra // 6))
         return edges, found.peak, cause_if((found.open_ends & at_limit).any(), Cause.IMPROPER)
-
-
-def _log_gamma(size: Real, x: Real) -> Real:
-    """Return the log density of the log of a gamma variable, x from its mode, less its peak."""
-    return size * (x - jnp.expm1(x))
