@@ -1,4 +1,9 @@
-"""A pytree of parameters with bounds, and the free coordinates in which an optimiser moves them."""
+"""The parameters that `tune` moves, and the coordinates in which its optimiser moves them.
+
+The user gives a start, as any pytree, and bounds for some of its parts. The optimiser sees *free*
+coordinates, which may take any real value, so no step can leave the bounds. A *place* is the path to a part
+of the pytree. A bound at a place applies to every leaf below it.
+"""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +23,10 @@ Place = tuple[Any, ...]  # the keys, indices and attribute names that lead to a 
 
 
 class Space:
-    """A parameter with one bound moves by the log of its distance from it, and one with two by its logit."""
+    """The map from free coordinates to parameters. `origin` holds the coordinates of the start.
+
+    A parameter with one bound moves by the log of its distance from it, and one with two by its logit.
+    """
 
     def __init__(self, start: Values, bounds: Any) -> None:
         start, given = _as_tree(start), dict(_places(_as_tree(bounds), _is_bound))

@@ -1,4 +1,9 @@
-"""Judge a finished descent on random numbers that it never saw."""
+"""Judge a finished descent on random numbers that it never saw.
+
+The objective is evaluated at the start, the middle and the end of the path, on the same `REPEATS` fresh keys.
+Their paired differences show whether it fell, and whether it was still moving in the second half. A
+difference counts only if it is clear by three standard errors.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -40,13 +45,14 @@ class Evaluation(NamedTuple):
     free: Values
     values: np.ndarray
     failed: np.ndarray  # the share of replications
-    carried: bool  # by a few replications
+    carried: bool  # whether a few replications make up much of some risk
 
     @classmethod
     def of(cls, measure: Measured, free: Values, key: Any) -> "Evaluation":
         runs = jax.device_get([measure(free, jax.random.fold_in(key, i)) for i in range(REPEATS)])
         values, health = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
         failed = health.failed.sum(-1) / np.maximum(health.replications.sum(-1), 1)
+        # Among so many replications, one loss is 15% of the sum only if the tail is heavy.
         carried = (health.replications >= 500) & (health.largest_share > 0.15)
         return cls(free, values, failed, bool((carried.sum(0) >= 2).any()))
 
@@ -82,6 +88,7 @@ def convergence_status(
             "A few replications carry the risk, which may be infinite, so neither the values nor the error "
             "bars can be trusted. Use a loss that grows more slowly, a log target or a proper prior."
         )
+    # Whether the fall for each unit of distance is as great in the second half as in the first.
     no_flatter = late.value * middle.distance(start) >= 0.999 * early.value * end.distance(middle)
     if falling and no_flatter and early.exceeds(0.0) and len(steps.value) >= _STEPS_TO_JUDGE:
         return "not-converged", (

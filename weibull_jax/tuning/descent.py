@@ -1,4 +1,9 @@
-"""The compiled loop: an optax optimiser's steps, less those that make more replications fail."""
+"""The compiled loop of `tune`: an optax optimiser's steps, less those that make more replications fail.
+
+A risk averages only the replications that give an estimate, so an optimiser could lower it by making the hard
+ones fail. A step is therefore *refused* if more fail after it than at the start. Each refusal halves the
+`damping`, which scales the steps, and each accepted step doubles it, up to 1.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -8,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.tuning.bounds import Values
 from weibull_jax.tuning.objective import Measured
 
-_SEGMENTS = 20  # the host looks in between them, for progress and divergence
+_SEGMENTS = 20  # of the run. Between them, Python reports progress and checks for divergence
 
 
 class Step(NamedTuple):
@@ -20,15 +25,15 @@ class Step(NamedTuple):
 
     free: Values
     value: Real
-    finite: Real
-    refused: Real
-    biased: Real  # its gradient missed replications that gain or lose their estimate
+    finite: Mask
+    refused: Mask
+    biased: Mask  # its gradient missed replications that gain or lose their estimate
 
 
 class _State(NamedTuple):
-    taken: Real
+    taken: Whole
     free: Values
-    memory: Any
+    memory: Any  # the optimiser's own state
     damping: Real
 
 

@@ -1,4 +1,10 @@
-"""Solve for the prior that agrees with an expert's statements (Aslam, J. Stat. Theory Appl. 2, 2003)."""
+"""Solve for the prior that agrees with an expert's statements (Aslam, J. Stat. Theory Appl. 2, 2003).
+
+A *template* is a prior whose kinds of distribution are kept, while their numbers move. A statement's *misfit*
+is the prior's log odds for it, less the expert's. L-BFGS minimises the sum of squared misfits from many
+starts, so that it also shows when several priors fit. The search integrates by the Gauss rule, and the finer
+Kronrod rule checks the result.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,7 +22,7 @@ from weibull_jax.families.weibull.family import Weibull
 from weibull_jax.model.priors import Independent
 from weibull_jax.model.targets import MeanLife, Quantile, Scale
 from weibull_jax.numerics.checks import real
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, Whole
 from weibull_jax.tuning.hyperparameters import HyperparameterSpace
 from weibull_jax.tuning.predictive import probabilities
 from weibull_jax.tuning.statements import Statement, checked_statements
@@ -175,8 +181,8 @@ class _Descent(NamedTuple):
     memory: Any
     best: Real
     least: Real
-    stalls: Real
-    steps: Real
+    stalls: Whole
+    steps: Whole
 
 
 def _minimise(cost: Callable[[Real], Real], start: Real) -> tuple[Real, Real]:

@@ -3,9 +3,10 @@
 A risk averages the replications that give an estimate. If a small move takes some across the edge of that
 set, the risk changes by more than their derivatives show, and its gradient can even have the wrong sign.
 
-One such edge does no harm. Where too few units fail for an estimate, the plan's score term already counts
-the change in the chance of that. So a failed replication is *suspect* only if another, with no more failures,
-succeeded. If there are suspects, the replications run again with the moving numbers a little to each side.
+One such edge does no harm. Where too few units fail for an estimate, the plan's score term (see
+`expectation.py`) already counts the change in the chance of that. So a replication with no estimate is
+*suspect* only if another, in which no more units failed, has one. If there are suspects, the replications run
+again with the moving numbers a little to each side.
 """
 
 import warnings
@@ -18,10 +19,10 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
 from weibull_jax.model.observed import Observed
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 
 Inputs = Sequence[Real]
-Outcomes = Callable[[Inputs, Real], tuple[Real, Real]]  # (inputs, replications) -> (succeeded, failures)
+Outcomes = Callable[[Inputs, Whole], tuple[Mask, Real]]  # (inputs, replications) -> (succeeded, failures)
 
 BIASED_GRADIENT = (
     "The gradient of this risk is biased, perhaps even in its sign: some replications gain or lose their "
@@ -41,6 +42,7 @@ def graded_failures(seen: Observed) -> Real:
     columns = jax.tree.leaves((seen.covariates, seen.mode))
     if not columns:
         return seen.failures
+    # Irrational weights give each combination of covariates and mode a number of its own.
     mixed = sum(np.pi**-place * column for place, column in enumerate(columns))
     failed = (1.0 if seen.count is None else seen.count) * (1.0 if seen.event is None else seen.event) > 0
     conditions = jnp.sort(jax.lax.stop_gradient(jnp.where(failed, mixed, jnp.inf)))
@@ -49,22 +51,24 @@ def graded_failures(seen: Observed) -> Real:
 
 
 def watched(
-    outcomes: Outcomes, inputs: Inputs, size: int, replications: int, has_suspects: Real, fewest: Real
-) -> tuple[Real, Real]:
-    """Return a factor of 1 for the risk, and whether failures move. Only a derivative makes it look.
+    outcomes: Outcomes, inputs: Inputs, size: int, replications: int, has_suspects: Mask, fewest: Real
+) -> tuple[Real, Mask]:
+    """Return a factor for the risk, and whether replications gain or lose their estimate as `inputs` move.
 
-    `outcomes` takes `size` replications at once. `fewest` is the fewest failures in any that succeeded.
+    The check runs only when a derivative is taken. The factor is 1, and carries the warning of `_told` into
+    the program. `outcomes` takes `size` replications at once. `fewest` is the fewest failed units in any
+    replication that has an estimate.
     """
 
     @jax.custom_jvp
-    def watch(has_suspects: Real, fewest: Real, *inputs: Real) -> tuple[Real, Real]:
+    def watch(has_suspects: Mask, fewest: Real, *inputs: Real) -> tuple[Real, Real]:
         return jnp.ones(()), jnp.zeros(())
 
-    def rule(primals: Inputs, tangents: Inputs) -> tuple[Any, Any]:
+    def watch_jvp(primals: Inputs, tangents: Inputs) -> tuple[Any, Any]:
         has_suspects, fewest, *inputs = jax.lax.stop_gradient(primals)
         moving = [not isinstance(tangent, SymbolicZero) for tangent in tangents[2:]]
 
-        def look(state: tuple[Real, Real]) -> tuple[Real, Real]:
+        def look(state: tuple[Whole, Mask]) -> tuple[Whole, Mask]:
             indices = jnp.minimum(state[0] + jnp.arange(size), replications - 1)
             succeeded, failures = jax.lax.map(
                 lambda side: outcomes(_nudged(inputs, moving, side), indices), _SIDES
@@ -77,7 +81,7 @@ def watched(
         factor, outer = watch(*primals)  # a second derivative may move other numbers
         return (factor * _told(moves), jnp.maximum(outer, moves)), (jnp.zeros(()), jnp.zeros(()))
 
-    watch.defjvp(rule, symbolic_zeros=True)
+    watch.defjvp(watch_jvp, symbolic_zeros=True)
     factor, moves = watch(has_suspects, jax.lax.stop_gradient(fewest), *inputs)
     return factor, jax.lax.stop_gradient(moves) > 0
 
@@ -93,7 +97,7 @@ def _nudged(inputs: Inputs, moving: list[bool], side: Real) -> list[Real]:
     return [nudged(x) if moves else x for x, moves in zip(inputs, moving, strict=True)]
 
 
-def _crosses(succeeded: Real, failures: Real, fewest: Real) -> Real:
+def _crosses(succeeded: Mask, failures: Real, fewest: Real) -> Mask:
     """Say which replications have an estimate on one side only, and not because a unit changed sides.
 
     With a single failure it also matters which unit that is: the MLE needs one that outlives it.
@@ -103,11 +107,11 @@ def _crosses(succeeded: Real, failures: Real, fewest: Real) -> Real:
     return (succeeded[0] != succeeded[1]) & ~has_too_few
 
 
-def _told(moves: Real) -> Real:
+def _told(moves: Mask) -> Real:
     """Return 1, after a warning if failures move. An accelerator never calls the host, so it gives NaN."""
     shown: dict[Any, Any] = {}  # once for each program: once in all would make a failed remedy seem to work
 
-    def warn(moves: Real) -> np.ndarray:
+    def warn(moves: Mask) -> np.ndarray:
         if np.asarray(moves).any():  # under `vmap` both branches of a `cond` run
             warnings.warn_explicit(BIASED_GRADIENT, UserWarning, "wj.risk", 0, __name__, shown)
         return np.ones(np.shape(moves))

@@ -1,7 +1,11 @@
-"""The mean loss over the replications that succeed, with derivatives of every order.
+"""The mean loss over the replications that give an estimate, with derivatives of every order.
 
-Each replication is differentiated on its own inside the loop, and masked afterwards. So memory does
-not grow with their number, and the NaN of a failed one reaches no sum.
+Each replication is differentiated on its own inside the loop, and masked afterwards. So memory does not grow
+with their number, and the NaN of a failed one reaches no sum.
+
+A sample also has a discrete part, such as which units fail before a time limit, whose jumps no derivative of
+the loss can see. So each loss has a weight that equals 1, but has the derivatives of that part's likelihood
+ratio. What this adds to a gradient is the *score term*.
 """
 
 from collections.abc import Callable
@@ -11,19 +15,19 @@ import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.simulation.tallies import Tally
 from weibull_jax.tuning.existence import Inputs, watched
 
-Summand = Callable[[Inputs, Real], tuple[Any, Any]]  # (inputs, replication) -> (value, aside)
+Summand = Callable[[Inputs, Whole], tuple[Any, Any]]  # (inputs, replication) -> (value, what is not summed)
 
 
 class ReplicatedLoss(NamedTuple):
     loss: Real
     log_probability: Real  # of the sample's discrete part
-    succeeded: Real
-    warned: Real
-    failures: Real  # of its units
+    succeeded: Mask
+    warned: Mask
+    failures: Real  # the number of its units that failed, as `graded_failures` counts them
 
 
 class Spread(NamedTuple):
@@ -32,12 +36,12 @@ class Spread(NamedTuple):
     used: Real = 0.0
     warned: Real = 0.0
     mean: Real = 0.0
-    scatter: Real = 0.0
+    scatter: Real = 0.0  # the sum of squared deviations from the mean
     greatest: Real = 0.0
     fewest_if_used: Real = jnp.inf  # the failures of units, in a replication with an estimate
     most_if_failed: Real = -1.0  # the same, in one without
 
-    def including(self, seen: ReplicatedLoss, is_wanted: Real) -> "Spread":
+    def including(self, seen: ReplicatedLoss, is_wanted: Mask) -> "Spread":
         usable, failed = is_wanted & seen.succeeded, is_wanted & ~seen.succeeded
         batch = Tally.of([seen.loss], usable, seen.warned)
         used, gap = self.used + batch.used, batch.mean[0] - self.mean
@@ -66,8 +70,8 @@ class Loop(NamedTuple):
 
 
 def mean_loss(
-    replicate: Callable[[Real], ReplicatedLoss], log_probability: Callable[[Real], Real], loop: Loop
-) -> tuple[Real, Spread, Real]:
+    replicate: Callable[[Whole], ReplicatedLoss], log_probability: Callable[[Whole], Real], loop: Loop
+) -> tuple[Real, Spread, Mask]:
     """Return the mean loss, the spread of the losses, and whether failures move with what is differentiated.
 
     The functions take a replication's index, and may close over traced numbers. `log_probability`
@@ -76,14 +80,14 @@ def mean_loss(
     outcome, own = _hoisted(replicate)
     chance, other = _hoisted(log_probability)
 
-    def weighted_loss(inputs: Inputs, index: Real) -> tuple[Real, ReplicatedLoss]:
+    def weighted_loss(inputs: Inputs, index: Whole) -> tuple[Real, ReplicatedLoss]:
         result = outcome(inputs[: len(own)], index)
         return _unit_weight(result.log_probability) * result.loss, result
 
-    def weight(inputs: Inputs, index: Real) -> tuple[Real, None]:
+    def weight(inputs: Inputs, index: Whole) -> tuple[Real, None]:
         return _unit_weight(chance(inputs[len(own) :], index)), None
 
-    def outcomes(inputs: Inputs, indices: Real) -> tuple[Real, Real]:
+    def outcomes(inputs: Inputs, indices: Whole) -> tuple[Mask, Real]:
         seen = jax.vmap(lambda index: outcome(inputs, index))(indices)
         return seen.succeeded, seen.failures
 
@@ -102,25 +106,29 @@ def _unit_weight(log_probability: Real) -> Real:
     return jnp.exp(log_probability - jax.lax.stop_gradient(log_probability))
 
 
-def _hoisted(f: Callable[[Real], Any]) -> tuple[Callable[[Inputs, Real], Any], list[Real]]:
+def _hoisted(f: Callable[[Whole], Any]) -> tuple[Callable[[Inputs, Whole], Any], list[Real]]:
     """Return f as a function of all that it closes over, and those numbers."""
     traced, shapes = jax.make_jaxpr(f, return_shape=True)(jnp.zeros((), int))
     program, structure = traced.jaxpr, jax.tree.structure(shapes)
 
-    def call(inputs: Inputs, index: Real) -> Any:
+    def call(inputs: Inputs, index: Whole) -> Any:
         return jax.tree.unflatten(structure, jax.core.eval_jaxpr(program, inputs, index))
 
     return call, list(traced.consts)
 
 
 def _sums(summands: list[Summand], inputs: Inputs, loop: Loop, order: int) -> tuple[list[Any], Spread]:
-    """Sum each summand where the first one's aside says that the replication succeeded."""
+    """Sum each summand over the replications that succeed, as the first summand's `ReplicatedLoss` says.
+
+    The derivative is the same kind of sum, of summands that also return their slopes. `order` counts the
+    derivatives taken so far.
+    """
 
     @jax.custom_jvp
     def sums(*inputs: Real) -> tuple[list[Any], Spread]:
         return _scan(summands, inputs, loop)
 
-    def rule(inputs: Inputs, tangents: Inputs) -> tuple[Any, Any]:
+    def sums_jvp(inputs: Inputs, tangents: Inputs) -> tuple[Any, Any]:
         loop.check_order(order + 1)
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
         steeper = [_with_slopes(summand, moving, order) for summand in summands]
@@ -136,7 +144,7 @@ def _sums(summands: list[Summand], inputs: Inputs, loop: Loop, order: int) -> tu
         changes = [jax.tree.map(change, value, slopes) for value, slopes in pairs]
         return ([value for value, _ in pairs], spread), (changes, jax.tree.map(jnp.zeros_like, spread))
 
-    sums.defjvp(rule, symbolic_zeros=True)
+    sums.defjvp(sums_jvp, symbolic_zeros=True)
     return sums(*inputs)
 
 
@@ -144,7 +152,7 @@ def _with_slopes(summand: Summand, moving: list[int], order: int) -> Summand:
     # One backward pass serves any number of parameters; later orders have as many outputs as inputs.
     differentiate = jax.grad if order == 0 else jax.jacfwd
 
-    def both(inputs: Inputs, index: Real) -> tuple[Any, Any]:
+    def both(inputs: Inputs, index: Whole) -> tuple[Any, Any]:
         def at(moved: list[Real]) -> tuple[Any, Any]:
             replaced = dict(zip(moving, moved, strict=True))
             value, aside = summand([replaced.get(i, fixed) for i, fixed in enumerate(inputs)], index)
@@ -158,7 +166,7 @@ def _with_slopes(summand: Summand, moving: list[int], order: int) -> Summand:
 
 def _scan(summands: list[Summand], inputs: Inputs, loop: Loop) -> tuple[list[Any], Spread]:
     @jax.jit  # so that asking for its shapes costs no second trace
-    def batch(start: Real) -> tuple[list[Any], tuple[ReplicatedLoss, Real]]:
+    def batch(start: Whole) -> tuple[list[Any], tuple[ReplicatedLoss, Mask]]:
         indices = start + jnp.arange(loop.size)
         results = jax.vmap(lambda i: [summand(inputs, i) for summand in summands])(indices)
         seen: ReplicatedLoss = results[0][1]

@@ -1,4 +1,9 @@
-"""The priors that share a template's distributions, in coordinates that any real numbers may take."""
+"""The priors among which `elicit` searches, in coordinates z that may take any real value.
+
+They all have the same kinds of distribution as the user's *template*. The usual distributions move by a
+location and a spread (`LocationSpread`), and any other by its own numbers (`OwnNumbers`).
+`HyperparameterSpace` joins the coordinates of those that are not fixed.
+"""
 
 import copy
 import math
@@ -62,6 +67,7 @@ class HyperparameterSpace:
             elif len(log_times):
                 locations[name] = random.choice(log_times, half) + random.normal(0.5, 1.0, half)
                 if name != "scale" and "shape" in locations:
+                    # The log of theta is the shape times the log of the scale.
                     locations[name] *= np.exp(locations["shape"])
                 locations[name] *= -1 if name == "rate" else 1
             else:

@@ -22,7 +22,7 @@ from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import covariance_steps, with_gradient
 from weibull_jax.numerics.hazard_rule import SMOOTH
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Module, Real, Whole, static
 from weibull_jax.simulation.design import Design, as_design
 from weibull_jax.simulation.estimator import resolved_in_design
 from weibull_jax.simulation.plans.base import Censoring
@@ -117,6 +117,7 @@ def _point(family: BaseFamily, values: Real) -> Point:
 def _variance(found: Information, target: Target) -> Real:
     gradient = with_gradient(lambda x: target.at(_point(found.family, x)), found.truth)[1]
     steps = covariance_steps(-found.matrix)
+    # A variance inflation factor beyond this means that the matrix is singular to rounding.
     is_regular = (jnp.diag(found.matrix) * (steps**2).sum(0) < 1e13).all()
     return jnp.where(is_regular, ((steps @ gradient) ** 2).sum(), jnp.inf)
 
@@ -153,7 +154,11 @@ def _inspected(
 
 
 def _watched(plan: Censoring, n: Real, point_at: PointAt, truth: Real) -> tuple[Callable[[Real], Real], Real]:
-    """Return the modes' log hazards at a rule's ages, likewise, and the failures that each stands for."""
+    """Return the same pair as `_inspected`, for a plan in which failure times are seen.
+
+    The function gives each mode's log hazard at the nodes of an integration rule over the ages. The counts
+    are the expected failures that each node stands for.
+    """
     true = point_at(truth)
 
     def hazard_at(log_time: Real) -> Real:
@@ -183,6 +188,7 @@ def _at_risk(plan: Any, n: Real, hazard_at: Callable[[Real], Real]) -> tuple[Rea
     if type(plan) not in (Complete, RandomCensoring, TypeI):
         test, stages = as_life_test(plan, n)  # type: ignore[misc]
         return _at_risk_in_test(test, stages, n, hazard_at)
+    # The censoring hazard is proportional to that of failure, so units leave at this rate in H.
     rate = 1 / (1 - plan.fraction) if isinstance(plan, RandomCensoring) else 1.0
     end: Real = _LAST_HAZARD
     if isinstance(plan, TypeI) and plan.time is None:
@@ -195,9 +201,10 @@ def _at_risk(plan: Any, n: Real, hazard_at: Callable[[Real], Real]) -> tuple[Rea
 def _at_risk_in_test(
     test: Scheme, stages: int, n: int, hazard_at: Callable[[Real], Real]
 ) -> tuple[Real, Callable[[Real], Real]]:
-    """The number of failures so far is a Markov chain, and the test runs while that is below a cap.
+    """Return what `_at_risk` does, for a plan that counts failures.
 
-    The chain is followed only while units may be withdrawn. From then on, failures are binomial.
+    The number of failures so far is a Markov chain, and the test runs while that is below a cap. The chain is
+    followed only while units may be withdrawn. From then on, failures are binomial.
     """
     limits = {name: hazard_at(log_time) for name, log_time in test.log_limits.items()}
     size, least = test.group_size or 1.0, test.least_failures or 0
@@ -222,7 +229,7 @@ def _at_risk_in_test(
             hazards.shape
         )
 
-    def one(hazard: Real, cap: Real, middle: Real) -> Real:
+    def one(hazard: Real, cap: Whole, middle: Real) -> Real:
         is_early, others = middle < switch, running[:states, None] - 1
         later, more = size * jnp.where(is_early, 1.0, jnp.maximum(hazard - switch, 1e-300)), np.arange(n)
         # A unit is at risk if it has survived, and so few of the others have failed that the test goes on.

@@ -14,7 +14,7 @@ from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
 from weibull_jax.model.roughness import Roughness, roughness
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import one_of, real
-from weibull_jax.numerics.pytrees import Module, Real, function_name, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, function_name, static
 from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.tracing.user_function import UserFunction
 
@@ -30,7 +30,7 @@ def width(lower: Real, upper: Real) -> Real:
     return upper - lower
 
 
-def coverage(lower: Real, upper: Real, truth: Real) -> Real:
+def coverage(lower: Real, upper: Real, truth: Real) -> Mask:
     slack = 4 * jnp.finfo(float).eps * jnp.abs(truth)  # a known shape covers itself
     return (lower - slack <= truth) & (truth <= upper + slack)
 

@@ -1,4 +1,9 @@
-"""A user's objective, as a function of free coordinates that also says how many replications failed."""
+"""A user's objective, as `tune` calls it.
+
+The user's function takes the parameters and a random key, and returns a value with the details of each risk
+in it. `measured` makes that a compiled function of the optimiser's free coordinates, and gathers the details
+into a `Health`.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,7 +21,7 @@ Measured = Callable[[Values, Any], tuple[Real, "Health"]]
 
 
 class Health(NamedTuple):
-    """Each field has one element for each risk in the objective."""
+    """What `RiskDetails` says of the replications. Each field has one element for each risk."""
 
     failed: Real
     replications: Real

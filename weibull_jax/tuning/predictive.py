@@ -1,7 +1,9 @@
-"""The probability that a proper prior gives to a statement, by quadrature.
+"""The probability that a Weibull's proper prior gives to an expert's statement, by quadrature.
 
-Rows run over the log shape, and nodes within a row over the log of the scale or of theta. Panel
-edges lie on the curve where a target meets its bound, so a step in the integrand costs no accuracy.
+The outer integral is over the log shape. The inner one, a *row*, is over x, the log of the scale or of theta.
+Both use Gauss-Kronrod panels, with extra edges, or *cuts*, where the integrand changes fast. For a target
+they lie on the curve where it meets its bound, so that step costs no accuracy. A target's *link* is its value
+mapped onto the real line.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,7 +27,7 @@ from weibull_jax.tuning.statements import Statement
 _LOG_SHAPE_REACH = 30.0
 _LOG_SHAPES = np.array([-7.0, -3.5, -1.0, 1.0, 3.5])  # where a lifetime's distribution changes with the shape
 _LOG_HAZARDS = np.array([-20.0, -7.0, -2.0, 1.0, 3.5])  # and with the scale
-_DEVIATIONS = np.array([-3.5, 0.0, 3.5])
+_DEVIATIONS = np.array([-3.5, 0.0, 3.5])  # of x from its typical value, at which to find cuts in the shape
 _BISECTIONS = 30
 
 

@@ -1,4 +1,8 @@
-"""The simulated risk of an estimator, as a JAX scalar that `grad`, `hessian`, `vmap` and `jit` accept."""
+"""The simulated risk of an estimator, as a JAX scalar that `grad`, `hessian`, `vmap` and `jit` accept.
+
+The three public functions share `_risk`. It says how to draw one replication, estimate from it and take the
+loss, and `expectation.py` averages that. A *cell* is a design as a pytree of numbers.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,7 +19,7 @@ from weibull_jax.model.priors import Independent
 from weibull_jax.model.status import has_value, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import whole
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
 from weibull_jax.simulation.estimator import Estimator, as_estimator, resolved_in_design
@@ -51,11 +55,11 @@ class RiskDetails(Module):
     """
 
     mcse: Real
-    used: Real
-    failed: Real
-    warned: Real
+    used: Whole
+    failed: Whole
+    warned: Whole
     largest_share: Real
-    failures_move: Real = False
+    failures_move: Mask = False
 
 
 def risk(
@@ -76,7 +80,7 @@ def risk(
     move, other than through how many units fail, the gradient is biased: a CPU warns, and a GPU gives NaN.
 
     Args:
-        estimator: The rule to judge.
+        estimator: The estimator to judge.
         design: The life test and the truth.
         target: What to estimate.
         loss: A loss or a JAX function. To judge the interval, "width", "coverage", or a function that asks
@@ -203,7 +207,7 @@ def _risk(
     if isinstance(loss, IntervalLoss):
         questions = loss.questions(target, estimator)
 
-    def replicate(index: Real) -> ReplicatedLoss:
+    def replicate(index: Whole) -> ReplicatedLoss:
         own, log_density = drawn_cell(cell, truths, root.child(index))
         asks_mle = getattr(loss, "asks_mle", False)
         drawn = Replication(own, root, index, [estimator], asks_mle=asks_mle, smooth=True)
@@ -225,7 +229,7 @@ def _risk(
         failures = graded_failures(own.observe(root.child(index), smooth=True))
         return ReplicatedLoss(value, log_density + drawn.log_probability, succeeded, cause > 0, failures)
 
-    def log_probability(index: Real) -> Real:
+    def log_probability(index: Whole) -> Real:
         own, log_density = drawn_cell(cell, truths, root.child(index))
         return log_density + own.observe(root.child(index), smooth=True).log_probability
 

@@ -1,4 +1,8 @@
-"""Minimise a simulated objective, and measure the gain on fresh random numbers."""
+"""The work behind `tune`: minimise a simulated objective, and measure the gain on fresh random numbers.
+
+`bounds.py` maps the parameters to free coordinates, `descent.py` takes the steps, and `convergence.py` judges
+the result.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""True parameters drawn from a prior, so that derivatives in its hyperparameters are unbiased."""
+"""The true parameters of `bayes_risk`, which each replication draws from a prior called `truths`.
+
+A draw moves smoothly with the prior's hyperparameters where it can. It also returns the log density of the
+rest, for a score term, so that derivatives in the hyperparameters are unbiased.
+"""
 
 from typing import Any
 
