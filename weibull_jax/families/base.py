@@ -1,4 +1,13 @@
-"""A family of lifetime distributions. Only the log survival is required; all the rest follows from it."""
+"""A family of lifetime distributions. Only the log survival is required; all the rest follows from it.
+
+`BaseFamily` has a default for all that the package asks of a family. The hazard is a derivative of the log
+survival, a quantile is a root of it, and a moment is an integral. A subclass overrides a default where it has
+a formula. A family holds no data: `summary` says how to reduce a sample, and `bind` turns that summary into a
+`Likelihood`.
+
+A *mode* is a way in which a unit can fail. A *known* parameter is one whose value the user has fixed. A
+family's *paper* is the probability plot on which its distribution functions are straight lines.
+"""
 
 import math
 from collections.abc import Container, Mapping
@@ -26,7 +35,7 @@ from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import log, log_sum
 from weibull_jax.numerics.hazard_rule import SMOOTH, log_moment
-from weibull_jax.numerics.pytrees import Real, Spec
+from weibull_jax.numerics.pytrees import Mask, Real, Spec
 from weibull_jax.numerics.roots import rising_roots
 from weibull_jax.runtime.batches import greatest_in_batch
 from weibull_jax.runtime.stages import may_be_differentiated
@@ -37,13 +46,14 @@ _SCANNED_LOG_AGES = np.linspace(-60.0, 60.0, 41)
 
 
 def _log_reach() -> float:
+    """Return how far a search for a log age may go. The exponential of that is still finite."""
     return by_precision(690.0, 80.0)
 
 
 class BaseFamily(Spec):
-    """Its functions work element by element, on log ages and on `p`, the parameters by name.
+    """The base of every family. Its functions work element by element, on log ages and on `p`.
 
-    Any covariates are `keyed` within `p`.
+    `p` holds the parameters by name. It holds any covariates too, under the keys that `keyed` gives them.
     """
 
     names: ClassVar[tuple[str, ...]]
@@ -54,17 +64,15 @@ class BaseFamily(Spec):
     has_one_maximum: ClassVar[bool] = False  # whether any maximum is known to be the highest
     has_finite_mean: ClassVar[bool] = False  # whether that is known, at all parameters
     shape_sets_trend: ClassVar[bool] = False  # whether the hazard rises just if the shape is above 1
-    matches: ClassVar[
-        Mapping[str, Any]
-    ] = {}  # formulas for the estimators that match moments, by their names
+    matches: ClassVar[Mapping[str, Any]] = {}  # formulas for moment estimators, by the estimator's name
     is_rough: ClassVar[bool] = False  # whether the hazard may have corners that move with the parameters
-    row_cost: ClassVar[float] = 20.0  # against a Weibull's. It only sizes tasks
-    has_own_algebra: ClassVar[bool] = False  # so that it needs no general search, and costs far less
+    row_cost: ClassVar[float] = 20.0  # the cost of a row of data, if a Weibull's is 1. It only sizes tasks
+    has_own_algebra: ClassVar[bool] = False  # whether it has a fast likelihood, with no general search
     covariates: ClassVar[tuple[str, ...]] = ()
     modes: ClassVar[tuple[str, ...]] = ()  # in sorted order
     schema: ClassVar[Schema] = Schema()  # of the data that it was `matched` to
     base: ClassVar[Any] = None  # a family that it feeds parameters to, through `inner`
-    has_like_parts: ClassVar[bool] = False  # whose labels could be swapped, but for `ordered`
+    has_like_parts: ClassVar[bool] = False  # whether parts could swap labels, which `ordered` then fixes
 
     def __call__(self, t: Real, **parameters: Real) -> Real:
         """Return log S(t), so that other families can be built from this one."""
@@ -106,7 +114,7 @@ class BaseFamily(Spec):
         )
 
     def _typical_log_age(self, p: Values) -> Real:
-        """Return an age near the bulk. Far from it a function may give only noise, or NaN."""
+        """Return a log age near the bulk. Far from it a function may give only noise, or NaN."""
         ages = floats(_SCANNED_LOG_AGES)
         found = self.log_cumulative_hazard(
             ages, {name: jnp.asarray(value)[..., None] for name, value in p.items()}
@@ -126,6 +134,7 @@ class BaseFamily(Spec):
         return self.log_mean(p) if count == 1 else self._log_mean(p, 1, count)
 
     def _log_mean(self, p: Values, order: int, count: int) -> Real:
+        """Return the log of a moment of the least of `count` lifetimes, by integration."""
         each = {name: jnp.asarray(value)[..., None] for name, value in p.items()}
         highest = np.inf if self.trusted_hazards is None else 1.3 * self.trusted_hazards[1]
         # A finer rule would cost too much at every node of a posterior, and its loop has no gradient.
@@ -150,7 +159,7 @@ class BaseFamily(Spec):
         return self
 
     def _own_part_of(self, schema: Schema) -> Schema:
-        """Return what it reads of a schema. Its programs then serve data that differ in the rest."""
+        """Return the covariates and modes that the family reads, so that the others cause no compiling."""
         for name in (name for name in self.covariates if name not in schema.levels):
             advice = suggestion(name, schema.levels) if schema.levels else "They have none."
             raise InputError(f"{self!r} needs the covariate {name}, which the data lack. {advice}")
@@ -190,7 +199,7 @@ class BaseFamily(Spec):
         return [jnp.exp(each - log_total) for each in log_hazards]
 
     def mode_shares_between(self, low: Real, high: Real, p: Values) -> list[Real]:
-        """The same, for a failure between two cumulative hazards."""
+        """Return each mode's chance of being the cause of a failure between two cumulative hazards."""
         each = {name: jnp.asarray(value)[..., None] for name, value in p.items()}
         log_t = self.log_time(SMOOTH.log_hazards(low, high), each)
         # A node that floating point cannot tell from an end of the support has no weight to speak of.
@@ -204,11 +213,11 @@ class BaseFamily(Spec):
         """Return starts: about `count` values of each parameter. None leaves them to trial."""
         return None
 
-    def lacks_failures(self, rows: Rows) -> Real:
+    def lacks_failures(self, rows: Rows) -> Mask:
         """Say whether some parameters concern only units of which none failed, so that there is no MLE."""
         return False
 
-    def is_spurious(self, p: Values, units: Real) -> Real:
+    def is_spurious(self, p: Values, units: Real) -> Mask:
         """Say whether a maximum here would only be that of a few close failures."""
         return False
 
@@ -218,7 +227,10 @@ class BaseFamily(Spec):
 
     @property
     def nesting(self) -> tuple[str, ...]:
-        """The parameters as a rule nests them. The last should move the hazard the same way at every age."""
+        """The parameters from the outermost integral to the innermost.
+
+        The last should move the hazard the same way at every age.
+        """
         return self.names
 
     @property
@@ -230,7 +242,8 @@ class BaseFamily(Spec):
         """Say whether a parameter is simply positive, so that its log exists."""
         return self.bounds.get(name, POSITIVE) == POSITIVE and name not in self.closed
 
-    def allows(self, name: str, value: Real) -> Real:
+    def allows(self, name: str, value: Real) -> Mask:
+        """Say whether a value lies within a parameter's bounds."""
         low, high = (
             side * math.inf if end is None else end
             for end, side in zip(self.bounds.get(name, POSITIVE), (-1, 1), strict=True)
@@ -259,6 +272,7 @@ class BaseFamily(Spec):
         return dict(p)
 
     def summary(self, known: tuple[str, ...]) -> RowSummary:
+        """Return the function that reduces a sample to what `bind` takes."""
         return self.row_summary
 
     @property
@@ -304,7 +318,7 @@ class BaseFamily(Spec):
             )
         self._check_support(data, known)
 
-    def check_covariates(self, columns: Values, is_used: Real = True, known: Container[str] = ()) -> None:
+    def check_covariates(self, columns: Values, is_used: Mask = True, known: Container[str] = ()) -> None:
         """Refuse values that it cannot take, and a term that follows from the terms before it."""
         columns = {name: np.asarray(columns[name]) for name in self.covariates}
         for name, values in columns.items():
@@ -409,6 +423,7 @@ class LogLocationScale(BaseFamily):
         return super().space(known)._replace(has_paper=True)
 
     def log_moment(self, p: Values, order: int) -> Real:
+        # A power of the lifetime is in the same family, with the slope divided by that power.
         location, slope = self.line(p)
         return (
             self.log_mean(self.of_line(0.0, slope / order) if order > 1 else p)

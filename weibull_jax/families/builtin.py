@@ -1,4 +1,9 @@
-"""The Weibull's relatives and rivals."""
+"""The built-in families other than the Weibull, which has a folder of its own.
+
+Each replaces a default of `BaseFamily` only where it has a formula. Several functions switch to a limiting
+form far out in a tail, where the plain one would lose its digits. They also clip the argument of the branch
+that is not chosen, since `jnp.where` would pass that branch's NaN into a gradient.
+"""
 
 import math
 
@@ -75,6 +80,7 @@ class LogNormal(LogLocationScale):
         return _log_normal_tail((log_t - p["mu"]) / p["sigma"])
 
     def standard_log_cumulative_hazard(self, z: Real) -> Real:
+        # Below z = -9, the cumulative hazard equals F to rounding.
         return jnp.where(z < -9, _log_normal_tail(-z), log(-_log_normal_tail(jnp.maximum(z, -10.0))))
 
     def standard_log_density(self, z: Real) -> Real:
@@ -104,6 +110,7 @@ class LogLogistic(LogLocationScale):
         return -softplus(p["shape"] * (log_t - log_of(p, "scale")))
 
     def standard_log_cumulative_hazard(self, z: Real) -> Real:
+        # Below z = -37, log(1 + exp(z)) equals exp(z) to rounding.
         return jnp.where(z < -37, z, log(softplus(jnp.maximum(z, -38.0))))
 
     def standard_log_density(self, z: Real) -> Real:
@@ -261,6 +268,7 @@ def _other_tail(u: Real) -> Real:
     hazard = jnp.exp(jnp.minimum(u, by_precision(700.0, 80.0)))
     survival = jnp.exp(-hazard)
     log_rest = jnp.where(hazard < 0.7, jnp.log(-jnp.expm1(-hazard)), jnp.log1p(-survival))
+    # Above u = 3.7, -log F equals S to rounding. Below u = -37, F equals -log S.
     return jnp.where(u > 3.7, -hazard, jnp.log(-jnp.where(u < -37, u, log_rest)))
 
 
@@ -277,7 +285,7 @@ def _log_normal_tail(z: Real) -> Real:
     near = jnp.clip(z, -37.0, 12.0)
     smaller = 0.5 * erfc(jnp.where(near > 0, near, -near) / math.sqrt(2))
     far = jnp.maximum(z, 11.0)
-    series: Real = 1.0
+    series: Real = 1.0  # the asymptotic series of Mills's ratio, times z
     for k in range(27, 0, -2):
         series = 1 - k / (far * far) * series
     beyond = log(series / (far * math.sqrt(2 * math.pi))) - 0.5 * far * far

@@ -1,6 +1,9 @@
 """Families made of others: competing risks, mixtures, and a population of which only some can fail.
 
-A *part* is a family within another. Its parameters have *outer* names, by which the user knows them.
+A *part* is a family within another. Its parameters have *inner* names, which the part itself uses, and
+*outer* names, by which the user knows them: the `shape` of the mode `wear` is `wear_shape`. Two parts are
+*like* if they are the same family. The likelihood of a mixture cannot tell like parts apart, so they are kept
+in the order of their medians.
 """
 
 import math
@@ -24,13 +27,13 @@ from weibull_jax.model.schema import NO_MODE, Schema, covariates_in, keyed
 from weibull_jax.model.space import POSITIVE, Ends
 from weibull_jax.numerics.checks import floats, is_traced
 from weibull_jax.numerics.elementary import expm1, log, log1p, log_sum
-from weibull_jax.numerics.pytrees import Real, choose, static
+from weibull_jax.numerics.pytrees import Mask, Real, choose, static
 
 _MIXTURE_STARTS = 40
 
 
 class Compound(BaseFamily):
-    """All that follows from the parts. A subclass says how they make a lifetime."""
+    """A family whose names, bounds and checks come from its parts. A subclass gives the log survival."""
 
     parts: tuple[BaseFamily, ...]
     schema: Schema = static()  # type: ignore[misc]
@@ -41,16 +44,16 @@ class Compound(BaseFamily):
 
     @property
     def own_bounds(self) -> dict[str, Ends]:
-        """Those of the parameters that belong to no part."""
+        """The bounds of the parameters that belong to no part."""
         return {}
 
     @property
     def own_covariates(self) -> tuple[str, ...]:
-        """Those that `inner` needs."""
+        """The covariates that `inner` needs."""
         return ()
 
     def inner(self, p: Values) -> dict[str, Real]:
-        """Return the parts' parameters."""
+        """Return the parts' parameters by their inner names, with any logs and covariates that `p` holds."""
         values = covariates_in(p) | ({LOG_AGE: p[LOG_AGE]} if LOG_AGE in p else {})
         for name in (name for part in self.parts for name in part.names):
             for prefix in ("", "log ") if (outer := self.outer_name(name)) else ():
@@ -141,10 +144,10 @@ class Compound(BaseFamily):
             found.setdefault(term, []).extend(self._outer(dict.fromkeys(names)))
         return found
 
-    def lacks_failures(self, rows: Rows) -> Real:
+    def lacks_failures(self, rows: Rows) -> Mask:
         return reduce(jnp.logical_or, (part.lacks_failures(rows) for part in self.parts))
 
-    def is_spurious(self, p: Values, units: Real) -> Real:
+    def is_spurious(self, p: Values, units: Real) -> Mask:
         inner = self.inner({**p, **keyed(dict.fromkeys(self.covariates, 1.0))})  # no weight depends on them
         return reduce(jnp.logical_or, (part.is_spurious(inner, units) for part in self.parts))
 
@@ -177,7 +180,7 @@ class Wrapper(Compound):
 
 
 class Reparameterised(Wrapper):
-    """Its base itself, with parameters that `inner` computes, and ages that `log_stretch` multiplies."""
+    """The `base` family, with parameters that `inner` computes and lifetimes times exp(`log_stretch`)."""
 
     def log_stretch(self, p: Values) -> Real:
         return 0.0
@@ -350,7 +353,7 @@ class CompetingRisks(Compound):
         size = max(len(values) for each in found for values in each.values())
         return {name: jnp.resize(values, (size,)) for each in found for name, values in each.items()}
 
-    def lacks_failures(self, rows: Rows) -> Real:
+    def lacks_failures(self, rows: Rows) -> Mask:
         own = {mode: self._seen_by(mode, rows) for mode in self.modes}
         lacks = ((each.failures == 0) | self.alone(mode).lacks_failures(each) for mode, each in own.items())
         return reduce(jnp.logical_or, lacks)
@@ -412,6 +415,7 @@ class Mixture(Compound):
     def log_survival(self, log_t: Real, p: Values) -> Real:
         logs = [part.log_survival(log_t, p) for part in self.parts]
         failed = -sum(weight * expm1(each) for weight, each in zip(self._weights(p), logs, strict=True))
+        # Early on, S is near 1, and only the share that has failed keeps its digits.
         return jnp.where(failed < 0.5, log1p(-jnp.minimum(failed, 0.6)), self._log_mean_of(logs, p))
 
     def log_density(self, log_t: Real, p: Values) -> Real:
@@ -431,12 +435,13 @@ class Mixture(Compound):
             )
         return super().true_parameters(given)
 
-    def is_spurious(self, p: Values, units: Real) -> Real:
+    def is_spurious(self, p: Values, units: Real) -> Mask:
         sizes = zip(self._weights(p), self.parts, strict=True)
         return reduce(jnp.logical_or, (weight * units < len(part.names) + 0.5 for weight, part in sizes))
 
     def ordered(self, p: Values) -> dict[str, Real]:
         inner = super().ordered(p)
+        # For each part: its log median, its weight, and its parameters.
         parts = [
             [part.log_time(math.log(math.log(2)), p), weight, *(inner[name] for name in part.names)]
             for part, weight in zip(self.parts, self._weights(p), strict=True)
@@ -471,6 +476,7 @@ class Mixture(Compound):
                 found |= {name: values[0] for name, values in own.items()}
             return found
 
+        # The windows' centres are uniform over the ranks, and their widths run from 0.03 to 0.45.
         random, shape = np.random.default_rng(0), (_MIXTURE_STARTS * (size - 1), size)
         return jax.vmap(guess)(
             floats(random.uniform(size=shape)), floats(0.03 * 15 ** random.uniform(size=shape))

@@ -1,7 +1,8 @@
-"""A look at a user's log survival, at a few values of its parameters and over all ages.
+"""Try out a user's log survival, at three sets of parameters and over all ages, before it meets any data.
 
-It refuses what is no log survival, and finds where the function loses its digits and how to nest its
-parameters.
+A function that is NaN, positive or rising is refused. For any other, the result is its `Character`: where it
+keeps its digits, whether it may have corners, and which parameter to integrate innermost. Digits count as
+lost where a finite difference in the age disagrees with the derivative from autodiff.
 """
 
 from functools import lru_cache
@@ -17,19 +18,28 @@ from weibull_jax.numerics.pytrees import Real
 from weibull_jax.runtime.stages import on_host, stage
 from weibull_jax.tracing.switches import may_branch
 
+# The odd offset keeps the ages off round numbers, where a function may have a special case.
 _USUAL = 0.0137 + np.concatenate(
     [np.linspace(-680, -42, 60), np.linspace(-40, 40, 2001), np.linspace(42, 680, 60)]
 )
 _LOG_AGES = np.sort(np.append(_USUAL, -1e-4))  # just below 1, where a family of proportions ends
+# Three sets of parameters, each mapped from its bounds onto the real line.
 _COORDINATES = np.array([[0.11, 0.23, 0.07, 0.17], [0.9, 0.5, 0.7, 0.3], [-0.4, 0.6, -0.3, 0.8]])
 _COVARIATES = 1.0, 0.5, 30.0, 300.0, 0.0  # no data are at hand, and a function need serve only one of these
-_STEP, _NOISE = 1e-6, 1e-7
+_STEP = 1e-6  # in the log age, for the finite difference
+_NOISE = 1e-7  # the error in that difference, as a share of the cumulative hazard, that counts as noise
 _NEGATE = "Negate a cumulative hazard, and take the log of S itself."
 _SUPPORT = 'If lifetimes start or end at some age, say so, as in wj.Family(f, support=("threshold", None)).'
 
 
 class Character(NamedTuple):
-    """`inner` is the parameter that moves the hazard most evenly over the ages."""
+    """What trying out a function showed.
+
+    Attributes:
+        inner: The place of the parameter that moves the log cumulative hazard most evenly over the ages.
+        trusted_hazards: The cumulative hazards between which the function keeps its digits, or None for all.
+        is_rough: Whether the function may branch, and so have corners.
+    """
 
     inner: int
     trusted_hazards: tuple[float, float] | None
@@ -78,7 +88,7 @@ def _probe_at(family: Any, covariate: float) -> Character:
     size = len(family.names)
     coordinates = np.hstack([_COORDINATES + 0.03 * turn for turn in range(-(-size // 4))])[:, :size]
     values, log_s, change, slope, effects = jax.tree.map(
-        np.asarray, _survey(coordinates, np.float64(covariate), family=family)
+        np.asarray, _curves(coordinates, np.float64(covariate), family=family)
     )
     with np.errstate(all="ignore"):
         for row, at in zip(log_s, values, strict=True):
@@ -126,7 +136,13 @@ def _fault(log_s: np.ndarray) -> str:
 
 
 @stage
-def _survey(coordinates: Real, covariate: Real, *, family: Any) -> tuple[Real, ...]:
+def _curves(coordinates: Real, covariate: Real, *, family: Any) -> tuple[Real, ...]:
+    """Return five arrays, each with a row for every set of parameters.
+
+    They are the parameters' values, log S at each age, its finite difference and its derivative in the log
+    age, and its derivatives in the parameters' coordinates.
+    """
+
     def at(x: Real) -> tuple[Real, ...]:
         def values(x: Real) -> list[Real]:
             return [

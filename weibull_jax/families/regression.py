@@ -29,14 +29,14 @@ from weibull_jax.model.space import Ends
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.derivatives import covariance_steps, times
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.pytrees import Real, spelled, static
+from weibull_jax.numerics.pytrees import Mask, Real, spelled, static
 
 _KELVINS_IN_AN_ELECTRONVOLT, ZERO_CELSIUS = 11604.518, 273.15
 
 
 class _Function(NamedTuple):
     apply: Callable[[Real], Real]
-    takes: Callable[[Real], Real]
+    takes: Callable[[Real], Mask]
     domain: str
 
 
@@ -53,7 +53,10 @@ _FUNCTIONS = {
 
 
 class Factor(NamedTuple):
-    """If its column holds words, it is 1 at the level in this `place`, and 0 at the others."""
+    """A column, through a function and to a power.
+
+    If the column holds words, the factor is 1 at the level whose index is `place`, and 0 at the others.
+    """
 
     column: str
     function: str = ""
@@ -129,7 +132,10 @@ def spelled_terms(terms: Any) -> str:
 
 
 class Predictor(NamedTuple):
-    """`parameter` is None if the line stretches the ages instead, and then it has no intercept."""
+    """The line that sets one parameter. The names of its coefficients start with `prefix`.
+
+    `parameter` is None if the line stretches the ages instead, and then it has no intercept.
+    """
 
     parameter: str | None
     prefix: str
@@ -142,6 +148,8 @@ class Predictor(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _slopes(predictor: Predictor, schema: Schema) -> list[tuple[str, Term]]:
+    """Return each slope's name, and the factors whose product it multiplies."""
+
     def by_level(factor: Factor) -> list[Factor]:
         if not (levels := schema.levels.get(factor.column)):
             return [factor]
@@ -304,11 +312,10 @@ class Regression(Reparameterised):
                 values |= {f"log {name}": line} if self.base.is_positive(name) else {}
         return values
 
-    def lacks_failures(self, rows: Rows) -> Real:
-        failed, factors = (
-            rows.failed_by(),
-            {term[0].column for term in self.predictors[0].terms if len(term) == 1},
-        )
+    def lacks_failures(self, rows: Rows) -> Mask:
+        # A level with no failure has an infinite life, if its column is a term on its own.
+        failed = rows.failed_by()
+        factors = {term[0].column for term in self.predictors[0].terms if len(term) == 1}
         lacks = [
             failed.total(failed.covariates[covariate_key(name)] == place) == 0
             for name, levels in self.schema.columns

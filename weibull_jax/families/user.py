@@ -1,4 +1,8 @@
-"""A user's own function as a family."""
+"""A user's own function as a family.
+
+`Family` reads the parameters' names from the function's signature, checks the options, and has `probe.py` try
+the function out. All else comes from the defaults of `BaseFamily`.
+"""
 
 import inspect
 import math
@@ -23,7 +27,7 @@ from weibull_jax.model.schema import Schema, as_word, covariate_key
 from weibull_jax.model.space import POSITIVE, Ends, ParameterSpace
 from weibull_jax.numerics.checks import by_precision, number
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.pytrees import Real, function_name, static
+from weibull_jax.numerics.pytrees import Mask, Real, function_name, static
 from weibull_jax.tracing.array_function import ArrayFunction
 from weibull_jax.tracing.explained import explained
 from weibull_jax.tracing.user_function import IN_JAX, UserFunction, traced_afresh
@@ -272,9 +276,10 @@ def _covariates(given: Any, arguments: tuple[str, ...], label: str) -> tuple[str
     return tuple(name for name in arguments if name in names)
 
 
-def _held_within(log_t: Real, end: Real, side: int) -> tuple[Real, Real]:
+def _held_within(log_t: Real, end: Real, side: int) -> tuple[Mask, Real]:
     """Say which ages lie beyond one end of the support, and return them moved within."""
     log_end = log(jnp.maximum(jax.lax.stop_gradient(jnp.asarray(end, float)), 0.0))
+    # An age within rounding of the end counts as inside.
     is_beyond = side * (log_t - log_end) > by_precision(4e-16, 2e-7) * (1 + jnp.abs(log_t))
     return is_beyond, jnp.where(is_beyond, log_end - side * by_precision(1e-6, 1e-3), log_t)
 
@@ -284,7 +289,7 @@ def _call_start(start: Callable[..., Any], time: Real, event: Real) -> Any:
 
 
 def as_family(family: Any) -> BaseFamily:
-    """None stands for the Weibull."""
+    """Return a family, given one or a bare log survival. None stands for the Weibull."""
     if isinstance(family, Distribution) and type(family).__name__ in ("Gamma", "LogNormal"):
         raise InputError(f"{family!r} is a prior. The family is wj.families.{type(family).__name__}().")
     return Weibull() if family is None else family if isinstance(family, BaseFamily) else Family(family)

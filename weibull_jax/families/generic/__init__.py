@@ -1,1 +1,1 @@
-"""The default of each part of the seam, from a family's log survival alone."""
+"""The likelihood of any family and the search for its maximum, from the family's log survival alone."""

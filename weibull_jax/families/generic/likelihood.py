@@ -1,4 +1,12 @@
-"""Any family's side of the seam: each part of `Likelihood`, by numerical means."""
+"""The `Likelihood` of any family: all that a method asks of it, by numerical means.
+
+`RowLikelihood.of` finds the MLE. It takes starts from `starts.py`, searches as `maximum.py` says, and sums
+over the data in `rows.py`. For a posterior, `under` adds a *survey*: the search for its modes, and the check
+that it is proper. `rules` lists the integration rules to try, from the smallest up.
+
+A *cause* is a status code. In a study each replication has a *lane*, so `current_lanes()` tells a study from
+a single fit.
+"""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -32,12 +40,12 @@ from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.targets import BoundedParameter, Hazard, MeanLife, Quantile, Survival, Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps
 from weibull_jax.numerics.newton import stationary
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes
@@ -67,9 +75,14 @@ _MANY_ROWS = 1024  # from here on, a single fit's nodes cost more than compiling
 
 
 class RowLikelihood(Likelihood):
-    """`peak` describes the maximum in the coordinates `transform`. `under` adds a posterior's `survey`.
+    """A sample under any family, with its MLE.
 
-    `start` is the best start that the data gave. `data_cause` says whether they, or a known value, are bad.
+    Attributes:
+        transform: The coordinates of the free parameters, with their origin at the maximum.
+        peak: The Hessian there, the next highest point that a search reached, and whether it is on a bound.
+        start: The best start that the data gave.
+        data_cause: Whether the data, or a known value, are invalid.
+        survey: The modes of a posterior, once `under` has been given a prior.
     """
 
     maximum: FamilyPoint
@@ -77,7 +90,7 @@ class RowLikelihood(Likelihood):
     transform: FreeCoordinates
     peak: Peak
     start: Coordinates
-    data_cause: Real
+    data_cause: Codes
     survey: Survey | None
 
     @classmethod
@@ -96,8 +109,8 @@ class RowLikelihood(Likelihood):
         if family.has_like_parts and not known:
             found = _relabelled(rows, starts.transform, found)
             found = found._replace(hessian=_objective(own, found.x).hessian)
-        settled = _settle(rows, known, found, starts.points, family=family)
-        cause, transform, log_likelihood, peak, start, data_cause = settled
+        fields = _at_maximum(rows, known, found, starts.points, family=family)
+        cause, transform, log_likelihood, peak, start, data_cause = fields
         return cls(transform.base, log_likelihood, cause, rows, transform, peak, start, data_cause, None)
 
     @property
@@ -109,7 +122,7 @@ class RowLikelihood(Likelihood):
         return self.rows.failures
 
     @property
-    def is_on_bound(self) -> Real:
+    def is_on_bound(self) -> Mask:
         return self.peak.is_on_bound
 
     @property
@@ -152,7 +165,7 @@ class RowLikelihood(Likelihood):
             return self
         is_short = len(self.transform.names) <= 2 or self.maximum.family.has_one_maximum
         is_easy = is_short and self.rows.is_plain and not self.is_rough
-        scattered = 0 if is_easy and not isinstance(prior, FunctionPrior) else 8
+        scattered = 0 if is_easy and not isinstance(prior, FunctionPrior) else 8  # the number of extra starts
         # The caller's program then need not hold the search for the MLE, which is half of its compiling.
         first = self.start if not scattered and is_abstract(self) else self.transform.unbounded
         starts = _posterior_starts(
@@ -160,10 +173,10 @@ class RowLikelihood(Likelihood):
         )
         return self._with(survey=surveyed(self, prior, *starts, for_rules))
 
-    def propriety(self, prior: Prior) -> Real:
+    def propriety(self, prior: Prior) -> Codes:
         return self.data_cause if self.survey is None else self.survey.cause
 
-    def near_mode(self, prior: Prior) -> tuple[Real, Parameterisation]:
+    def near_mode(self, prior: Prior) -> tuple[Codes, Parameterisation]:
         assert self.survey is not None
         opened, within = self.transform.opened(), self.survey.transform
         return self.survey.cause, opened.moved_to(opened.translated(within.origin, within))  # type: ignore[arg-type]
@@ -197,7 +210,7 @@ class RowLikelihood(Likelihood):
     def without_data(self) -> Self:
         return self._with(rows=self.rows.emptied(), survey=None)
 
-    def lost_digits(self, target: Target) -> Real:
+    def lost_digits(self, target: Target) -> Codes:
         trusted = self.maximum.family.trusted_hazards
         if trusted is None:
             return None
@@ -232,6 +245,7 @@ def _derivatives(rows: Rows, transform: Parameterisation, x: Coordinates, *, ord
 
 
 def _log_order(rows: Rows, point: Any) -> Real:
+    """Return 0 if any like parts are in the order of their medians, and minus infinity if not."""
     values = jax.lax.stop_gradient(point.values | rows.typical_covariates())
     is_kept = [value == values[name] for name, value in point.family.ordered(values).items()]
     return jnp.where(reduce(jnp.logical_and, is_kept), 0.0, -jnp.inf)
@@ -262,14 +276,16 @@ def _covariance_steps(rows: Rows, transform: FreeCoordinates, hessian: Real) -> 
 
 
 @light_stage
-def _settle(
+def _at_maximum(
     rows: Rows, known: dict[str, Real], found: Found, starts: Real, *, family: Any
-) -> tuple[Real, FreeCoordinates, Real, Peak, Coordinates, Real]:
-    """Return the cause, coordinates about the maximum, the log-likelihood there, and the other fields."""
-    transform, (found, starts) = (
-        FreeCoordinates.of(family, known, rows),
-        jax.lax.stop_gradient((found, starts)),
-    )
+) -> tuple[Codes, FreeCoordinates, Real, Peak, Coordinates, Codes]:
+    """Check the end of the search, and return the fields of a `RowLikelihood`.
+
+    They are the cause, coordinates about the maximum, the log-likelihood there, the peak, the best start and
+    the data's own cause. A maximum within rounding of a closed bound is put on it.
+    """
+    transform = FreeCoordinates.of(family, known, rows)
+    found, starts = jax.lax.stop_gradient((found, starts))
     x, cause, value, is_on_bound = found.x, found.cause, found.value, None
     if (trusted := family.trusted_hazards) is not None:
         ages = rows.everyone() if family.covariates else Ages(rows.latest(), 1.0)
@@ -288,7 +304,7 @@ def _settle(
     def log_likelihood(x: Coordinates) -> Real:
         return rows.log_likelihood(family, transform.point(x).values)
 
-    if may_be_differentiated():
+    if may_be_differentiated():  # the MLE gets its derivatives from the score equation
         x = jnp.where(has_value(cause), stationary(log_likelihood, x), x)
         value = log_likelihood(x)
     is_valid = jnp.array([family.space().constraint(name).holds(each) for name, each in known.items()], bool)
@@ -322,7 +338,8 @@ def _with_draws_only(chains: Chains) -> Chains:
 
 
 @light_stage
-def _lost_digits(cause: Real, point: FamilyPoint, *, target: Target, trusted: Real) -> Real:
+def _lost_digits(cause: Codes, point: FamilyPoint, *, target: Target, trusted: Real) -> Codes:
+    """Return `LOST_DIGITS` if the fit or the target needs a log cumulative hazard beyond those `trusted`."""
     is_lost = cause == Cause.LOST_DIGITS
     for each, there in target.readings(point):
         if isinstance(each, Survival | Hazard):

@@ -1,8 +1,14 @@
 """The highest point of a likelihood or a criterion, and a verdict on whether it is a maximum.
 
-One search from the best start settles most samples of one or two parameters. The rest get rounds of several
-searches. The first round starts from the data. Each later one starts about the best point so far, and is
-followed by another only if it found higher ground.
+One search from the best start is enough for most samples of one or two parameters. The rest get *rounds* of
+several searches. The first round starts from the data. Each later one starts about the best point so far, and
+is followed by another only if it found a higher point.
+
+A search also stops at places that are no maximum. On a *ridge* or a *plateau* the objective is flat in some
+direction. At a *wall* the data become impossible. In a *spike* the density at some failure grows without end.
+The verdict is a `cause`, a status code that is 0 for a true maximum.
+
+`own` is whatever the objective needs of one sample.
 """
 
 from collections.abc import Callable
@@ -14,12 +20,12 @@ import numpy as np
 
 from weibull_jax.families.generic.point import FreeCoordinates
 from weibull_jax.inference.search import Objective, maximise_each, scatter
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.constraints import Fold
 from weibull_jax.numerics.derivatives import Coordinates, covariance_steps
 from weibull_jax.numerics.newton import Search
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.runtime.batches import repeat, where_needed
 from weibull_jax.runtime.stages import light_stage
 
@@ -27,7 +33,7 @@ FIRST_STARTS = 4  # that a thorough search takes from the data
 _QUICK_STEPS, _THOROUGH_STEPS, _MOST_ROUNDS = 40, 100, 6
 _ENOUGH = 1e-16  # a gain after which one more step leaves only rounding
 _AGES_TRIED = 32  # for a parameter at which the hazard has a corner
-_CLEAR = 3e3  # a variance, over what it would be with the other parameters known. Beyond it, look again
+_CLEAR = 3e3  # the greatest variance inflation factor at which one search is believed
 _WIDEST = 1e3  # a log parameter's standard error. Beyond it the likelihood is flat to rounding
 _SPIKE = 1e10  # a curvature in a log parameter, beyond any that data could give
 
@@ -40,7 +46,7 @@ class Starts(NamedTuple):
 
     transform: FreeCoordinates
     points: Real
-    cause: Real
+    cause: Codes
     log_ages: Real = None
     units: Real = np.inf
 
@@ -51,7 +57,7 @@ class Found(NamedTuple):
     x: Coordinates
     value: Real
     hessian: Real
-    cause: Real
+    cause: Codes
     rival: Coordinates
     rival_fall: Real
 
@@ -68,7 +74,7 @@ def search_thoroughly(objective: Objective, own: Any, starts: Starts) -> Found:
 
 
 def search_again(
-    objective: Objective, own: Any, starts_of: Callable[[Any], Starts], found: Found, needed: Real
+    objective: Objective, own: Any, starts_of: Callable[[Any], Starts], found: Found, needed: Mask
 ) -> Found:
     """Search thoroughly, in the samples where that is needed."""
 
@@ -78,7 +84,7 @@ def search_again(
     return where_needed(thorough, own, None, [None], [needed], [found], 256)[0]
 
 
-def is_doubtful(cause: Real) -> Real:
+def is_doubtful(cause: Codes) -> Mask:
     """Say whether more searches might change a verdict: they cannot if the data alone gave it."""
     cause = cause if isinstance(cause, jax.core.Tracer) else np.asarray(cause)
     return (cause > 0) & (cause < int(Cause.NO_FAILURE_IN_A_PART))
@@ -98,18 +104,28 @@ def _judge_one(starts: Starts, ends: Search) -> Found:
 
 
 class _Round(NamedTuple):
-    """`score` ranks `found` against other ends, and `aside` is how far from it the first search starts."""
+    """The state between two rounds.
+
+    Attributes:
+        searches: Those of the next round.
+        found: The best point so far.
+        score: Its height, plus a small lead if it is a true maximum. A spike scores far below any other.
+        aside: How far from that point the first of the searches starts.
+        count: The number of rounds so far.
+    """
 
     searches: Search
     found: Found
     score: Real
     aside: Real
-    count: Real  # type: ignore[assignment]
-    done: Real
+    count: Whole  # type: ignore[assignment]
+    done: Mask
 
 
-def _searches(starts: Starts, points: Real, held: Real = None, skip: Real = False, **course: Any) -> Search:
-    def at(x: Coordinates, held: Real, skip: Real) -> Search:
+def _searches(starts: Starts, points: Real, held: Mask = None, skip: Mask = False, **course: Any) -> Search:
+    """Start a search at each point. It keeps its `held` coordinates fixed at first."""
+
+    def at(x: Coordinates, held: Mask, skip: Mask) -> Search:
         given = {"has_unit": starts.transform.has_unit, "enough": _ENOUGH, **course}
         return Search.at(x, held=held, releases=held.any(), skip=skip | (starts.cause > 0), **given)
 
@@ -118,6 +134,7 @@ def _searches(starts: Starts, points: Real, held: Real = None, skip: Real = Fals
 
 
 def _round_size(starts: Starts) -> int:
+    """Return the number of searches in a round. It leaves room for all the starts of `_variations`."""
     count, size = starts.points.shape
     return max(count + 3, 2 * size + 3, 4 * size - 4) + (0 if starts.log_ages is None else _AGES_TRIED)
 
@@ -139,6 +156,7 @@ def _first_round(starts: Starts) -> _Round:
 
 @light_stage
 def _next_round(starts: Starts, state: _Round, ends: Search) -> _Round:
+    """Take in the ends of one round's searches, and start those of the next."""
     transform, old, values = starts.transform, state.found, ends.at_best.value
     causes, tops = jax.vmap(lambda end: _verdict(end, starts))(ends), ends.top
     # Higher ground outranks a maximum, unless it is a spike, where the likelihood is unbounded.
@@ -181,7 +199,7 @@ def _next_round(starts: Starts, state: _Round, ends: Search) -> _Round:
     return choose(state.done, state, after)
 
 
-def _variations(starts: Starts, found: Found, turn: Real) -> tuple[Real, Real, Real]:
+def _variations(starts: Starts, found: Found, turn: Whole) -> tuple[Real, Mask, Real]:
     """Return starts about the best point, the coordinates that each holds at first, and the step `aside`.
 
     The first is a step the flattest way. Then each parameter is moved down and up, to its bounds if it has
@@ -198,7 +216,7 @@ def _variations(starts: Starts, found: Found, turn: Real) -> tuple[Real, Real, R
     moved = jnp.stack([_moved(*each) for each in zip(transform.constraints, x, reach, strict=True)])
     held = np.repeat(np.eye(size, dtype=bool), 2, 0)
     points = [x + step[None], jnp.where(held, moved.reshape(-1, 1), x)]
-    masks: list[Real] = [np.zeros((1, size), bool), held]
+    masks: list[Mask] = [np.zeros((1, size), bool), held]
     if starts.log_ages is not None:
         ages = jnp.exp(starts.log_ages[:: len(starts.log_ages) // _AGES_TRIED])
         values = jnp.stack([transform.point(x).value(name) for name in transform.names])
@@ -214,6 +232,7 @@ def _variations(starts: Starts, found: Found, turn: Real) -> tuple[Real, Real, R
 
 
 def _moved(ends: Any, x: Real, reach: Real) -> Real:
+    """Return the two values at which to hold one coordinate: one lower and one higher."""
     if isinstance(ends, Fold):  # just off the bound, where there is a slope to follow
         return jnp.stack([0.01, 0.5 * np.pi - 0.01 if all(ends.closed) else jnp.abs(x) + 1])
     is_two_sided = ends.low is not None and ends.high is not None
@@ -225,26 +244,28 @@ def _unfolded(transform: FreeCoordinates, x: Coordinates) -> Coordinates:
     return jnp.where(transform.is_fold, jnp.abs(x - transform.nearest_ends(x)), x)
 
 
-def _is_on_bound(transform: FreeCoordinates, x: Coordinates) -> Real:
+def _is_on_bound(transform: FreeCoordinates, x: Coordinates) -> Mask:
     return (jnp.abs(x - transform.nearest_ends(x)) < 1e-4).any()
 
 
-def _is_spike(end: Search, transform: FreeCoordinates) -> Real:
+def _is_spike(end: Search, transform: FreeCoordinates) -> Mask:
     """Say whether a search climbed into a place where the density at some failure grows without end."""
     unit = jnp.where(transform.has_unit, jnp.abs(end.best), 1.0)
     is_narrow = (jnp.abs(jnp.diag(end.at_best.hessian)) * unit**2 > by_precision(_SPIKE, 1e5)).any()
     return is_narrow & (~end.found | _is_on_bound(transform, end.best))
 
 
-def _verdict(end: Search, starts: Starts, most_inflation: float = 1e10) -> Real:
+def _verdict(end: Search, starts: Starts, most_inflation: float = 1e10) -> Codes:
     """Tell a maximum from a point on a ridge, on a plateau or at a wall, where a search stops too."""
     hessian, is_log = end.at_best.hessian, ~starts.transform.has_unit
     variances = (covariance_steps(hessian, forced=True) ** 2).sum(0)
+    # Each variance, over what it would be with the other parameters known.
     inflation = jnp.abs(jnp.diag(hessian)) * variances
     is_singular = ~(
         (inflation < by_precision(most_inflation, min(most_inflation, 1e5))) & (inflation > 1e-3)
     ).all()
     is_flat = (is_log & ~(variances < _WIDEST**2)).any()
+    # A positive parameter that has moved by a factor of exp(8) is taken to be heading for 0 or infinity.
     has_run_off = (is_log & (jnp.abs(end.best - starts.points[0]) > 8)).any()
     cause = jnp.where(
         is_singular & ~has_run_off,

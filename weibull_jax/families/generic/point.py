@@ -1,4 +1,12 @@
-"""A member of any family, and coordinates for its free parameters."""
+"""One distribution of any family, and coordinates for its free parameters.
+
+A *point* is a family at given parameters. Searches and integration rules do not move the parameters
+themselves, but *coordinates* that may take any real value, such as the log of a positive parameter.
+
+A parameter that may lie on a bound gets a *fold*: a map, like x squared, that reaches the bound and turns
+back. A maximum on the bound is then an ordinary one in x. A posterior puts no mass on a bound, so it uses
+*open* coordinates, which have no folds.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -16,13 +24,13 @@ from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.constraints import Constraint, Fold, Positive, Scaled
 from weibull_jax.numerics.derivatives import Coordinates
 from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 
 LOG_AGE = "typical log age"  # the key of an age within the data, from which searches for quantiles start
 
 
 def log_of(p: Mapping[str, Real], name: str) -> Real:
-    """Return the log of a positive parameter. It is still ordinary where the parameter has overflowed."""
+    """Return the log of a positive parameter. One that `p` holds stays finite if the parameter overflows."""
     return p[f"log {name}"] if f"log {name}" in p else log(p[name])
 
 
@@ -91,11 +99,12 @@ class FamilyPoint(Point):
 
 
 class FreeCoordinates(Parameterisation):
-    """Each free parameter, mapped from its constraint onto the real line, where `base` lies at `unbounded`.
+    """The free parameters, each mapped from its bounds onto the real line.
 
-    If `natural`, the coordinates are the parameters themselves. Otherwise an intercept's coordinate is its
-    line's height at the `centres` of its terms, and a slope's is per standard deviation of its term. Far from
-    the data, as at 0 on an Arrhenius scale, the two would lie on a knife-edge ridge.
+    `unbounded` holds the coordinates of the point `base`. If `natural`, the coordinates are the parameters
+    themselves. Otherwise a regression's intercept is replaced by the height of its line at the `centres` of
+    its terms, and a slope is per standard deviation of its term. An intercept far from the data, as at 0 on
+    an Arrhenius scale, would be almost perfectly correlated with the slope.
     """
 
     base: FamilyPoint
@@ -130,7 +139,7 @@ class FreeCoordinates(Parameterisation):
         return {name: self.base.values[name] for name in self.base.family.names if name not in self.names}
 
     @property
-    def has_unit(self) -> Real:
+    def has_unit(self) -> Mask:
         return np.array([ends.is_free and not isinstance(ends, Scaled) for ends in self.constraints])
 
     @property
@@ -151,7 +160,10 @@ class FreeCoordinates(Parameterisation):
         return jnp.where(jnp.abs(x - ends) < gap, ends + gap, x)
 
     def opened(self, prior: Prior | None = None) -> Self:
-        """Return coordinates that leave out the ends, and stay within a prior's bounds. They have no base."""
+        """Return coordinates that leave out the ends, and stay within a prior's bounds.
+
+        Their origin is out of date until `moved_to` sets one.
+        """
         constraints = tuple(
             ends.open if prior is None else ends.open.within(prior.support(name))
             for ends, name in zip(self.constraints, self.names, strict=True)
@@ -215,7 +227,7 @@ class FreeCoordinates(Parameterisation):
         density = self._log_pdf(prior, self.point(x))
         return density if self.natural else density + self.log_volume(x, "scale")
 
-    def allows(self, prior: Prior, point: Any) -> Real:
+    def allows(self, prior: Prior, point: Any) -> Mask:
         inside = [prior.support(name).holds(point.value(name)) for name in self.names]
         return jnp.stack(inside).all() & (self._log_pdf(prior, point) > -jnp.inf)
 
@@ -246,9 +258,11 @@ class StandardTerm(NamedTuple):
 
 
 def standardised_terms(family: Any, rows: Rows) -> dict[str, dict[str, StandardTerm]]:
+    """Return a regression's terms, under the name of each intercept and then of each slope."""
     units = jax.lax.stop_gradient(rows.everyone())
     units = units._replace(weight=jnp.maximum(units.weight, 0.0))
     has_failed = np.arange(len(units.weight)) < len(rows.failed_by().weight)
+    # The slight weight on the other units gives a centre even if none has failed.
     failures = units._replace(weight=units.weight * jnp.where(has_failed, 1.0, 1e-6))
 
     def standardised(values: Real) -> StandardTerm:
@@ -261,7 +275,11 @@ def standardised_terms(family: Any, rows: Rows) -> dict[str, dict[str, StandardT
 
 
 def _constraint(family: Any, name: str, rows: Rows | None) -> Constraint:
-    """The support cannot start after the first failure, or end before the greatest age."""
+    """Return the map between one parameter and its coordinate.
+
+    If the parameter is an end of the support, the data bound it too: the support cannot start after the first
+    failure, or end before the greatest age.
+    """
     ends = family.space().constraint(name)
     low_is_closed, high_is_closed = (
         name in family.closed and end is not None for end in (ends.low, ends.high)
@@ -273,10 +291,8 @@ def _constraint(family: Any, name: str, rows: Rows | None) -> Constraint:
     log_ages = jnp.stack([rows.failed_by().extreme(-1), rows.reached().extreme(1)])
     first, last = jnp.exp(jnp.clip(log_ages, -80, 80))
     # The limit stops just short of that age, so that no rounding can put the age outside the support.
-    margin, unit = (
-        by_precision(1e-13, 1e-5),
-        jax.lax.stop_gradient(jnp.where(last > first, last - first, first)),
-    )
+    margin = by_precision(1e-13, 1e-5)
+    unit = jax.lax.stop_gradient(jnp.where(last > first, last - first, first))
     if name == family.support[0]:
         ends = ends.within(Constraint(None, first * (1 - margin)))
         return Fold(ends.low, ends.high, unit, (low_is_closed, True))

@@ -19,10 +19,10 @@ import jax.numpy as jnp
 
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.schema import NO_MODE, keyed
-from weibull_jax.model.status import Cause, cause_if, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives
 from weibull_jax.numerics.elementary import expm1, log, log_sum
-from weibull_jax.numerics.pytrees import Module, Real, Spec, static
+from weibull_jax.numerics.pytrees import Module, Real, Spec, Whole, static
 from weibull_jax.runtime.batches import greatest_in_batch
 from weibull_jax.runtime.stages import may_be_differentiated
 
@@ -49,6 +49,7 @@ class Ages(NamedTuple):
         return {**p, **(self.covariates or {})}
 
     def total(self, values: Real) -> Real:
+        """Return the weighted sum of a value for each row. A row with no units adds 0, even if it is NaN."""
         return jnp.where(self.weight != 0, self.weight * values, 0).sum(-1)
 
     def extreme(self, side: float) -> Real:
@@ -60,7 +61,10 @@ class Ages(NamedTuple):
         return jax.tree.map(lambda *columns: jnp.concatenate(columns), *parts)
 
     def packed(self, size: int, merges: bool = False) -> "Ages":
-        """Move the rows with units to the front of `size` rows. `merges` makes one of like neighbours."""
+        """Move the rows with units to the front of `size` rows.
+
+        If `merges`, neighbours with the same age and covariates become one row.
+        """
         is_kept, rows = self.weight != 0, len(self.weight)
         if merges:
             is_alike = [
@@ -75,7 +79,7 @@ class Ages(NamedTuple):
         padded = jax.tree.map(lambda column: jnp.pad(column, (0, size - rows), "edge"), front)
         return padded._replace(weight=jnp.pad(jnp.where(is_used, weight, 0.0), (0, size - rows)))
 
-    def rows_in_use(self) -> Real:
+    def rows_in_use(self) -> Whole:
         places = jnp.arange(1, len(self.weight) + 1, dtype=jnp.int32)
         return greatest_in_batch(jnp.where(self.weight != 0, places, 0).max())
 
@@ -83,14 +87,15 @@ class Ages(NamedTuple):
 class Rows(Module):
     """A sample as the three sums need it. In `survived`, a late entry is a row of negative weight.
 
-    One that `is_empty` stands for no data at all.
+    `cause` is the status code of data that can have no MLE. If `is_empty`, the rows stand for no data at all,
+    so that a posterior is its prior.
     """
 
     exact: Ages
     survived: Ages | None
     intervals: Ages | None
     failures: Real
-    cause: Real
+    cause: Codes
     has_late_entry: bool = static()
     is_empty: bool = static(default=False)
 
@@ -100,6 +105,7 @@ class Rows(Module):
         count = jnp.ones_like(time) if seen.count is None else seen.count
         used = count > 0
         failed = jnp.where(used, count if seen.event is None else count * seen.event, 0.0)
+        # A failure is vague if it is known only to lie in an interval.
         vague = jnp.zeros_like(used) if upper is None else (failed > 0) & (upper > time)
         has_age = used & (time > -jnp.inf)
         ends = time if upper is None else jnp.where(vague, upper, time)
@@ -109,6 +115,7 @@ class Rows(Module):
         exact, intervals = Ages(y, jnp.where(vague, 0.0, failed), None, at, seen.mode), None
         survived = Ages(y, jnp.where(has_age & (failed == 0), count, 0.0), None, at)
         if seen.stop is not None and at is None and may_be_differentiated():
+            # One row at the time limit stands for all the units still running.
             survived = Ages(seen.stop[None], survived.weight.sum(keepdims=True))
         if seen.entry is not None:
             late = used & (seen.entry > -jnp.inf)
@@ -139,6 +146,7 @@ class Rows(Module):
 
     @property
     def is_plain(self) -> bool:
+        """Whether every unit was watched from new, and every failure time is known."""
         return not self.has_late_entry and self.intervals is None
 
     def emptied(self) -> "Rows":
@@ -155,6 +163,7 @@ class Rows(Module):
         return self.exact.joined(self.survived).joined(lower)
 
     def everyone(self) -> Ages:
+        """Return the rows of `failed_by`, followed by those of the units seen working."""
         return self.failed_by().joined(self.survived)
 
     def latest(self) -> Real:
@@ -231,7 +240,7 @@ def _within(family: Any, rows: Ages, p: dict[str, Real]) -> Real:
 
 
 def of_mode(mode: Real, values: list[Real], unknown: Real) -> Real:
-    """Return, row by row, the value of its own mode."""
+    """Return, for each row, the one of `values` that belongs to its mode, or `unknown` if it has none."""
     for place, value in enumerate(values):
         unknown = jnp.where(mode == place, value, unknown)
     return unknown
@@ -246,7 +255,7 @@ def _in_blocks(f: Callable[[Ages], T], ages: Ages, total: T) -> T:
 
     f = jax.jit(f)  # `vmap` goes over a loop's body several times, but over this only once
 
-    def add(turn: Real, total: T) -> T:
+    def add(turn: Whole, total: T) -> T:
         block = jax.tree.map(lambda column: jax.lax.dynamic_slice_in_dim(column, turn * size, size), ages)
         return jax.tree.map(jnp.add, total, f(block))
 
@@ -261,7 +270,7 @@ def _in_turn(term: Callable[[Ages], Real], ages: Ages, shape: tuple[int, ...]) -
     def added(total: Real, weight: Real, values: Real) -> Real:
         return total + jnp.where(weight != 0, weight * values, 0.0)
 
-    def add(turn: Real, state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
+    def add(turn: Whole, state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
         # Each term is added a turn late. Computed within the choice above, it would not be vectorised.
         row = jax.tree.map(lambda column: column[turn], ages)
         return added(*state), row.weight, jnp.broadcast_to(term(row), shape)
@@ -272,14 +281,18 @@ def _in_turn(term: Callable[[Ages], Real], ages: Ages, shape: tuple[int, ...]) -
 
 
 class RowSummary(Spec):
-    """How a family takes its data. Families with one summary share it in a study."""
+    """Reduces a sample to what a family needs of it. In a study, families with equal ones share the work."""
 
     def __call__(self, seen: Observed) -> Any:
         return Rows.of(seen._replace(covariates=None, mode=None))
 
 
 class DescribedRows(RowSummary):
-    """It keeps some covariates and, if it has the family's place for each of the data's modes, those too."""
+    """A summary that keeps some `covariates`, and perhaps the modes.
+
+    `places` gives, for each mode in the data, its index among the family's modes. If it is empty, the modes
+    are dropped.
+    """
 
     covariates: tuple[str, ...] = static()
     places: tuple[int, ...] = static()

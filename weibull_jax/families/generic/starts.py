@@ -1,7 +1,7 @@
 """Where searches start, found from the data alone.
 
-A built-in family has its own `guesses`. Of a user's, nothing says what a parameter means. So each is tried in
-several *roles*: as a shape, a spread, a scale, a rate and so on, with the value that the data suggest for
+Some families make their own `guesses`. For the others, nothing says what a parameter means. So each is tried
+in several *roles*: as a shape, a spread, a scale, a rate and so on, with the value that the data suggest for
 that role. The best combinations are those whose log cumulative hazard lies near a straight line through the
 data, and in which every parameter has some effect.
 """
@@ -20,7 +20,7 @@ from weibull_jax.model.status import Cause, cause_if, worst
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.constraints import Constraint
 from weibull_jax.numerics.derivatives import Coordinates, with_gradient
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, Whole
 from weibull_jax.runtime.stages import stage
 
 SUMMARY_UNITS = 64  # that stand for the data, where a user's function gives the start
@@ -59,12 +59,17 @@ def guessed(family: Any, rows: Rows, count: int) -> dict[str, Real]:
 
 
 class Line:
-    """A rough Weibull fit to the data, at three ages: the first failure, the middle one, and the last age."""
+    """A rough Weibull fit to the data: a straight line of the log cumulative hazard against the log age.
+
+    It is kept at three ages: the first failure, the failures' geometric mean, and the greatest age. Unless
+    `stays_within`, the outer two lie at least half a `spread`, which is 1 / shape, from the middle.
+    """
 
     def __init__(self, rows: Rows, stays_within: bool = False) -> None:
         failed, units = rows.failed_by(), jnp.maximum(rows.failures, 0.5)
         first, last = jnp.nan_to_num(jnp.stack([failed.extreme(-1), rows.latest()]), posinf=0.0, neginf=0.0)
         centre = jnp.where(rows.failures > 0, failed.total(failed.log_t) / units, last)
+        # A Weibull's 1 / shape is sqrt(6) / pi = 0.78 times the standard deviation of its log.
         spread = 0.78 * jnp.sqrt(failed.total((failed.log_t - centre) ** 2) / units)
         spread = jnp.maximum(spread, (last - centre) / 8)
         spread = jnp.where(spread > 1e-9, spread, 1.0)
@@ -103,6 +108,8 @@ class Line:
         )
 
     def misfit(self, transform: FreeCoordinates, x: Coordinates) -> Real:
+        """Return how far a start lies from the line, plus penalties for idle and for extreme parameters."""
+
         def log_hazards(x: Coordinates) -> Real:
             point = transform.point(x)
             return point.family.log_cumulative_hazard(self.log_ages, point.values | self.covariates)
@@ -133,7 +140,7 @@ def _best(line: Line, transform: FreeCoordinates, roles: Real, count: int) -> Re
         is_repeat = jnp.diff(misfits[order], prepend=-1.0) == 0
         return points[jnp.resize(order[jnp.argsort(is_repeat, stable=True)], (count,))]
 
-    def improve(turn: Real, state: tuple[Real, Real]) -> tuple[Real, Real]:
+    def improve(turn: Whole, state: tuple[Real, Real]) -> tuple[Real, Real]:
         best, varied = ranked(state[0], _MOST_COMBINATIONS // _ROLES), turn % size
         tried = jnp.where(np.arange(size) == varied, roles[varied][:, None, None], best)
         return tried.reshape(-1, size), best

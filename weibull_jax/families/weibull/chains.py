@@ -1,4 +1,10 @@
-"""Markov chains for the posterior. Each step's size is tuned in warm-up, towards 35% acceptance."""
+"""Metropolis chains for a Weibull's posterior, in the log shape and the intercept.
+
+Under a conjugate prior the chain moves only the shape, and the intercept is then drawn exactly. Otherwise
+each *sweep* makes three *moves*: a change of shape that keeps the expected number of failures, one that keeps
+the prior's scale or theta, and a change of the intercept alone. A known shape is never moved. Each move's
+step is tuned in warm-up, towards 35% acceptance.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,10 +15,11 @@ import jax.numpy as jnp
 from weibull_jax.families.weibull.log_posterior import WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Real, Whole, choose
 from weibull_jax.numerics.streams import Stream
 
-# From the likelihood at a shape, an intercept and a jump, to the same two proposed and the log Jacobian.
+# A move takes the likelihood at a shape, an intercept and a random jump. It returns the first two as
+# proposed, and the log Jacobian of the change.
 Move = Callable[[LikelihoodGivenShape, Real, Real], tuple[LikelihoodGivenShape, Real, Real]]
 _ACCEPTANCE = 0.35
 
@@ -26,7 +33,10 @@ class State(NamedTuple):
 def run_chain(
     posterior: WeibullPosterior, floor: Real, stream: Stream, warmup: int, length: int
 ) -> WeibullPoint:
-    """Return `length` draws from one chain, which starts at a random point about the bulk."""
+    """Return `length` draws from one chain, which starts at a random point about the bulk.
+
+    `floor` is the least log shape allowed.
+    """
     prior, known = posterior.prior, posterior.likelihood.known_shape
 
     def log_density(given_shape: LikelihoodGivenShape, intercept: Real) -> Real:
@@ -40,7 +50,7 @@ def run_chain(
 
     moves = _moves(posterior)
 
-    def sweep(carry: tuple[State, list[Real]], turn: Real) -> tuple[Any, tuple[Real, Real]]:
+    def sweep(carry: tuple[State, list[Real]], turn: Whole) -> tuple[Any, tuple[Real, Real]]:
         state, steps = carry[0], list(carry[1])
         uniform = stream.child(0).child(turn).uniform(2 * len(moves)).astype(floor.dtype)
         rate = jnp.where(
@@ -94,7 +104,7 @@ def _moves(posterior: WeibullPosterior) -> list[Move]:
     def with_theta_integrated_out(
         given_shape: LikelihoodGivenShape, intercept: Real, jump: Real
     ) -> tuple[LikelihoodGivenShape, Real, Real]:
-        # The density at a row's mode is the shape's marginal, up to a constant. Theta is drawn afterwards.
+        # At the most probable intercept, the density is proportional to the shape's marginal.
         moved = posterior.given_shape(given_shape.log_shape + jump)
         return moved, posterior.conjugate_mode(moved), 0.0
 

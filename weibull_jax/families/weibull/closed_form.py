@@ -1,7 +1,9 @@
 """The conjugate posterior with a known shape: theta is inverse gamma.
 
-With G the gamma variable, every built-in target but survival is a power of G, and survival is
-exp(-tau G). Where a loss has no formula, a one-dimensional rule gives it to 1e-8.
+So G, a multiple of 1 / theta, is a gamma variable with a scale of 1. Its shape parameter is called `size`, to
+tell it from the Weibull's shape. Every built-in target but survival is a multiple of a power of G, and
+survival is exp(-c G) for some c. Where a loss has no formula, a one-dimensional integration rule gives its
+estimate to 1e-8.
 """
 
 from collections.abc import Sequence
@@ -26,14 +28,14 @@ from weibull_jax.inference.quadrature.method import ExactPosterior, Quadrature
 from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, if_valued, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, if_valued, worst
 from weibull_jax.model.targets import FunctionTarget, Hazard, Rate, Survival, Target, Theta
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import one_of
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import exp_remainder, log_gamma_ratio
 from weibull_jax.numerics.panels import cover, panel_nodes
-from weibull_jax.numerics.pytrees import Module, Real, choose, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, choose, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.stages import stage
 
@@ -91,7 +93,7 @@ class ClosedForm(Method):
         prior: Any,
         stream: Stream | None,
         questions: Sequence[Question],
-        needed: Real = True,
+        needed: Mask = True,
     ) -> list[Any]:
         return self.posterior(prepared, prior, stream)._answers(questions, needed)  # type: ignore[call-arg]
 
@@ -107,7 +109,7 @@ class GammaPosterior(Posterior):
     def log_marginal_likelihood(self) -> Real:
         return self._by_rule.log_marginal_likelihood
 
-    def _answers(self, questions: Sequence[Question], needed: Real = True) -> list[Any]:
+    def _answers(self, questions: Sequence[Question], needed: Mask = True) -> list[Any]:
         asked = [each for each in questions if not _has_formula(each)]
         found = iter(_RULE.answers(self.likelihood, self.prior, None, asked, needed) if asked else [])
         answers = []
@@ -145,7 +147,7 @@ def _has_formula(question: Question) -> bool:
 
 
 @stage
-def _conjugate(likelihood: WeibullMaximum, *, prior: Prior) -> tuple[Real, WeibullPoint, Real]:
+def _conjugate(likelihood: WeibullMaximum, *, prior: Prior) -> tuple[Codes, WeibullPoint, Real]:
     posterior = WeibullPosterior(likelihood, prior)
     given_shape = posterior.given_shape(likelihood.maximum.log_shape)
     return (
@@ -157,8 +159,8 @@ def _conjugate(likelihood: WeibullMaximum, *, prior: Prior) -> tuple[Real, Weibu
 
 @stage
 def _expectation(
-    cause: Real, mode: WeibullPoint, size: Real, *, target: Target
-) -> tuple[Real, "PowerExpectation"]:
+    cause: Codes, mode: WeibullPoint, size: Real, *, target: Target
+) -> tuple[Codes, "PowerExpectation"]:
     link, exponent = with_slope(
         lambda intercept: target.link(mode._with(intercept=intercept)), mode.intercept
     )
@@ -174,9 +176,9 @@ def _expectation(
 
 @stage
 def _decide(
-    cause: Real, expectation: "PowerExpectation", by_rule: Any, *, loss: losses.BaseLoss, risk: bool
+    cause: Codes, expectation: "PowerExpectation", by_rule: Any, *, loss: losses.BaseLoss, risk: bool
 ) -> Estimate:
-    """`by_rule` is the numerical estimate, where there is no formula."""
+    """Return the Bayes estimate. `by_rule` is the one from integration, or None if a formula serves."""
     if by_rule is None:
         if isinstance(loss, losses.RelativeLinex):
             decision = _relative_linex_of_theta(loss.a, expectation.size, expectation.centre)
@@ -193,7 +195,7 @@ def _decide(
 
 
 class PowerExpectation(Module, Expectation):
-    """g = centre (G / size)^exponent, for G gamma with shape `size`."""
+    """Expectations of a target g = centre (G / size)^exponent, for G gamma with shape `size`."""
 
     centre: Real
     size: Real
@@ -235,11 +237,11 @@ class PowerExpectation(Module, Expectation):
         first, second = jnp.where(finite, first, 0.0), jnp.where(finite, second, 0.0)
         return jnp.where(finite, (self.centre * jnp.exp(first)) ** 2 * jnp.expm1(second - 2 * first), jnp.inf)
 
-    def has_minimum(self, loss: losses.BaseLoss) -> Real:
-        """An infinite moment would otherwise pass as an estimate of 0."""
+    def has_minimum(self, loss: losses.BaseLoss) -> Mask:
+        """Say whether the loss has a minimum. An infinite moment would otherwise give an estimate of 0."""
         return self.log_power(-loss.c) < jnp.inf if isinstance(loss, losses.GeneralEntropy) else True
 
-    def diverges(self, loss: losses.BaseLoss) -> Real:
+    def diverges(self, loss: losses.BaseLoss) -> Mask:
         """Say whether an exponential loss meets a tail too heavy for it."""
         if isinstance(loss, losses.Linex):
             return (loss.a < 0) & (self.exponent < 0)
@@ -275,10 +277,11 @@ class SurvivalExpectation(PowerExpectation):
     def mean_log(self) -> Real:
         return 0 * self.hazard
 
-    def diverges(self, loss: losses.BaseLoss) -> Real:
+    def diverges(self, loss: losses.BaseLoss) -> Mask:
         return isinstance(loss, losses.RelativeLinex) and (loss.a > 0) | (self.log_power(-1.0) == jnp.inf)
 
 
 def _relative_linex_of_theta(a: Real, size: Real, centre: Real) -> BayesEstimate:
+    """Return theta's estimate and risk under `RelativeLinex(a)`. `centre` is theta at G = size."""
     share = -jnp.expm1(-a / (size + 1))
     return BayesEstimate(centre * size * share / a, a - (size + 1) * share)

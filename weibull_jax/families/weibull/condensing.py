@@ -1,4 +1,8 @@
-"""Many rows as fewer with the same likelihood, since a fit evaluates it thousands of times."""
+"""Replace a large sample by far fewer weighted rows with almost the same Weibull likelihood.
+
+A fit evaluates the likelihood thousands of times, so this is done once beforehand. Failures and survivors are
+binned separately, and each bin becomes two rows.
+"""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +30,7 @@ def condensed(data: Lifetimes) -> Lifetimes:
 
 
 def _pairs(time: np.ndarray, count: np.ndarray, oldest: float) -> tuple[np.ndarray, np.ndarray]:
-    """Replace each narrow bin of log times by the two rows with the same first four moments (a Gauss rule).
+    """Replace each narrow bin of log times by the two rows with the same count and first three moments.
 
     The likelihood needs only sums of y and of exp(shape y), with y the log of time / oldest. Bins
     narrow as y nears 0, which keeps those sums to about 1e-10 at every shape at once.
@@ -38,6 +42,7 @@ def _pairs(time: np.ndarray, count: np.ndarray, oldest: float) -> tuple[np.ndarr
     offset = y - mean[bins]
     variance, third = (np.bincount(bins, count * offset**2 * factor) / total for factor in (1.0, offset))
     spread = np.sqrt(variance) > 1e-13 * np.abs(mean)
+    # This is the two-point Gauss rule, whose nodes lie at mean + lean - reach and mean + lean + reach.
     lean = np.where(spread, third, 0.0) / np.where(spread, 2 * variance, 1.0)
     reach = np.where(spread, np.sqrt(lean**2 + variance), 0.0)
     upper = total * np.clip(0.5 - 0.5 * lean / np.where(spread, reach, 1.0), 0.0, 1.0)

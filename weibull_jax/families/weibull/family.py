@@ -1,4 +1,8 @@
-"""The Weibull family."""
+"""The Weibull family, which replaces the defaults of `BaseFamily` with the algebra in this folder.
+
+That algebra needs a free scale. With a known scale, the Weibull goes through `families/generic` like any
+other family.
+"""
 
 from typing import Any
 
@@ -148,6 +152,8 @@ class Weibull(SmallestExtreme):
 
 
 class _PowerSums(RowSummary):
+    """Reduces a sample to the `Sample` that the Weibull's own likelihood takes."""
+
     def __call__(self, seen: Observed) -> Sample:
         return Sample.of(seen)
 

@@ -1,7 +1,9 @@
-"""Estimates that rest on a posterior moment which is infinite whatever the data.
+"""Tell when a Weibull's Bayes estimate needs a posterior moment that is infinite whatever the data.
 
-The infinity may lie so far out that no method meets it, so only theory can tell. The likelihood falls like
-a power of the shape as that nears 0, where a life grows faster than any power, and like a power of the scale.
+The divergence may lie so far out that no method meets it, so only theory can tell. There are two sources. As
+the shape nears 0, the likelihood falls only like a power of it, while a scale, a quantile or a mean life can
+grow faster than any power. And as the scale grows, the likelihood falls only like a power of it, which an
+exponential loss outgrows.
 """
 
 import math
@@ -17,7 +19,7 @@ from weibull_jax.model.targets import MeanLife, Quantile, Scale, Target, Theta
 def has_infinite_moment(
     prior: Prior | None, loss: BaseLoss | None, target: Target, space: ParameterSpace
 ) -> bool:
-    """Say whether that is so for built-in words. False means only that it is not known to be."""
+    """Say whether the estimate needs an infinite moment. False means only that it is not known to."""
     if "scale" in space.known or isinstance(prior, MadePrior):
         return False
     prior, target, known_shape = prior and in_intercept(prior), space.resolved(target), "shape" in space.known
@@ -32,6 +34,7 @@ def has_infinite_moment(
 
 
 def _has_power_tail(prior: PowerPrior | IndependentInIntercept) -> bool:
+    """Say whether the prior for the scale or theta has a power tail, or a lognormal one."""
     if isinstance(prior, PowerPrior):
         return True
     size = prior.second

@@ -1,4 +1,10 @@
-"""The Weibull's side of the seam: each part of `Likelihood`, from its own algebra."""
+"""The Weibull's `Likelihood`: all that a method asks of it, from the algebra in this folder.
+
+This file also sets the sizes of the fixed integration rule, and the order in which to try them. A question is
+"smooth" (a moment or a smooth loss), a "quantile", or "rough" (a loss with corners or jumps). An `Attempt`
+names a rule, the kinds that it tries, and the fewest failures that it needs. In a study each replication has
+a *lane*, so `current_lanes()` tells a study from a single fit.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -23,6 +29,7 @@ from weibull_jax.inference.likelihood import Attempt, Chains, Parameterisation
 from weibull_jax.model.observed import Observed
 from weibull_jax.model.point import Point
 from weibull_jax.model.priors import FunctionPrior, Prior
+from weibull_jax.model.status import Codes
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps
 from weibull_jax.numerics.pytrees import Real
@@ -33,7 +40,8 @@ from weibull_jax.runtime.stages import stage
 TINY = FixedRule(rows=20, columns=20, depth=23.0, stretch=1.3, searches=False)
 SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
 NARROW = FixedRule(rows=64, columns=32, depth=27.0, stretch=1.8, searches=False)
-# It takes over where the rim of SMALL moves an answer, so it judges the bulk by a band as narrow as that rim.
+# MEDIUM takes over where the border nodes of SMALL move an answer. So it tests for a heavy tail on a band of
+# depths as narrow as that border.
 MEDIUM = FixedRule(rows=40, columns=32, depth=62.0, stretch=2.6, searches=True, bulk=(24.0, 27.0))
 TALL = FixedRule(rows=104, columns=32, depth=30.0, stretch=2.0, searches=True)
 WIDE = FixedRule(rows=72, columns=40, depth=62.0, stretch=2.4, searches=True)
@@ -62,10 +70,10 @@ class WeibullLikelihood(WeibullMaximum):
     def ratio_interval(self, target: Target, level: Real) -> Interval:
         return _ratio_interval(self, target=target, level=level)
 
-    def propriety(self, prior: Prior) -> Real:
+    def propriety(self, prior: Prior) -> Codes:
         return propriety(self, prior)[0]
 
-    def near_mode(self, prior: Prior) -> tuple[Real, Parameterisation]:
+    def near_mode(self, prior: Prior) -> tuple[Codes, Parameterisation]:
         start = WeibullPosterior(self, prior).first_point()
         return self.propriety(prior), WeibullParameterisation(start, "log", self.known_shape)
 

@@ -1,4 +1,10 @@
-"""The least and greatest value of a target within a contour of the likelihood."""
+"""A Weibull's likelihood-ratio interval: the least and greatest value of a target within a contour.
+
+The *contour* is the curve on which the log-likelihood lies a given `drop` below its maximum. The profile
+likelihood gives its two *tips*, the least and the greatest shape. At each shape between them it has a lower
+and an upper intercept. An angle runs once round the contour, and the target's *link*, its value mapped onto
+the real line, is minimised and maximised over that angle.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +20,7 @@ from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Shape, Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.roots import find_root
 
 _LOG_SHAPE_REACH = 30.0
@@ -40,7 +46,7 @@ def likelihood_ratio_bounds(likelihood: WeibullMaximum, target: Target, drop: Re
         x, _ = find_root(excess, reach=12.0, tolerance=by_precision(1e-8, 1e-3), unit_slope=True)
         return top + step * jnp.exp(x)
 
-    def shape_on_contour(side: Real) -> tuple[Real, Real]:
+    def shape_on_contour(side: Real) -> tuple[Real, Mask]:
         unit = jax.lax.stop_gradient(jnp.sqrt(1.5 * drop / failures))
 
         def log_shape(x: Real) -> Real:
@@ -78,7 +84,11 @@ def likelihood_ratio_bounds(likelihood: WeibullMaximum, target: Target, drop: Re
 
 
 def _extremes(f: Callable[[Real], Real], looks: int) -> Real:
-    """Return the least and greatest value of a function of an angle. Four looks serve one like a cosine."""
+    """Return the least and greatest value of a function of an angle.
+
+    The searches start from its values at `looks` evenly spaced angles. Four are enough if it is like a
+    cosine.
+    """
     angles = jnp.asarray(2 * math.pi / looks * (np.arange(looks) + 0.5), float)
     values = jax.lax.stop_gradient(jax.vmap(f)(angles))
 

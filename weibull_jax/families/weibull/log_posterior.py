@@ -1,4 +1,9 @@
-"""The log posterior density in (log shape, intercept), and where to start looking for its mass."""
+"""A Weibull's log posterior density in (log shape, intercept), and where to start looking for its mass.
+
+The intercept is the log cumulative hazard at the sample's greatest age. A *row* is the posterior at one
+shape, as a function of the intercept. The *bulk* of a prior is its typical value and its spread. The
+integration rules, the chains and the closed form all read the posterior from here.
+"""
 
 from typing import Any
 
@@ -16,7 +21,7 @@ from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.pytrees import Module, Real
 
 _NEAR = np.linspace(-4.0, 4.0, 33)  # log scales about the greatest age
-_FAR = np.linspace(-15.0, 15.0, 31)
+_FAR = np.linspace(-15.0, 15.0, 31)  # log scales about the unit of time
 SCAN = np.linspace(-9.0, 3.0, 49)  # log shapes about the start, where a second mode may lie
 _SIDE_BY_SIDE = 2_000  # with more data than this, rows are computed in turn to bound memory
 
@@ -132,6 +137,7 @@ class WeibullPosterior(Module):
 
 
 def each_row(posterior: WeibullPosterior, f: Any, rows: Any) -> Any:
+    """Map f over the rows: all at once or, for a large sample, in turn."""
     return jax.vmap(f)(rows) if posterior.likelihood.sample.size <= _SIDE_BY_SIDE else jax.lax.map(f, rows)
 
 

@@ -1,4 +1,10 @@
-"""The Weibull's MLE: the intercept in closed form, and a search of the profile likelihood for the shape."""
+"""The Weibull's MLE, by a search of the profile likelihood for the shape.
+
+At a given shape, the best intercept is the log of the number of failures over the exposure. Only failures
+within intervals make it need a search of its own. The shape of a *plain* sample, with no late entry and no
+intervals, comes from Halley's method. Any other gets a bracketed search in the log shape. The `cause` is a
+status code that says why there is no MLE.
+"""
 
 from typing import Any, NamedTuple, Self
 
@@ -11,17 +17,19 @@ from weibull_jax.families.weibull.sample import Sample
 from weibull_jax.families.weibull.space import WeibullSpace
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.model.space import ParameterSpace
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative, with_slope
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, static
 from weibull_jax.numerics.roots import find_root, implicit_root
 
 _MAX_HALLEY_STEPS = 60
 
 
 class WeibullMaximum(Likelihood):
+    """A sample with its MLE. `WeibullLikelihood` adds what the methods need."""
+
     maximum: WeibullPoint
     sample: Sample
     known_shape: bool = static()
@@ -61,7 +69,7 @@ class WeibullMaximum(Likelihood):
         return self.sample.failures
 
     @property
-    def bad_data(self) -> Real:
+    def bad_data(self) -> Codes:
         return cause_if(self.cause == Cause.BAD_DATA, Cause.BAD_DATA)
 
 
@@ -90,15 +98,15 @@ class _Halley(NamedTuple):
     shape: Real
     low: Real
     high: Real
-    steps: Real
-    converged: Real
+    steps: Whole
+    converged: Mask
 
 
-def _halley(sample: Sample, exists: Real) -> tuple[Real, Real]:
+def _halley(sample: Sample, exists: Mask) -> tuple[Real, Codes]:
     """Maximise the profile of a plain sample. It is concave in the shape, so a bracket keeps steps safe."""
     score = derivative(lambda shape: profile(sample, shape))
 
-    def solve(_: Any, start: Real) -> tuple[Real, Real]:
+    def solve(_: Any, start: Real) -> tuple[Real, Mask]:
         def step(state: _Halley) -> _Halley:
             shape, low, high, count, _ = state
             # Times the shape, the score is nearly linear far from the root too.
@@ -123,19 +131,20 @@ def _halley(sample: Sample, exists: Real) -> tuple[Real, Real]:
     return shape, cause_if(~found, Cause.NOT_CONVERGED)
 
 
-def _first_shape(sample: Sample, exists: Real) -> Real:
+def _first_shape(sample: Sample, exists: Mask) -> Real:
     """Guess the shape: from the spread of a complete sample, or from how early the failures came."""
     y, weight = sample.survived.end, sample.survived.weight
     units = y.size if weight is None else weight.sum()
     mean = sample.exact_sum / sample.exact
     variance = (y * y if weight is None else weight * y * y).sum() / units - mean**2
+    # The standard deviation of the log lifetime is pi / sqrt(6) = 1.2825 over the shape.
     guess = jnp.where(
         sample.exact == units, 1.2825 * jax.lax.rsqrt(variance), -(1 + sample.exact / units / 2) / mean
     )
     return jnp.where(exists & (guess > 0) & (guess < jnp.inf), guess, 1.0)
 
 
-def _secant(sample: Sample, exists: Real) -> tuple[Real, Real]:
+def _secant(sample: Sample, exists: Mask) -> tuple[Real, Codes]:
     """Maximise the profile under late entry or intervals, where the best shape can be 0."""
     failures = jnp.maximum(sample.failures, 1.0)
     start = jax.lax.stop_gradient(jnp.where(exists, jnp.log(-failures / sample.failure_lead), 0.0))
@@ -150,6 +159,7 @@ def _secant(sample: Sample, exists: Real) -> tuple[Real, Real]:
         return jnp.where(exists, by_precision(1e-14, 1e-6) - slope / failures, x)
 
     x, found = find_root(fall, reach=by_precision(40.0, 12.0))
+    # At such a shape, t^shape is the same at every age in the data.
     vanishing = jnp.exp(start + x) * _breadth(sample) < by_precision(1e-6, 1e-3)
     return jnp.exp(start + x), worst(
         cause_if(~found, Cause.NOT_CONVERGED), cause_if(vanishing, Cause.RISES_AT_SMALL_SHAPE)

@@ -1,4 +1,8 @@
-"""A Weibull's moments and L-moments each give one equation in the shape, so they need no search."""
+"""The Weibull's estimates by moments and by L-moments, which need no general search.
+
+Each has one equation in x = 1 / shape. That of the L-moments has a formula, and three of Newton's steps solve
+the other. The scale then follows from the mean.
+"""
 
 import math
 
@@ -10,7 +14,8 @@ from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import log, log1p
 from weibull_jax.numerics.pytrees import Real
 
-_SERIES = (-6.221566530860220, 3.788131317988984, -2.404113806319188, math.pi**2 / 6)  # from zeta(5) down
+# Taylor coefficients of `_log_second_moment`, from x^5 down to x^2.
+_SERIES = (-6.221566530860220, 3.788131317988984, -2.404113806319188, math.pi**2 / 6)
 
 
 def by_moments(sample: Ordered) -> dict[str, Real]:

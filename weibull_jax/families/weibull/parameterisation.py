@@ -1,4 +1,9 @@
-"""Coordinates about a point, for the methods that differentiate the likelihood."""
+"""Coordinates for a Weibull's parameters, for the methods that differentiate the likelihood.
+
+An approximation such as Lindley's depends on the coordinates in which it is made, so there are several kinds.
+Each is laid about a `base` point, such as the MLE. The scale, theta and the rate are relative to their values
+there, so that the unit of time cannot make them overflow.
+"""
 
 from typing import Any, Self
 
@@ -10,7 +15,7 @@ from weibull_jax.inference.likelihood import Parameterisation
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, Field
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 
 
 class WeibullParameterisation(Parameterisation):
@@ -66,7 +71,7 @@ class WeibullParameterisation(Parameterisation):
         log_jacobian = -stretch if self.kind in ("log", "scale") else -stretch - point.log_shape
         return in_intercept(prior).log_density(point, self.known_shape) + log_jacobian
 
-    def allows(self, prior: Prior, point: Any) -> Real:
+    def allows(self, prior: Prior, point: Any) -> Mask:
         own = in_intercept(prior)
         return own.allows(point, self.known_shape) & (own.log_density(point, self.known_shape) != -jnp.inf)
 

@@ -1,12 +1,13 @@
-"""The log-likelihood, written once.
+"""The Weibull's log-likelihood, from sums of powers of the times.
 
-With the cumulative hazard H(t) = exp(intercept + shape y) at centred log time y,
+With y the log of the time over the greatest age, the cumulative hazard is H = exp(intercept + shape y), and
 
     log L = sum over exact failures of log h(t)
           - sum over survived stretches of the rise in H
           + sum over failure intervals of log(1 - exp(-rise in H)).
 
-The data meet only the shape, so a `LikelihoodGivenShape` holds their sums at one shape, for every intercept.
+The second sum is exp(intercept) times the *exposure*, which is the sum of exp(shape y) if all units are
+watched from new. So a `LikelihoodGivenShape` takes the sums once for a shape, and serves every intercept.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from jax.custom_derivatives import SymbolicZero
 from weibull_jax.families.weibull.sample import Sample, Spans
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.elementary import log_failure_probability
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Module, Real, Whole
 from weibull_jax.runtime.batches import greatest_in_batch
 
 T = TypeVar("T")
@@ -53,10 +54,10 @@ def _step_order(order: int, primals: tuple[Any, ...], tangents: tuple[Any, ...])
 
 
 def _exposure_of_rows_used(sample: Sample, shape: Real) -> Real:
-    """Return `power_sum` of order 0 as a loop that skips the padding. It pays for many shapes at once."""
+    """Return `power_sum` of order 0 by a loop that skips the padding. That is faster for many shapes."""
     y, weight = sample.survived.end, sample.survived.weight
 
-    def add_rows(block: Real, sums: tuple[Real, Real]) -> tuple[Real, Real]:
+    def add_rows(block: Whole, sums: tuple[Real, Real]) -> tuple[Real, Real]:
         # Each block is added a turn late: JAX 0.10 would not vectorise an exponential that updates in place.
         ys, weights = (jax.lax.dynamic_slice_in_dim(part, block * _BLOCK, _BLOCK) for part in (y, weight))
         return sums[0] + sums[1], sum(weights[i] * jnp.exp(shape * ys[i]) for i in range(_BLOCK))
@@ -66,7 +67,15 @@ def _exposure_of_rows_used(sample: Sample, shape: Real) -> Real:
 
 
 class LikelihoodGivenShape(Module):
-    """The log-likelihood at one shape, as a function of the intercept."""
+    """The log-likelihood at one shape, as a function of the intercept.
+
+    Attributes:
+        exact: The number of failures with a known time.
+        constant: The part of the log-likelihood that does not depend on the intercept.
+        exposure: The total rise in H over the survived stretches, at an intercept of 0.
+        log_rises: The log of the rise in H over each failure interval, likewise. None if there is none.
+        weights: The number of failures in each of those intervals.
+    """
 
     shape: Real
     log_shape: Real
@@ -107,7 +116,7 @@ class LikelihoodGivenShape(Module):
 
     @property
     def log_exposure(self) -> Real:
-        """Level + this is the log of the expected number of failures: nearly independent of the shape."""
+        """The intercept plus this is the log of the expected number of failures."""
         return jnp.log(jnp.where(self.exposure > 0, self.exposure, 1.0))
 
 
@@ -118,7 +127,7 @@ def _share(spans: Spans, shape: Real) -> Real:
 
 
 def log_likelihood(sample: Sample, point: WeibullPoint) -> Real:
-    """Return the log-likelihood at a point that has the sample's centre."""
+    """Return the log-likelihood at a point whose `log_age` is the sample's."""
     return LikelihoodGivenShape.of(sample, point.shape, point.log_shape).log_likelihood(point.intercept)
 
 

@@ -1,4 +1,9 @@
-"""The Weibull's own priors, and every other as a density in (log shape, intercept), where its rules work."""
+"""The Weibull's own priors, and any other prior as a density in (log shape, intercept).
+
+The Weibull's algebra works in those coordinates. The intercept is shape log_age - log theta, where theta =
+scale^shape, so a density in (log shape, log theta) needs no Jacobian. `in_intercept` turns any prior into a
+`WeibullPrior`, which also tells its bounds, where its mass lies, and whether it is conjugate.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +14,7 @@ from weibull_jax.model.distributions import Distribution, Flat, Gamma, GumbelII,
 from weibull_jax.model.priors import FunctionPrior, Independent, Prior, Reference
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import real
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 
 _UNBOUNDED = (-math.inf, math.inf)
 
@@ -60,7 +65,7 @@ class WeibullPrior(Prior):
         """Whether the prior speaks of theta, and not of the scale."""
         return False
 
-    def allows(self, point: WeibullPoint, known_shape: bool) -> Real:
+    def allows(self, point: WeibullPoint, known_shape: bool) -> Mask:
         """Say whether a point lies within the prior's bounds."""
         low, high = self.intercept_bounds(point.shape, point.log_age)
         inside = (point.intercept >= low) & (point.intercept <= high)
@@ -129,7 +134,7 @@ class ExtendedJeffreys(PowerPrior):
 
 
 class IndependentInIntercept(WeibullPrior):
-    """`Independent`. `second` is the distribution of the scale or, if `in_theta`, of theta."""
+    """An `Independent` prior. `second` is the distribution of the scale or, if `in_theta`, of theta."""
 
     shape: Distribution | None
     second: Distribution
@@ -250,6 +255,7 @@ def in_intercept(prior: Prior) -> WeibullPrior:
 
 
 def _of_theta(rate: Distribution) -> Distribution:
+    """Return the distribution of theta, given that of the rate. A gamma stays recognisably conjugate."""
     if type(rate) is Gamma:
         return InverseGamma(1.0, 1.0)._with(a=rate.a, b=rate.rate)
     return rate if isinstance(rate, Flat) else _Reciprocal(rate)

@@ -1,4 +1,10 @@
-"""Whether the posterior can be normalised, from how it behaves at the edges."""
+"""Whether a Weibull's posterior is proper, from how it behaves at the edges.
+
+Under an improper prior it can fail in three ways. With too few failures, the integral over the scale
+diverges. With no failure before the greatest age, the likelihood does not fall as the shape grows. And under
+late entry or left censoring, the likelihood can level off on a *plateau* as the shape nears 0. The result is
+a cause: a status code, which is 0 if the posterior is proper.
+"""
 
 import math
 
@@ -9,14 +15,14 @@ from weibull_jax.families.weibull.maximum import WeibullMaximum, profile
 from weibull_jax.families.weibull.priors import IndependentInIntercept, PowerPrior, ShapePower, in_intercept
 from weibull_jax.model.distributions import Flat
 from weibull_jax.model.priors import Prior
-from weibull_jax.model.status import Cause, cause_if, has_value, worst
+from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.numerics.pytrees import Real
 
 _NEGLIGIBLE = math.log(1e-13)
 _PLATEAU_STARTS = 7.0  # this far below the MLE's log shape
 
 
-def propriety(likelihood: WeibullMaximum, prior: Prior) -> tuple[Real, Real]:
+def propriety(likelihood: WeibullMaximum, prior: Prior) -> tuple[Codes, Real]:
     """Return a cause, and the least log shape to integrate from.
 
     A posterior that is improper only through a negligible plateau at small shapes is cut off there.
@@ -60,6 +66,7 @@ def propriety(likelihood: WeibullMaximum, prior: Prior) -> tuple[Real, Real]:
     # At small shapes it is exponent * log(shape). Each failure adds 1, unless it is left-censored.
     if sample.is_plain:
         return worst(cause, cause_if(sample.exact + power <= 0, Cause.TOO_FEW_FAILURES)), -jnp.inf
+    # The failures that are not left-censored.
     placed = sample.exact + (0 if within is None else (within.weight * (within.length < jnp.inf)).sum())
     survived = sample.survived
     from_new = (
@@ -75,8 +82,11 @@ def propriety(likelihood: WeibullMaximum, prior: Prior) -> tuple[Real, Real]:
     return cause, jnp.where(decays, -jnp.inf, floor)
 
 
-def _outgrown(likelihood: WeibullMaximum, prior: IndependentInIntercept) -> Real:
-    """Failures tied at the greatest age make the likelihood grow like a power of the shape, without end."""
+def _outgrown(likelihood: WeibullMaximum, prior: IndependentInIntercept) -> Codes:
+    """Return a cause if the likelihood outgrows the tail of the shape's prior.
+
+    Failures tied at the greatest age make the likelihood grow like a power of the shape, without end.
+    """
     assert prior.shape is not None
     sample = likelihood.sample
     if prior.is_in_theta:  # theta = age^shape runs into the prior's own tails, unless the age is 1

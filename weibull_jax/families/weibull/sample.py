@@ -1,12 +1,15 @@
-"""Lifetimes as the likelihood needs them: centred log times, sorted into what each row tells."""
+"""Lifetimes as the Weibull's likelihood needs them.
 
-from typing import Any
+Times become *centred* logs: the log of the time over the greatest age that any unit reached. No power of a
+survived time can then overflow. Each row gives a *span* of ages that its units survived. If they then failed,
+it also gives an exact time, or a span within which they did.
+"""
 
 import jax
 import jax.numpy as jnp
 
 from weibull_jax.model.observed import Observed
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole
 
 
 class Spans(Module):
@@ -38,8 +41,8 @@ class Sample(Module):
     exact: Real
     exact_sum: Real
     failed_within: Spans | None
-    exposed: Real
-    rows_used: Real = None
+    exposed: Mask
+    rows_used: Whole = None
 
     @classmethod
     def of(cls, seen: Observed) -> "Sample":
@@ -102,6 +105,6 @@ class Sample(Module):
         return self.exact_sum + (within.weight * jnp.minimum(within.end, 0.0)).sum()
 
 
-def _length(start: Real, end: Real, used: Any) -> Real:
+def _length(start: Real, end: Real, used: Mask) -> Real:
     bounded = used & (start > -jnp.inf)
     return jnp.where(bounded, jnp.where(bounded, end, 1.0) - jnp.where(bounded, start, 0.0), jnp.inf)

@@ -1,4 +1,8 @@
-"""The Weibull's parameters. Its scale may also be put as theta = scale^shape, or as rate = 1 / theta."""
+"""The Weibull's parameters, and the priors that they accept.
+
+Its scale may also be put as theta = scale^shape, or as rate = 1 / theta. A prior must be of exactly one of
+the three, unless the scale is known.
+"""
 
 from collections.abc import Mapping
 

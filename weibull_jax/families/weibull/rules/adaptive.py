@@ -1,7 +1,8 @@
 """The adaptive rule: Gauss-Kronrod panels fitted to the posterior, for what the fixed rule leaves.
 
-It follows a second mode, an edge in a user's prior and a posterior that no failure has narrowed, and it
-finds out whether a posterior is improper.
+A *panel* is an interval with 21 nodes, and a *row* is the integral over the intercept at one shape. `rows.py`
+places the panels. The rule follows a second mode, an edge in a user's prior and a posterior that no failure
+has narrowed, and it finds out whether a posterior is improper.
 """
 
 import math
@@ -27,7 +28,7 @@ from weibull_jax.runtime.stages import stage
 
 
 class AdaptiveRule(Rule):
-    """`refinements` is the number of extra panels in a row and across rows."""
+    """The adaptive rule at one accuracy. `refinements` extra panels go across rows, and fewer within each."""
 
     refinements: int = static()
 
@@ -49,7 +50,13 @@ class AdaptiveRule(Rule):
 
 
 class AdaptiveNodes(Nodes):
-    """`shape_edges` is None when the shape is known. There is no rule beyond this one, so `error` is None."""
+    """The rule's nodes for one posterior. There is no rule beyond this one, so `error` is None.
+
+    Attributes:
+        shape_edges: The edges of the panels in the log shape, or None if the shape is known.
+        gamma_edges: The edges that all rows share under a conjugate prior, or None.
+        peak: The greatest log marginal density of the log shape. The weights are relative to it.
+    """
 
     points: WeibullPoint
     shape_edges: Real

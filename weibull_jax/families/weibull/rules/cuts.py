@@ -1,7 +1,8 @@
-"""Integrals that are cut along the curve where a target takes a given value.
+"""A target's distribution function under the adaptive rule.
 
-A quantile, or a loss with a kink, is not smooth across that curve. With a panel edge on it, in
-every row and across the rows, the rule keeps its full accuracy.
+P(link < z) is an integral over one side of the *curve* on which the target's link equals z. The *link* is the
+target mapped onto the real line. Neither that integrand nor a loss with a kink is smooth across the curve. So
+the panels are *cut* there, in every row and across the rows, and the rule keeps its full accuracy.
 """
 
 from typing import Any
@@ -17,7 +18,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.panels import gauss_factors, kronrod_error, panel_nodes
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.roots import crossing
 
 _ABOUT_THE_CUT = np.array([-1.3, -0.3, 0.0, 0.3, 1.3])  # in standard deviations of the log shape
@@ -68,7 +69,7 @@ class CutDistribution(TargetDistribution):
         return self.iterated.rows(log_shapes), weights
 
     def _shape_cuts(self, z: Real) -> Real:
-        """Return edges at and about the log shape at which the curve crosses the posterior's ridge."""
+        """Return edges at and about the log shape at which the curve crosses the rows' mean intercepts."""
         target = self.target
         grid, points = jax.lax.stop_gradient((self.grid, self.points))
         mass, log_shapes, log_age = grid.weights.sum(-1), points.log_shape[:, 0], points.log_age
@@ -87,7 +88,7 @@ class CutDistribution(TargetDistribution):
         return cut + deviation * floats(_ABOUT_THE_CUT)
 
 
-def _row_cuts(rows: InnerRule, target: Target, z: Real) -> tuple[Real, Real, Real]:
+def _row_cuts(rows: InnerRule, target: Target, z: Real) -> tuple[Real, Mask, Mask]:
     """Return where each row meets the curve, and whether its two ends lie below the curve."""
     zero = jnp.zeros_like(rows.shift[:, None])
 

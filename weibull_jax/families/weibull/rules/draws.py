@@ -1,7 +1,7 @@
-"""Independent draws from the exact posterior.
+"""Independent draws from a Weibull's exact posterior.
 
-A fixed rule's nodes give them quickly. Where that rule does not settle, or a draw between its nodes might
-pass a bound of the prior, they come from inverting the adaptive rule's distribution functions.
+A fixed rule's nodes give them quickly. Where that rule misses the tolerance, or a draw between its nodes
+might pass a bound of the prior, they come from inverting the adaptive rule's distribution functions.
 """
 
 from functools import cache
@@ -23,7 +23,7 @@ from weibull_jax.model.status import has_value
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.panels import PANEL_NODES, kronrod_rule, panel_nodes
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, choose
 from weibull_jax.numerics.roots import crossing
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.numerics.trapezoid import draw_from_nodes
@@ -51,8 +51,8 @@ def draw_points(
 @stage
 def _between_nodes(
     nodes: FixedNodes, stream: Stream, *, count: int, tolerance: Real
-) -> tuple[WeibullPoint, Real]:
-    """Also say whether the nodes are too coarse for that."""
+) -> tuple[WeibullPoint, Mask]:
+    """Draw from a fixed rule's weights, and say whether its nodes are too coarse for that."""
     at, weights, uniforms = nodes.points, nodes.grid.weights, stream.uniform(3 * count).reshape(3, count)
     log_shape, intercept = draw_from_nodes(weights, (at.log_shape, at.intercept), weights.shape, uniforms)
     # One row means a known shape, which must not be rounded by a log and an exponential.

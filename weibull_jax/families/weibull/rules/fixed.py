@@ -1,6 +1,8 @@
-"""The fixed rule: the trapezoid rule across the log shape, of trapezoid rules in the intercept.
+"""The fixed rule: a trapezoid rule across the log shape, of trapezoid rules in the intercept.
 
-It comes in a few sizes, and checks itself against its own rim and its own alternate nodes.
+A *row* holds the nodes at one shape, and `placement.py` says where they go. A node's *depth* is how far its
+log density lies below the peak, and the *rim* is the border nodes of the grid. The rule judges its own error
+from the weight on the rim, and by comparison with its alternate nodes.
 """
 
 from typing import Any
@@ -23,7 +25,7 @@ from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Shape, Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.elementary import computed_once
-from weibull_jax.numerics.pytrees import Real, static
+from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.trapezoid import Axis, FourierSeries
 from weibull_jax.runtime.stages import stage
 
@@ -31,10 +33,12 @@ _GREATEST_CONFLICT = 14.0  # with the prior further below its peak than this, a 
 
 
 class FixedRule(Rule):
-    """A size of the rule. It reaches to `depth` below the peak of the log density.
+    """One size of the rule. It reaches to `depth` below the peak of the log density.
 
-    One that `searches` fits its nodes to the posterior, looks for a second mode, and reaches deep enough to
+    One that `searches` fits its nodes to the posterior, looks for a second mode, and records their depths, to
     tell a heavy tail. One that does not trusts the posterior to be like the likelihood, and costs far less.
+    `stretch` spreads the nodes towards the tails. `bulk` is the two depths between which a light tail adds
+    nothing to an answer.
     """
 
     rows: int = static()
@@ -60,7 +64,13 @@ class FixedRule(Rule):
 
 
 class FixedNodes(Nodes):
-    """`error` is that of the total mass, and infinite if the nodes may have missed some."""
+    """The rule's nodes for one posterior. `error` is that of the total mass, or infinite if some is missed.
+
+    Attributes:
+        outer: The axis of the log shape, or None if the shape is known.
+        inner: Each row's axis in the intercept.
+        shapes: The point at each row's mode.
+    """
 
     outer: Axis | None
     inner: Axis
@@ -86,6 +96,7 @@ def _series(weights: Real, *, across: bool) -> FourierSeries:
 @stage
 def _fixed_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: FixedRule) -> FixedNodes:
     posterior, (cause, floor) = WeibullPosterior(likelihood, prior), propriety(likelihood, prior)
+    # The nodes are placed on this copy, so that the search for their places carries no derivative.
     still: WeibullPosterior = jax.lax.stop_gradient(posterior)
     anchor = still.first_point().log_scale if isinstance(posterior.prior, FunctionInIntercept) else None
     bounds = placement.shape_bounds(posterior)
@@ -103,7 +114,7 @@ def _fixed_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: FixedRule) -
     outer, log_shapes, row_widths, log_slopes = None, likelihood.maximum.log_shape[None], jnp.ones(1), 0.0
     if not likelihood.known_shape:
         if rule.searches:
-            span, scan = placement.surveyed_shape_span(still, log_mass, floor, rule.depth)
+            span, scan = placement.searched_shape_span(still, log_mass, floor, rule.depth)
         else:
             span = placement.guessed_shape_span(still, rule.depth)
         outer = Axis.reaching(*jax.lax.stop_gradient(span), bounds, rule.rows, rule.stretch)
@@ -168,7 +179,7 @@ def _cleaned(log_densities: Real) -> Real:
 
 def _has_other_mode(
     posterior: WeibullPosterior, outer: Axis | None, inner: Axis, scan: Any, top: Real
-) -> Real:
+) -> Mask:
     """Look beyond the nodes, wherever the adaptive rule would, for mass that they have missed."""
     found = jnp.asarray(False)
     outer, inner = jax.lax.stop_gradient((outer, inner))

@@ -1,7 +1,9 @@
 """A target's distribution function, from the fixed rule's weights alone: the likelihood is not called again.
 
-Each row is cut where the target takes the value, and the row's Fourier series gives its weight up to the
-cut. A target of the shape alone cuts the one row of all the rows' totals.
+A *row* holds the nodes at one shape, and the *link* is the target mapped onto the real line. Each row is
+*cut* where the link equals z, and the Fourier series of the row's weights gives their sum up to the cut. A
+*position* counts nodes along a row, and may be fractional. A target of the shape alone is cut *across* the
+rows instead: their totals then serve as a single row.
 """
 
 from typing import Any
@@ -14,7 +16,7 @@ from weibull_jax.inference.quadrature.grid import WeightGrid
 from weibull_jax.inference.quadrature.quantiles import TargetDistribution, folded_mass
 from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.roots import crossing
 from weibull_jax.numerics.trapezoid import Axis, FourierSeries, shares_below, sum_error
 
@@ -26,13 +28,15 @@ class FixedDistribution(TargetDistribution):
         self.axis: Axis = (
             jax.tree.map(lambda leaf: leaf[None], nodes.outer) if self.is_across else nodes.inner
         )
+        # Two points in each row give the link as a line: it is `ridge` at `base`, the row's middle.
         middle = 0.5 * (self.axis.count - 1)
         self.base, beyond = (self.axis.value_at(middle + share * middle) for share in (0.0, 0.15))
         self.ridge = self._link(self.base)
         rise = self._link(beyond) - self.ridge
         self.slope = rise / jnp.where(beyond > self.base, beyond - self.base, 1.0)
 
-        # Squared weights keep far rows, whose links are wild, out of it. They halve a normal's variance.
+        # A rough centre and spread of the link. Squared weights keep out the far rows, whose links are wild.
+        # They halve a normal's variance, so it is doubled again.
         weights = series.mass**2 / (series.mass**2).sum()
         heaviest = self.ridge[jnp.argmax(weights)]
         offsets, rise = (jnp.where(weights > 1e-6, part, 0.0) for part in (self.ridge - heaviest, rise))
@@ -62,7 +66,7 @@ class FixedDistribution(TargetDistribution):
         position = self._cut(z)[0]
         is_cut = (position > 0) & (position < self.axis.count - 1)
         error = across + jnp.where(is_cut, self.series.ripple(), 0.0).sum() / mass.sum()
-        if self.nodes.grid.depth is None:  # such a rule may stop short, and its rim says by how much
+        if self.nodes.grid.depth is None:  # such a rule may stop short, and its border nodes say how far
             error += self.nodes.grid.error
         if not self.target.linear_in_intercept:
             weights = self.nodes.grid.weights
@@ -91,7 +95,7 @@ class FixedDistribution(TargetDistribution):
         before = jnp.where(position < self.axis.count - 1, self.series.below(position), mass)
         return jnp.where(mass > 0, jnp.where(rising, before, mass - before), 0.0)
 
-    def _cut(self, z: Real) -> tuple[Real, Real]:
+    def _cut(self, z: Real) -> tuple[Real, Mask]:
         """Return the position in each row at which the link is z, and whether it rises along the row."""
         if self.target.linear_in_intercept:
             slope = jnp.where(self.slope == 0, 1e-30, self.slope)

@@ -1,6 +1,9 @@
 """Where the fixed rule puts its nodes: rows across the log shape, each about its own mode in the intercept.
 
-Nothing here need be exact, or carries a derivative. The rule checks the result.
+Each axis needs a *span*: a centre, and the distance on either side at which the log density has fallen by the
+rule's `depth`. The first guess treats the density as that of the log of a gamma variable, which a row is
+under a conjugate prior. A rule that `searches` then improves the guess. Nothing here need be exact or carry a
+derivative, since the rule checks the result.
 """
 
 from collections.abc import Callable
@@ -14,11 +17,11 @@ from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps, with_slope
-from weibull_jax.numerics.pytrees import Real, choose
+from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.numerics.trapezoid import Axis, Bounds
 
-_SURVEY_NODES, _SURVEY_STRETCH, _MOST_SURVEYS = 16, 2.6, 8
-_CLIMB_STEPS, _REACH_STEPS = 6, 3
+_TRIAL_ROWS, _TRIAL_STRETCH, _MOST_TRIALS = 16, 2.6, 8
+_NEWTON_STEPS, _REACH_STEPS = 6, 3
 
 
 class Span(NamedTuple):
@@ -59,7 +62,7 @@ def intercept_bounds(posterior: WeibullPosterior, given_shape: LikelihoodGivenSh
 
 
 def unbounded(f: Callable[[Real], Real], bounds: Bounds | None) -> Callable[[Real], Real]:
-    """Return a log density in the coordinate that `bounds` maps inward."""
+    """Return the log density of t, where `bounds` maps the whole line of t onto the range of f."""
     return f if bounds is None else lambda t: f(bounds.inward(t)) + bounds.log_slope(t)
 
 
@@ -80,7 +83,7 @@ def log_gamma_span(centre: Real, curvature: Real, slope: Real, depth: float) -> 
 def row_peak(
     posterior: WeibullPosterior, given_shape: LikelihoodGivenShape, anchor: Real, searches: bool
 ) -> Peak:
-    """Climb to the mode of one row by Newton's steps. `anchor` is a log scale that a user's prior favours."""
+    """Find the mode of one row by Newton's method. `anchor` is a log scale that a user's prior favours."""
     f = row_density(posterior, given_shape)
     if posterior.is_conjugate:
         mode = posterior.conjugate_mode(given_shape)
@@ -103,7 +106,7 @@ def row_peak(
         return choose(better, found, (best, 0.3 * move, longest))
 
     state = Peak(start, jnp.full_like(start, -jnp.inf), jnp.ones_like(start)), 0 * start, 0 * start + 2
-    best, move, _ = jax.lax.fori_loop(0, _CLIMB_STEPS, step, state) if searches else step(0, state)
+    best, move, _ = jax.lax.fori_loop(0, _NEWTON_STEPS, step, state) if searches else step(0, state)
     return best if searches else best._replace(mode=best.mode + move)
 
 
@@ -128,7 +131,11 @@ def row_span(
 
 
 def guessed_shape_span(posterior: WeibullPosterior, depth: float) -> Span:
-    """Take one of Newton's steps from the MLE, in coordinates in which the likelihood is a product."""
+    """Return the span of the log shape, after one of Newton's steps from the MLE.
+
+    The second coordinate is the log of the expected number of failures. In that and the shape, the likelihood
+    of a sample without intervals is a product.
+    """
 
     def straightened(x: Coordinates) -> Real:
         given_shape = posterior.given_shape(x[0])
@@ -141,14 +148,14 @@ def guessed_shape_span(posterior: WeibullPosterior, depth: float) -> Span:
     return log_gamma_span(centre, step[0] ** -2, jnp.maximum(failures, 0.6 * step[0] ** -2), depth)
 
 
-class _Survey(NamedTuple):
+class _Trial(NamedTuple):
     span: Span
     scan: Real
-    turn: Real
-    is_near: Real
+    turn: Whole
+    is_near: Mask
 
 
-def surveyed_shape_span(
+def searched_shape_span(
     posterior: WeibullPosterior, log_mass: Callable[[Real], Real], floor: Real, depth: float
 ) -> tuple[Span, tuple[Real, Real] | None]:
     """Look at a few rows, move the span to what they show, and repeat until it hardly moves.
@@ -164,13 +171,13 @@ def surveyed_shape_span(
 
     bulk = posterior.prior.log_shape_bulk()
     scanned = jnp.append(start + floats(SCAN[2:]), start if bulk is None else bulk[0]).reshape(
-        -1, _SURVEY_NODES
+        -1, _TRIAL_ROWS
     )
     scans = len(scanned) if posterior.may_have_two_modes else 0
 
-    def survey(s: _Survey) -> _Survey:
+    def try_span(s: _Trial) -> _Trial:
         span, is_scan = s.span, s.turn < scans
-        axis = Axis.reaching(*span, None, _SURVEY_NODES, _SURVEY_STRETCH)
+        axis = Axis.reaching(*span, None, _TRIAL_ROWS, _TRIAL_STRETCH)
         is_turn = (s.turn == np.arange(len(scanned)))[:, None] & is_scan
         t = jnp.where(is_scan, jnp.where(is_turn, scanned, 0.0).sum(0), axis.nodes())
         log_densities = log_mass(t)
@@ -184,7 +191,7 @@ def surveyed_shape_span(
             (changes > 0.6) & (changes < 1.25)
         ).all()
         new = choose(is_scan, span, new)
-        return _Survey(
+        return _Trial(
             new,
             jnp.where(is_turn, log_densities, s.scan),
             s.turn + 1,
@@ -192,13 +199,13 @@ def surveyed_shape_span(
         )
 
     first = limited(log_gamma_span(start, 1.2 * failures, jnp.maximum(failures - 0.5, 1.0), depth))
-    begin = _Survey(first, 0 * scanned, jnp.int32(0), jnp.asarray(False))
-    end = jax.lax.while_loop(lambda s: ~s.is_near & (s.turn < scans + _MOST_SURVEYS), survey, begin)
+    begin = _Trial(first, 0 * scanned, jnp.int32(0), jnp.asarray(False))
+    end = jax.lax.while_loop(lambda s: ~s.is_near & (s.turn < scans + _MOST_TRIALS), try_span, begin)
     return end.span, (scanned, jnp.where(scanned > floor, end.scan, -jnp.inf)) if scans else None
 
 
 def _reach(distances: Real, falls: Real, depth: float) -> Real:
-    """Return the distance, past the last node above `depth`, at which the density falls to it."""
+    """Return the distance at which the density's fall reaches `depth`, from the `falls` at some distances."""
     index = np.arange(len(falls))
     last = jnp.where(falls < depth, index, 0).max()
     near, far = (jnp.where(index == i, jnp.stack([distances, falls]), 0.0).sum(1) for i in (last, last + 1))

@@ -1,4 +1,9 @@
-"""The posterior as an integral over the log shape of integrals over the intercept, one row for each shape."""
+"""The adaptive rule's panels: an integral over the log shape, of integrals over the intercept.
+
+A *row* is the inner integral at one shape. A *panel* is an interval with its own Gauss-Kronrod nodes, and
+`edges` are where panels meet. `cover` finds edges that reach out to where a density has died away. If it
+never does, that end is *open*, and the posterior is improper.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -7,21 +12,24 @@ from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior, e
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.families.weibull.priors import FunctionInIntercept
 from weibull_jax.inference.quadrature.grid import WeightGrid
-from weibull_jax.model.status import Cause, cause_if
+from weibull_jax.model.status import Cause, Codes, cause_if
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.panels import PANEL_NODES, cover, panel_nodes, subdivided
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 
 
 class InnerRule(Module):
-    """Panels over intercept - shift at several shapes. Under a conjugate prior all rows share their edges."""
+    """The panels of several rows. Their `edges` are values of x, which is the intercept less a row's `shift`.
+
+    Under a conjugate prior the shift is the row's mode, and all rows share their edges. Otherwise it is 0.
+    """
 
     posterior: WeibullPosterior
     given_shapes: LikelihoodGivenShape
     shift: Real
     edges: Real
-    open_ended: Real
+    open_ended: Mask
 
     def points(self, x: Real) -> WeibullPoint:
         at = self.given_shapes
@@ -64,7 +72,7 @@ class InnerRule(Module):
 
 
 class IteratedRule(Module):
-    """Makes the row for any shape. `refinements` is the number of extra panels in a row and across rows."""
+    """Makes the row for any shape. `refinements` extra panels go across rows, and fewer within each."""
 
     posterior: WeibullPosterior
     gamma_edges: Real
@@ -87,7 +95,7 @@ class IteratedRule(Module):
             shift = jax.vmap(posterior.conjugate_mode)(given_shapes)
             return InnerRule(posterior, given_shapes, shift, self.gamma_edges, jnp.zeros(shift.shape, bool))
 
-        def search(given_shape: LikelihoodGivenShape) -> tuple[Real, Real]:
+        def search(given_shape: LikelihoodGivenShape) -> tuple[Real, Mask]:
             bounds = posterior.prior.intercept_bounds(given_shape.shape, given_shape.log_age)
             given_shape = jax.lax.stop_gradient(given_shape)
             extra = (self.refinements + 1) // 2 if refine else 0
@@ -114,7 +122,7 @@ class IteratedRule(Module):
         )
         return InnerRule(posterior, given_shapes, jnp.zeros_like(log_shapes), edges, open_ended)
 
-    def shape_edges(self, floor: Real) -> tuple[Real, Real, Real]:
+    def shape_edges(self, floor: Real) -> tuple[Real, Real, Codes]:
         """Return panels over the log shape, the greatest log marginal, and a cause if it is improper."""
         fixed: IteratedRule = jax.lax.stop_gradient(self)
         posterior, prior = fixed.posterior, self.posterior.prior
