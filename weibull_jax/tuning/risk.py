@@ -1,4 +1,8 @@
-"""The simulated risk of an estimator, as a JAX scalar that `grad`, `hessian`, `vmap` and `jit` accept."""
+"""The simulated risk of an estimator, as a JAX scalar that `grad`, `hessian`, `vmap` and `jit` accept.
+
+The three public functions share `_risk`. It says how to draw one replication, estimate from it and take the
+loss, and `expectation.py` averages that. A *cell* is a design as a pytree of numbers.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,7 +19,7 @@ from weibull_jax.model.priors import Independent
 from weibull_jax.model.status import has_value, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import whole
-from weibull_jax.numerics.pytrees import Module, Real
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Cell, Design, as_design
 from weibull_jax.simulation.estimator import Estimator, as_estimator, resolved_in_design
@@ -24,8 +28,7 @@ from weibull_jax.simulation.replication import Replication
 from weibull_jax.tracing.inputs import single_numbers
 from weibull_jax.tuning.existence import graded_failures
 from weibull_jax.tuning.expectation import Loop, ReplicatedLoss, mean_loss
-from weibull_jax.tuning.interval_loss import IntervalLoss, as_judging_loss
-from weibull_jax.tuning.smoothness import check_smoothness
+from weibull_jax.tuning.interval_loss import SMOOTHED_COVERAGE, IntervalLoss, as_judging_loss
 from weibull_jax.tuning.truths import as_truths, drawn_cell
 
 Judge = BaseLoss | IntervalLoss
@@ -52,11 +55,11 @@ class RiskDetails(Module):
     """
 
     mcse: Real
-    used: Real
-    failed: Real
-    warned: Real
+    used: Whole
+    failed: Whole
+    warned: Whole
     largest_share: Real
-    failures_move: Real = False
+    failures_move: Mask = False
 
 
 def risk(
@@ -77,7 +80,7 @@ def risk(
     move, other than through how many units fail, the gradient is biased: a CPU warns, and a GPU gives NaN.
 
     Args:
-        estimator: The rule to judge.
+        estimator: The estimator to judge.
         design: The life test and the truth.
         target: What to estimate.
         loss: A loss or a JAX function. To judge the interval, "width", "coverage", or a function that asks
@@ -204,7 +207,7 @@ def _risk(
     if isinstance(loss, IntervalLoss):
         questions = loss.questions(target, estimator)
 
-    def replicate(index: Real) -> ReplicatedLoss:
+    def replicate(index: Whole) -> ReplicatedLoss:
         own, log_density = drawn_cell(cell, truths, root.child(index))
         asks_mle = getattr(loss, "asks_mle", False)
         drawn = Replication(own, root, index, [estimator], asks_mle=asks_mle, smooth=True)
@@ -226,12 +229,12 @@ def _risk(
         failures = graded_failures(own.observe(root.child(index), smooth=True))
         return ReplicatedLoss(value, log_density + drawn.log_probability, succeeded, cause > 0, failures)
 
-    def log_probability(index: Real) -> Real:
+    def log_probability(index: Whole) -> Real:
         own, log_density = drawn_cell(cell, truths, root.child(index))
         return log_density + own.observe(root.child(index), smooth=True).log_probability
 
     size, only_counts = min(estimator.batch_size(cell), count), isinstance(cell.censoring, Inspections)
-    loop = Loop(count, size, partial(check_smoothness, loss, target), only_counts)
+    loop = Loop(count, size, partial(_check_smoothness, loss, target), only_counts)
     mean, spread, failures_move = mean_loss(replicate, log_probability, loop)
     used = spread.used
     total = jax.lax.stop_gradient(mean) * used
@@ -244,3 +247,34 @@ def _risk(
         failures_move=failures_move,
     )
     return mean, details
+
+
+def _check_smoothness(loss: Any, target: Target, order: int) -> None:
+    """Refuse the derivatives of a risk that a rough loss or target would bias.
+
+    A mean of derivatives misses what a jump adds to the first derivative, and a kink to the second.
+    """
+    is_of_interval = isinstance(loss, IntervalLoss)
+    if is_of_interval and order > 1:  # the searches for the ends keep only what a first derivative needs
+        raise InputError(
+            "the risk of an interval has a gradient, but no second derivatives. Take finite "
+            "differences of the gradient, with one key."
+        )
+    for role, term in (("loss", loss), ("target", target)):
+        risk = f"a risk {'under' if role == 'loss' else 'for'} {term!r}"
+        if term.roughness.jump and term.roughness.hidden:
+            raise InputError(
+                f"{risk} cannot be differentiated: the {role} may jump within a while_loop, a long loop or "
+                "a callback, where no jump can be found. Write it with jax.numpy, or with a short fori_loop."
+            )
+        if term.roughness.jump:
+            advice = f" {SMOOTHED_COVERAGE}" if is_of_interval and role == "loss" else ""
+            raise InputError(
+                f"{risk} cannot be differentiated: the {role} jumps, so the gradient would be "
+                f"biased. Smooth the step, for example with jax.nn.sigmoid.{advice}"
+            )
+        if order > 1 and term.roughness.corner:
+            raise InputError(
+                f"{risk} has a gradient, but its second derivatives would be biased: the {role} "
+                "has a kink. Take finite differences of the gradient, with one key."
+            )

@@ -1,27 +1,35 @@
-"""The posterior as an integral over the log shape of integrals over the intercept, one row for each shape."""
+"""The adaptive rule's panels: an integral over the log shape, of integrals over the intercept.
+
+A *row* is the inner integral at one shape. A *panel* is an interval with its own Gauss-Kronrod nodes, and
+`edges` are where panels meet. `cover` finds edges that reach out to where a density has died away. If it
+never does, that end is *open*, and the posterior is improper.
+"""
 
 import jax
 import jax.numpy as jnp
 
-from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior, each_row
+from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior, each_row, log_gamma_density
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.families.weibull.priors import FunctionInIntercept
 from weibull_jax.inference.quadrature.grid import WeightGrid
-from weibull_jax.model.status import Cause, cause_if
+from weibull_jax.model.status import Cause, Codes, cause_if
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.panels import PANEL_NODES, cover, panel_nodes, subdivided
-from weibull_jax.numerics.pytrees import Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 
 
 class InnerRule(Module):
-    """Panels over intercept - shift at several shapes. Under a conjugate prior all rows share their edges."""
+    """The panels of several rows. Their `edges` are values of x, which is the intercept less a row's `shift`.
+
+    Under a conjugate prior the shift is the row's mode, and all rows share their edges. Otherwise it is 0.
+    """
 
     posterior: WeibullPosterior
     given_shapes: LikelihoodGivenShape
     shift: Real
     edges: Real
-    open_ended: Real
+    open_ended: Mask
 
     def points(self, x: Real) -> WeibullPoint:
         at = self.given_shapes
@@ -31,9 +39,8 @@ class InnerRule(Module):
         """Return the log density at shift + x in two parts: one for each row, and one for each x."""
         posterior = self.posterior
         if posterior.is_conjugate:
-            return jax.vmap(posterior.log_density)(self.given_shapes, self.shift), _log_gamma(
-                posterior.gamma_shape, x
-            )
+            at_modes = jax.vmap(posterior.log_density)(self.given_shapes, self.shift)
+            return at_modes, log_gamma_density(posterior.gamma_shape, x)
         values = each_row(
             posterior, lambda row: posterior.log_density(*row), (self.given_shapes, self.shift[:, None] + x)
         )
@@ -65,7 +72,7 @@ class InnerRule(Module):
 
 
 class IteratedRule(Module):
-    """Makes the row for any shape. `refinements` is the number of extra panels in a row and across rows."""
+    """Makes the row for any shape. `refinements` extra panels go across rows, and fewer within each."""
 
     posterior: WeibullPosterior
     gamma_edges: Real
@@ -77,9 +84,8 @@ class IteratedRule(Module):
         if posterior.is_conjugate:
             size = jax.lax.stop_gradient(posterior.gamma_shape)
             step, anywhere = jax.lax.rsqrt(size), (-jnp.inf, jnp.inf)
-            edges = cover(lambda x: _log_gamma(size, x), 0 * size, step, anywhere, refinements // 3).edges[
-                None
-            ]
+            found = cover(lambda x: log_gamma_density(size, x), 0 * size, step, anywhere, refinements // 3)
+            edges = found.edges[None]
         return cls(posterior, edges, refinements)
 
     def rows(self, log_shapes: Real, refine: bool = True) -> InnerRule:
@@ -89,7 +95,7 @@ class IteratedRule(Module):
             shift = jax.vmap(posterior.conjugate_mode)(given_shapes)
             return InnerRule(posterior, given_shapes, shift, self.gamma_edges, jnp.zeros(shift.shape, bool))
 
-        def search(given_shape: LikelihoodGivenShape) -> tuple[Real, Real]:
+        def search(given_shape: LikelihoodGivenShape) -> tuple[Real, Mask]:
             bounds = posterior.prior.intercept_bounds(given_shape.shape, given_shape.log_age)
             given_shape = jax.lax.stop_gradient(given_shape)
             extra = (self.refinements + 1) // 2 if refine else 0
@@ -116,7 +122,7 @@ class IteratedRule(Module):
         )
         return InnerRule(posterior, given_shapes, jnp.zeros_like(log_shapes), edges, open_ended)
 
-    def shape_edges(self, floor: Real) -> tuple[Real, Real, Real]:
+    def shape_edges(self, floor: Real) -> tuple[Real, Real, Codes]:
         """Return panels over the log shape, the greatest log marginal, and a cause if it is improper."""
         fixed: IteratedRule = jax.lax.stop_gradient(self)
         posterior, prior = fixed.posterior, self.posterior.prior
@@ -143,8 +149,3 @@ class IteratedRule(Module):
             extra = self.refinements
             edges = subdivided(edges, (1 + extra // 6, 1 + extra // 3, 1 + extra // 6, 1 + extra // 6))
         return edges, found.peak, cause_if((found.open_ends & at_limit).any(), Cause.IMPROPER)
-
-
-def _log_gamma(size: Real, x: Real) -> Real:
-    """Return the log density of the log of a gamma variable, x from its mode, less its peak."""
-    return size * (x - jnp.expm1(x))
