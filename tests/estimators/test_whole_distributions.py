@@ -129,6 +129,15 @@ def test_a_prediction_for_units_that_have_reached_an_age():
 
 
 @pytest.mark.slow
+def test_a_prediction_for_the_last_of_a_million_failures():
+    posterior = wj.posterior(wj.Lifetimes(TEN), wj.Reference(), wj.Quadrature(), family=Exponential())
+    upper = float(posterior.predict(0.99, order=10**6, of=10**6).upper)
+    rate = stats.gamma(10, scale=1 / TEN.sum())
+    beyond = rate.expect(lambda r: -np.expm1(1e6 * np.log1p(-np.exp(-r * upper))), epsabs=1e-12)
+    assert beyond == pytest.approx(0.005, rel=0.01)
+
+
+@pytest.mark.slow
 def test_units_that_were_withdrawn_before_the_end_are_not_running():
     plans = ["ProgressiveTypeII([4, 0, 0, 0])", "ProgressiveTypeII([3, 0, 0, 1])"]
     frame = judged(

@@ -16,6 +16,7 @@ AMBIGUOUS = [
     ("time,failed\n5,F\n6,F\n", "--failed", {"failed": "F"}, [5, 6], 2),
     ("time,status\n5,leak\n6,ok\n7,jam\n", "--failed", {"failed": ["leak", "jam"]}, [5, 6, 7], 2),
     ("time,failures\n5,3\n6,1\n", "--count", {"count": "failures"}, [5, 6], 4),
+    ("time,failures,returns\n5,3,1.5\n6,4,0.5\n", "--count", {"count": "failures"}, [5, 6], 7),
     ("time,age\n5,50\n6,60\n", "--time", {"time": "age"}, [50, 60], 2),
     ("time,time\n5,50\n6,60\n", "--time", {"time": 2}, [50, 60], 2),
     ("time,lower,upper\n5,4,6\n", "--time", {"time": "time"}, [5], 1),

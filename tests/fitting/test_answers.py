@@ -100,6 +100,13 @@ def test_the_distances_hold_their_size_under_censoring():
         assert stats.kstest(found[name], "uniform").pvalue > 0.005
 
 
+@pytest.mark.slow
+def test_a_unit_withdrawn_before_any_failure_changes_no_verdict_on_the_fit():
+    time = np.r_[1.0, np.linspace(10, 12, 15), np.linspace(100, 110, 15)]
+    found = wj.fit(wj.Lifetimes(time, time > 1), method="MLE(wald)", target="Shape").comparison
+    assert (found[["ks_p", "cvm_p", "ad_p"]] < 0.01).all(axis=None)
+
+
 def test_latex_keeps_a_users_text_as_text(tmp_path, capsys):
     pd.DataFrame({"time": STRENGTHS, "lot": "a_1 & 50%"}).to_csv(tmp_path / "a.csv", index=False)
     assert main(["fit", str(tmp_path / "a.csv"), "--by", "lot", "--method", "MLE", "--format", "latex"]) == 0

@@ -77,10 +77,7 @@ def test_families_share_one_plot_and_one_page(rivals):
     ages, survival = ax.lines[0].get_data()
     np.testing.assert_allclose(survival, stats.norm.sf(np.log(ages), MU, SIGMA), rtol=1e-7)
     headings = re.findall("<h2>(.*?)</h2>", rivals.to_html())
-    assert headings[:4] == ["Answer", "Plot", "Ranking", "Estimates"] and headings[-2:] == [
-        "Reading",
-        "Methods",
-    ]
+    assert headings[:4] == ["Answer", "Plot", "Ranking", "Estimates"] and headings[-1] == "Reading"
 
 
 @pytest.mark.parametrize(

@@ -31,13 +31,14 @@ def test_probabilities_of_targets_match_scipy():
     statements = [
         wj.Statement(1.5, None, 0.5, lambda shape: shape),
         wj.Statement(0.2, 0.7, 0.5, wj.Survival(0.8)),
+        wj.Statement(2.5, None, 0.2, wj.Parameter("shape")),
     ]
 
     def given(shape):
         return np.diff(stats.invgamma.cdf(-(0.8**shape) / np.log([0.2, 0.7]), 3.0, scale=2.0))[0] / 2
 
     found = wj.elicit(prior, statements, fixed=["shape", "theta"])
-    np.testing.assert_allclose(found.probabilities, [0.75, integrate.quad(given, 1, 3)[0]], rtol=1e-8)
+    np.testing.assert_allclose(found.probabilities, [0.75, integrate.quad(given, 1, 3)[0], 0.25], rtol=1e-8)
 
 
 def solve(*statements):

@@ -39,6 +39,10 @@ class SmallestExtreme(LogLocationScale):
         location, slope = self.line(p)
         return location + gammaln(1 + 1 / slope)
 
+    def log_moment(self, p: Values, order: int) -> Real:
+        location, slope = self.line(p)
+        return order * location + gammaln(1 + order / slope)
+
     def log_mean_of_least(self, p: Values, count: int) -> Real:
         return self.log_mean(p) - math.log(count) / self.line(p)[1]
 

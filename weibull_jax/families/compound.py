@@ -436,8 +436,9 @@ class Mixture(Compound):
         return super().true_parameters(given)
 
     def is_spurious(self, p: Values, units: Real) -> Mask:
-        sizes = zip(self._weights(p), self.parts, strict=True)
-        return reduce(jnp.logical_or, (weight * units < len(part.names) + 0.5 for weight, part in sizes))
+        sizes = zip((weight * units for weight in self._weights(p)), self.parts, strict=True)
+        verdicts = ((size < len(part.names) + 0.5) | part.is_spurious(p, size) for size, part in sizes)
+        return reduce(jnp.logical_or, verdicts)
 
     def ordered(self, p: Values) -> dict[str, Real]:
         inner = super().ordered(p)

@@ -69,7 +69,8 @@ class _SamePattern(Repetition):
         failed = sample.failed > 0
         # From one failure to the next, the cumulative hazard grows by an exponential over the units at risk.
         hazards = jnp.cumsum(jnp.where(failed, stream.exponential(self.rows) / sample.at_risk, 0.0))
-        log_t = fitted.log_time(fast_log(jnp.where(hazards > 0, hazards, hazards[-1])))
+        # Rows before the first failure get no units. They stand at that failure, which keeps rows in order.
+        log_t = fitted.log_time(fast_log(jnp.maximum(hazards, hazards[jnp.argmax(failed)])))
         seen = sample.observed()
         return seen._replace(
             time=log_t, count=jnp.where(hazards > 0, seen.count, 0.0), is_bad=sample.cause > 0

@@ -5,7 +5,6 @@ weighted mean of its tail over the points is the predictive tail, and each end i
 equals (1 - level) / 2. The points may be a rule's nodes or a chain's draws.
 """
 
-import math
 from collections.abc import Callable
 
 import jax
@@ -64,7 +63,7 @@ def predicted(
         def tails(x: Real) -> Real:
             """Return the chance, at each point, that the failure comes further out than this time."""
             hazard = jnp.exp(jnp.clip(points.log_cumulative_hazard(age_at(x)), -80.0, 80.0)) - spent(points)
-            hazard = jnp.clip(hazard, 1e-35, math.exp(3.0))
+            hazard = jnp.clip(hazard, 1e-35, 60.0)  # so that neither tail underflows, even in float32
             share = jnp.where(is_upper, jnp.exp(-hazard), -jnp.expm1(-hazard))
             first, second = order, units - order + 1
             return _beta_cdf(jnp.where(is_upper, second, first), jnp.where(is_upper, first, second), share)

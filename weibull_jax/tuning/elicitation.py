@@ -7,7 +7,7 @@ Kronrod rule checks the result.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -105,6 +105,8 @@ def elicit(
         ok [0.1 0.6]
     """
     template, statements = as_proper(template, "the template"), checked_statements(statements)
+    resolved = Weibull().space().resolved
+    statements = tuple(replace(each, target=each.target and resolved(each.target)) for each in statements)
     known_shape, tolerance = checked_shape(known_shape), real(tolerance, "tolerance", "positive")
     Weibull().space(() if known_shape is None else ("shape",)).check_prior(template)
     if known_shape is not None and template.shape is not None:

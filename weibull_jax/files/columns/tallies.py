@@ -30,6 +30,7 @@ MEANINGS = {
     "remaining": "followed from row to row, and working after that row's failures",
 }
 _FAILURES = ("failed", "interval", "left")
+_PARTNERS = ("at-risk", "inspected", "right", "survivors")  # of a column of failures, the likeliest first
 _TOTALS = ("total", "at-risk", "remaining")
 
 
@@ -56,7 +57,7 @@ def find_tally(table: Table, roles: Roles, options: Options) -> None:
     partners = {
         column: tally
         for column, tally in named.items()
-        if tally and column is not failures and (_counts(column).max() > 1 or not is_code)
+        if tally in _PARTNERS and (_counts(column).max() > 1 or not is_code)
     }
     if is_code:  # a row for each unit may well show the number at risk, or repeat its age
         partners = {c: tally for c, tally in partners.items() if not _follows_units(table, roles, c, tally)}
@@ -64,8 +65,7 @@ def find_tally(table: Table, roles: Roles, options: Options) -> None:
         if not is_code and roles.used.get("count") is not failures:
             raise _no_partner(roles, failures, [column for column in named if column is not failures])
         return
-    order = ("at-risk", "inspected", "right", "survivors")
-    partner = min(partners, key=lambda column: order.index(partners[column]))
+    partner = min(partners, key=lambda column: _PARTNERS.index(partners[column]))
     suspended = [column for column, tally in partners.items() if tally == "right"]
     kinds = _plain_kinds(roles, failures, partner, partners[partner])
     if not kinds or len(suspended) > 1 or named[failures] == "claims" or (is_code and kinds[0] == "left"):
