@@ -41,7 +41,7 @@ def run(workspace: Workspace) -> pd.DataFrame:
             "The posterior is under `Reference()`. When each temperature stops at a number of failures, it "
             "covers exactly, and so does bootstrap-t but for its finite resamples.",
             "## Tests that give no interval",
-            "These are left out of the table above. If units fail at only one temperature, there is no MLE "
+            "These are left out of the table above. If only the hottest units fail, there is no MLE "
             "and no proper posterior.",
             pivot(frame[frame["test"] != "half fail"], ["test", "n"], "interval", "lost"),
             "## Intervals that come with a warning",
