@@ -53,8 +53,10 @@ def impose(plan: Any, data: Any, key: Any) -> Lifetimes:
     test, stages = found
     # Each group of `size` units, formed at random, is seen only until its first failure.
     first = np.random.default_rng(int(root.state)).permutation(times).reshape(n, size).min(1)
+    # A failure at a limit is seen. NumPy's log and JAX's can differ by a rounding, which must not hide it.
+    log_lives = np.log(first) - 1e-14 * (1 + np.abs(np.log(first)))
     with jax.enable_x64(True):
-        log_left, failed = jax.device_get(run_on(test, np.log(first), root, stages=stages))
+        log_left, failed = jax.device_get(run_on(test, log_lives, root, stages=stages))
     # Every unit leaves at a failure or at a limit, and exp(log t) can miss t by a rounding.
     ends = np.sort(np.append(first, [time for time in (test.earliest, test.latest) if time is not None]))
     left = ends[np.searchsorted(np.log(ends), log_left - 1e-15 * (1 + np.abs(log_left)))]
