@@ -137,6 +137,8 @@ def run(
             "Theory assumes many failures at each temperature. With few, "
             "a warmer test is the safer, though it must extrapolate further. How much warmer depends on "
             "the charge for a test with no estimate.",
+            "Where the two risks differ by little more than their errors, the textbook plan is already about "
+            "as good as any. The gradient is then mostly noise, which `wj.tune` reports as `not-converged`.",
             command("accelerated_plan"),
         )
     )
