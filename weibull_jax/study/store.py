@@ -9,8 +9,9 @@ import errno
 import io
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -46,10 +47,15 @@ class WriteError(OSError):
 
 
 class Store:
-    """The folder of one study. `study` is its description."""
+    """The folder of one study, with the study's description and a way to get its samples' fingerprints."""
 
-    def __init__(self, folder: Path, study: dict[str, Any]) -> None:
-        self.folder, self.study = folder, study
+    def __init__(self, folder: Path, study: dict[str, Any], fingerprints: Callable[[], dict]) -> None:
+        self.folder, self._study, self._fingerprints = folder, study, fingerprints
+
+    @cached_property
+    def study(self) -> dict[str, Any]:
+        """The whole description. A new run needs it only to save, when its programs are compiled already."""
+        return self._study | {"functions": self._study["functions"] | self._fingerprints()}
 
     @contextmanager
     def locked(self) -> Iterator[None]:

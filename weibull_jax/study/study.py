@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -133,8 +134,7 @@ class Study:
             study = self._settings.describe()
         with jax.enable_x64(True), _host_device(on_cpu):
             plan = Plan.of(self._settings, device)
-            study["functions"] |= {} if out is None else sample_fingerprints(plan)
-        store = None if out is None else Store(Path(out), study)
+        store = None if out is None else Store(Path(out), study, partial(sample_fingerprints, plan))
         with jax.enable_x64(True), _host_device(on_cpu), store.locked() if store else nullcontext():
             state = Progress.at_start(plan)
             if store and overwrite:
@@ -156,7 +156,7 @@ class Study:
             from weibull_jax.study.results import Results
             from weibull_jax.study.tidy import tidy
 
-            frame = tidy(plan, state)
+            frame, study = tidy(plan, state), store.study if store else study
             counts = {"total": int(state.done.sum(dtype=object)), "resumed": resumed}
             run = _record(
                 study, len(frame), counts, hardware, len(plan.groups), seconds, time.perf_counter() - began
