@@ -217,7 +217,7 @@ def test_a_subtle_change_is_a_different_study(study, tmp_path):
             estimators={"method": "Lindley", "prior": flat, "known_shape": known_shape}
         )._settings.describe()
 
-    store = Store(tmp_path, described(True, 1e5))
+    store = Store(tmp_path, described(True, 1e5), dict)
     store._check_same(described(True, 1e5))
     for other in (described(1.0, 1e5), described(True, 1.1e5)):
         with pytest.raises(wj.InputError, match="different study"):
