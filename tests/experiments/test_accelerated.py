@@ -14,7 +14,8 @@ def test_the_textbook_plan_is_found_and_is_too_cool_for_thirty_units(small):
     assert optimum == pytest.approx((94.65159655, 0.7061179695, 300 * 0.1441916497), rel=1e-3)
     (plan,) = plans.itertuples()
     assert plan.temperature > optimum[0] and plan.tuned < plan.start - 2 * plan.start_mcse
-    assert plan.start_blank == pytest.approx(accelerated_plan.chance_of_blank(30, 21, optimum[0]), abs=0.004)
+    blank = float(accelerated_plan.chance_of_blank(30, 21, optimum[0]))
+    assert plan.start_blank == pytest.approx(blank, abs=0.004)
 
 
 def test_the_posterior_covers_where_walds_interval_does_not(small):

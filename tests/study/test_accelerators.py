@@ -35,10 +35,11 @@ def test_stages_lower_for_cuda_in_full_precision_without_host_callbacks(precisio
 
     as_on_a_gpu(monkeypatch)
     monkeypatch.setattr(stages._Program, "_named", also_for_cuda)
-    for trial in TRIALS if precision == "float64" else TRIALS[:6]:
+    trials = TRIALS if precision == "float64" else TRIALS[:6]
+    for trial in trials:
         wj.Study(**trial.keys | {"replications": 9, "precision": precision}).run(device="cpu")
     text = "\n".join(texts)
-    assert len(texts) >= 40
+    assert len(texts) >= 4 * len(trials)
     assert not [target for target in re.findall(r"custom_call @([\w.$]+)", text) if "callback" in target]
     assert all("HIGHEST" in line for line in text.splitlines() if "dot_general" in line)
 

@@ -100,7 +100,7 @@ class Future(Judged):
         ...     estimators={"method": "Quadrature", "prior": "Reference"},
         ...     targets=wj.Future(),
         ...     measures="coverage",
-        ...     replications=4000,
+        ...     replications=20_000,
         ... )
         >>> print(f"{study.run().frame.value[0]:.2f}")
         0.95
