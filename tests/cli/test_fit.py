@@ -49,6 +49,15 @@ def test_json_by_group_with_a_plot(fit, tmp_path):
     assert (tmp_path / "a.svg").exists()
 
 
+def test_the_report_is_written_though_the_reader_of_the_output_has_gone(fit, tmp_path, monkeypatch):
+    def gone(text):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("sys.stdout.write", gone)
+    assert fit(FANS, "--method", "MLE", "--report", tmp_path / "fans.html")[0] == 0
+    assert "1.0584" in (tmp_path / "fans.html").read_text(encoding="utf-8")
+
+
 def test_the_report_holds_the_forecast(fit, tmp_path):
     code, out, _ = fit(FANS, "--method", "MLE", "--forecast", 1000, "--report", tmp_path / "fans.html")
     page = (tmp_path / "fans.html").read_text(encoding="utf-8")

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from weibull_jax.cli.help_text import VOCABULARY
@@ -97,12 +98,13 @@ def run(arguments: argparse.Namespace) -> int:
     result = fit(
         arguments.file, known=known, plugins=arguments.plugin, **options, **reading_options(arguments)
     )
-    if arguments.format == "table":
-        print(result.summary())
-    else:
-        for line in (*result.account, *(f"Warning: {warning}" for warning in result.warnings)):
-            print(printable(line), file=sys.stderr)
-        print(getattr(result, f"to_{arguments.format}")(), end="")
+    with suppress(BrokenPipeError):  # a reader such as `head` may stop early, and the files are still wanted
+        if arguments.format == "table":
+            print(result.summary())
+        else:
+            for line in (*result.account, *(f"Warning: {warning}" for warning in result.warnings)):
+                print(printable(line), file=sys.stderr)
+            print(getattr(result, f"to_{arguments.format}")(), end="")
     if arguments.plot:
         result.plot(plot_kind, arguments.plot)
         print(printable(f"Wrote {arguments.plot}."), file=sys.stderr)

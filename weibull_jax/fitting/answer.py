@@ -149,7 +149,7 @@ def _verdict(lead: Lead, test: RatioTest) -> Iterator[str]:
 
 
 def _beyond_data(lead: Lead, condition: Condition) -> Iterator[str]:
-    rows, words = lead.rows, lead.words
+    rows, words, is_beyond = lead.rows, lead.words, False
     for name in (name for name in condition if name not in rows.levels):
         seen = (rows.covariates or {})[name][rows.event == 1]
         low, high, use = seen.min(), seen.max(), condition[name]
@@ -158,8 +158,11 @@ def _beyond_data(lead: Lead, condition: Condition) -> Iterator[str]:
             share = f", by {gap / (high - low):.2g} times that range" if high > low else ""
             yield (
                 f"The level {words.condition({name: use})} lies beyond those at which units failed ({span})"
-                f"{share}. The bounds take it that the model's law, and the way of failing, hold so far."
+                f"{share}."
             )
+            is_beyond = True
+    if is_beyond:
+        yield "The bounds assume that the model's law, and the way of failing, still hold there."
 
 
 def _modes(lead: Lead) -> Iterator[str]:

@@ -104,7 +104,7 @@ class FamilyFit:
 
     def opening(self, group: int) -> list[str]:
         """Return the answer's sentences, with what they rest on."""
-        model = "a Weibull" if self.request.is_of_default_family else self.name
+        model = "a Weibull" if self.request.is_of_default_family else "the model"
         caution = [f"That holds only if {model} fits: see the warning."] * self.is_alarm(group)
         return [*answer.opening(self._lead(group)), *findings.known_parameters(self.request), *caution]
 

@@ -40,7 +40,8 @@ def trend(shape: Any, level: float, mode: str = "") -> str:
             f"Random failures{of}: {interval} lies close about 1, "
             "so the failure rate changes little with age."
         )
-    return f"Cannot tell early failures, random failures and wear-out{of} apart: {interval} includes 1."
+    opening = f"For {mode}, cannot" if mode else "Cannot"
+    return f"{opening} tell early failures, random failures and wear-out apart: {interval} includes 1."
 
 
 def methods_note(request: Request, table: pd.DataFrame) -> list[str]:
