@@ -29,10 +29,17 @@ def seconds(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def cold_and_warm(label: str, path: Path, hand_seconds: float, hand_rate: float) -> None:
+def waits_for(path: Path, *flags: str) -> tuple[float, float, Any, float]:
+    """Return the seconds from an empty cache and again with another seed, the results, and the peak MiB."""
     with tempfile.TemporaryDirectory() as os.environ["WEIBULL_JAX_CACHE"]:
-        cold, (_, memory) = seconds(partial(in_new_process, path, *PLUGIN))
-        warm, (results, _) = seconds(partial(in_new_process, path, *PLUGIN, "--seed", "2"))
+        cold, (_, memory) = seconds(partial(in_new_process, path, *flags))
+        warm, (results, _) = seconds(partial(in_new_process, path, *flags, "--seed", "2"))
+    os.environ["WEIBULL_JAX_CACHE"] = ""
+    return cold, warm, results, memory
+
+
+def cold_and_warm(label: str, path: Path, hand_seconds: float, hand_rate: float) -> None:
+    cold, warm, results, memory = waits_for(path, *PLUGIN)
     each = microseconds(results)
     print(
         f"| {label} | {hand_seconds:.1f} | {cold:.1f} | {warm:.1f} | {each:.0f} | {hand_rate / each:.2f} "
@@ -55,7 +62,6 @@ def main() -> None:
         )
         (path := Path(folder) / "study.toml").write_text(text)
         cold_and_warm("own loss and RelativeLinex(1.0)", path, *as_small)
-    os.environ["WEIBULL_JAX_CACHE"] = ""
     cold = seconds(
         partial(subprocess.run, [sys.executable, "-c", ONE_POSTERIOR], check=True, capture_output=True)
     )[0]

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from benchmarks import by_hand
-from benchmarks.everyday import seconds
-from benchmarks.shared import HERE, in_new_process, job, microseconds
+from benchmarks.everyday import seconds, waits_for
+from benchmarks.shared import HERE, job, microseconds
 
 GRADIENT = """
 import jax, numpy as np, weibull_jax as wj
@@ -73,14 +73,14 @@ def waits() -> None:
     """T is the time of the paper job by hand, which stands for the machine's speed."""
     unit, each = seconds(partial(python, by_hand.__file__, "paper"))[0], scipy_invented()
     print(f"T = {unit:.1f} s; a SciPy loop takes {1e3 * each:.1f} ms for each MLE alone")
-    print("| job | cold, s | in T | peak MiB | the loop's MLEs alone, s |\n" + "|---" * 5 + "|")
+    print("| job | cold, s | in T | again, s | peak MiB | the loop's MLEs, s |\n" + "|---" * 6 + "|")
     for name in ("two", "three", "schemes", "coverage"):
-        study = partial(in_new_process, HERE / f"invented_{name}.toml", "--plugin", str(HERE / "invented.py"))
-        cold, (results, memory) = seconds(study)
+        path, plugin = HERE / f"invented_{name}.toml", str(HERE / "invented.py")
+        cold, warm, results, memory = waits_for(path, "--plugin", plugin)
         by_loop = each * results.run["replications"]["total"]
-        print(f"| invented_{name} | {cold:.0f} | {cold / unit:.1f} | {memory:.0f} | {by_loop:.0f} |")
+        print(f"| {name} | {cold:.0f} | {cold / unit:.1f} | {warm:.1f} | {memory:.0f} | {by_loop:.1f} |")
     cold = seconds(partial(python, "-c", GRADIENT))[0]
-    print(f"| jit(grad) of a posterior mean | {cold:.0f} | {cold / unit:.1f} | | |")
+    print(f"| jit(grad) of a posterior mean | {cold:.0f} | {cold / unit:.1f} | | | |")
     with tempfile.TemporaryDirectory() as folder:
         os.environ["WEIBULL_JAX_CACHE"] = str(Path(folder) / "cache")
         for label, rows in (("fit of three families, 40 rows", 40), ("then 25 rows", 25)):
@@ -88,7 +88,7 @@ def waits() -> None:
             np.savetxt(path, np.random.default_rng(rows).weibull(1.5, rows), header="time", comments="")
             families = ("--family", "Weibull", "--family", "LogNormal", "--family", "Gamma")
             cold = seconds(partial(python, "-m", "weibull_jax", "fit", path, *families))[0]
-            print(f"| {label} | {cold:.0f} | {cold / unit:.1f} | | |")
+            print(f"| {label} | {cold:.0f} | {cold / unit:.1f} | | | |")
     os.environ["WEIBULL_JAX_CACHE"] = ""
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 import weibull_jax as wj
 from benchmarks import by_hand
-from benchmarks.everyday import seconds
+from benchmarks.everyday import seconds, waits_for
 from benchmarks.families import python
-from benchmarks.shared import HERE, in_new_process, job, microseconds
+from benchmarks.shared import HERE, job, microseconds
 
 LOOP = """
 library(survival); set.seed(1)
@@ -49,8 +49,9 @@ def large_fit() -> float:
 def main() -> None:
     unit, (each, large) = seconds(partial(python, by_hand.__file__, "paper"))[0], survreg()
     print(f"T = {unit:.1f} s; survreg takes {1e3 * each:.2f} ms a fit")
-    cold, (_, memory) = seconds(partial(in_new_process, HERE / "accelerated.toml"))
+    cold, warm, results, memory = waits_for(HERE / "accelerated.toml")
     print(f"accelerated.toml from an empty cache: {cold:.0f} s, {cold / unit:.1f} T, {memory:.0f} MiB")
+    print(f"again: {warm:.1f} s; survreg's MLEs alone: {each * results.run['replications']['total']:.1f} s")
     flags = "--terms", "arrhenius(temperature)", "--at", "temperature=130"
     cold = seconds(
         partial(python, "-m", "weibull_jax", "fit", HERE.parent / "examples" / "motorettes.csv", *flags)
