@@ -76,7 +76,7 @@ class Weibull(SmallestExtreme):
             given = {name: real(value, name, "positive") for name, value in given.items()}
             with np.errstate(over="ignore"):
                 given = self.in_own_names(
-                    {name: x if is_traced(x) else np.float64(x) for name, x in given.items()}
+                    {name: x if is_traced(x) else np.asarray(x, float) for name, x in given.items()}
                 )
             if not is_traced(given) and not np.all((given["scale"] > 0) & np.isfinite(given["scale"])):
                 raise InputError("theta^(1/shape), the scale, is beyond floating point.")
