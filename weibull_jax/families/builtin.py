@@ -36,8 +36,7 @@ class SmallestExtreme(LogLocationScale):
         return log_cumulative_hazard
 
     def log_mean(self, p: Values) -> Real:
-        location, slope = self.line(p)
-        return location + gammaln(1 + 1 / slope)
+        return self.log_moment(p, 1)
 
     def log_moment(self, p: Values, order: int) -> Real:
         location, slope = self.line(p)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.estimation import Analysis
-from weibull_jax.families.generic.rows import RowSummary
+from weibull_jax.families.generic.rows import RowSummary, summarise
 from weibull_jax.inference.method import Case, DataKind
 from weibull_jax.inference.posing import with_cause
 from weibull_jax.inference.questions import AskEstimate, Question
@@ -138,7 +138,7 @@ def _draw(
         _truth(cell) if "truth" in wanted else None,
         level=None,
     )
-    return drawn._replace(summaries=[_summarise(seen, kind=kind) for kind in kinds], case=case)
+    return drawn._replace(summaries=[summarise(seen, kind=kind) for kind in kinds], case=case)
 
 
 _draw_in_one_stage = stage(_draw)
@@ -156,11 +156,6 @@ def _observe(
     log_probability = jnp.asarray(seen.log_probability, float) if smooth else None
     cause = worst(*causes) if causes else None
     return seen, _Drawn([], Case(level=None), stream.child(METHOD_STREAM), cause, log_probability)
-
-
-@stage
-def _summarise(seen: Observed, *, kind: RowSummary) -> Any:
-    return kind(seen)
 
 
 @stage

@@ -26,7 +26,7 @@ from weibull_jax.families.generic.maximum import (
     search_thoroughly,
 )
 from weibull_jax.families.generic.point import LOG_AGE, FamilyPoint, FreeCoordinates
-from weibull_jax.families.generic.rows import Ages, Rows
+from weibull_jax.families.generic.rows import Ages, Rows, summarise
 from weibull_jax.families.generic.starts import starts_from_data
 from weibull_jax.inference.answers import Interval
 from weibull_jax.inference.likelihood import Attempt, Chains, Likelihood, Parameterisation
@@ -49,7 +49,7 @@ from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
 from weibull_jax.runtime.lanes import current_lanes
-from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
+from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage
 
 # For each number of free parameters, the rules that any sample may try. Those with many rows serve a target
 # that is steep across them.
@@ -140,7 +140,7 @@ class RowLikelihood(Likelihood):
 
     def of_other(self, seen: Observed) -> Self:
         family = self.maximum.family
-        return self.of(family, _rows_of(seen, family=family), self.transform.known)
+        return self.of(family, summarise(seen, kind=family.row_summary), self.transform.known)
 
     def derivatives(self, transform: Parameterisation, x: Coordinates, order: int = 2) -> Derivatives:
         found = _derivatives(self.rows, transform, x, order=order)
@@ -227,11 +227,6 @@ def _is_easy(family: Any, rows: Rows, known: dict[str, Real]) -> bool:
     return not is_bounded and (
         family.has_one_maximum or (len(free) <= 2 and rows.is_plain and not family.is_rough)
     )
-
-
-@stage
-def _rows_of(seen: Observed, *, family: Any) -> Rows:
-    return family.row_summary(seen)
 
 
 def _objective(own: tuple[Rows, Any, FreeCoordinates], x: Coordinates) -> Derivatives:

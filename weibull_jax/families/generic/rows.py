@@ -24,7 +24,7 @@ from weibull_jax.numerics.derivatives import Coordinates, Derivatives
 from weibull_jax.numerics.elementary import expm1, log, log_sum
 from weibull_jax.numerics.pytrees import Module, Real, Spec, Whole, static
 from weibull_jax.runtime.batches import greatest_in_batch
-from weibull_jax.runtime.stages import may_be_differentiated
+from weibull_jax.runtime.stages import may_be_differentiated, stage
 
 T = TypeVar("T")
 Term = Callable[..., Real]  # from a family, rows and parameters to each row's term
@@ -285,6 +285,12 @@ class RowSummary(Spec):
 
     def __call__(self, seen: Observed) -> Any:
         return Rows.of(seen._replace(covariates=None, mode=None))
+
+
+@stage
+def summarise(seen: Observed, *, kind: RowSummary) -> Any:
+    """Reduce a sample or a resample, as a program of its own."""
+    return kind(seen)
 
 
 class DescribedRows(RowSummary):
