@@ -25,7 +25,7 @@ from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.method import Case, DataKind, Method, Posterior
 from weibull_jax.inference.mle import MLE, MaximumLikelihood
 from weibull_jax.inference.own_data import OwnData, ordered
-from weibull_jax.inference.posing import posed, target_mle, with_cause
+from weibull_jax.inference.posing import posed, target_mle, with_cause, with_causes
 from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question
 from weibull_jax.model.lifetimes import Lifetimes
@@ -38,8 +38,8 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import real
 from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.batches import is_abstract
-from weibull_jax.runtime.lanes import current_lanes, per_sample
+from weibull_jax.runtime.gathering import per_sample
+from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import stage
 from weibull_jax.runtime.threads import unlocked_cached_property
 from weibull_jax.tracing.inputs import as_float64, single_numbers
@@ -156,19 +156,30 @@ class Analysis:
         needed: Mask = True,
     ) -> list[Any]:
         """Answer questions by one method, under one prior. In a batch, only the `needed` answers count."""
+        return next(self.answers_under(method, [prior], stream, questions, needed))
+
+    def answers_under(
+        self,
+        method: Method,
+        priors: Sequence[Any],
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Mask = True,
+    ) -> Iterator[list[Any]]:
+        """Yield the `answers` under each prior. A method that takes no prior is given one None."""
         if self._ignored:
             targets = {id(each.target): each.target.ignoring(self._ignored) for each in questions}  # type: ignore[attr-defined]
             questions = [each._with(target=targets[id(each.target)]) for each in questions]  # type: ignore[attr-defined]
         if isinstance(method, Bootstrap):
-            return self._bootstrapped(method, stream, questions)
-        if isinstance(method, SampleMethod):
-            return method.estimates(self.family, self.known, self._case_for(method), stream, questions)
-        prior, cause = self.made(method, prior)
-        prepared = self._prepared(method)
-        found = posed(
-            self.likelihood, questions, lambda asked: method.answers(prepared, prior, stream, asked, needed)
-        )
-        return found if cause is None else [with_cause(each, cause) for each in found]
+            yield self._bootstrapped(method, stream, questions)
+        elif isinstance(method, SampleMethod):
+            yield method.estimates(self.family, self.known, self._case_for(method), stream, questions)
+        else:
+            made, failures = zip(*(self.made(method, prior) for prior in priors), strict=True)
+            asked, causes = posed(self.likelihood, questions)
+            found = method.answers_under(self._prepared(method), made, stream, asked, needed)
+            for answers, failure in zip(found, failures, strict=True):
+                yield with_causes(with_causes(answers, causes), [failure] * len(asked))
 
     def _case_for(self, method: SampleMethod) -> Case:
         """Return the case, with the sorted sample and the start at the MLE if this method needs them."""
@@ -227,7 +238,7 @@ class Analysis:
             return prior, None
         made, cause = prior.made(self.case.data, self.case.truth)
         method.check(self.space, jax.tree.map(_first, made) if current_lanes() else made, self._kind)
-        return made if is_abstract(made) else per_sample(made), cause
+        return per_sample(made), cause
 
 
 def _first(values: Real) -> Real:

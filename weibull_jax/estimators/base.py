@@ -13,7 +13,6 @@ from weibull_jax.families.base import BaseFamily, Values
 from weibull_jax.inference.answers import Estimate, Interval, PlainEstimate, overflow
 from weibull_jax.inference.method import Case, Method
 from weibull_jax.inference.questions import AskEstimate
-from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause, Codes, worst
 from weibull_jax.model.targets import Target
@@ -43,9 +42,7 @@ class SampleMethod(Method):
 def at_point(cause: Codes, point: Point, family: BaseFamily, questions: Sequence[Any]) -> list[Any]:
     """Answer each question by the target's value under the fitted distribution."""
     return [
-        _estimate(
-            cause, point, target=shared_form(family.space().resolved(each.target), point), risk=each.risk
-        )
+        _estimate(cause, point, target=family.space().resolved(each.target), risk=each.risk)
         if isinstance(each, AskEstimate)
         else no_interval(cause)
         for each in questions

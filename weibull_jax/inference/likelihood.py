@@ -77,13 +77,14 @@ class Attempt(NamedTuple):
         rule: The `Rule`.
         kinds: The kinds of question that it tries. `quadrature/method.py` defines them.
         fewest_failures: A sample with fewer skips it.
-        fuses: Whether it is so small that a long run gains from compiling all its stages as one program.
+        is_shared: Whether priors share its nodes, and one program gives all their estimates. Only the first
+            attempt may be.
     """
 
     rule: Any
     kinds: tuple[str, ...] = ("smooth", "quantile", "rough")
     fewest_failures: int = 0
-    fuses: bool = False
+    is_shared: bool = False
 
 
 class Chains(NamedTuple):

@@ -2,11 +2,11 @@
 
 A `Method`, such as `Lindley()`, works in three steps. `prepare` does what all priors share, `posterior` takes
 in one prior, and the `Inference` that results answers questions. `Posterior` turns a user's calls, such as
-`estimate` and `interval`, into those questions. A study calls `Method.answers` instead, with all of its
-questions at once.
+`estimate` and `interval`, into those questions. A study calls `Method.answers_under` instead, with
+all of its questions and several of its priors at once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -17,7 +17,7 @@ from weibull_jax.decision.user_loss import as_loss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import Estimate, Interval
 from weibull_jax.inference.likelihood import Likelihood
-from weibull_jax.inference.posing import posed, with_cause
+from weibull_jax.inference.posing import posed, with_cause, with_causes
 from weibull_jax.inference.questions import (
     AskEstimate,
     AskInterval,
@@ -119,6 +119,17 @@ class Method(Spec):
         """Answer questions under one prior. In a batch, only the `needed` samples' answers mean anything."""
         return self.posterior(prepared, prior, stream)._answers(questions)
 
+    def answers_under(
+        self,
+        prepared: Any,
+        priors: Sequence[Any],
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Mask = True,
+    ) -> Iterator[list[Any]]:
+        """Yield the `answers` under each prior. A method whose priors can share work does so here."""
+        return (self.answers(prepared, prior, stream, questions, needed) for prior in priors)
+
     def nodes(self) -> int:
         """Return the number of points at which one posterior is usually evaluated."""
         return 1
@@ -155,7 +166,8 @@ class Inference(Outcome):
 
     def answers(self, questions: Sequence[Question]) -> list[Any]:
         """Answer checked questions about one sample."""
-        found = posed(self.likelihood, questions, self._answers)
+        asked, causes = posed(self.likelihood, questions)
+        found = with_causes(self._answers(asked), causes)
         if not is_traced(self.cause) and np.asarray(self.cause) != Cause.BAD_PRIOR:
             return found
         return [with_cause(each, cause_if(self.cause == Cause.BAD_PRIOR, Cause.BAD_PRIOR)) for each in found]

@@ -19,7 +19,6 @@ from weibull_jax.inference.delta_method import link_and_se
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Case, Inference, Method
 from weibull_jax.inference.questions import AskEstimate, AskInterval, Question, answered
-from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.status import Cause, Codes, cause_if, if_valued, worst
 from weibull_jax.model.targets import Target, as_target
 from weibull_jax.numerics.checks import floats, one_of, real, whole
@@ -195,8 +194,8 @@ class _TargetAtMaximum:
         self.shared, self.target, self.likelihood = shared, target, shared.fit.likelihood
 
     def estimate(self, loss: None, risk: bool) -> Estimate:
-        steps, target = self.shared.steps if risk else None, shared_form(self.target, self.likelihood.maximum)
-        return _estimate(self.likelihood.cause, self.shared.transform, steps, target=target)
+        steps = self.shared.steps if risk else None
+        return _estimate(self.likelihood.cause, self.shared.transform, steps, target=self.target)
 
     def interval(self, level: Real, kind: str) -> Interval:
         if kind == "likelihood-ratio":
@@ -205,8 +204,7 @@ class _TargetAtMaximum:
         cause = cause if is_on_bound is None else _marked(cause, is_on_bound)
         own = cause, self.shared.transform, self.shared.steps
         if kind in BOOTSTRAPS:
-            target = shared_form(self.target, self.likelihood.maximum)
-            return bootstrap_interval(*own, self.shared.resamples, target=target, level=level, kind=kind)
+            return bootstrap_interval(*own, self.shared.resamples, target=self.target, level=level, kind=kind)
         return _wald(*own, target=self.target, level=level, on_link=kind == "wald")
 
 

@@ -4,7 +4,7 @@ Each target is matched to the family's parameters. A loss that asks for `mle` is
 answer is `undefined` if it needs the user's log survival where that function returns only rounding error.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -12,19 +12,16 @@ import jax.numpy as jnp
 
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.questions import Question
-from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import Codes, if_valued, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Real
-from weibull_jax.runtime.lanes import per_sample
-from weibull_jax.runtime.stages import is_tracing, light_stage, stage
+from weibull_jax.runtime.gathering import per_sample
+from weibull_jax.runtime.stages import light_stage, stage
 
 
-def posed(
-    likelihood: Likelihood, questions: Sequence[Question], answer: Callable[[list[Question]], list[Any]]
-) -> list[Any]:
-    """Prepare the questions, pass them to `answer`, and add any cause that the preparation found."""
+def posed(likelihood: Likelihood, questions: Sequence[Question]) -> tuple[list[Question], list[Codes]]:
+    """Return the questions as a method takes them and, for each, any cause that must join its answer."""
     space, targets, asked, causes = likelihood.space, {}, [], []
     for question in questions:
         cause = None
@@ -36,18 +33,21 @@ def posed(
             question = question._with(target=target)
             if getattr(loss := getattr(question, "loss", None), "asks_mle", False):
                 own, mle = target_mle(likelihood, target)
-                question = question._with(loss=loss.given(mle if is_tracing() else per_sample(mle)))  # type: ignore[union-attr]
+                question = question._with(loss=loss.given(per_sample(mle)))  # type: ignore[union-attr]
                 cause = own if cause is None else worst(own, cause)
         asked.append(question)
         causes.append(cause)
-    return [
-        found if c is None else with_cause(found, c) for found, c in zip(answer(asked), causes, strict=True)
-    ]
+    return asked, causes
+
+
+def with_causes(answers: Sequence[Any], causes: Sequence[Codes]) -> list[Any]:
+    """Add its cause to each answer. One that is None adds nothing."""
+    return [each if c is None else with_cause(each, c) for each, c in zip(answers, causes, strict=True)]
 
 
 def target_mle(likelihood: Likelihood, target: Target) -> tuple[Codes, Real]:
     """Return the likelihood's cause, and the target at its maximum."""
-    return _at_maximum(likelihood.cause, likelihood.maximum, target=shared_form(target, likelihood.maximum))
+    return _at_maximum(likelihood.cause, likelihood.maximum, target=target)
 
 
 @stage

@@ -29,7 +29,6 @@ from weibull_jax.model.targets import (
 )
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.pytrees import Mask, Real, static
-from weibull_jax.runtime.lanes import current_lanes
 
 T = TypeVar("T")
 _FORMS = Scale(), Survival(1.0), BoundedParameter("", (None, None))  # positive, a probability, any number
@@ -144,9 +143,3 @@ def as_any(target: Target, point: Point) -> Target:
     if not isinstance(point, WeibullPoint) or type(target) not in _KINDS or len(jax.tree.leaves(target)) > 1:
         return target
     return AnyTarget(float(_KINDS.index(type(target))), getattr(target, "t", 1.0), getattr(target, "p", 0.5))
-
-
-def shared_form(target: Target, point: Point) -> Target:
-    """Return `as_any(target)` in a study that is too short to repay a program for each target."""
-    lanes = current_lanes()
-    return as_any(target, point) if lanes and not lanes.is_long_run else target

@@ -97,8 +97,10 @@ class Derivatives(NamedTuple):
 
 def total(array: Real, axis: int = 0) -> Real:
     """Sum over an axis of coordinates. A few are added by hand, which fuses with the code around."""
-    parts: Any = jnp.moveaxis(array, axis, 0)
-    return sum(parts[1:], parts[0]) if len(parts) <= 3 else array.sum(axis)
+    if array.shape[axis] > 3:
+        return array.sum(axis)
+    first, *others = jnp.unstack(array, axis=axis)
+    return sum(others, first)
 
 
 def times(matrix: Real, vector: Real) -> Real:

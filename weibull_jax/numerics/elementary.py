@@ -1,7 +1,8 @@
 """Elementary functions in forms that are faster or more accurate than JAX's own.
 
 On a CPU, XLA calls the C library for each float64 logarithm, which stops a loop from being vectorised. The
-logarithms here are plain arithmetic. Other functions avoid a cancellation, or a NaN in a derivative.
+logarithms here are plain arithmetic on a CPU, and JAX's own on any other device. Other functions avoid a
+cancellation, or a NaN in a derivative.
 """
 
 import math
@@ -22,16 +23,6 @@ T = TypeVar("T")
 Function = Callable[[Real], Real]
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_TO_52_BITS = int(np.float64(2.0**52).view(np.int64))
-
-
-def fast_log(x: Real) -> Real:
-    """Return log(x) for finite, normal, positive x, without derivatives.
-
-    JAX 0.10 calls the C library for each float64 logarithm on a CPU; this form vectorises.
-    """
-    if x.dtype != jnp.float64:
-        return jnp.log(x)
-    return _log_near(x, None)
 
 
 def _log_near(x: Real, excess: Real) -> Real:
@@ -60,37 +51,46 @@ def _with_edges(x: Real, value: Real) -> Real:
     )
 
 
-def _elementary(slope: Callable[[Real, Real], Real]) -> Callable[[Function], Function]:
+def _elementary(
+    slope: Callable[[Real, Real], Real], elsewhere: Function | None = None
+) -> Callable[[Function], Function]:
     """Make a function one operation of JAX's, whose derivative at x, times a change, is `slope(change, x)`.
 
     Its dozens of steps are then traced once, at the end, and not again by each `vmap` and each derivative.
+    A formula that helps only a CPU names the function to use `elsewhere`.
     """
 
     def decorate(formula: Function) -> Function:
         operation = Primitive(f"smooth_{formula.__name__}")
-        operation.def_impl(jax.jit(formula))
+        operation.def_impl(jax.jit(operation.bind))
         operation.def_abstract_eval(lambda x: x.update(weak_type=False))
         ad.defjvp(operation, slope)
         batching.defvectorized(operation)
-        mlir.register_lowering(operation, mlir.lower_fun(formula, multiple_results=False))
+        for platform, function in (("cpu", formula), (None, elsewhere or formula)):
+            mlir.register_lowering(operation, mlir.lower_fun(function, multiple_results=False), platform)
         return wraps(formula)(lambda x: operation.bind(jnp.asarray(x, jnp.result_type(x, float))))
 
     return decorate
 
 
-@_elementary(lambda change, x: change / x)
+@_elementary(lambda change, x: change / x, jnp.log)
+def fast_log(x: Real) -> Real:
+    """Return log(x), for an x that is known to be finite, normal and positive."""
+    return _log_near(x, None) if x.dtype == jnp.float64 else jnp.log(x)
+
+
+@_elementary(lambda change, x: change / x, jnp.log)
 def log(x: Real) -> Real:
-    """Return log(x) for any x, by `fast_log`."""
-    return _with_edges(x, fast_log(x)) if x.dtype == jnp.float64 else jnp.log(x)
+    """Return log(x) for any x."""
+    return _with_edges(x, _log_near(x, None)) if x.dtype == jnp.float64 else jnp.log(x)
 
 
-@_elementary(lambda change, x: change / (1 + x))
+@_elementary(lambda change, x: change / (1 + x), jnp.log1p)
 def log1p(x: Real) -> Real:
-    """Return log(1 + x), by `fast_log`."""
     return _with_edges(1 + x, _log_near(1 + x, x)) if x.dtype == jnp.float64 else jnp.log1p(x)
 
 
-@_elementary(lambda change, x: change * jnp.exp(x))
+@_elementary(lambda change, x: change * jnp.exp(x), jnp.expm1)
 def expm1(x: Real) -> Real:
     """Return exp(x) - 1, in a form that vectorises."""
     small = jnp.abs(x) < 0.05
@@ -103,27 +103,36 @@ def softplus(z: Real) -> Real:
     return jnp.maximum(z, 0.0) + log1p(jnp.exp(-jnp.abs(z)))
 
 
-@_elementary(lambda change, z: change * (jnp.exp(z) / expm1(z)))
+def _log_complement(z: Real) -> Real:
+    return jnp.where(z > -0.7, jnp.log(-jnp.expm1(z)), jnp.log1p(-jnp.exp(z)))
+
+
+@_elementary(lambda change, z: change * (jnp.exp(z) / expm1(z)), _log_complement)
 def log_complement(z: Real) -> Real:
     """Return log(1 - exp(z)), with all its digits at both extremes."""
     if z.dtype != jnp.float64:
-        return jnp.where(z > -0.7, jnp.log(-jnp.expm1(z)), jnp.log1p(-jnp.exp(z)))
+        return _log_complement(z)
     return _with_edges(rest := -expm1(z), _log_near(rest, -jnp.exp(z)))
 
 
 def power(x: Real, y: Real) -> Real:
-    """Return x^y for x >= 0, by `fast_log`. At 0 its derivatives are 0."""
+    """Return x^y for x >= 0, by `log`. At 0 its derivatives are 0."""
     at_zero = jnp.where(y > 0, 0.0, jnp.where(y == 0, 1.0, jnp.inf))
     return jnp.where(x == 0, at_zero, jnp.exp(y * log(jnp.where(x == 0, 1.0, x))))
 
 
+@_elementary(lambda change, x: change, lambda x: x)
+def _stored(x: Real) -> Real:
+    # XLA never repeats a division, and JAX 0.10 drops an `optimization_barrier` too early.
+    return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
+
+
 def computed_once(tree: T) -> T:
-    """Return `tree`, whose arrays XLA must then store.
+    """Return `tree`, whose arrays a CPU must then store.
 
     It would otherwise compute each again within every loop that reads it, unvectorised if the loop is larger.
-    It never repeats a division, and JAX 0.10 drops an `optimization_barrier` too early.
     """
-    return jax.tree.map(lambda x: x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x)), tree)
+    return jax.tree.map(lambda x: _stored(x) > 0 if jnp.result_type(x) == bool else _stored(x), tree)
 
 
 def guarded_exp(x: Real) -> Real:

@@ -25,6 +25,7 @@ from weibull_jax.numerics.derivatives import (
     total,
     with_gradient,
 )
+from weibull_jax.numerics.elementary import computed_once
 from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 
 ROUGHLY = 0.05  # a `gain` that stops within a quarter of a standard deviation
@@ -120,7 +121,7 @@ class Search(NamedTuple):
         is_finite = jnp.isfinite(here.value + total(total(here.hessian)))
         # Near the top a rise is below the function's rounding, so the gain decides instead.
         rounding = by_precision(1e-13, 1e-5) * (1 + jnp.abs(here.value))
-        is_better = is_finite & (here.value >= self.at_best.value - rounding)
+        is_better = computed_once(is_finite & (here.value >= self.at_best.value - rounding))
 
         # The next trial is a step `onward` if this one was better, and otherwise part of the way `back`.
         move, gain, is_concave = _newton_step(here, course.held, unit * self.radius)
@@ -141,7 +142,9 @@ class Search(NamedTuple):
         is_short = (length < by_precision(1e-3, 2e-2)) | (course.enough >= ROUGHLY)
         is_near = (gain < course.enough) | (is_flat & (self.flat_steps > 0))
         # Where rounding hides even the last small rise, the point before it is as good.
-        is_top = is_finite & is_concave & is_short & is_near & (is_better | (self.flat_steps > 0))
+        is_top = computed_once(
+            is_finite & is_concave & is_short & is_near & (is_better | (self.flat_steps > 0))
+        )
         trial, best, at_best, gain, radius = choose(is_better | is_top, onward, back)
 
         is_released = course.releases & (is_top | (flat_steps > 0) | (is_better & (gain < 1e-3)))

@@ -6,7 +6,8 @@ leaves' shapes. So a prior or a loss whose numbers are leaves never recompiles f
 """
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
@@ -92,6 +93,29 @@ class Spec(Module):
         return hash(repr(self))
 
 
+class OneOf(Module):
+    """One of several things, chosen by a number, so that one compiled program serves them all.
+
+    `kinds` holds one of each structure. The `chosen` one has the numbers that count.
+    """
+
+    kinds: list[Any]
+    chosen: Whole
+
+    @classmethod
+    def of(cls, one: Any, among: Iterable[Any] = ()) -> "OneOf":
+        def kind(thing: Any) -> Hashable:
+            leaves, structure = jax.tree.flatten(thing)
+            return structure, *(getattr(leaf, "shape", ()) for leaf in leaves)
+
+        kinds = {kind(each): each for each in (*among, one)}
+        return cls(list(kinds.values()), np.int32(list(kinds).index(kind(one))))
+
+    def apply(self, f: Callable[[Any], T]) -> T:
+        """Return f of the chosen one. All kinds are compiled, but only that one runs."""
+        return jax.lax.switch(self.chosen, [partial(f, kind) for kind in self.kinds])
+
+
 def spelled(value: Any) -> str:
     """Return an argument as a study file writes it."""
     if isinstance(value, jax.core.Tracer):
@@ -113,6 +137,14 @@ def function_name(function: Callable[..., Any]) -> str:
 def stack(modules: Sequence[T]) -> T:
     """Stack pytrees of one structure along a new first axis, on the host."""
     return jax.tree.map(lambda *leaves: np.array(leaves), *modules)
+
+
+def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    """Return the items in lists that share a key, in the order in which the keys first come."""
+    groups: dict[Hashable, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
 
 
 def choose(condition: Mask, chosen: Any, other: Any) -> Any:

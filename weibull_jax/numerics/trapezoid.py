@@ -18,6 +18,7 @@ import numpy as np
 from jax.scipy.ndimage import map_coordinates
 
 from weibull_jax.numerics.checks import by_precision, floats, is_traced
+from weibull_jax.numerics.derivatives import times
 from weibull_jax.numerics.elementary import computed_once, log
 from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 
@@ -166,8 +167,8 @@ def sum_error(terms: Real, sizes: Real, is_smooth: Mask, planes: int = 1) -> Rea
     if len(terms) == 1:
         return jnp.zeros_like(terms[0])
     windows = _windows(len(terms))
-    coarse = jnp.abs(floats(windows * alternations(len(terms))[0]) @ terms)
-    return error_from_coarse(coarse, floats(windows) @ sizes, is_smooth).sum()
+    coarse = jnp.abs(times(floats(windows * alternations(len(terms))[0]), terms))
+    return error_from_coarse(coarse, times(floats(windows), sizes), is_smooth).sum()
 
 
 @cache

@@ -1,29 +1,28 @@
 """Branches and loops between stages. What one sample gets never depends on the others in its batch.
 
-Given numbers, the *host* decides: that is, Python looks at the results so far. So a stage that no sample
-needs is never compiled, and the samples that need more work are gathered into a smaller batch. Under the
-caller's `jit`, the same calls become JAX's own control flow.
+Given numbers, the *host* decides: that is, Python reads how many samples need more work. So a stage
+that none needs is never compiled, and those that do are gathered into a smaller batch (`gathering.py`). Under
+the caller's `jit`, the same calls become JAX's own control flow.
 
 Throughout, `own` is what belongs to each sample, and has a first axis of lanes (see `lanes.py`) in a batch.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.pytrees import Mask, Whole
+from weibull_jax.runtime.gathering import bookkeeping, read, served, take
 from weibull_jax.runtime.lanes import (
     Lanes,
     batch_size,
     current_device,
     current_lanes,
     narrow_width,
-    narrowed,
     search_size,
 )
 from weibull_jax.runtime.stages import is_tracing
@@ -67,16 +66,17 @@ def where_needed(
         for i, answer in zip(asked, found, strict=True):
             results[i] = answer
         return results
-    masks = np.array([np.broadcast_to(mask, lanes.size)[: lanes.count] for mask in needed])
-    pieces: list[list[tuple[np.ndarray, np.ndarray, Any]]] = [[] for _ in questions]
-    for index, inputs in _gathered(own, np.asarray(masks.any(0)), numbers, lanes):
-        asked = np.flatnonzero(masks[:, index].any(1)).tolist()
-        with narrowed(lanes._replace(size=_size(numbers, lanes)), index):
-            found = compute(inputs, shared, [questions[i] for i in asked])
-        for i, answer in zip(asked, found, strict=True):
-            chosen = np.flatnonzero(masks[i, index])
-            pieces[i].append((index[chosen], chosen, jax.tree.map(np.asarray, answer)))
-    return [_put(old, new, lanes.size) if new else old for old, new in zip(results, pieces, strict=True)]
+    masks, counts = _in_use(list(needed), lanes.count, size=lanes.size)
+    counts, size = read(counts), min(batch_size(numbers, current_device()), lanes.size)
+    if not counts.any():
+        return results
+    if size == lanes.size and counts.min() == lanes.count:  # the batch will do as it is
+        return compute(own, shared, list(questions))
+
+    def answer(own: Any, _: Whole, asked: list[int]) -> list[T]:
+        return compute(own, shared, [questions[i] for i in asked])
+
+    return served(answer, own, masks, results, lanes._replace(size=size))
 
 
 def repeat(step: Callable[[Any, T], T], own: Any, state: T) -> T:
@@ -87,18 +87,23 @@ def repeat(step: Callable[[Any, T], T], own: Any, state: T) -> T:
     """
     if is_abstract(step, own, state):
         own, state = jax.lax.stop_gradient((own, state))
-        end = jax.lax.while_loop(lambda s: ~s.done, lambda s: jax.lax.stop_gradient(step(own, s)), state)  # type: ignore[attr-defined]
+        end = jax.lax.while_loop(
+            lambda s: greatest_in_batch(~s.done),  # type: ignore[attr-defined]
+            lambda s: jax.lax.stop_gradient(step(own, s)),
+            state,
+        )
         return jax.lax.stop_gradient(end)
     lanes = current_lanes()
+    if lanes is None:
+        while not state.done:  # type: ignore[attr-defined]
+            state = step(own, state)
+        return state
     while True:
-        going = ~np.asarray(state.done)  # type: ignore[attr-defined]
-        index = np.flatnonzero(going if lanes is None else going[: lanes.count])
-        if not len(index):
+        going, count = _unfinished(state.done, lanes.count)  # type: ignore[attr-defined]
+        if not (count := int(read(count))):
             return state
-        if lanes and lanes.count > narrow_width(lanes.size) and 2 * len(index) < lanes.count:
-            with narrowed(lanes, index):  # the stragglers go on alone
-                rest = repeat(step, *_on_device(_take((own, state), index, lanes.size)))
-            return _put(state, [(index, np.arange(len(index)), jax.tree.map(np.asarray, rest))], lanes.size)
+        if lanes.count > narrow_width(lanes.size) and 2 * count < lanes.count:
+            return _finished(step, own, state, going, lanes)  # the stragglers go on alone
         state = step(own, state)
 
 
@@ -110,26 +115,17 @@ def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
     """
     if is_abstract(step, own, states):
         return jax.vmap(lambda state: repeat(step, own, state))(states)
-    lanes, each = current_lanes(), states.done.shape[-1]  # type: ignore[attr-defined]
-    if lanes and each == 1 and lanes.size == search_size(_most_numbers(own), lanes, current_device()):
-        # The samples' own batch will do, so nothing need be copied.
-        ends = repeat(step, own, jax.tree.map(lambda leaf: np.asarray(leaf)[:, 0], states))
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[:, None], ends)
-    own, states = jax.tree.map(lambda leaf: np.asarray(leaf)[() if lanes else None], (own, states))
-    flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), states)
-    going = np.flatnonzero(~flat.done[: each * (lanes.count if lanes else 1)])
-    if len(going):
-        numbers = _most_numbers(own)
-        size = search_size(numbers, lanes, current_device())
-        lanes_of_searches = lanes or Lanes(1, 1, is_brief=numbers <= _FEW_NUMBERS)
-        pieces = []
-        for index in np.split(going, range(size, len(going), size)):
-            with narrowed(lanes_of_searches._replace(size=size), index // each):
-                inputs = _take(own, index // each, size), _take(flat, index, size)
-                ends = repeat(step, *_on_device(inputs))
-            pieces.append((index, np.arange(len(index)), jax.tree.map(np.asarray, ends)))
-        flat = _put(flat, pieces, len(flat.done))
-    return jax.tree.map(lambda new, old: new.reshape(old.shape[0 if lanes else 1 :]), flat, states)
+    batch, each = current_lanes(), states.done.shape[-1]  # type: ignore[attr-defined]
+    own = own if batch else _reshaped(own, axes=0, to=(1,))
+    flat, numbers = _reshaped(states, axes=2 if batch else 1, to=(-1,)), _most_numbers(own)
+    size = search_size(numbers, batch, current_device())
+    if batch and each == 1 and batch.size == size:  # the samples' own batch will do
+        flat = repeat(step, own, flat)
+    else:
+        lanes = batch or Lanes(1, 1, is_brief=numbers <= _FEW_NUMBERS)
+        going, _ = _unfinished(flat.done, each * lanes.count)
+        flat = _finished(step, own, flat, going, lanes._replace(size=size), each)
+    return _reshaped(flat, axes=1, to=(-1, each)) if batch else flat
 
 
 def replicated(compute: Callable[[Any, Whole], T], own: Any, count: int, rows: int) -> T:
@@ -145,61 +141,51 @@ def replicated(compute: Callable[[Any, Whole], T], own: Any, count: int, rows: i
         return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], found)
     batch = current_lanes()
     lanes = batch or Lanes(1, 1)
-    own = jax.tree.map(lambda leaf: np.asarray(leaf)[() if batch else None], own)
-    size, pieces = max(lanes.size, search_size(rows, lanes, current_device())), []
-    for pairs in np.split(np.arange(lanes.count * count), range(size, lanes.count * count, size)):
-        samples, index = np.divmod(pairs, count)
-        with narrowed(lanes._replace(size=size), samples):
-            found = compute(_take(own, samples, size), np.resize(index, size))
-        pieces.append((pairs, np.arange(len(pairs)), jax.tree.map(np.asarray, found)))
-    shape = (lanes.size, count) if batch else (count,)
-    return jax.tree.map(
-        lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), _put(None, pieces, lanes.size * count)
-    )
+    own = own if batch else _reshaped(own, axes=0, to=(1,))
+    size = max(lanes.size, search_size(rows, lanes, current_device()))
+    pairs, _ = _in_use([True], lanes.count * count, size=lanes.size * count)
+
+    def of_pairs(own: Any, places: Whole, _: Any) -> list[T]:
+        return [compute(own, places % count)]
+
+    (found,) = served(of_pairs, own, pairs, [None], lanes._replace(size=size), count)
+    return _reshaped(found, axes=1, to=(-1, count)) if batch else found
+
+
+def _finished(step: Any, own: Any, states: T, going: Mask, lanes: Lanes, each: int = 1) -> T:
+    """Run the states that are still `going` to their ends, in batches of their own."""
+
+    def finish(own: Any, places: Whole, _: Any) -> list[T]:
+        # The arrays are handed to the device once, and not at each step.
+        with jax.ensure_compile_time_eval():
+            inputs = jax.device_put((own, take(states, places)))
+        return [repeat(step, *inputs)]
+
+    return served(finish, own, going, [states], lanes, each)[0]
+
+
+@bookkeeping
+def _in_use(xp: Any, masks: list[Mask], count: Whole, *, size: int) -> tuple[Mask, Whole]:
+    """Stack the masks, clear them beyond the lanes in use, and count what is left of each."""
+    is_used = xp.arange(size) < count
+    stacked = xp.stack([mask & is_used for mask in masks])
+    return stacked, xp.count_nonzero(stacked, axis=1)
+
+
+@bookkeeping
+def _unfinished(xp: Any, done: Mask, count: Whole) -> tuple[Mask, Whole]:
+    going = ~done & (xp.arange(len(done)) < count)
+    return going[None], xp.count_nonzero(going)
+
+
+@bookkeeping
+def _reshaped(xp: Any, tree: T, *, axes: int, to: tuple[int, ...]) -> T:
+    """Replace so many leading axes of each array."""
+    return jax.tree.map(lambda leaf: leaf.reshape((*to, *leaf.shape[axes:])), tree)
 
 
 def _most_numbers(batch: Any) -> int:
     return max(math.prod(leaf.shape[1:]) for leaf in jax.tree.leaves(batch))
-
-
-def _on_device(tree: T) -> T:
-    """Copy arrays once, and not at each step. The caller may be tracing something else meanwhile."""
-    with jax.ensure_compile_time_eval():
-        return jax.device_put(tree)
-
-
-def _size(numbers: int, lanes: Lanes) -> int:
-    return min(batch_size(numbers, current_device()), lanes.size)
-
-
-def _gathered(own: Any, needed: np.ndarray, numbers: int, lanes: Lanes) -> Iterator[tuple[np.ndarray, Any]]:
-    """Yield the lanes that are needed, a small batch at a time: their indices, and their part of `own`."""
-    order, size = np.flatnonzero(needed), _size(numbers, lanes)
-    if len(order) and size < lanes.size and current_device().platform == "cpu":
-        own = jax.tree.map(np.asarray, own)
-    for first in range(0, len(order), size):
-        index = order[first : first + size]
-        is_whole = size == lanes.size and index[-1] == len(index) - 1
-        yield index, own if is_whole else _take(own, index, size)
-
-
-def _take(tree: T, index: np.ndarray, size: int) -> T:
-    """Return these lanes, repeated to fill a batch: made-up numbers could hold up a search."""
-    filled = np.resize(index, size)
-    on_host = current_device().platform == "cpu"
-    return jax.tree.map(lambda leaf: (np.asarray(leaf) if on_host else leaf)[filled], tree)
-
-
-def _put(old: Any, pieces: list[tuple[np.ndarray, np.ndarray, Any]], size: int) -> Any:
-    """Write lanes of smaller batches into a whole one. Each piece is (its places, its lanes, its arrays)."""
-    places = np.concatenate([piece[0] for piece in pieces])
-
-    def merged(whole: Any, *parts: np.ndarray) -> np.ndarray:
-        whole = np.zeros((size, *parts[0].shape[1:]), parts[0].dtype) if old is None else np.array(whole)
-        whole[places] = np.concatenate([part[piece[1]] for part, piece in zip(parts, pieces, strict=True)])
-        return whole
-
-    return jax.tree.map(merged, pieces[0][2] if old is None else old, *(piece[2] for piece in pieces))
 
 
 def _where_traced(compute: Any, inputs: Any, needed: Sequence[Mask], answers: Sequence[Any]) -> list[Any]:

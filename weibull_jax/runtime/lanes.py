@@ -8,13 +8,12 @@ The batch is held in a context variable. So a method is written for one sample, 
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 
 from weibull_jax.errors import InputError
 
@@ -23,6 +22,9 @@ _CPU_CACHE = 2**15  # numbers: a CPU is fastest while a pass's largest array sta
 _CPU_BATCH = 2**18  # and while the arrays that stages hand on stay in the cache that its cores share
 CPU_STAGE_BYTES = 96 * 2**20  # the most that a stage may hold while it runs
 _ASSUMED_DEVICE_BYTES = 8 * 2**30
+# An accelerator's pass is long beside the launch of a kernel: on an H100, some millions of numbers. Passes
+# stop at the last lane in use, so a batch of a few doubtful samples does not cost what a full one does.
+_BYTES_FOR_A_NUMBER_IN_A_PASS = 2048
 
 
 class Lanes(NamedTuple):
@@ -37,8 +39,6 @@ class Lanes(NamedTuple):
 
 
 _LANES: ContextVar[Lanes | None] = ContextVar("lanes", default=None)
-# Within `narrowed`, the lane of the whole batch from which each lane was taken.
-_ORIGINS: ContextVar[np.ndarray | None] = ContextVar("origins", default=None)
 current_lanes = _LANES.get
 
 
@@ -52,34 +52,10 @@ def using(lanes: Lanes | None) -> Iterator[None]:
         _LANES.reset(token)
 
 
-@contextmanager
-def narrowed(lanes: Lanes, index: np.ndarray) -> Iterator[None]:
-    """Run stages on those lanes of the batch in use, repeated to fill a batch of their own."""
-    filled, outer = np.resize(index, lanes.size), _ORIGINS.get()
-    token = _ORIGINS.set(filled if outer is None else outer[filled])
-    try:
-        with using(lanes._replace(count=len(index))):
-            yield
-    finally:
-        _ORIGINS.reset(token)
-
-
-class PerSample:
-    """A number that differs between a batch's samples, within a prior or a loss that they otherwise share."""
-
-    def __init__(self, values: Any) -> None:
-        self.values = np.asarray(values)
-        self.shape, self.dtype = self.values.shape[1:], self.values.dtype
-
-    def in_use(self) -> np.ndarray:
-        """Return the values for the lanes in use, which `narrowed` may have picked out."""
-        origins = _ORIGINS.get()
-        return self.values if origins is None else self.values[origins]
-
-
-def per_sample(tree: Any) -> Any:
-    """Return a stage's result in a form that other stages take as a keyword."""
-    return tree if current_lanes() is None else jax.tree.map(PerSample, tree)
+def holding(numbers: int) -> AbstractContextManager[None]:
+    """Run stages that hold this many numbers for each sample, though their arguments do not show it."""
+    lanes = current_lanes()
+    return using(lanes and lanes._replace(numbers=numbers))
 
 
 def current_device() -> Any:
@@ -104,11 +80,16 @@ def _first_device(backend: str | None) -> Any:
     return jax.local_devices(backend=backend)[0]
 
 
+@cache
 def memory_share(device: Any) -> int | None:
     """Return the bytes that one stage may use on an accelerator; None on a CPU, whose cache decides."""
     if device.platform == "cpu":
         return None
     return ((device.memory_stats() or {}).get("bytes_limit") or _ASSUMED_DEVICE_BYTES) // 8
+
+
+def is_accelerated() -> bool:
+    return memory_share(current_device()) is not None
 
 
 def batch_size(numbers: int, device: Any) -> int:
@@ -137,7 +118,9 @@ def narrow_width(size: int) -> int:
 
 def pass_width(size: int, numbers: int, device: Any) -> int:
     """Return the lanes in one pass of a stage whose largest input has this many numbers a lane."""
-    if memory_share(device) is not None or (size <= WIDEST and size * numbers <= 2 * _CPU_BATCH):
+    if (share := memory_share(device)) is not None:
+        return min(power_of_two(share // _BYTES_FOR_A_NUMBER_IN_A_PASS // numbers), size)
+    if size <= WIDEST and size * numbers <= 2 * _CPU_BATCH:
         return size
     return min(power_of_two(_CPU_CACHE // numbers), WIDEST, max(size // 8, 128), size)
 

@@ -24,10 +24,10 @@ import numpy as np
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Module
 from weibull_jax.runtime import cache
+from weibull_jax.runtime.gathering import PerSample
 from weibull_jax.runtime.lanes import (
     CPU_STAGE_BYTES,
     Lanes,
-    PerSample,
     cpu_search_lanes,
     current_device,
     current_lanes,
@@ -257,9 +257,11 @@ def _cpu_options(optimise: bool, is_long_run: bool = False) -> dict[str, Any]:
         "xla_backend_optimization_level": 3 if is_long_run else int(optimise),
         "xla_llvm_disable_expensive_passes": not is_long_run,
         "xla_cpu_use_fusion_emitters": is_long_run,
+        "xla_cpu_prefer_vector_width": 512,  # where the processor has such vectors
         # Each core has its own thread and batch already, so splitting a program among cores only costs.
         "xla_cpu_parallel_codegen_split_count": 1,
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        # A sum over vectors is already split enough to keep its digits, and a tree of sums is slower.
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
         "xla_cpu_multi_thread_eigen": False,
         "xla_cpu_experimental_ynn_fusion_type": "",
     }

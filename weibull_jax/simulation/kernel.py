@@ -10,7 +10,7 @@ arguments, so the same stages serve every cell, seed and hyperparameter.
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,8 +19,9 @@ import numpy as np
 from weibull_jax.estimation import Analysis
 from weibull_jax.inference.questions import AskEstimate, AskInterval
 from weibull_jax.model.status import Cause, Codes, has_value
-from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, grouped, static
 from weibull_jax.numerics.streams import Stream
+from weibull_jax.runtime.gathering import bookkeeping, read
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import batch_stage
 from weibull_jax.simulation.design import Cell
@@ -39,7 +40,10 @@ from weibull_jax.simulation.outcomes import Discrepancy, Future, Judged, about, 
 from weibull_jax.simulation.replication import Replication
 from weibull_jax.simulation.tallies import Sums, Tally
 
-T = TypeVar("T")
+# The indices of estimators that share a model and a method, and are computed together. There is a row for
+# each prior, and a column for each loss.
+Panel = list[list[int]]
+_PRIORS_AT_ONCE = 4  # more would make a panel's programs slow to compile
 
 
 class Job(Module):
@@ -85,17 +89,24 @@ class Job(Module):
         pair = row, self.baseline
         return *pair, *(None if self.exact is None or i is None else self.exact[i] for i in pair)
 
-    def posteriors(self) -> list[list[int]]:
-        """Return the estimators' indices, in lists that share a posterior and differ only in their loss.
+    def panels(self) -> list[Panel]:
+        """Sort the estimators into panels.
 
-        Lists with the same family and known parameters are adjacent, so that they can share an `Analysis`.
+        Those with the same family and known parameters are adjacent, so that they can share an `Analysis`.
         """
-        estimators = self.estimators
+
+        def by(key: Callable[[Estimator], Any], indices: Iterable[int]) -> list[list[int]]:
+            return grouped(indices, lambda i: repr(key(self.estimators[i])))
+
+        def losses(row: list[int]) -> Hashable:
+            return tuple(repr(self.estimators[i].loss) for i in row)
+
         return [
-            same
-            for by_model in grouped(range(len(estimators)), lambda i: _assumed(estimators[i]))
-            for by_method in grouped(by_model, lambda i: repr(estimators[i].method))
-            for same in grouped(by_method, lambda i: repr(estimators[i].prior))
+            rows[first : first + _PRIORS_AT_ONCE]
+            for by_model in by(_assumed, range(len(self.estimators)))
+            for by_method in by(lambda each: each.method, by_model)
+            for rows in grouped(by(lambda each: each.prior, by_method), losses)
+            for first in range(0, len(rows), _PRIORS_AT_ONCE)
         ]
 
 
@@ -112,35 +123,26 @@ class Tiles(NamedTuple):
     count: Whole
 
 
-def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
-    groups: dict[Hashable, list[T]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return list(groups.values())
-
-
 def _assumed(estimator: Estimator) -> str:
     """Return a key for the model that an estimator fits: its family and its known parameters."""
     return repr((estimator.family, estimator.known))
 
 
-def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles, layout: Layout) -> Sums:
+def run_batch(job: Job, panels: list[Panel], root: Stream, tiles: Tiles, layout: Layout) -> Sums:
     """Return the sums of each tile in use, with axes (tile, estimator, target, ...)."""
     width, used = layout.width, int((tiles.count > 0).sum())
-    valid = (np.arange(width) < tiles.count[:, None]).ravel()
-    cells = jax.tree.map(lambda leaf: np.repeat(leaf, width, axis=0), tiles.cells)
-    index = (tiles.start[:, None] + np.arange(width)).ravel().astype(np.uint64)
     lanes = Lanes(
-        len(valid), (used - 1) * width + int(tiles.count[used - 1]), job.single_precision, layout.is_long_run
+        layout.size, (used - 1) * width + int(tiles.count[used - 1]), job.single_precision, layout.is_long_run
     )
     answers: dict[int, list[Answers]] = {}
     packed = {}
     waiting = {row: job.partners(row) for row in range(job.shown)}
     with using(lanes):
+        cells, index, valid = _spread(tiles, width=width)
         counts, truths = jax.device_put((tiles.count, list(tiles.truth.T)))
         reduce = partial(_reduce, losses=job.losses, tallies=" ".join(job.tallies), width=width)
         # Answers are reduced and dropped as soon as they can be, while they are in the processor's cache.
-        for latest, found in answer_batch(job, posteriors, cells, root, index, valid):
+        for latest, found in answer_batch(job, panels, cells, root, index, valid):
             answers[latest] = found
             for row in [row for row, partners in waiting.items() if {*partners} - {None} <= answers.keys()]:
                 needed = [None if i is None else answers[i] for i in waiting.pop(row)]
@@ -151,12 +153,25 @@ def run_batch(job: Job, posteriors: list[list[int]], root: Stream, tiles: Tiles,
             answers = {i: kept for i, kept in answers.items() if any(i in each for each in waiting.values())}
     if not packed:
         return Sums({}, np.zeros((used, 0)))
-    table = np.array([np.asarray(part)[:used] for row in sorted(packed) for part in packed[row]], np.float64)
-    return _unpacked(job, table.swapaxes(0, 1).reshape(used, job.shown, len(job.targets), -1))
+    table = read(_joined([part for row in sorted(packed) for part in packed[row]]))[:used]
+    return _unpacked(job, np.asarray(table, np.float64).reshape(used, job.shown, len(job.targets), -1))
+
+
+@bookkeeping
+def _spread(xp: Any, tiles: Tiles, *, width: int) -> tuple[Cell, Whole, Mask]:
+    """Return each lane's cell, the number of its replication, and whether it is in use."""
+    cells, within = jax.tree.map(lambda leaf: xp.repeat(leaf, width, axis=0), tiles.cells), xp.arange(width)
+    index = (tiles.start[:, None] + within).ravel().astype(np.uint64)
+    return cells, index, (within < tiles.count[:, None]).ravel()
+
+
+@bookkeeping
+def _joined(xp: Any, rows: list[Real]) -> Real:
+    return xp.stack(rows, 1)
 
 
 def answer_batch(
-    job: Job, posteriors: list[list[int]], cells: Cell, root: Stream, index: Whole, valid: Mask
+    job: Job, panels: list[Panel], cells: Cell, root: Stream, index: Whole, valid: Mask
 ) -> Iterator[tuple[int, list[Answers]]]:
     """Yield each estimator's index, and its answers for each target."""
     asks_mle = any(loss.asks_mle for loss in job.losses)
@@ -166,48 +181,45 @@ def answer_batch(
     futures = {
         id(each): each.ask(cells, index, root, job.level) for each in job.targets if isinstance(each, Future)
     }
-    assumed = None
-    for same in posteriors:
-        estimator = job.estimators[same[0]]
-        if _assumed(estimator) != assumed:
-            assumed, analysis = _assumed(estimator), drawn.analysis(estimator)
+    wanted = [target for target in job.targets if not isinstance(target, Judged)]
+    assumed, risk = None, "risk" in job.tallies
+    for panel in panels:
+        estimators = [job.estimators[row[0]] for row in panel]
+        if _assumed(estimators[0]) != assumed:
+            assumed, analysis = _assumed(estimators[0]), drawn.analysis(estimators[0])
             mles = [
                 analysis.mle(target) if asks_mle and not isinstance(target, Judged) else None
                 for target in job.targets
             ]
-        losses = [job.estimators[i].loss for i in same] if job.wants_estimates else []
-        kinds = [kind] if job.wants_intervals and (kind := estimator.method.interval_kind) else []
-        wanted = [target for target in job.targets if not isinstance(target, Judged)]
+        losses = [job.estimators[i].loss for i in panel[0]] if job.wants_estimates else []
+        kinds = [kind] if job.wants_intervals and (kind := estimators[0].method.interval_kind) else []
         questions = [
             question
             for target in wanted
             for question in (
-                *(AskEstimate(target, loss, "risk" in job.tallies) for loss in losses),
+                *(AskEstimate(target, loss, risk) for loss in losses),
                 *(AskInterval(target, job.level, kind) for kind in kinds),
             )
         ]
-        found = iter(drawn.answers(analysis, estimator, questions, valid) if questions else [])
-        by_target = []
-        for target in job.targets:
-            if isinstance(target, Discrepancy):
-                fits = (drawn.fitted(analysis, estimator, loss, valid) for loss in losses)
-                estimates = [judged(*fit, cells, measure=target, risk="risk" in job.tallies) for fit in fits]
-                by_target.append((estimates, None))
-            elif isinstance(target, Future):
-                by_target.append(
-                    (
-                        [],
-                        _predicted(drawn, analysis, estimator, futures[id(target)], valid) if kinds else None,
+        by_prior = (
+            drawn.answers_of(analysis, estimators, questions, valid) if questions else [[]] * len(panel)
+        )
+        for row, estimator, found in zip(panel, estimators, map(iter, by_prior), strict=True):
+            by_target: list[tuple[list[Any], Any]] = []  # the estimate under each loss, and the interval
+            for target in job.targets:
+                if isinstance(target, Discrepancy):
+                    fits = (drawn.fitted(analysis, estimator, loss, valid) for loss in losses)
+                    by_target.append(([judged(*fit, cells, measure=target, risk=risk) for fit in fits], None))
+                elif isinstance(target, Future):
+                    future = futures[id(target)]
+                    by_target.append(
+                        ([], _predicted(drawn, analysis, estimator, future, valid) if kinds else None)
                     )
-                )
-            else:
-                by_target.append(([next(found) for _ in losses], next(found) if kinds else None))
-        for place, i in enumerate(same):
-            answers = zip(by_target, mles, strict=True)
-            yield (
-                i,
-                [Answers(each[place] if each else None, interval, mle) for (each, interval), mle in answers],
-            )
+                else:
+                    by_target.append(([next(found) for _ in losses], next(found) if kinds else None))
+            for place, i in enumerate(row):
+                pairs = zip(by_target, mles, strict=True)
+                yield i, [Answers(each[place] if each else None, ends, mle) for (each, ends), mle in pairs]
 
 
 def _predicted(

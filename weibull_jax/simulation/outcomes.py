@@ -26,7 +26,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import whole
 from weibull_jax.numerics.pytrees import Module, Real, Whole, function_name, static
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.lanes import per_sample
+from weibull_jax.runtime.gathering import per_sample
 from weibull_jax.runtime.stages import light_stage, stage
 from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.units import FUTURE_STREAM

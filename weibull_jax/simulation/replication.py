@@ -6,7 +6,7 @@ user's function takes `Lifetimes`; those are parts of the `Case`. Only the forms
 made.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ import numpy as np
 from weibull_jax.estimation import Analysis
 from weibull_jax.families.generic.rows import RowSummary, summarise
 from weibull_jax.inference.method import Case, DataKind
-from weibull_jax.inference.posing import with_cause
+from weibull_jax.inference.posing import with_causes
 from weibull_jax.inference.questions import AskEstimate, Question
 from weibull_jax.model.lifetimes import Lifetimes
 from weibull_jax.model.observed import Observed
@@ -104,8 +104,15 @@ class Replication:
         self, analysis: Analysis, estimator: Estimator, questions: Sequence[Question], needed: Mask = True
     ) -> list[Any]:
         """Return its answer to each question. A sample that is set aside or invalid spoils them all."""
-        found = analysis.answers(estimator.method, estimator.prior, self._stream, questions, needed)
-        return found if self._cause is None else [with_cause(each, self._cause) for each in found]
+        return next(self.answers_of(analysis, [estimator], questions, needed))
+
+    def answers_of(
+        self, analysis: Analysis, estimators: Sequence[Estimator], questions: Sequence[Question], needed: Mask
+    ) -> Iterator[list[Any]]:
+        """Yield the `answers` of each of some estimators, which differ only in their priors."""
+        priors = [estimator.prior for estimator in estimators]
+        for found in analysis.answers_under(estimators[0].method, priors, self._stream, questions, needed):
+            yield with_causes(found, [self._cause] * len(found))
 
     def fitted(
         self, analysis: Analysis, estimator: Estimator, loss: Any, needed: Mask

@@ -43,7 +43,7 @@ def sample_fingerprints(plan: Plan) -> dict[str, list[float]]:
                 {repr(cells.censoring): lifetimes(cells, index, root=root)} if is_own else {}
             )
             for i, answers in (
-                answer_batch(job, job.posteriors(), cells, root, index, turn < used) if job.estimators else ()
+                answer_batch(job, job.panels(), cells, root, index, turn < used) if job.estimators else ()
             ):
                 results[repr(job.estimators[i])] = [
                     [getattr(part, name, None) for part in each[:2] for name in ("value", "lower", "upper")]

@@ -19,12 +19,12 @@ from weibull_jax.model.any_target import as_any
 from weibull_jax.model.point import Point
 from weibull_jax.model.status import Cause
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.pytrees import Real, stack
+from weibull_jax.numerics.pytrees import Real, grouped, stack
 from weibull_jax.runtime.lanes import Lanes, using
 from weibull_jax.runtime.stages import light_stage
 from weibull_jax.simulation.design import Cell, with_schemes_as_data
 from weibull_jax.simulation.estimator import Estimator, resolved_in_design
-from weibull_jax.simulation.kernel import Job, grouped
+from weibull_jax.simulation.kernel import Job, Panel
 from weibull_jax.simulation.measures import feature_count
 from weibull_jax.simulation.outcomes import Judged
 from weibull_jax.simulation.tallies import Sums, Tally
@@ -43,13 +43,13 @@ class Program(NamedTuple):
     """What a worker needs to run any task of a study.
 
     Attributes:
-        posteriors: The estimators' indices, in lists that share a posterior.
+        panels: The job's estimators, as they are computed together.
         work: The most replications that the study may run, times their `_weight`. It sizes the batches.
         is_searched: Whether some fitted family lacks the Weibull's algebra, and so needs the general search.
     """
 
     job: Job
-    posteriors: list[list[int]]
+    panels: list[Panel]
     seed: int
     work: int
     device: str | None
@@ -68,12 +68,11 @@ class Program(NamedTuple):
             return frozen(tree)
 
     def parts(self) -> list["Program"]:
-        """Return a small program for each kind of posterior, so that their stages can compile at once."""
-        estimators = self.job.estimators
-        kinds = grouped(self.posteriors, lambda same: jax.tree.structure([estimators[i] for i in same]))
-        parts = [[estimators[i] for i in first] for first, *_ in kinds]
+        """Return a small program for each kind of panel, so that their stages can compile at once."""
+        panels = [[self.job.estimators[i] for row in panel for i in row] for panel in self.panels]
+        parts = [first for first, *_ in grouped(panels, jax.tree.structure)]
         jobs = [self.job._with(estimators=part, shown=0, baseline=None, exact=None) for part in parts]
-        return [self._replace(job=job, posteriors=job.posteriors()) for job in jobs]
+        return [self._replace(job=job, panels=job.panels()) for job in jobs]
 
 
 class Group(NamedTuple):
@@ -106,7 +105,7 @@ class Plan:
         )
         weight = _weight(settings)
         work = int(len(settings.grid) * settings.replications * weight)
-        return cls(settings, Program(job, job.posteriors(), settings.seed, work, device, weight > 1).ready())
+        return cls(settings, Program(job, job.panels(), settings.seed, work, device, weight > 1).ready())
 
     @cached_property
     def truth(self) -> np.ndarray:
@@ -196,7 +195,7 @@ class Plan:
     def _seconds(self, rows: int, intervals: int, family: BaseFamily) -> float:
         job = self.program.job
         microseconds = 0.04 * rows * family.row_cost + 10 * intervals + 0.05 * self.program.answers
-        for same in self.program.posteriors:
+        for same in (row for panel in self.program.panels for row in panel):
             estimator = job.estimators[same[0]]
             answers = len(job.targets) * (len(same) * job.wants_estimates + 4 * job.wants_intervals)
             microseconds += estimator.method.cost(

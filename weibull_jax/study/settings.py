@@ -21,11 +21,10 @@ from weibull_jax.families.base import BaseFamily
 from weibull_jax.inference.questions import AskEstimate
 from weibull_jax.model.targets import Quantile, Target, parameter_target
 from weibull_jax.numerics.checks import number, one_of, whole
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, grouped
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.simulation.design import MAX_REPLICATIONS, Design
 from weibull_jax.simulation.estimator import Estimator
-from weibull_jax.simulation.kernel import grouped
 from weibull_jax.simulation.measures import INTERVAL_TALLIES, MEASURES, Measure
 from weibull_jax.simulation.outcomes import Discrepancy, Future, Judged, judged
 from weibull_jax.simulation.plans.base import MAX_UNITS

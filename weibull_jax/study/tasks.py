@@ -55,7 +55,7 @@ def run_task(program: Program, task: Task) -> Sums:
         cells, truth = jax.tree.map(lambda leaf, tile=tile: leaf[owner[tile]], (task.cells, task.truth))
         tiles = Tiles(cells, truth, start[tile], np.where(tile == wanted, count[tile], 0))
         with jax.enable_x64(True), jax.default_device(_own_device(program.device)):
-            sums = run_batch(program.job, program.posteriors, root, tiles, layout)
+            sums = run_batch(program.job, program.panels, root, tiles, layout)
         present, runs = np.unique(owner[first : first + layout.tiles], return_index=True)
         parts.append(sums.merged(runs))
         owners.append(present)

@@ -62,10 +62,10 @@ _BEYOND_THREE = [ScrambledRule(2048), ScrambledRule(16384)]
 # What a study tries first: with two parameters, and with three if covariates or modes make it nearly normal.
 _FOR_MEANS = {
     2: [
-        Attempt(NestedRule((24, 24), 27.0, 1.5), ("smooth",), 15),
+        Attempt(NestedRule((24, 24), 27.0, 1.5), ("smooth",), 15, is_shared=True),
         Attempt(NestedRule((44, 36), 62.0, 2.6), ("smooth",)),
     ],
-    3: [Attempt(NestedRule((16, 16, 16), 18.0, 1.0), ("smooth",), 20)],
+    3: [Attempt(NestedRule((16, 16, 16), 18.0, 1.0), ("smooth",), 20, is_shared=True)],
 }
 _FOR_QUANTILES = {
     2: [Attempt(NestedRule((72, 36), 22.0, 1.8), ("smooth", "quantile"))],

@@ -37,7 +37,6 @@ from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import stage
 
-TINY = FixedRule(rows=20, columns=20, depth=23.0, stretch=1.3, searches=False)
 SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
 NARROW = FixedRule(rows=64, columns=32, depth=27.0, stretch=1.8, searches=False)
 # MEDIUM takes over where the border nodes of SMALL move an answer. So it tests for a heavy tail on a band of
@@ -46,7 +45,6 @@ MEDIUM = FixedRule(rows=40, columns=32, depth=62.0, stretch=2.6, searches=True, 
 TALL = FixedRule(rows=104, columns=32, depth=30.0, stretch=2.0, searches=True)
 WIDE = FixedRule(rows=72, columns=40, depth=62.0, stretch=2.4, searches=True)
 LARGE = FixedRule(rows=176, columns=64, depth=62.0, stretch=2.8, searches=True)
-_MOST_FOR_TINY = 4  # questions
 
 
 class WeibullLikelihood(WeibullMaximum):
@@ -85,10 +83,7 @@ class WeibullLikelihood(WeibullMaximum):
             return [Attempt(MEDIUM), last[1]] if is_easy and not self.known_shape else last
         if self.known_shape or current_lanes() is None:
             return last
-        # The rule must not depend on the run's length, or an extended run would give other numbers.
-        quick = [Attempt(SMALL, ("smooth",), 10), Attempt(NARROW, ("quantile",), 15)]
-        if len(kinds) <= _MOST_FOR_TINY:
-            quick.insert(0, Attempt(TINY, ("smooth",), 35, fuses=True))
+        quick = [Attempt(SMALL, ("smooth",), 10, is_shared=True), Attempt(NARROW, ("quantile",), 15)]
         needs_search = prior.is_bounded or not self.sample.is_plain or tolerance < 1e-7
         searching = [Attempt(MEDIUM, ("smooth",)), Attempt(TALL, ("quantile",)), Attempt(WIDE, ("rough",))]
         return [*([] if needs_search else quick), *searching, *last]

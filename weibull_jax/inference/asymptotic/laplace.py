@@ -4,11 +4,10 @@ A *tilt* is a positive function of the target g: a power of g, or exp(rate g). I
 integral of the posterior times the tilt, over the integral of the posterior. A general loss, or a target that
 changes sign, uses the expansion about the posterior mode of Tierney, Kass and Kadane (JASA 84, 1989).
 
-Each step towards a mode takes the derivatives of the posterior from one stage and those of the target from
-another, so no compiled program holds both.
+One program searches for every mode, under each of a panel's priors, targets and tilts.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,21 +28,22 @@ from weibull_jax.inference.asymptotic.expansion import (
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Method, Posterior
 from weibull_jax.inference.questions import Question, answered
-from weibull_jax.inference.search import advance, maximise, plus_log_prior
-from weibull_jax.model.any_target import shared_form
+from weibull_jax.inference.search import maximise, plus_log_prior
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, is_traced, one_of
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps, log_width
+from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.newton import Search, stationary
-from weibull_jax.numerics.pytrees import Mask, Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, OneOf, Real, Whole, static
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.batches import is_abstract
+from weibull_jax.runtime.batches import is_abstract, where_needed
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, stage
 
 # As the gap between the two approximate means grows from 5% of LINEX's risk to this share, it is faded out.
 _GREATEST_GAP = 0.08
+_USUAL_STEPS, _MOST_STEPS = np.int32(8), np.int32(100)
 
 
 class Laplace(Method):
@@ -70,14 +70,28 @@ class Laplace(Method):
         self._set(coordinates=one_of(self.coordinates, "Laplace's coordinates", ("scale", "theta", "rate")))
 
     def posterior(self, prepared: Likelihood, prior: Prior, stream: Stream | None) -> Posterior:
-        cause, start, search = _first_point(prepared.under(prior), prior=prior)
-        objective = _Integrand(self, prior, None, None)
-        x, log_integral, at_mode = objective.integrate((prepared, start, None), search)
-        third = plus_log_prior(
-            prepared.derivatives(start, x, 3), start, x, prior=prior, density_of=self.coordinates
+        return self._about_mode(prepared, prior, _Integrands(self, [prior], []))
+
+    def answers_under(
+        self,
+        prepared: Any,
+        priors: Sequence[Any],
+        stream: Stream | None,
+        questions: Sequence[Any],
+        needed: Mask = True,
+    ) -> Iterator[list[Any]]:
+        integrands = _Integrands(self, priors, [each.target for each in questions])
+        return (self._about_mode(prepared, prior, integrands)._by(integrands, questions) for prior in priors)
+
+    def _about_mode(
+        self, likelihood: Likelihood, prior: Prior, integrands: "_Integrands"
+    ) -> "LaplacePosterior":
+        cause, start = _first_point(likelihood.under(prior), prior=prior)
+        x, log_integral = integrands.integrate(_Own(likelihood, start, *_untilted(cause)), prior)
+        cause, expansion = _expand(
+            likelihood.derivatives(start, x, 3), cause, start, x, log_integral, prior=prior, method=self
         )
-        cause, expansion = _expand(third, cause, start, x, log_integral, prior=prior, method=self)
-        return LaplacePosterior(cause, prepared, self, prior, expansion, log_integral, at_mode)
+        return LaplacePosterior(cause, likelihood, self, prior, expansion, log_integral)
 
     def cost(self, rows: float, answers: int) -> float:
         return (1 + answers) * (1.5 + 0.015 * rows)
@@ -88,10 +102,27 @@ class LaplacePosterior(Posterior):
     prior: Prior
     expansion: Expansion
     log_integral: Real
-    at_mode: Derivatives  # of the log density
 
-    def _answers(self, questions: Sequence[Question]) -> list[Any]:
-        return answered(questions, lambda target: _TiltedTarget(self, target))
+    def _answers(self, questions: Sequence[Any]) -> list[Any]:
+        return self._by(
+            _Integrands(self.method, [self.prior], [each.target for each in questions]), questions
+        )
+
+    def _by(self, integrands: "_Integrands", questions: Sequence[Question]) -> list[Any]:
+        return answered(questions, lambda target: _TiltedTarget(self, integrands, target))
+
+
+class _Own(NamedTuple):
+    """What a search reads of its sample. It starts at the origin of `transform`, unless `cause` forbids.
+
+    `centre` and `one_sign` are those of the `ExpandedTarget`.
+    """
+
+    likelihood: Likelihood
+    transform: Parameterisation
+    cause: Codes
+    centre: Real
+    one_sign: Mask
 
 
 class _Tilt(NamedTuple):
@@ -100,20 +131,21 @@ class _Tilt(NamedTuple):
     power: Real
     rate: Real
 
-    def log_factor(self, target: ExpandedTarget, g: Real) -> Real:
-        is_power = (self.power != 0) & target.one_sign
-        ratio = jnp.where(is_power, g, 1.0) / jnp.where(is_power, target.centre, 1.0)
-        return self.power * jnp.log(ratio) + self.rate * (g - target.centre)
+    def log_factor(self, own: _Own, g: Real) -> Real:
+        is_power = (self.power != 0) & own.one_sign
+        ratio = jnp.where(is_power, g, 1.0) / jnp.where(is_power, own.centre, 1.0)
+        return self.power * log(ratio) + self.rate * (g - own.centre)
+
+
+_NO_TILT = _Tilt(0.0, 0.0)
 
 
 class _TiltedTarget:
     """Answers the questions about one target. Its losses share the integral under each tilt."""
 
-    def __init__(self, posterior: LaplacePosterior, target: Target) -> None:
-        self.posterior, self.target = posterior, target
-        self.expanded = expand_target(
-            posterior.cause, posterior.expansion, target=shared_form(target, posterior.likelihood.maximum)
-        )
+    def __init__(self, posterior: LaplacePosterior, integrands: "_Integrands", target: Target) -> None:
+        self.posterior, self.integrands, self.target = posterior, integrands, target
+        self.expanded = expand_target(posterior.cause, posterior.expansion, target=target)
         self._found: dict[tuple[float, ...], Real] = {}
 
     def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:
@@ -125,105 +157,100 @@ class _TiltedTarget:
     def _log_integral(self, tilt: _Tilt) -> Real:
         key = () if is_traced(tilt) else tuple(map(float, tilt))
         if not key or key not in self._found:
-            posterior, transform = self.posterior, self.posterior.expansion.transform
-            tilt = _Tilt(*map(np.float64, key)) if key else tilt
-            # Every search starts at the posterior's mode, where the posterior's derivatives are known.
-            search = _begin(self.expanded.cause, transform)
-            first = _tilted(
-                posterior.at_mode, transform, self.expanded, search.trial, target=self.target, tilt=tilt
-            )
-            objective = _Integrand(posterior.method, posterior.prior, self.target, tilt)
-            own = posterior.likelihood, transform, self.expanded
-            self._found[key] = objective.integrate(own, advance(search, first))[1]
+            posterior, g = self.posterior, self.expanded
+            own = _Own(posterior.likelihood, posterior.expansion.transform, g.cause, g.centre, g.one_sign)
+            tilt = _Tilt(*key) if key else tilt
+            self._found[key] = self.integrands.integrate(own, posterior.prior, self.target, tilt)[1]
         return self._found[key]
 
 
-_Own = tuple[Likelihood, Parameterisation, Any]  # the last is the expanded target, if there is a tilt
+class _Integrands(NamedTuple):
+    """The priors and targets that one compiled search is to serve."""
+
+    method: Laplace
+    priors: Sequence[Prior]
+    targets: Sequence[Target]
+
+    def integrate(
+        self, own: _Own, prior: Prior, target: Target | None = None, tilt: _Tilt = _NO_TILT
+    ) -> tuple[Coordinates, Real]:
+        """Return the mode of the posterior times a tilt, and Laplace's value for the log of its integral."""
+        if is_abstract(own, prior, target, tilt):  # the caller's program holds each search anyway
+            integrand = _Integrand(self.method, OneOf.of(prior), OneOf.of(target), tilt)
+            return _integrate(own, integrand=integrand, most_steps=_MOST_STEPS)[:2]
+        integrand = _Integrand(
+            self.method, OneOf.of(prior, self.priors), OneOf.of(target, [None, *self.targets]), tilt
+        )
+        # Samples side by side wait for the slowest. So the few that are slow start again, among themselves.
+        *found, is_slow = _integrate(own, integrand=integrand, most_steps=_USUAL_STEPS)
+
+        def patiently(own: _Own, *_: Any) -> list[Any]:
+            return [list(_integrate(own, integrand=integrand, most_steps=_MOST_STEPS)[:2])]
+
+        return where_needed(patiently, own, None, [None], [is_slow], [found], 1)[0]
 
 
 class _Integrand(Module):
-    """The log of the posterior times a tilt, as the objective of a search.
+    """The log of the posterior times a tilt, as the objective of a search. With no tilt, the target is None.
 
     The search runs in unbounded coordinates. At a mode, the Jacobian alone converts the Hessian.
     """
 
     method: Laplace
-    prior: Prior
-    target: Any
-    tilt: Any
+    prior: OneOf
+    target: OneOf
+    tilt: _Tilt
 
     def __call__(self, own: _Own, x: Coordinates) -> Derivatives:
-        likelihood, transform, expanded = own
-        found = likelihood.derivatives(transform, x)
-        found = plus_log_prior(found, transform, x, prior=self.prior, density_of=self.method.coordinates)
-        if self.target is None:
-            return found
-        return _tilted(found, transform, expanded, x, target=self.target, tilt=self.tilt)
+        transform, coordinates = own.transform, self.method.coordinates
+        found = own.likelihood.derivatives(transform, x)
+        found = self.prior.apply(
+            lambda prior: plus_log_prior(found, transform, x, prior=prior, density_of=coordinates)
+        )
 
-    def integrate(self, own: _Own, search: Search) -> tuple[Coordinates, Real, Derivatives]:
-        """Return the mode, Laplace's value for the log of the integral, and the derivatives at the mode."""
-        if not is_abstract(own, search, self):
-            return self.at_end(own, maximise(self, own, search), False)
-        return _integrate_traced(own, search, integrand=self)
+        def tilted(target: Target | None) -> Derivatives:
+            if target is None:
+                return found
+            g = transform.derivatives(lambda x: target.at(transform.point(x)), x)
+            return found.plus(g.through(partial(self.tilt.log_factor, own)))
 
-    def at_end(self, own: _Own, end: Search, differentiable: bool) -> tuple[Coordinates, Real, Derivatives]:
-        """Return what `integrate` does, from a finished search. Only if `differentiable` has it gradients."""
-        x, at_mode = end.best, end.at_best
-        if differentiable:
-            x = stationary(partial(self._value, own), x)
-            at_mode = self(own, x)
-        return x, _log_integral(own[1], x, end.found, at_mode, method=self.method), at_mode
+        return self.target.apply(tilted)
 
-    def _value(self, own: _Own, x: Coordinates) -> Real:
-        likelihood, transform, expanded = own
-        point = transform.point(x)
-        log_prior = transform.log_prior(self.prior, x) - transform.log_volume(x, self.method.coordinates)
-        factor = 0.0 if self.target is None else self.tilt.log_factor(expanded, self.target.at(point))
-        return likelihood(point) + log_prior + factor
+    def value(self, own: _Own, x: Coordinates) -> Real:
+        transform, point = own.transform, own.transform.point(x)
+        log_prior = self.prior.apply(lambda prior: transform.log_prior(prior, x))
+        factor = self.target.apply(lambda g: 0.0 if g is None else self.tilt.log_factor(own, g.at(point)))
+        return own.likelihood(point) + log_prior - transform.log_volume(x, self.method.coordinates) + factor
 
 
 @stage
-def _integrate_traced(own: _Own, search: Search, *, integrand: _Integrand) -> Any:
+def _integrate(own: _Own, *, integrand: _Integrand, most_steps: Whole) -> tuple[Coordinates, Real, Mask]:
+    """Return what `_Integrands.integrate` does, and whether the search ran out of steps."""
+    transform, skip = own.transform, ~has_value(own.cause)
+    search = Search.at(transform.origin, has_unit=transform.has_unit, most_steps=most_steps, skip=skip)
     end = maximise(jax.lax.stop_gradient(integrand), own, search)
-    return integrand.at_end(own, end, may_be_differentiated())
+    x, at_mode = end.best, end.at_best
+    if may_be_differentiated():
+        x = stationary(partial(integrand.value, own), x)
+        at_mode = integrand(own, x)
+    log_volume = transform.log_volume(x, integrand.method.coordinates)
+    log_integral = at_mode.value + log_volume + log_width(covariance_steps(at_mode.hessian))
+    return x, jnp.where(end.found, log_integral, jnp.nan), ~end.found & (end.steps >= most_steps)
 
 
 @light_stage
-def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Codes, Parameterisation, Search]:
-    cause, transform = likelihood.near_mode(prior)
-    return cause, transform, _begin(cause, transform)
+def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Codes, Parameterisation]:
+    return likelihood.near_mode(prior)
 
 
 @light_stage
-def _begin(cause: Codes, transform: Parameterisation) -> Search:
-    return Search.at(transform.origin, has_unit=transform.has_unit, skip=~has_value(cause))
-
-
-@stage
-def _tilted(
-    others: Derivatives,
-    transform: Parameterisation,
-    expanded: ExpandedTarget,
-    x: Coordinates,
-    *,
-    target: Target,
-    tilt: _Tilt,
-) -> Derivatives:
-    g = transform.derivatives(lambda x: target.at(transform.point(x)), x)
-    return others.plus(g.through(partial(tilt.log_factor, expanded)))
-
-
-@light_stage
-def _log_integral(
-    transform: Parameterisation, x: Coordinates, found: Mask, at_mode: Derivatives, *, method: Laplace
-) -> Real:
-    log_volume = transform.log_volume(x, method.coordinates) + log_width(covariance_steps(at_mode.hessian))
-    return jnp.where(found, at_mode.value + log_volume, jnp.nan)
+def _untilted(cause: Codes) -> tuple[Codes, Real, Mask]:
+    return cause, jnp.ones(()), jnp.asarray(True)
 
 
 @light_stage
 def _expand(
-    at_mode: Derivatives,
+    of_likelihood: Derivatives,
     cause: Codes,
     transform: Parameterisation,
     mode: Coordinates,
@@ -232,6 +259,7 @@ def _expand(
     prior: Prior,
     method: Laplace,
 ) -> tuple[Codes, Expansion]:
+    at_mode = plus_log_prior(of_likelihood, transform, mode, prior=prior, density_of=method.coordinates)
     expansion = Expansion.of(at_mode, transform.moved_to(mode))
     expansion = expansion.weighted(lambda x: transform.log_volume(x, method.coordinates))
     lost = cause_if(~jnp.isfinite(log_integral), Cause.NOT_CONVERGED)

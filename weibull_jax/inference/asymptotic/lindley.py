@@ -22,7 +22,6 @@ from weibull_jax.inference.asymptotic.expansion import (
 from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.method import Case, Method, Posterior
 from weibull_jax.inference.questions import Question, answered
-from weibull_jax.model.any_target import shared_form
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
@@ -84,9 +83,7 @@ class LindleyPosterior(Posterior):
 
 class _TargetExpansion:
     def __init__(self, posterior: LindleyPosterior, target: Target) -> None:
-        self.expanded = expand_target(
-            posterior.cause, posterior.expansion, target=shared_form(target, posterior.likelihood.maximum)
-        )
+        self.expanded = expand_target(posterior.cause, posterior.expansion, target=target)
 
     def estimate(self, loss: BaseLoss, risk: bool) -> Estimate:
         return _decide(self.expanded, loss=loss, risk=risk)

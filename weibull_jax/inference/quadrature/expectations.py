@@ -21,8 +21,8 @@ from weibull_jax.model.status import Codes, worst
 from weibull_jax.model.targets import FunctionTarget, Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import derivative, with_slope
-from weibull_jax.numerics.elementary import log
-from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole
+from weibull_jax.numerics.elementary import computed_once, log
+from weibull_jax.numerics.pytrees import Mask, Module, OneOf, Real, Whole
 from weibull_jax.numerics.roots import find_root, implicit_root
 from weibull_jax.runtime.stages import stage
 from weibull_jax.tracing.switches import switches
@@ -55,46 +55,37 @@ class Values(Module):
 
 @stage
 def target_values(nodes: Any, *, target: Target) -> Values:
-    return values_at(lambda: nodes.points, nodes.grid, nodes.cause, target)
+    return values_at(lambda: nodes.points, nodes.grid, nodes.cause, OneOf.of(target))
 
 
-@stage
-def row_values(weights: Real, points: Point, cause: Codes, *, target: Target) -> tuple[WeightGrid, Values]:
-    """Return a grid with one node for each row, and the values there of a target that is fixed in a row."""
-    grid = WeightGrid.of(weights.sum(-1)[None], None, True, True)
-    return grid, values_at(lambda: points, grid, cause, target)
-
-
-def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Codes, target: Target) -> Values:
-    """Return the target at the nodes, with its summaries. `points` builds the nodes' distributions."""
+def values_at(points: Callable[[], Point], grid: WeightGrid, cause: Codes, target: OneOf) -> Values:
+    """Return a target at the nodes, with its summaries. `points` builds the nodes' distributions."""
 
     def at_nodes(target: Target) -> Real:
+        if isinstance(target, AnyTarget):
+            return target.apply(at_nodes)
         return jnp.broadcast_to(target.at(points()), weights.shape)
 
+    def checks(target: Target) -> tuple[Real, Mask, Real, Codes]:
+        jump_error = jnp.zeros_like(centre)
+        if type(target) is FunctionTarget and target.roughness.jump:
+            jump_error = _jump_error(*jax.lax.stop_gradient((points(), values, weights, target)))
+        elif target.roughness.jump:  # its breaks cannot be placed
+            jump_error += jnp.inf
+        size, is_smooth = (
+            jnp.where(target.may_be_zero, spread, 0.0),
+            jnp.asarray(not target.roughness.is_rough),
+        )
+        return size, is_smooth, jump_error, worst(cause, overflow(target, centre))
+
     weights = grid.weights
-    values = target.apply(at_nodes) if isinstance(target, AnyTarget) else at_nodes(target)
+    values = target.apply(at_nodes)
     # A user's target may be flat at all but a few nodes, and adaptive nodes are too uneven to thin.
-    is_thinned = grid.is_trapezoid and not isinstance(target.form, FunctionTarget)
+    is_thinned = grid.is_trapezoid and not any(isinstance(each.form, FunctionTarget) for each in target.kinds)
     few = [grid.thinned(part, 7) if is_thinned else part for part in (values, weights)]
     centre, spread = grid.centre_and_spread(values, is_thinned)
     near = jnp.where(few[1] > 1e-4 * few[1].max(), jax.lax.stop_gradient(few[0]), centre)
-    core = jnp.stack([near.min(), near.max()])
-    jump_error = jnp.zeros_like(centre)
-    if type(target) is FunctionTarget and target.roughness.jump:
-        jump_error = _jump_error(*jax.lax.stop_gradient((points(), values, weights, target)))
-    elif target.roughness.jump:  # its breaks cannot be placed
-        jump_error += jnp.inf
-    size = jnp.where(target.may_be_zero, spread, 0.0)
-    return Values(
-        values,
-        centre,
-        spread,
-        core,
-        size,
-        jnp.asarray(not target.roughness.is_rough),
-        jump_error,
-        worst(cause, overflow(target, centre)),
-    )
+    return Values(values, centre, spread, jnp.stack([near.min(), near.max()]), *target.apply(checks))
 
 
 def _jump_error(points: Point, values: Real, weights: Real, target: FunctionTarget) -> Real:
@@ -159,7 +150,8 @@ class SubsetExpectation(_NodeExpectation):
         self.size, self.is_smooth, self.tolerance = target.size, target.is_smooth, tolerance
 
     def expect(self, f: Callable[[Real], Real]) -> Real:
-        return self.grid.sums(self.grid.weights * f(self.values), self.is_smooth) / self.grid.totals
+        terms = f(self.values) if self.grid.depth is not None else computed_once(f(self.values))
+        return self.grid.sums(self.grid.weights * terms, self.is_smooth) / self.grid.totals
 
     def log_power(self, power: Real) -> Real:
         def term(g: Real) -> Real:

@@ -16,6 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from weibull_jax.numerics.checks import by_precision, floats
+from weibull_jax.numerics.derivatives import times
+from weibull_jax.numerics.elementary import computed_once
 from weibull_jax.numerics.panels import gauss_factors, kronrod_error
 from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, static
 from weibull_jax.numerics.trapezoid import alternations, error_from_coarse, sum_error
@@ -91,33 +93,28 @@ class WeightGrid(Module):
 
     def sums(self, terms: Real, is_smooth: Mask = True) -> Real:
         """Return the sum within each subset. A term that is not finite spoils only those that hold it."""
-        columns, huge = terms.shape[1], by_precision(1e280, 1e30)
+        columns = terms.shape[1]
         if self.is_trapezoid:
             patterns = np.concatenate([np.ones((1, columns)), alternations(columns)])
         else:
             patterns = np.stack([np.ones(columns), gauss_factors(columns)])
         if self.depth is None:
-            by_row = terms @ floats(np.concatenate([patterns, ~rim(1, columns)]).T)
+            by_row = times(floats(np.concatenate([patterns, ~rim(1, columns)])), terms[:, None])
             inside = by_row[1:-1, -1] if len(terms) > 1 else by_row[:, -1]
             parts = [inside.sum(keepdims=True), self._checked(by_row[:, :-1], is_smooth)]
         else:
-            # A term that is not finite becomes huge. The division makes the compiler compute the terms once,
-            # and not again for each subset: see `computed_once`.
-            finite = jnp.abs(terms) < huge
-            terms = jnp.where(finite, terms, jnp.where(self.weights > 0, 1.0, 0.0)) / jnp.where(
-                finite, 1.0, 1 / huge
-            )
-            bulk_rim, bulk = self.bulk
-            inner = jnp.where(self.depth < floats([CORE, bulk_rim, DEEP_RIM])[:, None, None], terms, 0.0)
-            by_row = jnp.where(self.depth < floats([bulk, DEEP])[:, None, None], terms, 0.0) @ floats(
-                patterns.T
-            )
+            terms, (bulk_rim, bulk) = computed_once(jnp.where(self.weights > 0, terms, 0.0)), self.bulk
+
+            def within(*depths: float) -> Real:  # with axes (row, subset, column)
+                return jnp.where(self.depth[:, None] < floats(depths)[:, None], terms[:, None], 0.0)
+
+            by_row = times(floats(patterns), within(bulk, DEEP)[:, :, None])
             parts = [
-                inner.reshape(3, -1).sum(-1),
-                jax.vmap(self._checked, (0, None))(by_row, is_smooth).ravel(),
+                within(CORE, bulk_rim, DEEP_RIM).sum(-1).sum(0),
+                jax.vmap(self._checked, (1, None))(by_row, is_smooth).ravel(),
             ]
         sums = jnp.concatenate(parts)
-        return jnp.where(jnp.abs(sums) < 1e-6 * huge, sums, jnp.nan)
+        return jnp.where(jnp.abs(sums) < by_precision(1e274, 1e24), sums, jnp.nan)
 
     def thinned(self, array: Real, count: int) -> Real:
         """Return about this many of the nodes along each axis: enough to start from."""

@@ -14,8 +14,7 @@ from weibull_jax.decision.user_loss import Loss
 from weibull_jax.inference.likelihood import Likelihood
 from weibull_jax.inference.quadrature.checked import Checked, coarse_total, coordinate_means, total_mass
 from weibull_jax.inference.quadrature.estimates import rough_estimate, smooth_estimate
-from weibull_jax.inference.quadrature.expectations import Values, row_values, target_values
-from weibull_jax.inference.quadrature.grid import WeightGrid
+from weibull_jax.inference.quadrature.expectations import Values, target_values
 from weibull_jax.inference.quadrature.probabilities import (
     interval_between,
     pinball_risk,
@@ -91,7 +90,7 @@ class _TargetOnNodes:
             return rough_estimate(
                 nodes.error, nodes.grid, self._values, table, loss=loss, link=link, **shared
             )
-        return smooth_estimate(nodes.error, *self._smooth_values, loss=loss, **shared)
+        return smooth_estimate(nodes.error, nodes.grid, self._values, loss=loss, **shared)
 
     def interval(self, level: Real, kind: str) -> Checked:
         if kind == "hpd":
@@ -111,10 +110,3 @@ class _TargetOnNodes:
     @unlocked_cached_property
     def _values(self) -> Values:
         return target_values(self.nodes, target=self.target if is_tracing() else self.shared_target)
-
-    @unlocked_cached_property
-    def _smooth_values(self) -> tuple[WeightGrid, Values]:
-        nodes = self.nodes
-        if (points := nodes.by_row(self.target)) is not None:
-            return row_values(nodes.grid.weights, points, nodes.cause, target=self.target)
-        return nodes.grid, self._values

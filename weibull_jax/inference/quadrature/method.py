@@ -7,30 +7,32 @@ it cannot settle as unreliable. A rule may try only some *kinds* of question:
     smooth      sums over the nodes: moments, and estimates under smooth losses
     quantile    those that need a distribution function: quantiles, intervals, probabilities, predictions
     rough       integrands with a corner or a jump: rough losses, and the risk of a quantile
+
+In a study most smooth estimates never get so far. The first rule gives them all at once, in `table.py`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 
 from weibull_jax.decision.losses import QuantileLoss
 from weibull_jax.errors import InputError
 from weibull_jax.inference.answers import named_draws
-from weibull_jax.inference.likelihood import Likelihood
+from weibull_jax.inference.likelihood import Attempt, Likelihood
 from weibull_jax.inference.method import CREDIBLE_KINDS, Method, Posterior
 from weibull_jax.inference.quadrature.checked import Checked
 from weibull_jax.inference.quadrature.marginal import RuleMarginals
 from weibull_jax.inference.quadrature.rule import Rule
+from weibull_jax.inference.quadrature.table import Table
 from weibull_jax.inference.questions import AskEstimate, AskMeans, AskTotal, Question, answered
 from weibull_jax.model.priors import FunctionPrior, Prior
 from weibull_jax.numerics.checks import is_traced, one_of, real
 from weibull_jax.numerics.pytrees import Mask, Real, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract, only_if_settled, where_needed
-from weibull_jax.runtime.lanes import current_lanes, using
+from weibull_jax.runtime.gathering import bookkeeping
 from weibull_jax.runtime.stages import stage
 
 _USUAL_NODES = 1280
@@ -91,25 +93,60 @@ class Quadrature(Method):
         # Each answer has its own cause, so the posterior's is not needed.
         return ExactPosterior(None, prepared, self, prior)._answers(questions, needed)
 
+    def answers_under(
+        self,
+        prepared: Any,
+        priors: Sequence[Any],
+        stream: Stream | None,
+        questions: Sequence[Question],
+        needed: Mask = True,
+    ) -> Iterator[list[Any]]:
+        if is_abstract(prepared, priors, questions):
+            yield from super().answers_under(prepared, priors, stream, questions, needed)
+            return
+        likelihoods, kinds = (
+            [prepared.under(prior, for_rules=True) for prior in priors],
+            list(map(_kind, questions)),
+        )
+        attempts = [prepared.rules(prior, kinds, self.tolerance, False) for prior in priors]
+        found: list[list[Any]] = [[None] * len(questions) for _ in priors]
+        sharing = [i for i, each in enumerate(attempts) if each[0].is_shared]
+        smooth = [place for place, kind in enumerate(kinds) if kind == "smooth"]
+        if sharing and (table := Table.of([questions[place] for place in smooth])):
+            first = attempts[sharing[0]][0]
+            (is_tried,) = _pending(needed, prepared.failures, [None], fewest=first.fewest_failures)
+            own = [likelihoods[i] for i in sharing], [priors[i] for i in sharing]
+            for i, answers in zip(
+                sharing, table.filled(first.rule, *own, self._reach(prepared), is_tried), strict=True
+            ):
+                attempts[i] = attempts[i][1:]
+                for place, answer in zip(smooth, answers, strict=True):
+                    found[i][place] = answer
+        for likelihood, prior, rest, so_far in zip(likelihoods, priors, attempts, found, strict=True):
+            yield self._by_rules(likelihood, prior, rest, questions, so_far, needed)
+
     def _by_rules(
-        self, likelihood: Likelihood, prior: Prior, questions: Sequence[Question], needed: Mask, traced: bool
+        self,
+        likelihood: Likelihood,
+        prior: Prior,
+        attempts: list[Attempt],
+        questions: Sequence[Question],
+        found: list[Any],
+        needed: Mask,
     ) -> list[Any]:
-        """Try each rule in turn, on the questions and samples that are still not settled."""
-        found: list[Any] = [None] * len(questions)
-        kinds = [_kind(each) for each in questions]
-        *attempts, last = likelihood.rules(prior, kinds, self.tolerance, traced)
-        for attempt in (*attempts, last):
-            rule, fewest = attempt.rule, attempt.fewest_failures
-            pending = [needed & (True if each is None else ~_host(each.settled, traced)) for each in found]
-            if not traced:
-                enough = not fewest or np.asarray(likelihood.failures) >= fewest
-                pending = [
-                    mask & enough & (kind in attempt.kinds) for mask, kind in zip(pending, kinds, strict=True)
-                ]
-            compute, numbers = partial(self._by_rule, rule, attempt is last), rule.size(likelihood)
-            if attempt.fuses and (lanes := current_lanes()) and lanes.is_long_run:
-                compute, numbers = partial(self._in_one_stage, rule), 1
-            found = where_needed(compute, likelihood, prior, questions, pending, found, numbers)
+        """Try each rule in turn, on the questions and samples whose answers in `found` are not yet settled."""
+        found, kinds = list(found), list(map(_kind, questions))
+        for attempt in attempts:
+            if not (places := [place for place, kind in enumerate(kinds) if kind in attempt.kinds]):
+                continue
+            old = [found[place] for place in places]
+            settled = [each and each.settled for each in old]
+            pending = _pending(needed, likelihood.failures, settled, fewest=attempt.fewest_failures)
+            compute = partial(self._by_rule, attempt.rule, attempt is attempts[-1])
+            asked, nodes = [questions[place] for place in places], attempt.rule.size(likelihood)
+            new = where_needed(compute, likelihood, prior, asked, pending, old, nodes)
+            for place, answer in zip(places, new, strict=True):
+                found[place] = answer
         return [each.answer for each in found]
 
     def _reach(self, likelihood: Likelihood) -> float:
@@ -118,14 +155,6 @@ class Quadrature(Method):
             return _LOOSE
         looser = max(self.tolerance, min(100 * self.tolerance, 1e-4))
         return looser if len(likelihood.space.free) > 2 else self.tolerance
-
-    def _in_one_stage(
-        self, rule: Rule, likelihood: Likelihood, prior: Prior, questions: list[Question]
-    ) -> list[Checked]:
-        """Answer in one program, whose nodes stay in the processor's cache. Only a long run repays that."""
-        lanes = current_lanes()
-        with using(lanes and lanes._replace(numbers=rule.size(likelihood))):
-            return _fused(likelihood, prior=prior, questions=questions, rule=rule, method=self)
 
     def _by_rule(
         self, rule: Rule, is_last: bool, likelihood: Likelihood, prior: Prior, questions: list[Question]
@@ -142,18 +171,15 @@ class Quadrature(Method):
 
 @stage
 def _traced_answer(likelihood: Likelihood, *, prior: Prior, question: Question, method: Quadrature) -> Any:
-    return method._by_rules(likelihood, prior, [question], True, True)[0]
+    attempts = likelihood.rules(prior, [_kind(question)], method.tolerance, True)
+    return method._by_rules(likelihood, prior, attempts, [question], [None], True)[0]
 
 
-@stage
-def _fused(
-    likelihood: Likelihood, *, prior: Prior, questions: list[Question], rule: Rule, method: Quadrature
-) -> Any:
-    return answered(questions, RuleMarginals(rule, likelihood, prior, method.tolerance, False))
-
-
-def _host(mask: Mask, traced: bool) -> Mask:
-    return mask if traced else np.asarray(mask)
+@bookkeeping
+def _pending(xp: Any, needed: Mask, failures: Real, settled: list[Mask], *, fewest: int) -> list[Mask]:
+    """Say which samples put each question to a rule. A question that no rule has tried is settled by None."""
+    may_try = needed & (failures >= fewest) if fewest else needed
+    return [may_try if each is None else may_try & ~each for each in settled]
 
 
 def _kind(question: Question) -> str:
@@ -190,7 +216,7 @@ class ExactPosterior(Posterior):
             return [
                 _traced_answer(likelihood, prior=prior, question=each, method=method) for each in questions
             ]
-        return method._by_rules(likelihood, prior, questions, needed, False)
+        return next(method.answers_under(likelihood, [prior], None, questions, needed))
 
     def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
         return named_draws(

@@ -7,7 +7,7 @@ has fallen by the rule's *depth*, in steps that grow towards the tails.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -36,6 +36,7 @@ from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import is_tracing, light_stage, may_be_differentiated, narrow_stage, stage
 
 _NODES_AT_ONCE = 2**13  # of one sample: few enough to stay in the processor's cache
+_MOST_MISSED = 1e-8  # of the mass, in modes that have no nodes near them
 
 
 class NestedRule(TabulatingRule):
@@ -60,6 +61,10 @@ class NestedRule(TabulatingRule):
         return (0, 2, 1) if self.swaps else tuple(range(len(self.counts)))
 
     @property
+    def planes(self) -> int:
+        return self.counts[0] if len(self.counts) == 3 else 1
+
+    @property
     def is_deep(self) -> bool:
         """Whether it can tell a heavy tail. If not, it passes on any answer that its border nodes move."""
         return self.depth > DEEP_RIM
@@ -71,6 +76,29 @@ class NestedRule(TabulatingRule):
         survey, plain = likelihood.survey, likelihood._with(survey=None)
         return _nodes(
             plain, survey._with(ridges=None), self._rows(plain, survey, prior), prior=prior, rule=self
+        )
+
+    def nodes_for_all(self, likelihoods: Sequence[Any], priors: Sequence[Prior]) -> "NestedNodes":
+        """The nodes suit the vaguest posterior, which is taken to be the first whose prior is improper."""
+        first = next((i for i, prior in enumerate(priors) if not prior.is_proper), 0)
+        plain, survey, placing = (
+            likelihoods[first]._with(survey=None),
+            likelihoods[first].survey,
+            priors[first],
+        )
+        x, log_weights = _weighed(plain, survey, self._rows(plain, survey, placing), placing, self)
+
+        def weights(prior: Prior) -> Real:
+            ratio = survey.transform.log_prior(prior, x) - survey.transform.log_prior(placing, x)
+            found = log_weights if prior is placing else log_weights + ratio
+            return jnp.exp(found - found.max())
+
+        return NestedNodes(None, None, None, None, survey.transform.point(x), self.counts).reweighed(
+            list(map(weights, priors)),
+            [each.survey.cause for each in likelihoods],
+            [has_value(survey.cause) & (each.survey.missed_share(x) < _MOST_MISSED) for each in likelihoods],
+            not (plain.is_rough or any(prior.is_rough for prior in priors)),
+            self.planes,
         )
 
     def draws(self, likelihood: Any, prior: Prior, stream: Stream, count: int) -> Point:
@@ -214,18 +242,15 @@ def _nodes(
     x, log_weights = _weighed(likelihood, survey, rows, prior, rule)
     top = jax.lax.stop_gradient(log_weights.max())
     weights, depth = jnp.exp(log_weights - top), jax.lax.stop_gradient(top - log_weights)
-    planes, is_smooth = (
-        rule.counts[0] if len(rule.counts) == 3 else 1,
-        not (prior.is_rough or likelihood.is_rough),
-    )
+    is_smooth = not (prior.is_rough or likelihood.is_rough)
     # The nodes hold the whole posterior if they miss no mode and, in a deep rule, their border is deep.
-    is_whole = survey.missed_share(x) < 1e-8
+    is_whole = survey.missed_share(x) < _MOST_MISSED
     if rule.is_deep:
         index = jnp.indices(rule.counts).reshape(-1, *weights.shape)
         on_rim = ((index == 0) | (index == jnp.array(rule.counts)[:, None, None] - 1)).any(0)
         is_whole &= jnp.where(on_rim, depth, jnp.inf).min() > BULK - 2
         depth = jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth)
-    grid = WeightGrid.of(weights, depth if rule.is_deep else None, is_smooth, True, planes=planes)
+    grid = WeightGrid.of(weights, depth if rule.is_deep else None, is_smooth, True, planes=rule.planes)
     error = jnp.where(is_whole, grid.error, jnp.inf)
     return NestedNodes(
         survey.cause, error, top + jnp.log(weights.sum()), grid, survey.transform.point(x), rule.counts

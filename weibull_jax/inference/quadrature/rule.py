@@ -6,8 +6,8 @@ many share, so that each new target does not compile every later stage again.
 """
 
 import math
-from collections.abc import Hashable
-from typing import Any, ClassVar
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,8 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, Codes
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.pytrees import Module, Real, Whole
+from weibull_jax.numerics.elementary import computed_once
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole
 from weibull_jax.runtime.lanes import power_of_two
 from weibull_jax.runtime.stages import is_tracing, narrow_stage
 
@@ -43,9 +44,22 @@ class Nodes(Module):
     def distribution(self, source: Any, shared: Any, target: Target) -> TargetDistribution:
         raise NotImplementedError
 
-    def by_row(self, target: Target) -> Point | None:
-        """Return one point for each row, if that is all that a smooth estimate of this target needs."""
-        return None
+    def reweighed(
+        self,
+        weights: list[Real],
+        causes: list[Codes],
+        are_whole: list[Mask],
+        is_smooth: bool = True,
+        planes: int = 1,
+    ) -> Self:
+        """Return the same nodes under several posteriors. One is not *whole* if they may miss some of it."""
+
+        def grid_of(weights: Real) -> WeightGrid:
+            return WeightGrid.of(weights, None, is_smooth, True, planes=planes)
+
+        grid = jax.vmap(grid_of)(jnp.stack(computed_once(weights)))
+        error = jnp.where(jnp.stack(are_whole), grid.error, jnp.inf)
+        return self._with(cause=jnp.stack(causes), error=error, log_total=None, grid=grid)
 
 
 class Rule(Module):
@@ -56,6 +70,13 @@ class Rule(Module):
         raise NotImplementedError
 
     def nodes(self, likelihood: Likelihood, prior: Prior) -> Nodes:
+        raise NotImplementedError
+
+    def nodes_for_all(self, likelihoods: Sequence[Likelihood], priors: Sequence[Prior]) -> Any:
+        """Return one set of nodes for several posteriors of a sample, each with its likelihood and prior.
+
+        Their `cause`, `error` and `grid` have a first axis of priors. Only a rule with no depths need do this.
+        """
         raise NotImplementedError
 
     def shared(self, nodes: Any, likelihood: Likelihood, target: Target) -> tuple[Any, Target]:

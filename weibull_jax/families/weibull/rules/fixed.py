@@ -5,6 +5,7 @@ log density lies below the peak, and the *rim* is the border nodes of the grid. 
 from the weight on the rim, and by comparison with its alternate nodes.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -12,7 +13,7 @@ import jax.numpy as jnp
 
 from weibull_jax.families.weibull.log_posterior import WeibullPosterior, each_row, log_gamma_density
 from weibull_jax.families.weibull.maximum import WeibullMaximum
-from weibull_jax.families.weibull.priors import FunctionInIntercept
+from weibull_jax.families.weibull.priors import FunctionInIntercept, in_intercept
 from weibull_jax.families.weibull.propriety import propriety
 from weibull_jax.families.weibull.rules import placement
 from weibull_jax.families.weibull.rules.fixed_distribution import FixedDistribution
@@ -20,9 +21,9 @@ from weibull_jax.families.weibull.rules.placement import Peak
 from weibull_jax.inference.quadrature.grid import BULK, BULK_RIM, DEEP_RIM, WeightGrid, rim
 from weibull_jax.inference.quadrature.quantiles import TargetDistribution
 from weibull_jax.inference.quadrature.rule import Nodes, Rule
-from weibull_jax.model.priors import Prior
+from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.status import has_value
-from weibull_jax.model.targets import Shape, Target
+from weibull_jax.model.targets import Target
 from weibull_jax.model.weibull_point import WeibullPoint
 from weibull_jax.numerics.elementary import computed_once
 from weibull_jax.numerics.pytrees import Mask, Real, static
@@ -54,6 +55,35 @@ class FixedRule(Rule):
     def nodes(self, likelihood: Any, prior: Prior) -> "FixedNodes":
         return _fixed_nodes(likelihood, prior=prior, rule=self)
 
+    def nodes_for_all(self, likelihoods: Sequence[Any], priors: Sequence[Prior]) -> "FixedNodes":
+        """Several priors share the nodes that suit the likelihood alone.
+
+        A prior of the scale makes the rows at small shapes narrower than those are, so they get more columns.
+        """
+        likelihood, placing, rule = likelihoods[0], priors[0], self
+        if len(priors) > 1:
+            placing, rule = Reference(), self._with(columns=self.columns * 4 // 3, stretch=self.stretch + 0.4)
+        nodes, posteriors = (
+            rule.nodes(likelihood, placing),
+            [WeibullPosterior(likelihood, each) for each in priors],
+        )
+
+        def weights(posterior: WeibullPosterior) -> Real:
+            def log_ratio(point: WeibullPoint) -> Real:
+                return posterior.prior.log_density(point, False) - in_intercept(placing).log_density(
+                    point, False
+                )
+
+            return nodes.grid.weights * jnp.exp(
+                log_ratio(nodes.points) - computed_once(log_ratio(likelihood.maximum))
+            )
+
+        return nodes.reweighed(
+            [nodes.grid.weights] if len(priors) == 1 else list(map(weights, posteriors)),
+            [propriety(likelihood, prior)[0] for prior in priors],
+            list(map(_is_like_likelihood, posteriors)),
+        )
+
     def source_key(self, likelihood: Any, target: Target) -> bool:
         return target.is_of_shape_alone and not likelihood.known_shape
 
@@ -80,9 +110,6 @@ class FixedNodes(Nodes):
     def points(self) -> WeibullPoint:
         at = self.shapes
         return WeibullPoint(at.shape[:, None], at.log_shape[:, None], self.inner.values(), at.log_age)
-
-    def by_row(self, target: Target) -> WeibullPoint | None:
-        return self.shapes if self.grid.depth is None and isinstance(target, Shape) else None
 
     def distribution(self, series: FourierSeries, shared: None, target: Target) -> TargetDistribution:
         return FixedDistribution(self, series, target)
@@ -165,12 +192,16 @@ def _fixed_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: FixedRule) -
         depth = jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth)
         grid = WeightGrid.of(weights, depth, not prior.is_rough, True, rule.bulk)
     else:
-        is_whole = has_value(likelihood.cause) & (posterior.conflict() < _GREATEST_CONFLICT)
+        is_whole = _is_like_likelihood(posterior)
         grid = WeightGrid.of(weights, None, True, True)
     error = jnp.where(is_whole, grid.error, jnp.inf)
     shapes = shapes._with(log_age=likelihood.sample.log_age)
     log_total = top + jnp.log(weights.sum())
     return FixedNodes(cause, error, log_total, grid, outer, inner, shapes)
+
+
+def _is_like_likelihood(posterior: WeibullPosterior) -> Mask:
+    return has_value(posterior.likelihood.cause) & (posterior.conflict() < _GREATEST_CONFLICT)
 
 
 def _cleaned(log_densities: Real) -> Real:
