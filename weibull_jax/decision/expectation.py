@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from weibull_jax.decision.minimiser import BayesEstimate, LossFunction, minimise_expected_loss
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.elementary import log
+from weibull_jax.numerics.elementary import expm1, log, log1p
 from weibull_jax.numerics.pytrees import Real
 
 
@@ -51,11 +51,11 @@ class Expectation:
 
     def log_power(self, power: Real) -> Real:
         """Return log E[(g / centre)^power]."""
-        return jnp.log1p(self.expect(lambda g: jnp.expm1(power * log(g / self.centre))))
+        return log1p(self.expect(lambda g: expm1(power * log(g / self.centre))))
 
     def log_mgf(self, rate: Real) -> Real:
         """Return log E[exp(rate (g - centre))]."""
-        return jnp.log1p(self.expect(lambda g: jnp.expm1(rate * (g - self.centre))))
+        return log1p(self.expect(lambda g: expm1(rate * (g - self.centre))))
 
     def recentred(self, log_mgf: Real, rate: Real) -> Real:
         """Turn `log_mgf(rate)` into log E[exp(rate (g - E[g]))], which is LINEX's risk."""

@@ -112,6 +112,11 @@ class Likelihood(Module):
     def failures(self) -> Real:
         raise NotImplementedError
 
+    @property
+    def is_one_of_many(self) -> bool:
+        """Whether it belongs to a batch. A smaller rule then saves more time than it takes to compile."""
+        return self.cause.ndim > 0
+
     def __call__(self, point: Any) -> Real:
         """Return the log-likelihood at a point that one of its parameterisations gave."""
         raise NotImplementedError

@@ -132,7 +132,7 @@ def computed_once(tree: T) -> T:
 
     It would otherwise compute each again within every loop that reads it, unvectorised if the loop is larger.
     """
-    return jax.tree.map(lambda x: _stored(x) > 0 if jnp.result_type(x) == bool else _stored(x), tree)
+    return jax.tree.map(lambda x: _stored(x) > 0 if jnp.result_type(x) == np.bool_ else _stored(x), tree)
 
 
 def guarded_exp(x: Real) -> Real:

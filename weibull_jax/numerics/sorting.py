@@ -1,7 +1,8 @@
 """Sort many short samples side by side. XLA's own sort takes them one at a time, and ten times as long.
 
 A *sorting network* compares and swaps fixed pairs of rows, whatever they hold. So each of its rounds is one
-array operation over all the *lanes*, which are the samples of a batch.
+array operation over all the *lanes*, which are the samples of a batch. Other devices sort well
+enough, so only a CPU uses it.
 """
 
 from functools import lru_cache
@@ -43,8 +44,11 @@ def _over_lanes(lanes: int, batched: list[tuple[bool, ...]], keys: tuple[Real, .
         swaps = is_less == (partners > np.arange(rows, dtype=np.int32))[:, None]
         return tuple(jnp.where(swaps, *pair) for pair in zip(other, own, strict=True)), None
 
-    found, _ = jax.lax.scan(exchange, tuple(key.T for key in keys), _network(rows))
-    return tuple(key.T for key in found), all_batched
+    def by_network(keys: tuple[Real, ...]) -> tuple[Real, ...]:
+        found, _ = jax.lax.scan(exchange, tuple(key.T for key in keys), _network(rows))
+        return tuple(key.T for key in found)
+
+    return jax.lax.platform_dependent(keys, cpu=by_network, default=in_order), all_batched
 
 
 @lru_cache(maxsize=64)

@@ -151,7 +151,7 @@ def error_from_coarse(coarse: Real, size: Real, is_smooth: Mask) -> Real:
 
     Halving the step squares a smooth integrand's relative error; the power 1.5 leaves a margin.
     """
-    return coarse * jnp.where(is_smooth & (size > coarse), jnp.sqrt(coarse / size), 1.0)
+    return coarse * jnp.sqrt(jnp.where(is_smooth & (size > coarse), coarse / size, 1.0))
 
 
 def sum_error(terms: Real, sizes: Real, is_smooth: Mask, planes: int = 1) -> Real:
@@ -197,7 +197,7 @@ class FourierSeries(Module):
     @classmethod
     def of(cls, weights: Real, is_unrolled: bool = True) -> "FourierSeries":
         count = weights.shape[-1]
-        cosines, sines = (floats(matrix) @ weights.T for matrix in _harmonics(count))
+        cosines, sines = ((weights @ floats(matrix.T)).T for matrix in _harmonics(count))
         return cls(weights.sum(-1), cosines, sines, sines.sum(0), count, is_unrolled)
 
     def below(self, position: Real) -> Real:

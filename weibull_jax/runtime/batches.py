@@ -73,10 +73,10 @@ def where_needed(
     if size == lanes.size and counts.min() == lanes.count:  # the batch will do as it is
         return compute(own, shared, list(questions))
 
-    def answer(own: Any, _: Whole, asked: list[int]) -> list[T]:
+    def of_asked(own: Any, _: Whole, asked: list[int]) -> list[T]:
         return compute(own, shared, [questions[i] for i in asked])
 
-    return served(answer, own, masks, results, lanes._replace(size=size))
+    return served(of_asked, own, masks, results, lanes._replace(size=size))
 
 
 def repeat(step: Callable[[Any, T], T], own: Any, state: T) -> T:

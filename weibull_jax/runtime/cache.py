@@ -15,8 +15,8 @@ import re
 import stat
 import sys
 import tempfile
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -67,6 +67,33 @@ def path_for(description: str, device: Any) -> Path | None:
     machine = device.platform, device.id, device.device_kind, device.client.platform_version
     name = hashlib.sha256(repr((_environment(), settings, machine, description)).encode()).hexdigest()
     return folder / name
+
+
+@contextmanager
+def shared_among(devices: Sequence[Any]) -> Iterator[None]:
+    """Let like GPUs compile each program once between them.
+
+    An entry here is bound to its device. JAX's own cache is not, on a GPU, so a temporary one is lent to JAX,
+    unless the user has given it one.
+    """
+    if len(devices) < 2 or devices[0].platform != "gpu" or jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        yield
+        return
+    from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+    def apply(settings: dict[str, Any]) -> None:
+        for name, value in settings.items():
+            jax.config.update(name, value)
+        reset_cache()
+
+    with tempfile.TemporaryDirectory(prefix="weibull-jax-", ignore_cleanup_errors=True) as folder:
+        lent = {"jax_compilation_cache_dir": folder, "jax_persistent_cache_min_compile_time_secs": 0.0}
+        own = {name: getattr(jax.config, name) for name in lent}
+        apply(lent)
+        try:
+            yield
+        finally:
+            apply(own)
 
 
 def _is_private(folder: Path) -> bool:

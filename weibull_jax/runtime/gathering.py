@@ -1,8 +1,8 @@
 """Pick lanes out of a batch and put their results back, without moving the batch off its device.
 
-This is *bookkeeping*: copying and counting, with no arithmetic of its own. Each such function is written once,
-against the array library that is its first argument. A CPU's arrays are already in the host's memory, so there
-NumPy runs it, and nothing compiles. On any other device JAX does, and the host reads only counts.
+This is *bookkeeping*: copying and counting, with no arithmetic of its own. Each such function is written
+once, against the array library that is its first argument. A CPU's arrays are already in the host's memory,
+so there NumPy runs it, and nothing compiles. On any other device JAX does, and the host reads only counts.
 """
 
 import inspect
@@ -119,7 +119,7 @@ def _narrowed(lanes: Lanes, samples: Whole) -> Iterator[None]:
 
 @bookkeeping
 def _queued(xp: Any, masks: Mask, *, size: int) -> tuple[Whole, Whole, Mask]:
-    """Put the places that need work first. For each batch of them, say how many there are, and what they ask."""
+    """Put the places that need work first. Say how many each batch of them holds, and what they ask."""
     order = xp.argsort(~masks.any(0), stable=True)
     queue = xp.pad(masks[:, order], ((0, 0), (0, -len(order) % size))).reshape(len(masks), -1, size)
     return order, queue.any(0).sum(-1), queue.any(-1)

@@ -169,7 +169,7 @@ class _Program:
     def __init__(self, call: _Call, types: tuple[Any, ...], lanes: Lanes | None, device: Any) -> None:
         self.call, self.types, self.lanes, self.device = call, types, lanes, device
         self.executable: Any = None
-        self.lock = threading.Lock()
+        self.lock = _lock(call, types, lanes)
 
     def __call__(self, arguments: list[Any]) -> Any:
         if self.executable is None:
@@ -235,6 +235,12 @@ class _Program:
 
 _FINDING = threading.Lock()  # so that two threads get the same `_Program`, and only one compiles it
 _program = lru_cache(maxsize=1024)(_Program)
+
+
+@lru_cache(maxsize=1024)
+def _lock(*program: Any) -> Any:
+    """Devices take turns at a program, so that the later ones find what the first has compiled."""
+    return threading.Lock()
 
 
 @lru_cache

@@ -86,7 +86,7 @@ def _in_stages(estimator: Estimator, cell: Cell, target: Target, root: Stream, c
     for first in range(0, count, size):
         index, used = np.arange(first, first + size, dtype=np.uint64), min(size, count - first)
         with using(Lanes(size, used)):
-            ((_, (answers,)),) = answer_batch(job, [[0]], cells, root, index, True)
+            ((_, (answers,)),) = answer_batch(job, job.panels(), cells, root, index, True)
         parts.append(jax.tree.map(lambda leaf, used=used: np.asarray(leaf)[:used], answers.estimate))
     return jax.tree.map(lambda *leaves: jax.device_put(np.concatenate(leaves)), *parts)
 

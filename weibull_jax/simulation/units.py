@@ -15,7 +15,7 @@ import jax.numpy as jnp
 
 from weibull_jax.model.point import Point
 from weibull_jax.numerics.checks import by_precision
-from weibull_jax.numerics.elementary import fast_log, log_failure_probability
+from weibull_jax.numerics.elementary import computed_once, fast_log, log_failure_probability
 from weibull_jax.numerics.pytrees import Mask, Real, Whole
 from weibull_jax.numerics.streams import Stream
 
@@ -60,7 +60,8 @@ class Units(NamedTuple):
 
     def log_time(self, hazards: Real, log_factor: Real = 0.0) -> Real:
         """Return the log ages at which these cumulative hazards, times exp(log_factor), are reached."""
-        return self.truth.log_time((jnp.log(hazards) if self.smooth else fast_log(hazards)) + log_factor)
+        log_hazards = jnp.log(hazards) if self.smooth else computed_once(fast_log(hazards))
+        return self.truth.log_time(log_hazards + log_factor)
 
     def log_hazard(self, log_time: Real) -> Real:
         """Return the log cumulative hazard at a time that a plan sets."""

@@ -18,10 +18,11 @@ from typing import Any
 from weibull_jax import version
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import whole
+from weibull_jax.simulation.layout import Layout
 from weibull_jax.simulation.tallies import Sums
 from weibull_jax.study.machine import take_share, visible_gpus
 from weibull_jax.study.plan import Program
-from weibull_jax.study.remote import check_version, task_call, version_question
+from weibull_jax.study.remote import check_version, layout_call, task_call, version_question
 from weibull_jax.study.tasks import Task
 
 MAX_WORKERS = 512
@@ -112,25 +113,17 @@ class Cluster:
         to_grow = math.ceil(self.slots * 3 * self.horizon / max(self.task_seconds, 1e-3))
         return max(4 * self.slots, min(to_grow, _LONG_QUEUE))
 
+    def layout(self, rows: int) -> Layout:
+        """Ask a worker, since only it knows its device."""
+        return Layout(*self._awaited(self._submitted(layout_call(self.packed, rows))))
+
     def submit(self, task: Task) -> Any:
         import cloudpickle  # a task's cells may hold a user's plan or family
 
-        call, key = task_call(self.packed, cloudpickle.dumps(task)), f"weibull-jax-{uuid.uuid4().hex}"
-        with self._explained():
-            self._check_scheduler()
-            return self.client.submit(pickle.loads, call, key=key, retries=1)
+        return self._submitted(task_call(self.packed, cloudpickle.dumps(task)))
 
     def result(self, future: Any) -> Sums:
-        with self._explained():
-            while not future.done():
-                with suppress(TimeoutError):
-                    future.exception(timeout=_LOOK_SECONDS)
-                if not future.done():
-                    self._look()
-            sums, self.task_seconds = future.result()
-            if self.waiting or time.perf_counter() > self.next_look:
-                self._look()
-        self.most_workers = max(self.most_workers, 1)
+        sums, self.task_seconds = self._awaited(future)
         return sums
 
     def close(self, pending: list[Any]) -> None:
@@ -139,6 +132,24 @@ class Cluster:
                 self.most_workers = max(self.most_workers, len(self.client.nthreads()))
                 if pending:
                     self.client.cancel(pending)
+
+    def _submitted(self, call: bytes) -> Any:
+        with self._explained():
+            self._check_scheduler()
+            return self.client.submit(pickle.loads, call, key=f"weibull-jax-{uuid.uuid4().hex}", retries=1)
+
+    def _awaited(self, future: Any) -> Any:
+        with self._explained():
+            while not future.done():
+                with suppress(TimeoutError):
+                    future.exception(timeout=_LOOK_SECONDS)
+                if not future.done():
+                    self._look()
+            found = future.result()
+            if self.waiting or time.perf_counter() > self.next_look:
+                self._look()
+        self.most_workers = max(self.most_workers, 1)
+        return found
 
     def _look(self) -> None:
         """Count the workers and their threads again."""

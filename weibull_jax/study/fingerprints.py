@@ -31,7 +31,7 @@ def sample_fingerprints(plan: Plan) -> dict[str, list[float]]:
         if not is_own and not job.estimators:
             continue
         # A cluster's client may lack the workers' device.
-        layout = layout_for(plan.program._replace(device=current_device().platform), group.cells)
+        layout = layout_for(plan.program._replace(device=current_device().platform), group.cells.rows)
         used, turn = min(_REPLICATIONS, layout.size), np.arange(layout.size)
         chosen = np.linspace(0, len(group.places) - 1, used).astype(int)[turn % used]
         cells, index = (

@@ -62,7 +62,7 @@ def _kinds(plan: Plan) -> int:
 
 def _working_bytes(plan: Plan, group: Group) -> int:
     program, cell = plan.program, group.cells
-    layout, device = layout_for(program, cell), find_devices(program.device)[0]
+    layout, device = layout_for(program, cell.rows), find_devices(program.device)[0]
     nodes = max(estimator.method.nodes() for estimator in program.job.estimators)
     lanes = min(batch_size(nodes, device), layout.size)
     held = max(lanes * nodes * (1 + cell.censoring.intervals // 4), cell.rows)

@@ -36,6 +36,8 @@ T = TypeVar("T")
 
 # Usual numbers of rows to pad to, so that different studies share compiled programs through the cache.
 _BUCKETS = (32, 64, 128, 512, 2048)
+# Under `stop`, a cell's precision is checked at 1,024, 1,536, 2,048, 3,072, ... replications.
+CHECKS = np.array([512 * 2**i * half for i in range(42) for half in (2, 3)])
 _SECONDS_TO_COMPILE = 2.0  # about what one more size of a Weibull's sample costs
 
 
@@ -46,6 +48,7 @@ class Program(NamedTuple):
         panels: The job's estimators, as they are computed together.
         work: The most replications that the study may run, times their `_weight`. It sizes the batches.
         is_searched: Whether some fitted family lacks the Weibull's algebra, and so needs the general search.
+        stretch: The replications that each cell runs before any may stop.
     """
 
     job: Job
@@ -53,7 +56,8 @@ class Program(NamedTuple):
     seed: int
     work: int
     device: str | None
-    is_searched: bool = False
+    is_searched: bool
+    stretch: int
 
     @property
     def answers(self) -> int:
@@ -105,7 +109,11 @@ class Plan:
         )
         weight = _weight(settings)
         work = int(len(settings.grid) * settings.replications * weight)
-        return cls(settings, Program(job, job.panels(), settings.seed, work, device, weight > 1).ready())
+        stretch = min(settings.replications, CHECKS[0]) if settings.stop else settings.replications
+        return cls(
+            settings,
+            Program(job, job.panels(), settings.seed, work, device, weight > 1, int(stretch)).ready(),
+        )
 
     @cached_property
     def truth(self) -> np.ndarray:

@@ -3,22 +3,26 @@
 Each cell has `done` so many replications, and has a *goal*: the count that it runs to next. Without `stop`,
 the goal is all its replications. With it, the goal is the next count at which the cell's precision is
 checked. The work between the two is cut into *tasks*, each for one thread or worker.
+
+An accelerator's batch can be larger than all that lies before the next checks. It is then filled from beyond
+them, and what a cell turns out not to need is dropped. So the results are those of any other device.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import numpy as np
 
 from weibull_jax.runtime.lanes import power_of_two
+from weibull_jax.simulation.layout import Layout
 from weibull_jax.simulation.tallies import Sums
-from weibull_jax.study.plan import Group, Plan
-from weibull_jax.study.tasks import Task, layout_for
+from weibull_jax.study.plan import CHECKS, Group, Plan
+from weibull_jax.study.tasks import Task
 
 _TASK_SECONDS = 0.7
-_BATCH = 4096  # replications in a usual batch on a CPU
-_FIRST_CHECK = 1024  # precision is checked at 1,024, 1,536, 2,048, 3,072, ... replications
+_ACCELERATOR_SPEEDUP = 100.0  # a guess, which only makes tasks long enough to keep a device busy
 _FEWEST_SEARCHED = 128  # in a task, which takes as many steps as its slowest search however few it holds
 
 
@@ -51,6 +55,12 @@ class Progress:
         self.done[places] += task.count
         self.is_whole = True
 
+    def add_wanted(self, plan: Plan, task: Task, sums: Sums) -> None:
+        """Take in a task that may run past some checks, a check at a time, until each cell stops."""
+        places, start = task.places, task.start
+        while (is_next := (start == self.done[places]) & (start < self.goals(plan)[places])).any():
+            self.add(*jax.tree.map(lambda leaf: leaf[is_next], (task, sums)))
+
     def goals(self, plan: Plan) -> np.ndarray:
         """Return the replications that each cell runs to next.
 
@@ -59,10 +69,8 @@ class Progress:
         most = plan.settings.replications
         if plan.settings.stop is None:
             return np.full_like(self.done, most)
-        checks = np.unique([_FIRST_CHECK * 2**i * half // 2 for i in range(42) for half in (2, 3)])
-        following = checks[np.searchsorted(checks, self.done, side="right")]
-        stopped = np.isin(self.done, checks) & self.precise(plan).all((1, 2))
-        return np.where(stopped, self.done, np.minimum(following, most))
+        stopped = np.isin(self.done, CHECKS) & self.precise(plan).all((1, 2))
+        return np.where(stopped, self.done, _next_check(self.done, most))
 
     def precise(self, plan: Plan) -> np.ndarray:
         """Say which estimates meet the stopping rule, or can never have a value."""
@@ -80,30 +88,56 @@ class Progress:
         )
 
 
+def _next_check(done: np.ndarray, most: int) -> np.ndarray:
+    return np.minimum(CHECKS[np.searchsorted(CHECKS, done, side="right")], most)
+
+
 def tasks(
-    plan: Plan, done: np.ndarray, goals: np.ndarray, chunk: int | None, stretch: float, fills: bool = False
+    plan: Plan,
+    done: np.ndarray,
+    goals: np.ndarray,
+    chunk: int | None,
+    layout_of: Callable[[int], Layout],
+    longer: float = 1.0,
 ) -> Iterator[Task]:
     """Cut the remaining work into tasks of `chunk` replications or, by default, of under a second each.
 
-    `stretch` makes the default so many times larger. An accelerator computes a whole batch however little of
-    it is in use, so there a task `fills` at least one.
+    `longer` makes the default so many times larger. `layout_of` gives the batch for samples of so many rows.
     """
     for group in plan.groups:
-        start, goal = done[group.places], goals[group.places]
-        # Lay the cells' remaining replications end to end. A task is one stretch, and may span cells.
-        ends = np.cumsum(goal - start, dtype=object)  # a whole grid's total may not fit in 64 bits
-        size = chunk or max(
-            _task_size(int(ends[-1]), plan.seconds_each(group) / stretch),
-            _FEWEST_SEARCHED if plan.program.is_searched else 1,
-            layout_for(plan.program, group.cells).size if fills else 1,
+        cells = np.flatnonzero(goals[group.places] > done[group.places])
+        if not len(cells):
+            continue
+        start, goal, layout = (
+            done[group.places][cells],
+            goals[group.places][cells],
+            layout_of(group.cells.rows),
         )
+        if layout.is_accelerated and not chunk:
+            cells, start, goal = _ahead(cells, start, goal, layout.size, plan.settings.replications)
+        lengths = goal - start
+        size = chunk or _task_size(plan, group, int(lengths.sum(dtype=object)), layout, longer)
+        if not chunk and size >= layout.size:  # a cell takes up whole tiles, and a task is whole batches
+            lengths = -(-lengths // layout.width) * layout.width
+        # Lay the cells' remaining replications end to end. A task is one stretch, and may span cells.
+        ends = np.cumsum(lengths, dtype=object)  # a whole grid's total may not fit in 64 bits
         for first in range(0, int(ends[-1]), size):
             last = min(first + size, ends[-1])
             index = np.arange(np.searchsorted(ends, first, side="right"), np.searchsorted(ends, last) + 1)
-            index = index[goal[index] > start[index]]
-            low = np.maximum(start[index], goal[index] - (ends[index] - first).astype(np.int64))
-            high = np.minimum(goal[index], goal[index] - (ends[index] - last).astype(np.int64))
-            yield task_of(group, index, low, high - low)
+            begins = ends[index] - lengths[index].astype(object)
+            low = start[index] + np.maximum(first - begins, 0).astype(np.int64)
+            high = np.minimum(goal[index], start[index] + (last - begins).astype(np.int64))
+            yield task_of(group, cells[index], low, high - low)
+
+
+def _ahead(cells: np.ndarray, start: np.ndarray, goal: np.ndarray, size: int, most: int) -> tuple[Any, ...]:
+    """Add each cell's runs from one later check to the next, until there are `size` replications in all."""
+    runs, total = [(cells, start, goal)], (goal - start).sum(dtype=object)
+    while total < size and (goes_on := goal < most).any():
+        cells, start, goal = cells[goes_on], goal[goes_on], _next_check(goal[goes_on], most)
+        runs.append((cells, start, goal))
+        total += (goal - start).sum(dtype=object)
+    return tuple(map(np.concatenate, zip(*runs, strict=True)))
 
 
 def task_of(group: Group, index: np.ndarray, start: np.ndarray, count: np.ndarray) -> Task:
@@ -111,7 +145,18 @@ def task_of(group: Group, index: np.ndarray, start: np.ndarray, count: np.ndarra
     return Task(cells, truth, places, start, count)
 
 
-def _task_size(total: int, seconds_each: float) -> int:
-    """Every batch costs the host some time, so a task fills whole ones where it can."""
+def _task_size(plan: Plan, group: Group, total: int, layout: Layout, longer: float) -> int:
+    """Every batch costs the host some time, so a task fills whole ones where it can.
+
+    On an accelerator it always does, since few of its cores could work on a part of one.
+    """
+    seconds_each = (
+        plan.seconds_each(group) / longer / (_ACCELERATOR_SPEEDUP if layout.is_accelerated else 1.0)
+    )
     size = min(_TASK_SECONDS / seconds_each, max(total // 8, 0.1 / seconds_each))
-    return power_of_two(max(size, min(_BATCH, total // 4, 4 * _TASK_SECONDS / seconds_each), 16))
+    batch = (
+        layout.size
+        if layout.is_accelerated
+        else min(layout.size, total // 4, 4 * _TASK_SECONDS / seconds_each)
+    )
+    return power_of_two(max(size, batch, _FEWEST_SEARCHED if plan.program.is_searched else 16))

@@ -17,7 +17,7 @@ from weibull_jax import version
 from weibull_jax.errors import InputError
 from weibull_jax.simulation.tallies import Sums
 from weibull_jax.study.plan import Program
-from weibull_jax.study.tasks import run_task
+from weibull_jax.study.tasks import layout_for, run_task
 
 
 class _Call:
@@ -39,6 +39,10 @@ def task_call(program: bytes, task: bytes) -> bytes:
     return pickle.dumps(_Call(_run, version.__version__, program, task))
 
 
+def layout_call(program: bytes, rows: int) -> bytes:
+    return pickle.dumps(_Call(_layout, version.__version__, program, rows))
+
+
 def check_version(worker: str, theirs: str, ours: str) -> None:
     if theirs != ours:
         raise InputError(
@@ -55,6 +59,12 @@ def _run(wanted: str, program: bytes, task: bytes) -> tuple[Sums, float]:
     with jax.enable_x64(True):
         work = pickle.loads(task)
     return run_task(ready, work._replace(cells=ready.frozen(work.cells))), time.perf_counter() - began
+
+
+def _layout(wanted: str, program: bytes, rows: int) -> tuple[Any, ...]:
+    """Return the fields of a `Layout`, as a tuple that a scheduler without this package can hold."""
+    check_version("a worker", version.__version__, wanted)
+    return tuple(layout_for(_unpack(program), rows))
 
 
 @lru_cache(maxsize=8)

@@ -12,11 +12,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from weibull_jax.runtime.cache import shared_among
 from weibull_jax.runtime.lanes import find_devices
 from weibull_jax.runtime.stages import COMPILING
 from weibull_jax.runtime.threads import side_by_side
@@ -28,7 +29,6 @@ from weibull_jax.study.tasks import Task, Threads, run_task
 _SAVE_SECONDS = 3.0
 _TRIAL_SECONDS = 0.04
 _CLUSTER_STRETCH = 3.0  # a task costs a scheduler milliseconds, so cluster tasks are longer
-_ACCELERATOR_SPEEDUP = 100.0  # a guess, which only makes tasks long enough to fill a device
 # Seconds before each line of progress in a log. The last repeats, so a long run writes six lines an hour.
 _PAUSES = (5.0, 10.0, 15.0, 30.0, 60.0, 180.0, 300.0, 600.0)
 
@@ -51,17 +51,18 @@ def run_to_end(
     """Return the time taken and, on a cluster, the most workers that it had at once."""
     pool = Threads(plan.program) if client is None else Cluster(client, plan.program, show)
     pending: deque[tuple[Task, Any]] = deque()
-    fills = client is None and find_devices(plan.program.device)[0].platform != "cpu"
+    layout_of, longer = cache(pool.layout), 1.0 if client is None else _CLUSTER_STRETCH
+    devices = find_devices(plan.program.device) if client is None else ()
     began = compiled = time.perf_counter()
     try:
-        with _bar(show) as update:
+        with _bar(show) as update, shared_among(devices):
             if isinstance(pool, Threads):
                 _compile(plan, progress, update)
                 compiled = time.perf_counter()
             before = COMPILING.seconds
             next_save = compiled + _SAVE_SECONDS
             while ((goals := progress.goals(plan)) > progress.done).any():
-                remaining = tasks(plan, progress.done.copy(), goals, chunk, _stretch(plan, client), fills)
+                remaining = tasks(plan, progress.done.copy(), goals, chunk, layout_of, longer)
                 total = float(goals.sum(dtype=float))
                 update("simulating", float(progress.done.sum(dtype=float)), total)
                 while True:
@@ -69,7 +70,11 @@ def run_to_end(
                         pending.append((task, pool.submit(task)))
                     if not pending:
                         break
-                    progress.add(pending[0][0], pool.result(pending[0][1]))
+                    task, sums = pending[0][0], pool.result(pending[0][1])
+                    if (task.start < goals[task.places]).all():
+                        progress.add(task, sums)
+                    else:
+                        progress.add_wanted(plan, task, sums)
                     pending.popleft()
                     update("simulating", float(progress.done.sum(dtype=float)), total)
                     if (now := time.perf_counter()) > next_save:
@@ -114,13 +119,6 @@ def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> Non
 def _trial_size(plan: Plan, group: Group) -> int:
     """Enough replications to meet the stages that only some samples need."""
     return int(np.clip(_TRIAL_SECONDS / plan.seconds_each(group), 1, min(256, plan.settings.replications)))
-
-
-def _stretch(plan: Plan, client: Any) -> float:
-    """Return how much more work a task holds than one for a single local core."""
-    if client is not None:
-        return _CLUSTER_STRETCH * (1.0 if plan.program.device in (None, "cpu") else _ACCELERATOR_SPEEDUP)
-    return 1.0 if find_devices(plan.program.device)[0].platform == "cpu" else _ACCELERATOR_SPEEDUP
 
 
 @contextmanager

@@ -35,14 +35,14 @@ class Task(NamedTuple):
     count: Any
 
 
-def layout_for(program: Program, cells: Cell) -> Layout:
+def layout_for(program: Program, rows: int) -> Layout:
     device = find_devices(program.device)[0]
-    return Layout.of(cells.rows, program.answers, program.work, device, program.is_searched)
+    return Layout.of(rows, program.answers, program.work, device, program.is_searched, program.stretch)
 
 
 def run_task(program: Program, task: Task) -> Sums:
     """Return the sums for each of the task's cells."""
-    layout = layout_for(program, task.cells)
+    layout = layout_for(program, task.cells.rows)
     tile_counts = -(-task.count // layout.width)
     firsts = np.cumsum(tile_counts) - tile_counts
     owner = np.repeat(np.arange(len(firsts)), tile_counts)  # the cell of each tile
@@ -88,6 +88,9 @@ class Threads:
     def __init__(self, program: Program) -> None:
         self.program, self.slots = program, local_slots(program.device)
         self.pool, self.backlog = ThreadPoolExecutor(self.slots), 4 * self.slots
+
+    def layout(self, rows: int) -> Layout:
+        return layout_for(self.program, rows)
 
     def submit(self, task: Task) -> Future[Sums]:
         return self.pool.submit(run_task, self.program, task)

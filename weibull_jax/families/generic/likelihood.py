@@ -4,8 +4,7 @@
 over the data in `rows.py`. For a posterior, `under` adds a *survey*: the search for its modes, and the check
 that it is proper. `rules` lists the integration rules to try, from the smallest up.
 
-A *cause* is a status code. In a study each replication has a *lane*, so `current_lanes()` tells a study from
-a single fit.
+A *cause* is a status code.
 """
 
 from collections.abc import Sequence
@@ -48,7 +47,6 @@ from weibull_jax.numerics.newton import stationary
 from weibull_jax.numerics.pytrees import Mask, Real
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.batches import is_abstract
-from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage
 
 # For each number of free parameters, the rules that any sample may try. Those with many rows serve a target
@@ -186,7 +184,7 @@ class RowLikelihood(Likelihood):
         usual, last = map(Attempt, _RULES.get(size, _BEYOND_THREE))
         if traced:  # every rule would be compiled, and the largest held for each sample
             return [usual]
-        is_worth_it = current_lanes() or self.rows.exact.weight.shape[-1] >= _MANY_ROWS
+        is_worth_it = self.is_one_of_many or self.rows.exact.weight.shape[-1] >= _MANY_ROWS
         is_described, rest = self.maximum.family.is_described, [usual, last]
         if size == 3 and is_described:
             rest.insert(1, Attempt(usual.rule._with(swaps=True), ("quantile", "rough")))
@@ -197,7 +195,7 @@ class RowLikelihood(Likelihood):
             or tolerance < 1e-7
         ):
             return rest
-        return [*(_FOR_MEANS if is_smooth and current_lanes() else _FOR_QUANTILES)[size], *rest]
+        return [*(_FOR_MEANS if is_smooth and self.is_one_of_many else _FOR_QUANTILES)[size], *rest]
 
     def draws(self, prior: Prior, stream: Stream, count: int, tolerance: float) -> Point:
         is_large = self.rows.exact.weight.shape[-1] >= _MANY_ROWS  # the posterior is then nearly normal

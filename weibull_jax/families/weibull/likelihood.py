@@ -2,8 +2,7 @@
 
 This file also sets the sizes of the fixed integration rule, and the order in which to try them. A question is
 "smooth" (a moment or a smooth loss), a "quantile", or "rough" (a loss with corners or jumps). An `Attempt`
-names a rule, the kinds that it tries, and the fewest failures that it needs. In a study each replication has
-a *lane*, so `current_lanes()` tells a study from a single fit.
+names a rule, the kinds that it tries, and the fewest failures that it needs.
 """
 
 from collections.abc import Sequence
@@ -34,7 +33,6 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.lanes import current_lanes
 from weibull_jax.runtime.stages import stage
 
 SMALL = FixedRule(rows=24, columns=24, depth=27.0, stretch=1.5, searches=False)
@@ -81,7 +79,7 @@ class WeibullLikelihood(WeibullMaximum):
         if traced:
             is_easy = self.sample.size >= 20 and set(kinds) == {"smooth"} and tolerance >= 1e-6
             return [Attempt(MEDIUM), last[1]] if is_easy and not self.known_shape else last
-        if self.known_shape or current_lanes() is None:
+        if self.known_shape or not self.is_one_of_many:
             return last
         quick = [Attempt(SMALL, ("smooth",), 10, is_shared=True), Attempt(NARROW, ("quantile",), 15)]
         needs_search = prior.is_bounded or not self.sample.is_plain or tolerance < 1e-7

@@ -20,7 +20,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from weibull_jax.families.weibull.sample import Sample, Spans
 from weibull_jax.model.weibull_point import WeibullPoint
-from weibull_jax.numerics.elementary import log_failure_probability
+from weibull_jax.numerics.elementary import log, log_failure_probability
 from weibull_jax.numerics.pytrees import Module, Real, Whole
 from weibull_jax.runtime.batches import greatest_in_batch
 
@@ -54,7 +54,7 @@ def _step_order(order: int, primals: tuple[Any, ...], tangents: tuple[Any, ...])
 
 
 def _exposure_of_rows_used(sample: Sample, shape: Real) -> Real:
-    """Return `power_sum` of order 0 by a loop that skips the padding. That is faster for many shapes."""
+    """Return `power_sum` of order 0 by a loop that skips the padding. A CPU gains, given many shapes."""
     y, weight = sample.survived.end, sample.survived.weight
 
     def add_rows(block: Whole, sums: tuple[Real, Real]) -> tuple[Real, Real]:
@@ -93,7 +93,11 @@ class LikelihoodGivenShape(Module):
         log_shape = jnp.log(shape) if log_shape is None else log_shape
         survived, within = sample.survived, sample.failed_within
         if among_many and sample.rows_used is not None and sample.size % _BLOCK == 0:
-            exposure = _exposure_of_rows_used(sample, shape)
+            exposure = jax.lax.platform_dependent(
+                shape,
+                cpu=partial(_exposure_of_rows_used, sample),
+                default=lambda shape: power_sum(0, shape, survived.end, survived.weight),
+            )
         elif survived.length is None:
             exposure = power_sum(0, shape, survived.end, survived.weight)
         else:
@@ -117,7 +121,7 @@ class LikelihoodGivenShape(Module):
     @property
     def log_exposure(self) -> Real:
         """The intercept plus this is the log of the expected number of failures."""
-        return jnp.log(jnp.where(self.exposure > 0, self.exposure, 1.0))
+        return log(jnp.where(self.exposure > 0, self.exposure, 1.0))
 
 
 def _share(spans: Spans, shape: Real) -> Real:

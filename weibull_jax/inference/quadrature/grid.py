@@ -182,7 +182,8 @@ class WeightGrid(Module):
         is_smooth &= self.is_smooth
         # A row's sum may cancel, so its size is taken with that of a typical row of its weight.
         sizes = jnp.abs(sums) + self.row_shares * jnp.abs(sums).sum()
-        within = error_from_coarse(jnp.abs(by_row[:, 1]) + jnp.abs(by_row[:, 2]), sizes, is_smooth).sum()
+        coarse, sizes = computed_once((jnp.abs(by_row[:, 1]) + jnp.abs(by_row[:, 2]), sizes))
+        within = error_from_coarse(coarse, sizes, is_smooth).sum()
         return sums.sum() + jnp.stack([0.0, within + sum_error(sums, sizes, is_smooth, self.planes)])
 
 
@@ -191,3 +192,8 @@ def rim(rows: int, columns: int) -> np.ndarray:
     """Say which nodes lie on a grid's border."""
     i, j = np.indices((rows, columns))
     return (j == 0) | (j == columns - 1) | ((rows > 1) & ((i == 0) | (i == rows - 1)))
+
+
+def least_on_rim(values: Real) -> Real:
+    ends = values[:, :: max(values.shape[1] - 1, 1)].min()
+    return jnp.minimum(ends, values[:: len(values) - 1].min()) if len(values) > 1 else ends

@@ -134,7 +134,7 @@ class Quadrature(Method):
         found: list[Any],
         needed: Mask,
     ) -> list[Any]:
-        """Try each rule in turn, on the questions and samples whose answers in `found` are not yet settled."""
+        """Try each rule in turn, on the questions and samples whose answers in `found` are not settled."""
         found, kinds = list(found), list(map(_kind, questions))
         for attempt in attempts:
             if not (places := [place for place, kind in enumerate(kinds) if kind in attempt.kinds]):

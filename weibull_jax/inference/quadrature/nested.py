@@ -93,7 +93,8 @@ class NestedRule(TabulatingRule):
             found = log_weights if prior is placing else log_weights + ratio
             return jnp.exp(found - found.max())
 
-        return NestedNodes(None, None, None, None, survey.transform.point(x), self.counts).reweighed(
+        unweighed: Any = (None,) * 4
+        return NestedNodes(*unweighed, survey.transform.point(x), self.counts).reweighed(  # type: ignore[call-arg]
             list(map(weights, priors)),
             [each.survey.cause for each in likelihoods],
             [has_value(survey.cause) & (each.survey.missed_share(x) < _MOST_MISSED) for each in likelihoods],

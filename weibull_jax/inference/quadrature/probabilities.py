@@ -23,7 +23,7 @@ from weibull_jax.model.status import Cause, Codes, cause_if, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_derivatives_of
-from weibull_jax.numerics.pytrees import Mask, Real
+from weibull_jax.numerics.pytrees import Mask, OneOf, Real
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
 
 
@@ -79,7 +79,7 @@ def pinball_risk(
 ) -> tuple[Real, Mask]:
     """Return the expected quantile loss at a quantile, or NaN, and whether no larger rule would do better."""
     grid, points, below = nodes.distribution(source, context, target).split(found.z)
-    values, tolerance = values_at(lambda: points, grid, nodes.cause, target), reachable(tolerance)
+    values, tolerance = values_at(lambda: points, grid, nodes.cause, OneOf.of(target)), reachable(tolerance)
     factor = loss(0.0, 1.0) * (1 - below) - loss(1.0, 0.0) * below
     expectation, estimate = SubsetExpectation(grid, values, tolerance), jax.lax.stop_gradient(found.value)
     risks = expectation.expect(lambda g: (g - estimate) * jax.lax.stop_gradient(factor))

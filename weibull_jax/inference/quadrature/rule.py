@@ -75,7 +75,7 @@ class Rule(Module):
     def nodes_for_all(self, likelihoods: Sequence[Likelihood], priors: Sequence[Prior]) -> Any:
         """Return one set of nodes for several posteriors of a sample, each with its likelihood and prior.
 
-        Their `cause`, `error` and `grid` have a first axis of priors. Only a rule with no depths need do this.
+        Their `cause`, `error` and `grid` have a first axis of priors. Only rules with no depths do this.
         """
         raise NotImplementedError
 

@@ -1,8 +1,8 @@
 """All the smooth estimates of an ordinary sample from one program: under every prior, target and loss.
 
-The priors share one set of nodes. So each target, and each function of it that a loss needs, is computed once,
-and summed against every prior's weights. The nodes never leave the program, and stay in the processor's cache.
-Each estimate is checked as any other is (`estimates.py`), and one that is not settled goes on to a larger rule.
+The priors share one set of nodes. So each target, and each function of it that a loss needs, is computed
+once, and summed against every prior's weights. The nodes never leave the program, and stay in the processor's
+cache. Each estimate has the usual checks (`estimates.py`), and one that is not settled goes to a larger rule.
 """
 
 from collections.abc import Callable, Sequence

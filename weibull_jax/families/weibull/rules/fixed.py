@@ -18,7 +18,7 @@ from weibull_jax.families.weibull.propriety import propriety
 from weibull_jax.families.weibull.rules import placement
 from weibull_jax.families.weibull.rules.fixed_distribution import FixedDistribution
 from weibull_jax.families.weibull.rules.placement import Peak
-from weibull_jax.inference.quadrature.grid import BULK, BULK_RIM, DEEP_RIM, WeightGrid, rim
+from weibull_jax.inference.quadrature.grid import BULK, BULK_RIM, DEEP_RIM, WeightGrid, least_on_rim, rim
 from weibull_jax.inference.quadrature.quantiles import TargetDistribution
 from weibull_jax.inference.quadrature.rule import Nodes, Rule
 from weibull_jax.model.priors import Prior, Reference
@@ -182,12 +182,12 @@ def _fixed_nodes(likelihood: WeibullMaximum, *, prior: Prior, rule: FixedRule) -
         factors = computed_once((row_weights * jnp.exp(across), first.widths() * jnp.exp(within)))
         weights = jnp.outer(*factors)
     else:
-        log_densities = _cleaned(log_densities + shift[:, None])
+        log_densities = computed_once(_cleaned(log_densities + shift[:, None]))
         weights = computed_once(row_weights[:, None] * inner.widths() * jnp.exp(log_densities))
 
     if rule.searches:
         depth, on_rim = -jax.lax.stop_gradient(log_densities), rim(*weights.shape)
-        is_whole = jnp.where(on_rim, depth, jnp.inf).min() > BULK - 2
+        is_whole = least_on_rim(depth) > BULK - 2
         is_whole &= ~_has_other_mode(still, outer, inner, scan, top)
         depth = jnp.where(on_rim, jnp.maximum(depth, DEEP_RIM), depth)
         grid = WeightGrid.of(weights, depth, not prior.is_rough, True, rule.bulk)

@@ -17,6 +17,7 @@ from weibull_jax.families.weibull.log_posterior import SCAN, WeibullPosterior
 from weibull_jax.families.weibull.power_sums import LikelihoodGivenShape
 from weibull_jax.numerics.checks import floats
 from weibull_jax.numerics.derivatives import Coordinates, Derivatives, covariance_steps, with_slope
+from weibull_jax.numerics.elementary import computed_once, log
 from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.numerics.trapezoid import Axis, Bounds
 
@@ -41,7 +42,7 @@ class Peak(NamedTuple):
 
     @property
     def log_sd(self) -> Real:
-        return -0.5 * jnp.log(self.curvature)
+        return -0.5 * log(self.curvature)
 
     @property
     def log_mass(self) -> Real:
@@ -76,7 +77,7 @@ def row_density(posterior: WeibullPosterior, given_shape: LikelihoodGivenShape) 
 def log_gamma_span(centre: Real, curvature: Real, slope: Real, depth: float) -> Span:
     """Return the span of a density like that of a log gamma variable, whose left tail has this `slope`."""
     square, line = 2 * depth / curvature, depth / slope
-    right = jnp.log(1 + square / 2 + jnp.sqrt(square / (1 + 0.3 * jnp.sqrt(square))))
+    right = log(1 + square / 2 + jnp.sqrt(square / (1 + 0.3 * jnp.sqrt(square))))
     return Span(centre, line / 3 + jnp.sqrt(square + 4 / 9 * line**2), right)
 
 
@@ -99,6 +100,7 @@ def row_peak(
     def step(_: int, state: tuple[Peak, Real, Real]) -> tuple[Peak, Real, Real]:
         best, move, longest = state
         (value, slope), (_, second_derivative) = with_slope(lambda t: with_slope(f, t), best.mode + move)
+        value, slope, second_derivative = computed_once((value, slope, second_derivative))
         better = (value >= best.top) & jnp.isfinite(second_derivative)
         curvature = jnp.maximum(jnp.abs(second_derivative), 1e-6)
         onward = jnp.clip(slope / curvature, -longest, longest)
@@ -116,18 +118,21 @@ def row_span(
     span = log_gamma_span(peak.mode, peak.curvature, peak.curvature, depth)
     if posterior.is_conjugate or not searches:
         return span
-    f, sides = row_density(posterior, given_shape), floats([-1.0, 1.0])
+    f = row_density(posterior, given_shape)
 
-    def step(_: int, distance: Real) -> Real:
-        """Newton's step for the log of the fall against the log of the distance."""
-        fall, slope = with_slope(lambda d: peak.top - f(peak.mode + sides * d), distance)
-        change = -jnp.log(fall / depth) * fall / (distance * slope)
+    def improved(distance: Real, side: float) -> Real:
+        """Take Newton's step for the log of the fall against the log of the distance."""
+        fall, slope = with_slope(lambda d: peak.top - f(peak.mode + side * d), distance)
+        change = -log(fall / depth) * fall / (distance * slope)
         change = jnp.where(
             (fall > 0) & (slope > 0) & jnp.isfinite(change), change, jnp.where(fall < depth, 0.7, -0.7)
         )
         return distance * jnp.exp(jnp.clip(change, -1.5, 1.0))
 
-    return Span(peak.mode, *jax.lax.fori_loop(0, _REACH_STEPS, step, jnp.stack([span.left, span.right])))
+    def step(_: int, span: Span) -> Span:
+        return Span(span.centre, improved(span.left, -1.0), improved(span.right, 1.0))
+
+    return jax.lax.fori_loop(0, _REACH_STEPS, step, span)
 
 
 def guessed_shape_span(posterior: WeibullPosterior, depth: float) -> Span:
