@@ -35,6 +35,7 @@ def draws(x):
 
 # Any other primitive is made by the function of its name in `jax.lax`, of one to three arrays.
 EXAMPLES = {
+    "smooth_fast_log smooth_stored": lambda x: elementary.computed_once(elementary.fast_log(x)),
     "smooth_log smooth_log1p smooth_expm1 smooth_softplus smooth_log_complement": lambda x: [
         getattr(elementary, f)(x) for f in ("log", "log1p", "expm1", "softplus", "log_complement")
     ],

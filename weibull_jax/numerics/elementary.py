@@ -17,7 +17,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.scipy.special import gammaln
 
-from weibull_jax.numerics.pytrees import Real
+from weibull_jax.numerics.pytrees import Real, Whole
 
 T = TypeVar("T")
 Function = Callable[[Real], Real]
@@ -61,7 +61,7 @@ def _elementary(
     """
 
     def decorate(formula: Function) -> Function:
-        operation = Primitive(f"smooth_{formula.__name__}")
+        operation = Primitive(f"smooth_{formula.__name__.strip('_')}")
         operation.def_impl(jax.jit(operation.bind))
         operation.def_abstract_eval(lambda x: x.update(weak_type=False))
         ad.defjvp(operation, slope)
@@ -133,6 +133,12 @@ def computed_once(tree: T) -> T:
     It would otherwise compute each again within every loop that reads it, unvectorised if the loop is larger.
     """
     return jax.tree.map(lambda x: _stored(x) > 0 if jnp.result_type(x) == np.bool_ else _stored(x), tree)
+
+
+def heaviest(weights: Real) -> Whole:
+    """Return `argmax` along the last axis, in steps that vectorise. With a NaN, it is the last place."""
+    places = np.arange(weights.shape[-1], dtype=np.int32)
+    return jnp.where(weights == weights.max(-1, keepdims=True), places, places[-1]).min(-1)
 
 
 def guarded_exp(x: Real) -> Real:

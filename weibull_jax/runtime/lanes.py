@@ -113,15 +113,15 @@ def search_size(numbers: int, lanes: Lanes | None, device: Any) -> int:
 
 def narrow_width(size: int) -> int:
     """Return the lanes in one pass of a `narrow_stage` on a CPU."""
-    return min(max(size // 128, 8), 64, size)
+    return min(max(size // 32, 8), 64, size)
 
 
-def pass_width(size: int, numbers: int, device: Any) -> int:
+def pass_width(size: int, numbers: int, device: Any, is_light: bool) -> int:
     """Return the lanes in one pass of a stage whose largest input has this many numbers a lane."""
     if (share := memory_share(device)) is not None:
         return min(power_of_two(share // _BYTES_FOR_A_NUMBER_IN_A_PASS // numbers), size)
-    if size <= WIDEST and size * numbers <= 2 * _CPU_BATCH:
-        return size
+    if (is_light or size <= WIDEST) and size * numbers <= 2 * _CPU_BATCH:
+        return size  # with no loop, a program compiles in two thirds of the time
     return min(power_of_two(_CPU_CACHE // numbers), WIDEST, max(size // 8, 128), size)
 
 

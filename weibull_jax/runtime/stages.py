@@ -86,8 +86,13 @@ def narrow_stage(function: Callable[P, T]) -> Callable[P, T]:
     return stage(function, weight="heavy")
 
 
+def dense_stage(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a `narrow_stage` of a function that evaluates a family at many points, and repays faster code."""
+    return stage(function, weight="dense")
+
+
 def light_stage(function: Callable[P, T]) -> Callable[P, T]:
-    """Make a stage of a little bookkeeping. In a short run of costly samples, optimising it never pays."""
+    """Make a stage of a little arithmetic. It takes a batch in one pass, unoptimised in a short run."""
     return stage(function, weight="light")
 
 
@@ -120,7 +125,7 @@ class _Call(NamedTuple):
         structure: That of the positional and keyword arguments, as a pytree.
         fixed: The keywords that shape the program.
         per_sample: Whether the function takes one sample, and so must be mapped over a batch.
-        weight: "heavy" for a `narrow_stage`, "light" for one that may go unoptimised, or empty.
+        weight: "heavy" for a `narrow_stage`, "dense", "light" for one that may go unoptimised, or empty.
         mapped: The leaves of keywords that are `PerSample`.
         for_caller: Whether it is being traced under the caller's `jit`, `vmap` or `grad`.
     """
@@ -189,6 +194,7 @@ class _Program:
         if path and (stored := cache.load(path, self.device, arguments, list(_functions(structure)))):
             return stored
         executable = self._compile()
+        COMPILING.misses += 1
         if path:
             cache.save(path, executable)
         return executable
@@ -202,10 +208,9 @@ class _Program:
             return traced.lower().compile(_cpu_options(optimise) if is_cpu else None)
         single = partial(_in_precision, self.call, lanes.single_precision)
         own = self.call.structure.children()[0].num_leaves  # the positional arguments' leaves come first
-        width = pass_width(
-            lanes.size, max(lanes.numbers, *(math.prod(each.shape[1:]) for each in shapes[:own])), self.device
-        )
-        if self.call.weight == "heavy" and is_cpu:
+        numbers = max(lanes.numbers, *(math.prod(each.shape[1:]) for each in shapes[:own]))
+        width = pass_width(lanes.size, numbers, self.device, self.call.weight == "light")
+        if self.call.weight in ("heavy", "dense") and is_cpu:
             width = min(width, narrow_width(lanes.size))
         is_brief = lanes.is_brief or (self.call.weight == "light" and lanes.size <= cpu_search_lanes(False))
         limit = memory_share(self.device) or CPU_STAGE_BYTES
@@ -217,7 +222,7 @@ class _Program:
             )
             traced = jax.jit(self._named(function)).trace(np.int32(0), *shapes)
             executable = traced.lower().compile(
-                _cpu_options(not is_brief, lanes.is_long_run) if is_cpu else None
+                _cpu_options(not is_brief, lanes.is_long_run, self.call.weight == "dense") if is_cpu else None
             )
             # Some devices cannot tell how much memory a program needs.
             needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
@@ -244,11 +249,12 @@ def _lock(*program: Any) -> Any:
 
 
 @lru_cache
-def _cpu_options(optimise: bool, is_long_run: bool = False) -> dict[str, Any]:
+def _cpu_options(optimise: bool, is_long_run: bool = False, is_dense: bool = False) -> dict[str, Any]:
     """Return options for XLA's CPU compiler, less those that this JAX does not know.
 
     They trade a program's speed for the time and memory of compiling it.
-    JAX 0.10 still has older code emitters, which compile in half the time and memory.
+    JAX 0.10 still has older code emitters, which compile in half the time and memory. But they do not
+    vectorise a step that writes over its own input, as most steps of a dense stage do.
     """
     empty = jax.jit(lambda: None).lower()
 
@@ -262,7 +268,7 @@ def _cpu_options(optimise: bool, is_long_run: bool = False) -> dict[str, Any]:
     options: dict[str, Any] = {
         "xla_backend_optimization_level": 3 if is_long_run else int(optimise),
         "xla_llvm_disable_expensive_passes": not is_long_run,
-        "xla_cpu_use_fusion_emitters": is_long_run,
+        "xla_cpu_use_fusion_emitters": is_long_run or is_dense,
         "xla_cpu_prefer_vector_width": 512,  # where the processor has such vectors
         # Each core has its own thread and batch already, so splitting a program among cores only costs.
         "xla_cpu_parallel_codegen_split_count": 1,
@@ -345,9 +351,13 @@ def _functions(structure: Any) -> Iterator[Code]:
 
 
 class _Stopwatch:
-    """The seconds in which at least one thread was loading or compiling a program."""
+    """The seconds in which at least one thread was loading or compiling a program.
+
+    `misses` counts the programs that were not in the cache.
+    """
 
     def __init__(self) -> None:
+        self.misses = 0
         self.seconds, self._threads, self._began, self._lock = 0.0, 0, 0.0, threading.Lock()
 
     @contextmanager

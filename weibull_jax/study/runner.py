@@ -22,7 +22,7 @@ from weibull_jax.runtime.lanes import find_devices
 from weibull_jax.runtime.stages import COMPILING
 from weibull_jax.runtime.threads import side_by_side
 from weibull_jax.study.cluster import Cluster
-from weibull_jax.study.plan import Group, Plan
+from weibull_jax.study.plan import Group, Plan, Program
 from weibull_jax.study.progress import Progress, task_of, tasks
 from weibull_jax.study.tasks import Task, Threads, run_task
 
@@ -94,26 +94,21 @@ def run_to_end(
 
 
 def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> None:
-    """Run a few replications of each kind of posterior, on several threads, so that they compile at once."""
+    """Run a few replications of each kind of panel, on several threads, so that they compile at once."""
     unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
-    trials = [
-        partial(
-            run_task,
-            program,
-            task_of(group, ends, np.zeros(2, np.int64), np.full(2, _trial_size(plan, group))),
-        )
-        for group in plan.groups
-        if unfinished[group.places].any()
-        for program in reversed(plan.program.parts())
-    ]
-    finished = itertools.count(1)
+    groups = [group for group in plan.groups if unfinished[group.places].any()]
+    trials = list(itertools.product(groups, reversed(plan.program.parts())))
+    finished, misses = itertools.count(1), COMPILING.misses
 
-    def run(trial: Callable[[], Any]) -> None:
-        trial()
+    def run(group: Group, part: Program) -> None:
+        for count in (1, _trial_size(plan, group)):
+            run_task(part, task_of(group, ends, np.zeros(2, np.int64), np.full(2, count)))
+            if COMPILING.misses == misses:  # all was in the cache, and so the rarer stages will be too
+                break
         update("compiling", next(finished), len(trials))
 
     update("compiling", 0, len(trials))
-    side_by_side([partial(run, trial) for trial in trials])
+    side_by_side([partial(run, *trial) for trial in trials])
 
 
 def _trial_size(plan: Plan, group: Group) -> int:

@@ -66,11 +66,8 @@ _ARITHMETIC = """add add_any sub mul div neg pow integer_pow square sqrt rsqrt c
     fft complex real imag conj"""
 _ELEMENTARY = """exp exp2 expm1 log log2 log1p logistic sin cos tan sinpi cospi asin acos atan
     sinh cosh tanh asinh acosh atanh"""
-# These are in `elementary.py`.
-_OURS = " ".join(
-    f"smooth_{name}"
-    for name in ("log", "fast_log", "log1p", "expm1", "softplus", "log_complement", "_stored")
-)
+_OURS = """smooth_log smooth_fast_log smooth_log1p smooth_expm1 smooth_softplus smooth_log_complement
+    smooth_stored"""  # in `elementary.py`
 _SPECIAL = """erf erfc erf_inv lgamma digamma polygamma zeta igamma igammac igamma_grad_a
     regularized_incomplete_beta bessel_i0e bessel_i1e"""
 # A pivot or a sign may change within these, but not what is solved with them.

@@ -61,12 +61,12 @@ _BEYOND_THREE = [ScrambledRule(2048), ScrambledRule(16384)]
 _FOR_MEANS = {
     2: [
         Attempt(NestedRule((24, 24), 27.0, 1.5), ("smooth",), 15, is_shared=True),
-        Attempt(NestedRule((44, 36), 62.0, 2.6), ("smooth",)),
+        Attempt(NestedRule((44, 40), 62.0, 2.6), ("smooth",)),
     ],
     3: [Attempt(NestedRule((16, 16, 16), 18.0, 1.0), ("smooth",), 20, is_shared=True)],
 }
 _FOR_QUANTILES = {
-    2: [Attempt(NestedRule((72, 36), 22.0, 1.8), ("smooth", "quantile"))],
+    2: [Attempt(NestedRule((72, 40), 22.0, 1.8), ("smooth", "quantile"))],
     3: [Attempt(NestedRule((20, 20, 20), 16.0, 1.0), ("smooth", "quantile"), 20)],
 }
 _MANY_ROWS = 1024  # from here on, a single fit's nodes cost more than compiling a second rule does

@@ -29,11 +29,12 @@ from weibull_jax.model.status import Codes, has_value
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import Coordinates, Field
+from weibull_jax.numerics.elementary import computed_once, log
 from weibull_jax.numerics.pytrees import Real, Whole, static
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.numerics.trapezoid import Axis, draw_from_nodes
 from weibull_jax.runtime.lanes import current_lanes
-from weibull_jax.runtime.stages import is_tracing, light_stage, may_be_differentiated, narrow_stage, stage
+from weibull_jax.runtime.stages import dense_stage, is_tracing, light_stage, may_be_differentiated, stage
 
 _NODES_AT_ONCE = 2**13  # of one sample: few enough to stay in the processor's cache
 _MOST_MISSED = 1e-8  # of the mass, in modes that have no nodes near them
@@ -197,7 +198,7 @@ def _along_each(outer: _Rows, ridges: Ridge, *, rule: NestedRule) -> _Rows:
     return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), inner)
 
 
-@narrow_stage
+@dense_stage
 def _across(likelihood: Likelihood, survey: Survey, outer: _Rows, *, prior: Prior, rule: NestedRule) -> _Rows:
     """Lay the middle axis on a straight line, the way that the posterior leans at its mode.
 
@@ -206,13 +207,13 @@ def _across(likelihood: Likelihood, survey: Survey, outer: _Rows, *, prior: Prio
     log_density, steps = survey.fixed_density(likelihood, prior), jax.lax.stop_gradient(survey.steps)
     lean = steps[1] / steps[1, 1]
 
-    def along(moves: Real) -> Coordinates:
-        return outer.x[:, :1], *(outer.x[:, i, None] + lean[i] * moves for i in (1, 2))
+    def along(moves: Real) -> Coordinates:  # with axes (move, row)
+        return outer.x[None, :, 0], *(outer.x[:, i] + lean[i] * moves for i in (1, 2))
 
     sds = outer.sds * steps[1, 1] / steps[2, 2]
     centre, reach = _extent(lambda moves: log_density(along(moves)), 0 * sds, sds, rule)
-    laid = Axis.reaching(centre, reach[:, 0], reach[:, 1], None, rule.counts[1], rule.stretch)
-    x = jnp.stack(jnp.broadcast_arrays(*along(laid.nodes())), -1).reshape(-1, 3)
+    laid = Axis.reaching(centre, *reach, None, rule.counts[1], rule.stretch)
+    x = jnp.stack(jnp.broadcast_arrays(*along(laid.nodes().T))).T.reshape(-1, 3)
     log_widths = jnp.log(laid.widths()) + outer.log_widths[:, None]
     return _Rows(x, jnp.repeat(outer.sds, rule.counts[1]), log_widths.ravel())
 
@@ -236,7 +237,7 @@ def _links(nodes: NestedNodes, *, target: Target, axis: int) -> Links:
     return Links.of(nodes.grid.weights, links, nodes.counts, axis)
 
 
-@narrow_stage
+@dense_stage
 def _nodes(
     likelihood: Likelihood, survey: Survey, rows: _Rows, *, prior: Prior, rule: NestedRule
 ) -> NestedNodes:
@@ -265,12 +266,14 @@ def _weighed(
     log_density = survey.fixed_density(likelihood, prior)
     inner = rule.order[-1]
 
-    def beside_outer(last: Real) -> Coordinates:
-        return tuple(last if i == inner else rows.x[:, i, None] for i in range(len(rule.counts)))
+    def beside_outer(last: Real, new_axis: int) -> Coordinates:
+        return tuple(
+            last if i == inner else jnp.expand_dims(part, new_axis) for i, part in enumerate(rows.x.T)
+        )
 
-    centre, reach = _extent(lambda last: log_density(beside_outer(last)), rows.x[:, inner], rows.sds, rule)
-    axis = Axis.reaching(centre, reach[:, 0], reach[:, 1], None, rule.counts[-1], rule.stretch)
-    x = beside_outer(axis.nodes())
+    centre, reach = _extent(lambda last: log_density(beside_outer(last, 0)), rows.x[:, inner], rows.sds, rule)
+    axis = Axis.reaching(centre, *reach, None, rule.counts[-1], rule.stretch)
+    x = beside_outer(axis.nodes(), 1)
     found = _in_blocks(log_density, x)
     if may_be_differentiated():  # a node at which the density overflows must put no NaN in a gradient
         counts = found > found.max() - 200
@@ -279,7 +282,7 @@ def _weighed(
             for part, safe in zip(x, jax.lax.stop_gradient(survey.transform.origin), strict=True)
         )
         found = jnp.where(counts, survey.log_density(likelihood, prior, x), -jnp.inf)
-    found += rows.log_widths[:, None] + jnp.log(axis.widths())
+    found += rows.log_widths[:, None] + log(axis.widths())
     return x, jnp.where(jnp.isnan(found), -jnp.inf, found)
 
 
@@ -300,20 +303,17 @@ def _extent(f: Callable[[Real], Real], centre: Real, sd: Real, rule: NestedRule)
     Each turn looks at five points of a row. A parabola through the middle three moves the peak. The outer two
     give a secant's step for the log of the fall against the log of the distance. Values cost far less than
     derivatives, to compile and to run.
+
+    The rows lie along the last axis, in the points that `f` takes too, since a CPU vectorises only that one.
     """
-    sides = floats([-1.0, 1.0])
+    sides, near = floats([[-1.0], [1.0]]), floats([[-0.5], [0.0], [0.5]])
 
     def turn(_: int, state: tuple[Real, ...]) -> tuple[Real, ...]:
         # `at` is the log distance on each side, and an excess is the log of the fall there over the depth.
         centre, sd, at, before, before_excess = state
-        values = f(centre + jnp.concatenate([0.5 * sd * floats([-1.0, 0.0, 1.0]), sides * jnp.exp(at)], 1))
-        left, middle, right, top = (
-            values[:, :1],
-            values[:, 1:2],
-            values[:, 2:3],
-            values[:, :3].max(1, keepdims=True),
-        )
-        excess = jnp.log(jnp.clip(jnp.nan_to_num((top - values[:, 3:]) / rule.depth, nan=100.0), 0.01, 100.0))
+        values = f(computed_once(centre + jnp.concatenate([sd * near, sides * jnp.exp(at)])))
+        (left, middle, right), top = values[:3], values[:3].max(0)
+        excess = log(jnp.clip(jnp.nan_to_num((top - values[3:]) / rule.depth, nan=100.0), 0.01, 100.0))
         slope = jnp.clip(jnp.nan_to_num((excess - before_excess) / (at - before), nan=2.0), 0.5, 20.0)
         after = at - jnp.clip(excess / slope, -1.5, 2.0)
 
@@ -327,19 +327,13 @@ def _extent(f: Callable[[Real], Real], centre: Real, sd: Real, rule: NestedRule)
             is_curved, jnp.clip(jax.lax.rsqrt(curvature), 0.25, 2.0), jnp.where(curvature <= 0, 2.0, 0.5)
         )
         ends = jnp.maximum(jnp.exp(after) - sides * move * sd, 0.3 * jnp.exp(after))
-        return centre + move * sd, sd * scale, jnp.log(ends), jnp.where(move == 0, at, jnp.nan), excess
+        return centre + move * sd, sd * scale, log(ends), jnp.where(move == 0, at, jnp.nan), excess
 
     # At two standard deviations the fall is taken to be a normal's.
-    near = jnp.log(2 * sd)[:, None] + 0 * sides
-    begin = (
-        centre[:, None],
-        sd[:, None],
-        near + 0.5 * math.log(rule.depth / 2),
-        near,
-        math.log(2 / rule.depth) + 0 * near,
-    )
+    first = log(2 * sd) + 0 * sides
+    begin = centre, sd, first + 0.5 * math.log(rule.depth / 2), first, math.log(2 / rule.depth) + 0 * first
     centre, _, at, *_ = jax.lax.fori_loop(0, 7 if rule.is_deep else 2, turn, begin)
-    return centre[:, 0], jnp.exp(at)
+    return centre, jnp.exp(at)
 
 
 @stage

@@ -19,6 +19,7 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import with_slope
+from weibull_jax.numerics.elementary import computed_once, heaviest
 from weibull_jax.numerics.pytrees import Mask, Module, Real, static
 from weibull_jax.numerics.trapezoid import FourierSeries, shares_below, sum_error
 
@@ -60,27 +61,39 @@ class Links(Module):
         huge = _huge()
         links = jnp.clip(links[..., links.shape[-1] // 2], -huge, huge)
         fixed, plain = jax.lax.stop_gradient((weights, links))
-        is_heavy = (fixed > 0.01 * fixed.max()) & (jnp.abs(plain) < huge)
-        centre = plain.ravel()[jnp.argmax(fixed * (0.01 + is_heavy))]
+        top, index, peak = fixed.max(), np.arange(counts[axis]), heaviest(fixed)[:, None]
+        is_heavy = (fixed > 0.01 * top) & (jnp.abs(plain) < huge)
+        centre = plain.ravel()[heaviest(computed_once(fixed * (0.01 + is_heavy)).ravel())]
         gaps = jnp.where(is_heavy, fixed * jnp.abs(plain - centre), 0.0)
         spread = 1.25 * gaps.sum() / jnp.where(is_heavy, fixed, 0.0).sum()
-        varies = ((fixed > 1e-12 * fixed.max()) & (plain != centre)).any()
+        varies = ((fixed > 1e-12 * top) & (plain != centre)).any()
         spread = jnp.where(varies & ~(spread > 0), jnp.nan, spread)
-        index, peak = np.arange(counts[axis]), fixed.argmax(-1, keepdims=True)
         rising = (fixed * jnp.sign(index - peak) * (plain - jnp.take_along_axis(plain, peak, 1))).sum(-1) >= 0
         signed = jnp.nan_to_num(jnp.where(rising[:, None], plain, -plain), nan=0.0)
-        later = jax.lax.cummax(jnp.where(index >= peak, signed, -jnp.inf), 1)
-        earlier = jax.lax.cummin(jnp.where(index <= peak, signed, jnp.inf), 1, reverse=True)
+        # Both ways from the peak at once: the earlier nodes are reversed and negated.
+        sides = (
+            jnp.where(index >= peak, signed, -jnp.inf),
+            jnp.where(index <= peak, -signed, -jnp.inf)[:, ::-1],
+        )
+        later, earlier = _running_max(jnp.stack(sides))
         return cls(
             weights,
             links,
             rising,
-            jnp.where(index >= peak, later, earlier),
+            jnp.where(index >= peak, later, -earlier[:, ::-1]),
             FourierSeries.of(weights, is_unrolled=False),
-            jnp.where(varies, centre, links.ravel()[fixed.argmax()]),
+            jnp.where(varies, centre, links.ravel()[heaviest(fixed.ravel())]),
             spread,
             axis,
         )
+
+
+def _running_max(values: Real) -> Real:
+    """Do as `cummax` does along the last axis, by a loop whose steps vectorise over all the rows."""
+    columns = jnp.moveaxis(values, -1, 0)
+    return jnp.moveaxis(
+        jax.lax.scan(lambda top, x: (jnp.maximum(top, x),) * 2, columns[0], columns)[1], 0, -1
+    )
 
 
 class NodeDistribution(TargetDistribution):

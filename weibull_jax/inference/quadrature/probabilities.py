@@ -24,7 +24,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.derivatives import with_derivatives_of
 from weibull_jax.numerics.pytrees import Mask, OneOf, Real
-from weibull_jax.runtime.stages import light_stage, may_be_differentiated, narrow_stage, stage
+from weibull_jax.runtime.stages import light_stage, may_be_differentiated, stage
 
 
 class _Quantile(NamedTuple):
@@ -48,7 +48,7 @@ def quantile(nodes: Any, source: Any, *, context: Any, target: Target, probabili
     return _quantile_at(distribution, distribution.quantile(probability))
 
 
-@narrow_stage
+@stage
 def shortest(nodes: Any, source: Any, *, context: Any, target: Target, level: Real) -> list[_Quantile]:
     distribution = nodes.distribution(source, context, target)
     ends = jax.vmap(lambda z: _quantile_at(distribution, z))(distribution.shortest(level))

@@ -24,7 +24,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.elementary import computed_once
 from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole
 from weibull_jax.runtime.lanes import power_of_two
-from weibull_jax.runtime.stages import is_tracing, narrow_stage
+from weibull_jax.runtime.stages import dense_stage, is_tracing
 
 _NODES_AT_ONCE = 256
 
@@ -109,7 +109,7 @@ class TabulatingRule(Rule):
         return id(target)
 
 
-@narrow_stage
+@dense_stage
 def _tabulated(points: Point, *, target: Target) -> Tabulated:
     """Return the target's link at each node.
 
