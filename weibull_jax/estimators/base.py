@@ -25,7 +25,7 @@ class SampleMethod(Method):
     is_bayesian = False
 
     def cost(self, rows: float, answers: int) -> float:
-        return 1 + 0.1 * rows + 0.1 * answers
+        return 0.5 + 0.04 * rows + 0.02 * answers
 
     def point(
         self, family: BaseFamily, known: Values, case: Case, stream: Stream | None

@@ -135,8 +135,8 @@ class Method(Spec):
         return 1
 
     def cost(self, rows: float, answers: int) -> float:
-        """Guess the microseconds for one posterior and its answers. The guess only sizes tasks."""
-        return 0.1 * answers
+        """Guess the microseconds for one posterior and its answers. It sizes tasks, and informs a dry run."""
+        return 0.02 * answers
 
     def check(self, space: ParameterSpace, prior: Prior | None, kind: DataKind) -> None:
         """Refuse a family, a prior or data that it cannot serve."""

@@ -66,7 +66,7 @@ class MLE(Method):
         return super().needs | ({"repetition"} if self.resamples_data else set())
 
     def cost(self, rows: float, answers: int) -> float:
-        return 0.1 * answers + self.resamples_data * self.resamples * (0.03 * rows + 0.03 * answers)
+        return 0.02 * answers + self.resamples_data * self.resamples * 0.015 * (rows + answers)
 
     def prepare(self, likelihood: Likelihood, case: Case) -> "MaximumLikelihood":
         return MaximumLikelihood(likelihood.cause, likelihood, self, case.repetition, None)

@@ -6,6 +6,7 @@ tolerances go through `floats` and `by_precision`.
 """
 
 import numbers
+from itertools import repeat
 from typing import Any
 
 import jax
@@ -27,7 +28,7 @@ _DOMAINS: dict[str, tuple[Any, str]] = {
 
 def is_traced(*values: Any) -> bool:
     """Say whether any leaf is abstract, as under `jit`, `vmap` or `grad`."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+    return any(map(isinstance, jax.tree_util.tree_leaves(values), repeat(jax.core.Tracer)))
 
 
 def real(value: Any, name: str, domain: str = "finite") -> Real:

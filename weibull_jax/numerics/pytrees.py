@@ -43,13 +43,13 @@ class Module:
             return children, tuple(vars(module)[name] for name in fixed)
 
         def flatten_quickly(module: Module) -> tuple[list[Any], tuple[Any, ...]]:
-            values = vars(module)
-            return [values[name] for name in leaves], tuple([values[name] for name in fixed])
+            value = module.__dict__.__getitem__
+            return list(map(value, leaves)), tuple(map(value, fixed))
 
         def unflatten(statics: tuple[Any, ...], children: Iterable[Any]) -> Module:
             # No validation: JAX rebuilds modules around gradients and placeholders.
             module = object.__new__(cls)
-            vars(module).update(zip(fixed + leaves, [*statics, *children], strict=True))
+            module.__dict__.update(zip(fixed + leaves, [*statics, *children], strict=True))
             return module
 
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten, flatten_quickly)
@@ -103,13 +103,23 @@ class OneOf(Module):
     chosen: Whole
 
     @classmethod
-    def of(cls, one: Any, among: Iterable[Any] = ()) -> "OneOf":
+    def of(cls, one: Any) -> "OneOf":
+        return cls([one], np.int32(0))
+
+    @classmethod
+    def each_of(cls, things: Sequence[Any]) -> list["OneOf"]:
+        """Return each thing as one of them all. The results have one structure."""
+
         def kind(thing: Any) -> Hashable:
             leaves, structure = jax.tree.flatten(thing)
             return structure, *(getattr(leaf, "shape", ()) for leaf in leaves)
 
-        kinds = {kind(each): each for each in (*among, one)}
-        return cls(list(kinds.values()), np.int32(list(kinds).index(kind(one))))
+        own = list(map(kind, things))
+        kinds = dict(zip(own, things, strict=True))
+        return [
+            cls(list((kinds | {key: thing}).values()), np.int32(list(kinds).index(key)))
+            for key, thing in zip(own, things, strict=True)
+        ]
 
     def apply(self, f: Callable[[Any], T]) -> T:
         """Return f of the chosen one. All kinds are compiled, but only that one runs."""

@@ -15,6 +15,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, partial, wraps
+from itertools import repeat
+from operator import attrgetter
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
@@ -44,6 +46,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _WORTH_OPTIMISING = 2**16  # numbers in one sample's largest array. Below it, compiling is all of the wait
+_FIXED, _SHAPE_AND_DTYPE = (int, str), attrgetter("shape", "dtype")
 _TRACING: ContextVar["_Call | None"] = ContextVar("tracing", default=None)
 
 
@@ -56,24 +59,46 @@ def stage(function: Callable[P, T], *, per_sample: bool = True, weight: str = ""
 
     @wraps(function)
     def run(*own: Any, **shared: Any) -> Any:
-        fixed = tuple((name, value) for name, value in shared.items() if isinstance(value, int | str))
-        for name, _ in fixed:
-            del shared[name]
-        leaves, structure = jax.tree.flatten((own, shared))
+        fixed = tuple([(name, shared.pop(name)) for name in list(shared) if isinstance(shared[name], _FIXED)])
+        leaves, structure = jax.tree_util.tree_flatten((own, shared))
         call, outer = _Call(function, structure, fixed, per_sample, weight), _TRACING.get()
-        if outer or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        # A study makes thousands of calls, so a leaf costs no step in Python unless it is unusual.
+        is_traced, are_arrays = _sorts(frozenset(map(type, leaves)))
+        if outer or is_traced:
             return _inline(call._replace(for_caller=outer.for_caller if outer else True), *leaves)
-        if mapped := tuple([i for i, leaf in enumerate(leaves) if type(leaf) is PerSample]):
-            call = call._replace(mapped=mapped)
-            leaves = [leaf.in_use() if i in mapped else leaf for i, leaf in enumerate(leaves)]
-        leaves = [leaf if hasattr(leaf, "dtype") else np.asarray(leaf) for leaf in leaves]
-        types = tuple([(leaf.shape, leaf.dtype) for leaf in leaves])
+        if not are_arrays:
+            call, leaves = _with_arrays(call, leaves)
+        types = tuple(map(_SHAPE_AND_DTYPE, map(getattr, leaves, repeat("aval"), leaves)))
         lanes = current_lanes()
         with _FINDING:
-            program = _program(call, types, lanes and lanes._replace(count=0), current_device())
+            program = _program(call, types, lanes and Lanes(lanes.size, 0, *lanes[2:]), current_device())
         return program(leaves if lanes is None else [np.int32(lanes.count), *leaves])
 
     return run
+
+
+@lru_cache(maxsize=256)
+def _sorts(kinds: frozenset[type]) -> tuple[bool, bool]:
+    """Say whether any of these classes is a tracer's, and whether all are those of arrays."""
+    is_traced = any(issubclass(kind, jax.core.Tracer) for kind in kinds)
+    return is_traced, all(map(_has_dtype, kinds))
+
+
+@lru_cache(maxsize=256)
+def _has_dtype(kind: type) -> bool:
+    return hasattr(kind, "dtype")
+
+
+def _with_arrays(call: "_Call", leaves: list[Any]) -> tuple["_Call", list[Any]]:
+    """Make arrays of Python's own numbers and of `PerSample` ones, and note which the latter are."""
+    mapped, arrays = [], list(leaves)
+    for i, leaf in enumerate(leaves):
+        if type(leaf) is PerSample:
+            mapped.append(i)
+            arrays[i] = leaf.in_use()
+        elif not _has_dtype(type(leaf)):
+            arrays[i] = np.asarray(leaf)
+    return call._replace(mapped=tuple(mapped)) if mapped else call, arrays
 
 
 def batch_stage(function: Callable[P, T]) -> Callable[P, T]:

@@ -7,8 +7,10 @@ from typing import Any, Generic, TypeVar
 import jax
 
 from weibull_jax.runtime.lanes import current_device
+from weibull_jax.runtime.machine import usable_cores
 
 T = TypeVar("T")
+_MOST_THREADS = 4  # each compiler takes memory, and only one thread can trace at a time
 
 
 def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
@@ -19,7 +21,7 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
         with jax.enable_x64(True), jax.default_device(device):
             return task()
 
-    pool = ThreadPoolExecutor(3)
+    pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
     try:
         return list(pool.map(in_float64, tasks))
     finally:

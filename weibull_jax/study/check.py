@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from weibull_jax.runtime.lanes import find_devices
-from weibull_jax.study.machine import usable_cores
+from weibull_jax.runtime.machine import usable_cores
 from weibull_jax.study.study import Study
 from weibull_jax.study.trials import TRIALS, Trial
 from weibull_jax.version import __version__

@@ -18,9 +18,9 @@ from typing import Any
 from weibull_jax import version
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.checks import whole
+from weibull_jax.runtime.machine import take_share, visible_gpus
 from weibull_jax.simulation.layout import Layout
 from weibull_jax.simulation.tallies import Sums
-from weibull_jax.study.machine import take_share, visible_gpus
 from weibull_jax.study.plan import Program
 from weibull_jax.study.remote import check_version, layout_call, task_call, version_question
 from weibull_jax.study.tasks import Task

@@ -1,8 +1,12 @@
 """A dry run: a study's size, and guesses of its time and memory, made without compiling or simulating."""
 
 import jax
+import numpy as np
 
+from weibull_jax.decision.user_loss import Loss
+from weibull_jax.inference.quadrature.method import Quadrature
 from weibull_jax.runtime.lanes import batch_size, find_devices
+from weibull_jax.simulation.estimator import Estimator
 from weibull_jax.study.plan import Group, Plan
 from weibull_jax.study.tasks import layout_for
 
@@ -10,6 +14,7 @@ _RESIDENT_BYTES = 400 * 2**20  # Python, JAX and the compiler
 _BYTES_A_KIND = 12 * 2**20  # of compiled code
 _BYTES_A_ROW = 900  # of results, as sums, as a frame and as text
 _ARRAYS_AT_ONCE = 8  # that a stage holds, each as large as its nodes or its data
+_FEW_FAILURES, _SLOWING = 12, 4.0
 _UNKNOWN = (
     "The times are guesses for a recent CPU core. They cannot know this machine, what the cache already "
     "holds, the cost of your own functions, or how many samples need a larger rule. Time a short run to know."
@@ -35,8 +40,10 @@ def forecast(plan: Plan, threads: int | None) -> str:
         "compilations": f"{kinds} kinds of plan, prior, target and loss",
     }
     if threads and not plan.program.is_searched:
-        seconds = sum(plan.seconds_each(group) * len(group.places) for group in plan.groups) * each
-        compiling = 2.0 + kinds * (1.2 if job.wants_intervals else 0.6)
+        exact = [estimator for estimator in job.estimators if isinstance(estimator.method, Quadrature)]
+        slowing = _slowing(plan, exact)
+        seconds = each * sum(plan.seconds_each(group) * slowing[group.places].sum() for group in plan.groups)
+        compiling = 0.5 + 0.25 * kinds + (3.0 if exact else 0.0)
         lines["compilations"] += f", about {_duration(compiling)} the first time"
         lines["time"] = (
             f"{at_most}about {_duration(seconds / threads)} on {threads} CPU threads (a rough guess)"
@@ -47,6 +54,16 @@ def forecast(plan: Plan, threads: int | None) -> str:
         lines["memory"] = f"about {memory / 2**20:,.0f} MiB"
     note = _UNKNOWN if "time" in lines else _UNGUESSED
     return "\n".join([*(f"{name + ':':<14}{text}" for name, text in lines.items()), note])
+
+
+def _slowing(plan: Plan, exact: list[Estimator]) -> np.ndarray:
+    """Return a factor for each cell's time. Exact posteriors cost more with few failures or a user's loss."""
+    factors = np.ones(len(plan.settings.grid))
+    is_searched = any(isinstance(estimator.loss, Loss) for estimator in exact)
+    for design, places in plan.settings.grid.series if exact else ():
+        if is_searched or (design.cell(None).censoring.fixed_failures or design.n) < _FEW_FAILURES:
+            factors[places] = _SLOWING
+    return factors
 
 
 def _kinds(plan: Plan) -> int:

@@ -38,7 +38,7 @@ T = TypeVar("T")
 _BUCKETS = (32, 64, 128, 512, 2048)
 # Under `stop`, a cell's precision is checked at 1,024, 1,536, 2,048, 3,072, ... replications.
 CHECKS = np.array([512 * 2**i * half for i in range(42) for half in (2, 3)])
-_SECONDS_TO_COMPILE = 2.0  # about what one more size of a Weibull's sample costs
+_SECONDS_TO_COMPILE = 0.6  # about what one more size of a Weibull's sample costs
 
 
 class Program(NamedTuple):
@@ -75,6 +75,7 @@ class Program(NamedTuple):
         """Return a small program for each kind of panel, so that their stages can compile at once."""
         panels = [[self.job.estimators[i] for row in panel for i in row] for panel in self.panels]
         parts = [first for first, *_ in grouped(panels, jax.tree.structure)]
+        parts.sort(key=lambda part: -part[0].method.cost(50, len(part)))  # the slowest to compile start first
         jobs = [self.job._with(estimators=part, shown=0, baseline=None, exact=None) for part in parts]
         return [self._replace(job=job, panels=job.panels()) for job in jobs]
 
@@ -202,7 +203,7 @@ class Plan:
 
     def _seconds(self, rows: int, intervals: int, family: BaseFamily) -> float:
         job = self.program.job
-        microseconds = 0.04 * rows * family.row_cost + 10 * intervals + 0.05 * self.program.answers
+        microseconds = 0.01 * rows * family.row_cost + 4 * intervals + 0.01 * self.program.answers
         for same in (row for panel in self.program.panels for row in panel):
             estimator = job.estimators[same[0]]
             answers = len(job.targets) * (len(same) * job.wants_estimates + 4 * job.wants_intervals)
@@ -255,12 +256,12 @@ def _padded_rows(sizes: list[int], spare: float) -> dict[int, int | None]:
 
     `spare` is the number of extra rows that cost as much to simulate as one more size costs to compile. An n
     takes the rows of a larger one if they are that near or, in a grid of over three sizes, at most double.
-    Otherwise it takes one of `_BUCKETS`, if that is within half of `spare`.
+    Otherwise it takes one of `_BUCKETS`, if that is within a quarter of `spare`.
     """
     rows, found = 0, {}
     for n in sorted(sizes, reverse=True):
         if not rows or rows - n > max(spare, n if len(sizes) > 3 else 0):
-            rows = next((bucket for bucket in _BUCKETS if 0 <= bucket - n <= spare / 2), n)
+            rows = next((bucket for bucket in _BUCKETS if 0 <= bucket - n <= spare / 4), n)
         found[n] = rows
     shared = Counter(found.values())
     return {

@@ -97,7 +97,7 @@ def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> Non
     """Run a few replications of each kind of panel, on several threads, so that they compile at once."""
     unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
     groups = [group for group in plan.groups if unfinished[group.places].any()]
-    trials = list(itertools.product(groups, reversed(plan.program.parts())))
+    trials = list(itertools.product(groups, plan.program.parts()))
     finished, misses = itertools.count(1), COMPILING.misses
 
     def run(group: Group, part: Program) -> None:

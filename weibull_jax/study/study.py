@@ -18,12 +18,12 @@ from weibull_jax.files.plugin import load_plugins
 from weibull_jax.files.study_file import read_study_file
 from weibull_jax.numerics.checks import whole
 from weibull_jax.runtime.lanes import find_devices
+from weibull_jax.runtime.machine import usable_cores
 from weibull_jax.simulation.design import MAX_REPLICATIONS
 from weibull_jax.study.cluster import MAX_WORKERS
 from weibull_jax.study.fingerprints import sample_fingerprints
 from weibull_jax.study.forecast import forecast
 from weibull_jax.study.keys import table
-from weibull_jax.study.machine import usable_cores
 from weibull_jax.study.plan import Plan
 from weibull_jax.study.progress import Progress
 from weibull_jax.study.runner import Seconds, run_to_end

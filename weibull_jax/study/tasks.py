@@ -15,11 +15,11 @@ import numpy as np
 
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.runtime.lanes import find_devices
+from weibull_jax.runtime.machine import usable_cores
 from weibull_jax.simulation.design import Cell
 from weibull_jax.simulation.kernel import Tiles, run_batch
 from weibull_jax.simulation.layout import Layout
 from weibull_jax.simulation.tallies import Sums
-from weibull_jax.study.machine import usable_cores
 from weibull_jax.study.plan import Program
 
 _THREAD, _THREAD_NUMBERS = threading.local(), itertools.count()

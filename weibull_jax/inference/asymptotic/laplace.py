@@ -80,7 +80,7 @@ class Laplace(Method):
         questions: Sequence[Any],
         needed: Mask = True,
     ) -> Iterator[list[Any]]:
-        integrands = _Integrands(self, priors, [each.target for each in questions])
+        integrands = _Integrands(self, priors, questions)
         return (self._about_mode(prepared, prior, integrands)._by(integrands, questions) for prior in priors)
 
     def _about_mode(
@@ -94,7 +94,7 @@ class Laplace(Method):
         return LaplacePosterior(cause, likelihood, self, prior, expansion, log_integral)
 
     def cost(self, rows: float, answers: int) -> float:
-        return (1 + answers) * (1.5 + 0.015 * rows)
+        return (1 + answers) * (0.6 + 0.004 * rows)
 
 
 class LaplacePosterior(Posterior):
@@ -104,9 +104,7 @@ class LaplacePosterior(Posterior):
     log_integral: Real
 
     def _answers(self, questions: Sequence[Any]) -> list[Any]:
-        return self._by(
-            _Integrands(self.method, [self.prior], [each.target for each in questions]), questions
-        )
+        return self._by(_Integrands(self.method, [self.prior], questions), questions)
 
     def _by(self, integrands: "_Integrands", questions: Sequence[Question]) -> list[Any]:
         return answered(questions, lambda target: _TiltedTarget(self, integrands, target))
@@ -137,7 +135,7 @@ class _Tilt(NamedTuple):
         return self.power * log(ratio) + self.rate * (g - own.centre)
 
 
-_NO_TILT = _Tilt(0.0, 0.0)
+_NO_TILT = _Tilt(np.float64(0), np.float64(0))
 
 
 class _TiltedTarget:
@@ -159,17 +157,20 @@ class _TiltedTarget:
         if not key or key not in self._found:
             posterior, g = self.posterior, self.expanded
             own = _Own(posterior.likelihood, posterior.expansion.transform, g.cause, g.centre, g.one_sign)
-            tilt = _Tilt(*key) if key else tilt
+            tilt = _Tilt(*map(np.float64, key)) if key else tilt
             self._found[key] = self.integrands.integrate(own, posterior.prior, self.target, tilt)[1]
         return self._found[key]
 
 
-class _Integrands(NamedTuple):
-    """The priors and targets that one compiled search is to serve."""
+class _Integrands:
+    """The priors and the questions' targets that one compiled search is to serve."""
 
-    method: Laplace
-    priors: Sequence[Prior]
-    targets: Sequence[Target]
+    def __init__(self, method: Laplace, priors: Sequence[Prior], questions: Sequence[Any]) -> None:
+        def by_id(things: Sequence[Any]) -> dict[int, OneOf]:
+            return dict(zip(map(id, things), OneOf.each_of(things), strict=True))
+
+        self.method, self.priors = method, by_id(priors)
+        self.targets = by_id([None, *(question.target for question in questions)])
 
     def integrate(
         self, own: _Own, prior: Prior, target: Target | None = None, tilt: _Tilt = _NO_TILT
@@ -178,9 +179,7 @@ class _Integrands(NamedTuple):
         if is_abstract(own, prior, target, tilt):  # the caller's program holds each search anyway
             integrand = _Integrand(self.method, OneOf.of(prior), OneOf.of(target), tilt)
             return _integrate(own, integrand=integrand, most_steps=_MOST_STEPS)[:2]
-        integrand = _Integrand(
-            self.method, OneOf.of(prior, self.priors), OneOf.of(target, [None, *self.targets]), tilt
-        )
+        integrand = _Integrand(self.method, self.priors[id(prior)], self.targets[id(target)], tilt)
         # Samples side by side wait for the slowest. So the few that are slow start again, among themselves.
         *found, is_slow = _integrate(own, integrand=integrand, most_steps=_USUAL_STEPS)
 

@@ -80,7 +80,7 @@ class Gibbs(Method):
         return self.draws + self.chains * self.warmup
 
     def cost(self, rows: float, answers: int) -> float:
-        return self.nodes() * (0.2 + 0.004 * rows + 0.05 * answers)
+        return self.nodes() * (0.1 + 0.002 * rows + 0.02 * answers)
 
     def posterior(self, prepared: Likelihood, prior: Prior, stream: Stream | None) -> Posterior:
         if stream is None:

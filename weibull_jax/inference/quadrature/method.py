@@ -76,7 +76,7 @@ class Quadrature(Method):
         return _USUAL_NODES
 
     def cost(self, rows: float, answers: int) -> float:
-        return 15 + 0.1 * rows + 6 * answers
+        return 4 + 0.04 * rows + 1.5 * answers
 
     def posterior(self, prepared: Likelihood, prior: Prior, stream: Stream | None) -> "ExactPosterior":
         posterior = ExactPosterior(None, prepared.under(prior, for_rules=True), self, prior)

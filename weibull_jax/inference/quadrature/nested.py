@@ -96,7 +96,7 @@ class NestedRule(TabulatingRule):
 
         unweighed: Any = (None,) * 4
         return NestedNodes(*unweighed, survey.transform.point(x), self.counts).reweighed(  # type: ignore[call-arg]
-            list(map(weights, priors)),
+            computed_once(list(map(weights, priors))),
             [each.survey.cause for each in likelihoods],
             [has_value(survey.cause) & (each.survey.missed_share(x) < _MOST_MISSED) for each in likelihoods],
             not (plain.is_rough or any(prior.is_rough for prior in priors)),

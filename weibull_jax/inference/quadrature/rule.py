@@ -21,7 +21,6 @@ from weibull_jax.model.point import Point
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Cause, Codes
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.elementary import computed_once
 from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole
 from weibull_jax.runtime.lanes import power_of_two
 from weibull_jax.runtime.stages import dense_stage, is_tracing
@@ -57,7 +56,7 @@ class Nodes(Module):
         def grid_of(weights: Real) -> WeightGrid:
             return WeightGrid.of(weights, None, is_smooth, True, planes=planes)
 
-        grid = jax.vmap(grid_of)(jnp.stack(computed_once(weights)))
+        grid = jax.vmap(grid_of)(jnp.stack(weights))
         error = jnp.where(jnp.stack(are_whole), grid.error, jnp.inf)
         return self._with(cause=jnp.stack(causes), error=error, log_total=None, grid=grid)
 

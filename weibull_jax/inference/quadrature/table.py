@@ -61,7 +61,7 @@ class Table(NamedTuple):
         self, rule: Rule, likelihoods: list[Likelihood], priors: list[Prior], tolerance: float, needed: Mask
     ) -> list[list[Checked | None]]:
         """Return each prior's answer to each question, in the samples where they are `needed`."""
-        targets = stack([OneOf.of(target, self.targets) for target in self.targets])
+        targets = stack(OneOf.each_of(self.targets))
         shared: dict[str, Any] = {"targets": targets, "losses": self.losses, "risk": self.risk}
 
         def compute(likelihoods: list[Likelihood], *_: Any) -> list[Checked]:

@@ -79,7 +79,7 @@ class FixedRule(Rule):
             )
 
         return nodes.reweighed(
-            [nodes.grid.weights] if len(priors) == 1 else list(map(weights, posteriors)),
+            [nodes.grid.weights] if len(priors) == 1 else computed_once(list(map(weights, posteriors))),
             [propriety(likelihood, prior)[0] for prior in priors],
             list(map(_is_like_likelihood, posteriors)),
         )
