@@ -1,7 +1,9 @@
 """What can be checked without a GPU: that programs lower for one, and that its layout gives the same sums."""
 
 import re
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -10,9 +12,13 @@ from studies import assert_same
 
 import weibull_jax as wj
 from weibull_jax.cli.main import main
+from weibull_jax.numerics.checks import is_traced
+from weibull_jax.numerics.elementary import computed_once, log, log1p
+from weibull_jax.numerics.sorting import quickly_in_order
 from weibull_jax.runtime import lanes, stages
+from weibull_jax.runtime.cache import shared_among
 from weibull_jax.simulation import layout
-from weibull_jax.study import check, progress
+from weibull_jax.study import check, cluster, progress, runner, tasks
 from weibull_jax.study.fingerprints import sample_fingerprints
 from weibull_jax.study.plan import Plan
 from weibull_jax.study.tasks import layout_for
@@ -76,12 +82,122 @@ def test_many_cells_side_by_side_give_the_same_numbers(monkeypatch):
     assert_same(study.run().frame, on_cpu)
 
 
-def test_a_gpus_tasks_are_whole_batches(monkeypatch):
+def tasks_on_a_gpu(monkeypatch, keys):
+    """Return the first tasks of a study on an H100, and its layout there."""
     as_on_a_gpu(monkeypatch, 10 * 2**30)
+    plan = Plan.of(wj.Study(**keys)._settings, None)
+    layout_of, start = partial(layout_for, plan.program), progress.Progress.at_start(plan)
+    found = progress.tasks(plan, start.done, start.goals(plan), None, layout_of)
+    return list(found), layout_of(plan.groups[0].cells.rows)
+
+
+def test_a_gpus_tasks_are_whole_batches(monkeypatch):
     (gibbs,) = (trial for trial in TRIALS if trial.name == "Gibbs")
-    plan = Plan.of(wj.Study(**gibbs.keys | {"replications": 2**20})._settings, None)
-    found = progress.tasks(plan, np.zeros(1, int), np.full(1, 2**20), None, 100.0, fills=True)
-    assert {task.count.sum() for task in found} == {layout_for(plan.program, plan.groups[0].cells).size}
+    found, batch = tasks_on_a_gpu(monkeypatch, gibbs.keys | {"replications": 2**20})
+    assert {task.count.sum() for task in found} == {batch.size}
+
+
+STOPPED = {
+    "grid": {"n": [6, 8], "shape": [0.8, 1.2, 3.0], "scale": 1.5},
+    "estimators": {"method": "MLE"},
+    "targets": "Scale",
+    "measures": "mse",
+    "replications": 200_000,
+    "stop": {"measure": "mse", "relative_error": 0.025},
+}
+
+
+def test_a_gpus_first_batch_is_full_under_stop(monkeypatch):
+    found, batch = tasks_on_a_gpu(monkeypatch, STOPPED)
+    assert found[0].count.sum() >= batch.size > 50 * 6 * 1024
+
+
+def test_what_a_gpu_runs_beyond_a_cells_stop_is_dropped(monkeypatch):
+    on_cpu = wj.Study(**STOPPED).run().frame
+    assert on_cpu["used"].nunique() > 2 and on_cpu["used"].max() < 50_000
+    as_on_a_gpu(monkeypatch)
+    assert_same(wj.Study(**STOPPED).run().frame, on_cpu)
+
+
+def test_a_cluster_takes_the_size_of_its_tasks_from_a_workers_device(monkeypatch):
+    from distributed import Client
+
+    as_on_a_gpu(monkeypatch, 2**30)  # the workers are threads of this process
+    sizes, submit = [], cluster.Cluster.submit
+    monkeypatch.setattr(
+        cluster.Cluster, "submit", lambda self, task: sizes.append(task.count.sum()) or submit(self, task)
+    )
+    estimators = {"method": "Lindley", "prior": "Reference"}
+    study = wj.Study(grid={"n": 5, "shape": 1, "scale": 1}, estimators=estimators, replications=2**18)
+    loopback = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+        "processes": False,
+        "n_workers": 1,
+    }
+    with Client(set_as_default=False, **loopback) as client:
+        study.run(client=client)
+    batch = layout_for(Plan.of(study._settings, None).program, 32).size
+    assert sizes and batch > 50_000 and all(size % batch == 0 for size in sizes)
+
+
+def test_a_batch_stays_on_its_device_and_gives_the_same_numbers(monkeypatch):
+    """Some of these samples need a larger rule, a longer search or a second start."""
+    estimators = {
+        "method": ["Lindley", "Laplace", "Quadrature"],
+        "prior": ["Reference", "Independent(shape=Gamma(2, 1), scale=Gamma(2, 1))"],
+    }
+    grid = {"n": 20, "shape": 0.8, "scale": 1.5, "censoring": "TypeI(fraction=0.4)"}
+    study = wj.Study(grid=grid, estimators=estimators, targets="Scale", measures="mse", replications=4096)
+    on_cpu, run_batch, bytes_read = study.run().frame, tasks.run_batch, []
+    as_on_a_gpu(monkeypatch, 2**28)
+    monkeypatch.setattr(runner, "_compile", lambda *_: None)
+    monkeypatch.setattr(tasks, "local_slots", lambda device: 1)
+
+    def watched(*arguments):
+        def counting(convert):
+            def converted(tree, *others, **keywords):
+                leaves = [x for x in jax.tree.leaves(tree) if isinstance(x, jax.Array) and not is_traced(x)]
+                bytes_read.extend(leaf.nbytes for leaf in leaves)
+                return convert(tree, *others, **keywords)
+
+            return converted
+
+        with pytest.MonkeyPatch.context() as patch:
+            for module, name in ((np, "asarray"), (np, "array"), (jax, "device_get")):
+                patch.setattr(module, name, counting(getattr(module, name)))
+            return run_batch(*arguments)
+
+    study.run()  # compiling reads constants
+    monkeypatch.setattr(tasks, "run_batch", watched)
+    assert_same(study.run().frame, on_cpu)
+    # Each batch hands back one table of sums, and otherwise only counts.
+    assert len([size for size in bytes_read if size > 256]) == 2
+    assert sum(bytes_read) < 4096 * 32
+
+
+def test_a_cpus_rewrites_are_left_out_elsewhere():
+    def rewritten(x):
+        (ordered,) = jax.vmap(quickly_in_order)((x,))
+        return computed_once(log(ordered)) + log1p(ordered)
+
+    traced = jax.jit(rewritten).trace(np.ones((4, 8)))
+    cpu, cuda = (traced.lower(lowering_platforms=(name,)).as_text() for name in ("cpu", "cuda"))
+    for operation in ("while", "bitcast_convert", "divide"):
+        assert f"stablehlo.{operation}" in cpu and f"stablehlo.{operation}" not in cuda
+    assert "stablehlo.sort" in cuda and "stablehlo.log" in cuda
+
+
+def test_like_gpus_are_lent_a_cache_of_jaxs_own_for_the_run():
+    gpus = [SimpleNamespace(platform="gpu")] * 2
+    with shared_among(gpus[:1]):
+        assert not jax.config.jax_compilation_cache_dir
+    with shared_among(gpus):
+        folder = Path(jax.config.jax_compilation_cache_dir)
+        jax.jit(lambda x: 3 * x)(1.0)
+        assert list(folder.iterdir())
+    assert not jax.config.jax_compilation_cache_dir and not folder.exists()
 
 
 def test_a_client_with_no_gpu_recognises_a_users_estimator():
