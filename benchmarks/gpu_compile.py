@@ -3,9 +3,14 @@
 Each trial runs on the CPU, laid out as for a GPU with 1/160 of an H100's memory. Every stage that it
 calls is also compiled for the H100, and must fit with 160 times its lanes. This shows nothing of the
 programs' speed or their answers there.
+
+The bytes are those that the kernels read and write. Each loop within a pass is counted for one turn, so they
+are a lower bound. Reads are the times that the host waits for the device.
 """
 
+import math
 import os
+import re
 import shutil
 import sys
 from functools import cache
@@ -23,6 +28,7 @@ from jax.experimental import topologies  # noqa: E402
 import weibull_jax as wj  # noqa: E402
 from weibull_jax.runtime import lanes, stages  # noqa: E402
 from weibull_jax.simulation import layout  # noqa: E402
+from weibull_jax.study import runner  # noqa: E402
 from weibull_jax.study.trials import TRIALS  # noqa: E402
 
 MEMORY, SHARE = 80 * 2**30, 2**26  # an H100's bytes, and those of one stage on the smaller device
@@ -59,6 +65,21 @@ def h100() -> Any:
     ]
 
 
+def bytes_moved(text: str, size: int | None, width: int | None) -> float:
+    """Add up the arguments and results of a program's kernels. A pass touches only its part of a batch."""
+    kernels = set(re.findall(r" fusion\(.*calls=%?([\w.\-]+)", text))
+    total = 0.0
+    for name, signature in re.findall(r"^%?([\w.\-]+) (\(.*\) -> .*) \{$", text, re.MULTILINE):
+        for bits, axes in re.findall(
+            r"(?:pred|[fsu](\d+))\[([\d,]+)\]", signature if name in kernels else ""
+        ):
+            shape = list(map(int, axes.split(",")))
+            total += (
+                math.prod(shape) * int(bits or 8) / 8 * (width / size if width and shape[0] == size else 1)
+            )
+    return total
+
+
 def main(names: list[str]) -> int:
     sharding, faults = jax.sharding.SingleDeviceSharding(h100()), []
     call, named, functions = stages._Program.__call__, stages._Program._named, {}
@@ -82,31 +103,39 @@ def main(names: list[str]) -> int:
         held = memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
         if (needed := held * SCALE) > MEMORY:
             faults.append(f"{name} would hold {needed / 2**30:.0f} GiB")
-        return {"kernels": text.count(" fusion("), "loops": text.count(" while("), "bytes": held}
+        moved = bytes_moved(text, program.lanes and program.lanes.size, width(program))
+        return {"kernels": text.count(" fusion("), "loops": text.count(" while("), "bytes": moved}
+
+    def width(program: Any) -> int | None:
+        return functions[program].args[-1] if program.lanes and program.call.per_sample else None
 
     def counting(program: Any, arguments: list[Any]) -> Any:
         result = call(program, arguments)
-        seen.append(program)
+        launches.append((program, -(-int(arguments[0]) // each) if (each := width(program)) else 1))
         return result
 
+    def reading(tree: Any) -> Any:
+        reads.append(None)
+        return device_get(tree)
+
+    launches: list[tuple[Any, int]] = []
+    reads: list[None] = []
     stages._Program._named, stages._Program.__call__ = noting, counting
+    device_get, jax.device_get, runner._compile = jax.device_get, reading, lambda *_: None
     for module in (lanes, stages, layout):
         module.memory_share = lambda device: SHARE
-    print(
-        "| trial | programs | their kernels | their loops | launches | most bytes a lane |\n"
-        + "|---" * 6
-        + "|"
-    )
-    for trial in (trial for trial in TRIALS if not names or trial.name in names):
-        seen: list[Any] = []
-        wj.Study(**trial.keys | {"replications": 256}).run(chunk=256)
-        found = {program: on_h100(program) for program in seen}
-        kernels, loops = (sum(each.get(name, 0) for each in found.values()) for name in ("kernels", "loops"))
-        most = max(each.get("bytes", 0) / (key.lanes.size if key.lanes else 1) for key, each in found.items())
-        print(
-            f"| {trial.name} | {len(found)} | {kernels:,} | {loops} | {len(seen):,} | {most:,.0f} |",
-            flush=True,
-        )
+    print("| study | programs | their kernels | their loops | launches | reads | kB a replication |")
+    print("|---" * 7 + "|")
+    studies = {trial.name: wj.Study(**trial.keys | {"replications": 256}) for trial in TRIALS}
+    studies["paper"] = wj.Study.from_toml(Path(__file__).with_name("paper.toml"), replications=512)
+    for name in names or studies:
+        del launches[:], reads[:]
+        count = studies[name].run(chunk=2**20).run["replications"]["total"]
+        found = {program: on_h100(program) for program, _ in launches}
+        kernels, loops = (sum(each.get(key, 0) for each in found.values()) for key in ("kernels", "loops"))
+        moved = sum(found[program].get("bytes", 0) * turns for program, turns in launches) / count / 1e3
+        figures = len(found), kernels, loops, len(launches), len(reads), moved
+        print(f"| {name} |", *(f"{figure:,.0f} |" for figure in figures), flush=True)
     print(*faults or [f"All {on_h100.cache_info().currsize} programs compile and fit."], sep="\n")
     return 1 if faults else 0
 

@@ -84,6 +84,37 @@ def test_a_users_family_shares_nodes_too(settled):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "truth", "name"),
+    [("Weibull", {"shape": 2.0, "scale": 1.0}, "shape"), (burr, {"c": 2.0, "k": 1.0}, "c")],
+)
+def test_a_very_strong_prior_leaves_the_others_answers_alone(family, truth, name):
+    """Its posterior lies on one row of the shared nodes, where any target seems certain."""
+
+    def square(estimate, truth):
+        return (estimate - truth) ** 2
+
+    def under_reference(priors):
+        frame = (
+            wj.Study(
+                grid={"family": family, "n": 30, **truth},
+                estimators={"method": "Quadrature", "prior": priors, "loss": [square, wj.Linex(3.0)]},
+                targets=wj.Parameter(name),
+                measures=["mean", "posterior_risk"],
+                replications=50,
+            )
+            .run()
+            .frame
+        )
+        return frame["value"][frame["prior"] == "Reference()"].to_numpy()
+
+    strong = wj.Independent(**{key: wj.Gamma(40_000, 40_000 / value) for key, value in truth.items()})
+    alone = under_reference([wj.Reference()])
+    assert len(alone) == 4
+    np.testing.assert_allclose(under_reference([strong, wj.Reference()]), alone, rtol=1e-6, equal_nan=False)
+
+
+@pytest.mark.slow
 def test_one_search_serves_laplaces_priors_and_targets_in_panels_of_any_size():
     priors = [gammas(2), wj.Reference(), gammas(3), wj.Jeffreys(), gammas(4)]
     arguments = WEIBULL, wj.Laplace(), priors, TARGETS, LOSSES, 2

@@ -29,7 +29,7 @@ from weibull_jax.model.status import Cause, Codes, cause_if, has_value, worst
 from weibull_jax.numerics.pytrees import Real, Whole, choose, function_name, static
 from weibull_jax.numerics.simplex import simplex_maximum
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.batches import is_abstract, where_needed
+from weibull_jax.runtime.batches import if_needed, is_abstract
 from weibull_jax.runtime.lanes import current_lanes, using
 from weibull_jax.runtime.routines import Routine
 from weibull_jax.runtime.stages import light_stage, narrow_stage, on_host
@@ -97,14 +97,10 @@ class MinimumDistance(SampleMethod):
         if is_abstract(own):
             return self._fitted(family, own, case.failures or case.data.time.shape[-1])
         counts, lanes = np.maximum(np.asarray(_failures(case.ordered)), 1), current_lanes()
-        found = [None]
+        found: Any = None
         for count in np.unique(counts if lanes is None else counts[: lanes.count]).tolist():
-
-            def fit(own: Any, *_: Any, count: int = count) -> list[Any]:
-                return [self._fitted(family, own, count)]
-
-            found = where_needed(fit, own, None, [None], [counts == count], found, 1)
-        return found[0]  # type: ignore[return-value]
+            found = if_needed(partial(self._fitted, family, count=count), own, counts == count, found)
+        return found
 
     def _fitted(self, family: BaseFamily, own: Any, count: int) -> tuple[Codes, Point]:
         known, sample, start, data = own
@@ -186,11 +182,7 @@ class _Criterion(Classical):
             return found
         cause = np.asarray(found.cause)
         needed = ~has_value(cause) & (cause < Cause.NO_FAILURE_IN_A_PART) & (cause != Cause.NO_SOLUTION)
-
-        def by_simplex(own: Any, *_: Any) -> list[Found]:
-            return [_by_simplex(*own, method=self)]
-
-        return where_needed(by_simplex, (*own, found), None, [None], [needed], [found], 256)[0]
+        return if_needed(lambda own: _by_simplex(*own, method=self), (*own, found), needed, found, 256)
 
 
 @light_stage

@@ -3,7 +3,8 @@
 It is Newton's method, from `numerics/newton.py`. What differs is the *objective*, which returns the value and
 the derivatives of the function to maximise. It takes `own`, whatever belongs to the sample, and a point. An
 objective calls the likelihood's stage, and then a small one that adds a prior's or a target's derivatives. So
-the likelihood's, which are slow to compile, are compiled once for all searches.
+the likelihood's, which are slow to compile, are compiled once for all searches. Laplace's method makes so
+many that it compiles the whole loop as a program of its own.
 """
 
 from collections.abc import Callable

@@ -4,7 +4,7 @@ A `Search` names a `trial` point, and `advance` takes the derivatives there and 
 is lower than the best point so far is pulled back towards it. The *gain* is twice the rise that Newton's
 step predicts, so it says how far away the maximum still is.
 
-The search never sees the function. So one compiled step serves every likelihood, posterior, profile and
+The search never sees the function. So one step serves every likelihood, posterior, profile and
 criterion with the same number of coordinates. `inference/search.py` drives it.
 """
 

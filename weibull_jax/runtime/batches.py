@@ -79,6 +79,17 @@ def where_needed(
     return served(of_asked, own, masks, results, lanes._replace(size=size))
 
 
+def if_needed(
+    compute: Callable[..., T], own: Any, needed: Mask, answer: Any, numbers: int = 1, *shared: Any
+) -> T:
+    """Do as `where_needed` does, for the one answer that `compute(own, *shared)` gives."""
+
+    def of_one(own: Any, shared: Any, _: Any) -> list[T]:
+        return [compute(own, *shared)]
+
+    return where_needed(of_one, own, shared, [None], [needed], [answer], numbers)[0]
+
+
 def repeat(step: Callable[[Any, T], T], own: Any, state: T) -> T:
     """Apply `step(own, state)` until `state.done`. A step must leave a state that is done as it is.
 

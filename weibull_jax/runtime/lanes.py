@@ -22,9 +22,9 @@ _CPU_CACHE = 2**15  # numbers: a CPU is fastest while a pass's largest array sta
 _CPU_BATCH = 2**18  # and while the arrays that stages hand on stay in the cache that its cores share
 CPU_STAGE_BYTES = 96 * 2**20  # the most that a stage may hold while it runs
 _ASSUMED_DEVICE_BYTES = 8 * 2**30
-# An accelerator's pass is long beside the launch of a kernel: on an H100, some millions of numbers. Passes
-# stop at the last lane in use, so a batch of a few doubtful samples does not cost what a full one does.
-_BYTES_FOR_A_NUMBER_IN_A_PASS = 2048
+# An accelerator's pass must be long beside the launch of its kernels, so its largest array takes a 32nd of a
+# stage's memory. Passes stop at the last lane in use, so a few doubtful samples cost less than a full batch.
+_BYTES_FOR_A_NUMBER_IN_A_PASS = 256
 
 
 class Lanes(NamedTuple):

@@ -81,12 +81,7 @@ def stage(function: Callable[P, T], *, per_sample: bool = True, weight: str = ""
 def _sorts(kinds: frozenset[type]) -> tuple[bool, bool]:
     """Say whether any of these classes is a tracer's, and whether all are those of arrays."""
     is_traced = any(issubclass(kind, jax.core.Tracer) for kind in kinds)
-    return is_traced, all(map(_has_dtype, kinds))
-
-
-@lru_cache(maxsize=256)
-def _has_dtype(kind: type) -> bool:
-    return hasattr(kind, "dtype")
+    return is_traced, all(hasattr(kind, "dtype") for kind in kinds)
 
 
 def _with_arrays(call: "_Call", leaves: list[Any]) -> tuple["_Call", list[Any]]:
@@ -96,7 +91,7 @@ def _with_arrays(call: "_Call", leaves: list[Any]) -> tuple["_Call", list[Any]]:
         if type(leaf) is PerSample:
             mapped.append(i)
             arrays[i] = leaf.in_use()
-        elif not _has_dtype(type(leaf)):
+        elif not hasattr(leaf, "dtype"):
             arrays[i] = np.asarray(leaf)
     return call._replace(mapped=tuple(mapped)) if mapped else call, arrays
 
@@ -247,7 +242,11 @@ class _Program:
             )
             traced = jax.jit(self._named(function)).trace(np.int32(0), *shapes)
             executable = traced.lower().compile(
-                _cpu_options(not is_brief, lanes.is_long_run, self.call.weight == "dense") if is_cpu else None
+                _cpu_options(
+                    not is_brief, lanes.is_long_run, self.call.weight == "dense", lanes.single_precision
+                )
+                if is_cpu
+                else None
             )
             # Some devices cannot tell how much memory a program needs.
             needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
@@ -274,7 +273,9 @@ def _lock(*program: Any) -> Any:
 
 
 @lru_cache
-def _cpu_options(optimise: bool, is_long_run: bool = False, is_dense: bool = False) -> dict[str, Any]:
+def _cpu_options(
+    optimise: bool, is_long_run: bool = False, is_dense: bool = False, is_single: bool = False
+) -> dict[str, Any]:
     """Return options for XLA's CPU compiler, less those that this JAX does not know.
 
     They trade a program's speed for the time and memory of compiling it.
@@ -297,8 +298,9 @@ def _cpu_options(optimise: bool, is_long_run: bool = False, is_dense: bool = Fal
         "xla_cpu_prefer_vector_width": 512,  # where the processor has such vectors
         # Each core has its own thread and batch already, so splitting a program among cores only costs.
         "xla_cpu_parallel_codegen_split_count": 1,
-        # A sum over vectors is already split enough to keep its digits, and a tree of sums is slower.
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+        # Adding in a tree is slower than adding in turn, and only single precision needs its accuracy.
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner"
+        + ("" if is_single else ",tree_reduction_rewriter"),
         "xla_cpu_multi_thread_eigen": False,
         "xla_cpu_experimental_ynn_fusion_type": "",
     }

@@ -59,9 +59,9 @@ def forecast(plan: Plan, threads: int | None) -> str:
 def _slowing(plan: Plan, exact: list[Estimator]) -> np.ndarray:
     """Return a factor for each cell's time. Exact posteriors cost more with few failures or a user's loss."""
     factors = np.ones(len(plan.settings.grid))
-    is_searched = any(isinstance(estimator.loss, Loss) for estimator in exact)
+    has_own_loss = any(isinstance(estimator.loss, Loss) for estimator in exact)
     for design, places in plan.settings.grid.series if exact else ():
-        if is_searched or (design.cell(None).censoring.fixed_failures or design.n) < _FEW_FAILURES:
+        if has_own_loss or (design.cell(None).censoring.fixed_failures or design.n) < _FEW_FAILURES:
             factors[places] = _SLOWING
     return factors
 

@@ -76,7 +76,8 @@ def run_to_end(
                     else:
                         progress.add_wanted(plan, task, sums)
                     pending.popleft()
-                    update("simulating", float(progress.done.sum(dtype=float)), total)
+                    done = float(progress.done.sum(dtype=float))
+                    update("simulating", done, max(total, done))  # an accelerator may have run ahead
                     if (now := time.perf_counter()) > next_save:
                         save(progress)
                         # However large the checkpoint, saving takes about a twentieth of the time at most.

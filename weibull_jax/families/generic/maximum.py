@@ -26,7 +26,7 @@ from weibull_jax.numerics.constraints import Fold
 from weibull_jax.numerics.derivatives import Coordinates, covariance_steps
 from weibull_jax.numerics.newton import Search
 from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
-from weibull_jax.runtime.batches import repeat, where_needed
+from weibull_jax.runtime.batches import if_needed, repeat
 from weibull_jax.runtime.stages import light_stage
 
 FIRST_STARTS = 4  # that a thorough search takes from the data
@@ -78,10 +78,10 @@ def search_again(
 ) -> Found:
     """Search thoroughly, in the samples where that is needed."""
 
-    def thorough(own: Any, *_: Any) -> list[Found]:
-        return [search_thoroughly(objective, own, starts_of(own))]
+    def thorough(own: Any) -> Found:
+        return search_thoroughly(objective, own, starts_of(own))
 
-    return where_needed(thorough, own, None, [None], [needed], [found], 256)[0]
+    return if_needed(thorough, own, needed, found, 256)
 
 
 def is_doubtful(cause: Codes) -> Mask:

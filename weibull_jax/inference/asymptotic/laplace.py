@@ -38,7 +38,7 @@ from weibull_jax.numerics.elementary import log
 from weibull_jax.numerics.newton import Search, stationary
 from weibull_jax.numerics.pytrees import Mask, Module, OneOf, Real, Whole, static
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.batches import is_abstract, where_needed
+from weibull_jax.runtime.batches import if_needed, is_abstract
 from weibull_jax.runtime.stages import light_stage, may_be_differentiated, stage
 
 # As the gap between the two approximate means grows from 5% of LINEX's risk to this share, it is faded out.
@@ -163,7 +163,10 @@ class _TiltedTarget:
 
 
 class _Integrands:
-    """The priors and the questions' targets that one compiled search is to serve."""
+    """The priors and the questions' targets that one compiled search is to serve.
+
+    They are known by their identity, so `integrate` must be given these very objects.
+    """
 
     def __init__(self, method: Laplace, priors: Sequence[Prior], questions: Sequence[Any]) -> None:
         def by_id(things: Sequence[Any]) -> dict[int, OneOf]:
@@ -183,10 +186,10 @@ class _Integrands:
         # Samples side by side wait for the slowest. So the few that are slow start again, among themselves.
         *found, is_slow = _integrate(own, integrand=integrand, most_steps=_USUAL_STEPS)
 
-        def patiently(own: _Own, *_: Any) -> list[Any]:
-            return [list(_integrate(own, integrand=integrand, most_steps=_MOST_STEPS)[:2])]
+        def patiently(own: _Own) -> tuple[Coordinates, Real]:
+            return _integrate(own, integrand=integrand, most_steps=_MOST_STEPS)[:2]
 
-        return where_needed(patiently, own, None, [None], [is_slow], [found], 1)[0]
+        return if_needed(patiently, own, is_slow, tuple(found))
 
 
 class _Integrand(Module):

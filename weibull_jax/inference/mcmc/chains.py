@@ -21,7 +21,7 @@ from weibull_jax.model.status import Cause, has_value
 from weibull_jax.numerics.derivatives import Field, with_gradient
 from weibull_jax.numerics.pytrees import Mask, Real, Whole, choose
 from weibull_jax.numerics.streams import Stream
-from weibull_jax.runtime.batches import where_needed
+from weibull_jax.runtime.batches import if_needed
 from weibull_jax.runtime.stages import narrow_stage, stage
 
 _LEAST_EFFICIENCY = 0.1  # the effective share of independent proposals, below which a chain sticks too often
@@ -57,11 +57,11 @@ def run_chains(likelihood: Any, prior: Prior, stream: Stream, count: int, warmup
     shape: Any = {"count": count, "warmup": warmup, "length": length}
     x, is_uneven = _independent(*own, prior=prior, **shape)
 
-    def by_paths(own: Any, prior: Prior, _: Any) -> list[Real]:
-        return [_hamiltonian(*own, prior=prior, **shape)]
+    def by_paths(own: Any, prior: Prior) -> Real:
+        return _hamiltonian(*own, prior=prior, **shape)
 
     # Few samples need paths, and each costs much, so they go in small batches.
-    (x,) = where_needed(by_paths, own, prior, [None], [is_uneven], [x], 32 * count * length)
+    x = if_needed(by_paths, own, is_uneven, x, 32 * count * length, prior)
     return _as_chains(survey, x, is_proper=prior.is_proper)
 
 

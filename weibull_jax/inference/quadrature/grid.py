@@ -74,7 +74,7 @@ class WeightGrid(Module):
         cls,
         weights: Real,
         depth: Real,
-        is_smooth: bool,
+        is_smooth: Mask,
         is_trapezoid: bool,
         bulk: tuple[float, float] = (BULK_RIM, BULK),
         planes: int = 1,

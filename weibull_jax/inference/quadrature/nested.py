@@ -18,7 +18,7 @@ from weibull_jax.inference.likelihood import Likelihood, Parameterisation
 from weibull_jax.inference.quadrature.grid import BULK, DEEP_RIM, WeightGrid
 from weibull_jax.inference.quadrature.nested_distribution import Links, NodeDistribution
 from weibull_jax.inference.quadrature.quantiles import TargetDistribution
-from weibull_jax.inference.quadrature.rule import Nodes, TabulatingRule
+from weibull_jax.inference.quadrature.rule import Nodes, SharedNodes, TabulatingRule
 from weibull_jax.inference.ridge import Ridge, Walk, follow
 from weibull_jax.inference.search import log_posterior
 from weibull_jax.inference.survey import Survey
@@ -79,28 +79,28 @@ class NestedRule(TabulatingRule):
             plain, survey._with(ridges=None), self._rows(plain, survey, prior), prior=prior, rule=self
         )
 
-    def nodes_for_all(self, likelihoods: Sequence[Any], priors: Sequence[Prior]) -> "NestedNodes":
-        """The nodes suit the vaguest posterior, which is taken to be the first whose prior is improper."""
+    def nodes_for_all(self, likelihoods: Sequence[Any], priors: Sequence[Prior]) -> SharedNodes:
+        """The nodes suit the first improper prior, as likely to be the vaguest, or else the first of all.
+
+        Beside a much stronger one, the others fail their checks and go on to nodes of their own.
+        """
         first = next((i for i, prior in enumerate(priors) if not prior.is_proper), 0)
-        plain, survey, placing = (
-            likelihoods[first]._with(survey=None),
-            likelihoods[first].survey,
-            priors[first],
+        plain, survey = likelihoods[first]._with(survey=None), likelihoods[first].survey
+        x, log_weights = _weighed(
+            plain, survey, self._rows(plain, survey, priors[first]), priors[first], self
         )
-        x, log_weights = _weighed(plain, survey, self._rows(plain, survey, placing), placing, self)
-
-        def weights(prior: Prior) -> Real:
-            ratio = survey.transform.log_prior(prior, x) - survey.transform.log_prior(placing, x)
-            found = log_weights if prior is placing else log_weights + ratio
-            return jnp.exp(found - found.max())
-
-        unweighed: Any = (None,) * 4
-        return NestedNodes(*unweighed, survey.transform.point(x), self.counts).reweighed(  # type: ignore[call-arg]
-            computed_once(list(map(weights, priors))),
+        log_priors = [survey.transform.log_prior(prior, x) for prior in priors]
+        logs = [
+            log_weights + (0.0 if i == first else own - log_priors[first]) for i, own in enumerate(log_priors)
+        ]
+        weights = computed_once([jnp.exp(each - each.max()) for each in logs])
+        is_smooth = not (plain.is_rough or any(prior.is_rough for prior in priors))
+        return SharedNodes.of(
+            survey.transform.point(x),
+            WeightGrid.of(weights[first], None, is_smooth, True, planes=self.planes),
+            weights,
             [each.survey.cause for each in likelihoods],
             [has_value(survey.cause) & (each.survey.missed_share(x) < _MOST_MISSED) for each in likelihoods],
-            not (plain.is_rough or any(prior.is_rough for prior in priors)),
-            self.planes,
         )
 
     def draws(self, likelihood: Any, prior: Prior, stream: Stream, count: int) -> Point:
@@ -212,7 +212,7 @@ def _across(likelihood: Likelihood, survey: Survey, outer: _Rows, *, prior: Prio
 
     sds = outer.sds * steps[1, 1] / steps[2, 2]
     centre, reach = _extent(lambda moves: log_density(along(moves)), 0 * sds, sds, rule)
-    laid = Axis.reaching(centre, *reach, None, rule.counts[1], rule.stretch)
+    laid = Axis.reaching(centre, reach[0], reach[1], None, rule.counts[1], rule.stretch)
     x = jnp.stack(jnp.broadcast_arrays(*along(laid.nodes().T))).T.reshape(-1, 3)
     log_widths = jnp.log(laid.widths()) + outer.log_widths[:, None]
     return _Rows(x, jnp.repeat(outer.sds, rule.counts[1]), log_widths.ravel())
@@ -272,7 +272,7 @@ def _weighed(
         )
 
     centre, reach = _extent(lambda last: log_density(beside_outer(last, 0)), rows.x[:, inner], rows.sds, rule)
-    axis = Axis.reaching(centre, *reach, None, rule.counts[-1], rule.stretch)
+    axis = Axis.reaching(centre, reach[0], reach[1], None, rule.counts[-1], rule.stretch)
     x = beside_outer(axis.nodes(), 1)
     found = _in_blocks(log_density, x)
     if may_be_differentiated():  # a node at which the density overflows must put no NaN in a gradient

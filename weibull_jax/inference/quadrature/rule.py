@@ -7,7 +7,7 @@ many share, so that each new target does not compile every later stage again.
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -43,22 +43,38 @@ class Nodes(Module):
     def distribution(self, source: Any, shared: Any, target: Target) -> TargetDistribution:
         raise NotImplementedError
 
-    def reweighed(
-        self,
+
+class SharedNodes(NamedTuple):
+    """One set of `points` for several posteriors. Only rules with no depths share their nodes.
+
+    `placing` holds the weights of the posterior that they were placed for. The other fields are as in
+    `Nodes`, with a first axis of priors.
+    """
+
+    points: Point
+    placing: WeightGrid
+    cause: Codes
+    error: Real
+    grid: WeightGrid
+
+    @classmethod
+    def of(
+        cls,
+        points: Point,
+        placing: WeightGrid,
         weights: list[Real],
         causes: list[Codes],
         are_whole: list[Mask],
-        is_smooth: bool = True,
-        planes: int = 1,
     ) -> Self:
-        """Return the same nodes under several posteriors. One is not *whole* if they may miss some of it."""
+        """Take each posterior's weights. One is not *whole* if the nodes may miss some of it."""
 
         def grid_of(weights: Real) -> WeightGrid:
-            return WeightGrid.of(weights, None, is_smooth, True, planes=planes)
+            return WeightGrid.of(weights, None, placing.is_smooth, True, planes=placing.planes)
 
         grid = jax.vmap(grid_of)(jnp.stack(weights))
-        error = jnp.where(jnp.stack(are_whole), grid.error, jnp.inf)
-        return self._with(cause=jnp.stack(causes), error=error, log_total=None, grid=grid)
+        return cls(
+            points, placing, jnp.stack(causes), jnp.where(jnp.stack(are_whole), grid.error, jnp.inf), grid
+        )
 
 
 class Rule(Module):
@@ -71,11 +87,8 @@ class Rule(Module):
     def nodes(self, likelihood: Likelihood, prior: Prior) -> Nodes:
         raise NotImplementedError
 
-    def nodes_for_all(self, likelihoods: Sequence[Likelihood], priors: Sequence[Prior]) -> Any:
-        """Return one set of nodes for several posteriors of a sample, each with its likelihood and prior.
-
-        Their `cause`, `error` and `grid` have a first axis of priors. Only rules with no depths do this.
-        """
+    def nodes_for_all(self, likelihoods: Sequence[Likelihood], priors: Sequence[Prior]) -> SharedNodes:
+        """Return one set of nodes for several posteriors of a sample, each with its likelihood and prior."""
         raise NotImplementedError
 
     def shared(self, nodes: Any, likelihood: Likelihood, target: Target) -> tuple[Any, Target]:

@@ -25,7 +25,7 @@ from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Codes, worst
 from weibull_jax.model.targets import Target
 from weibull_jax.numerics.pytrees import Mask, OneOf, Real, grouped, stack
-from weibull_jax.runtime.batches import where_needed
+from weibull_jax.runtime.batches import if_needed
 from weibull_jax.runtime.gathering import bookkeeping
 from weibull_jax.runtime.lanes import holding
 from weibull_jax.runtime.stages import stage
@@ -46,13 +46,16 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, questions: Sequence[Any]) -> "Table | None":
-        """Return None if the questions make no such table."""
+        """Return None if the questions make no such table, as when a loss asks for each target's own `mle`.
+
+        A target that jumps makes none either, since the error from its jumps differs between priors.
+        """
         if not questions or not all(isinstance(each, AskEstimate) for each in questions):
             return None
         targets = {id(each.target): each.target for each in questions}
         losses = grouped({id(each.loss): each.loss for each in questions}.values(), jax.tree.structure)
         rows, columns = [id(loss) for same in losses for loss in same], list(targets)
-        if len(rows) * len(columns) > len(questions):
+        if len(rows) * len(columns) > len(questions) or any(each.roughness.jump for each in targets.values()):
             return None
         cells = tuple((columns.index(id(each.target)), rows.index(id(each.loss))) for each in questions)
         return cls(list(targets.values()), losses, any(each.risk for each in questions), cells)
@@ -64,15 +67,13 @@ class Table(NamedTuple):
         targets = stack(OneOf.each_of(self.targets))
         shared: dict[str, Any] = {"targets": targets, "losses": self.losses, "risk": self.risk}
 
-        def compute(likelihoods: list[Likelihood], *_: Any) -> list[Checked]:
+        def compute(likelihoods: list[Likelihood]) -> Checked:
             with holding(rule.size(likelihoods[0]) * len(priors)):
-                return [
-                    _estimates(
-                        likelihoods, rule=rule, priors=priors, tolerance=np.float64(tolerance), **shared
-                    )
-                ]
+                return _estimates(
+                    likelihoods, rule=rule, priors=priors, tolerance=np.float64(tolerance), **shared
+                )
 
-        (table,) = where_needed(compute, likelihoods, None, [None], [needed], [None], 1)
+        table = if_needed(compute, likelihoods, needed, None)
         return _cut_up(table, priors=len(priors), cells=self.cells)
 
 
@@ -89,8 +90,6 @@ def _estimates(
 ) -> Checked:
     """Return the estimates, with axes (target, loss, prior)."""
     nodes = rule.nodes_for_all(likelihoods, priors)
-    # A target's centre and spread only steady the sums, so the first posterior's will do for all.
-    first = jax.tree.map(lambda part: part[0], nodes.grid)
 
     def of_loss(values: Values, loss: BaseLoss) -> Checked:
         def of_prior(cause: Codes, error: Real, grid: WeightGrid) -> Checked:
@@ -100,7 +99,9 @@ def _estimates(
         return jax.vmap(of_prior)(nodes.cause, nodes.error, nodes.grid)
 
     def of_target(target: OneOf) -> Checked:
-        values = values_at(lambda: nodes.points, first, 0, target)
+        # The priors share its centre and spread too. A posterior that passes its checks on these nodes is
+        # about as wide as the one that placed them. Any other may be so narrow that the target seems certain.
+        values = values_at(lambda: nodes.points, nodes.placing, 0, target)
         by_class = [
             _each(
                 partial(of_loss, values), jax.tree.map(lambda *numbers: jnp.stack(numbers), *same), len(same)

@@ -5,7 +5,6 @@ might pass a bound of the prior, they come from inverting the adaptive rule's di
 """
 
 from functools import cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +26,7 @@ from weibull_jax.numerics.pytrees import Mask, Real, choose
 from weibull_jax.numerics.roots import crossing
 from weibull_jax.numerics.streams import Stream
 from weibull_jax.numerics.trapezoid import draw_from_nodes
-from weibull_jax.runtime.batches import where_needed
+from weibull_jax.runtime.batches import if_needed
 from weibull_jax.runtime.stages import stage
 
 _SCORES = np.linspace(-4.8, 4.8, 161)  # normal scores, of the quantiles in the table
@@ -36,16 +35,16 @@ _SCORES = np.linspace(-4.8, 4.8, 161)  # normal scores, of the quantiles in the 
 def draw_points(
     likelihood: WeibullMaximum, prior: Prior, stream: Stream, count: int, fixed: FixedRule, tolerance: float
 ) -> WeibullPoint:
-    def exactly(own: tuple[WeibullMaximum, Stream], prior: Prior, _: Any) -> list[WeibullPoint]:
+    def exactly(own: tuple[WeibullMaximum, Stream], prior: Prior) -> WeibullPoint:
         rule = AdaptiveRule.for_tolerance(tolerance)
-        return [_by_inverting(rule.nodes(own[0], prior), *own, prior=prior, rule=rule, count=count)]
+        return _by_inverting(rule.nodes(own[0], prior), *own, prior=prior, rule=rule, count=count)
 
     if prior.is_bounded:
-        return exactly((likelihood, stream), prior, None)[0]
+        return exactly((likelihood, stream), prior)
     points, is_coarse = _between_nodes(
         fixed.nodes(likelihood, prior), stream, count=count, tolerance=tolerance
     )
-    return where_needed(exactly, (likelihood, stream), prior, [None], [is_coarse], [points], count)[0]
+    return if_needed(exactly, (likelihood, stream), is_coarse, points, count, prior)
 
 
 @stage

@@ -20,7 +20,7 @@ from weibull_jax.families.weibull.rules.fixed_distribution import FixedDistribut
 from weibull_jax.families.weibull.rules.placement import Peak
 from weibull_jax.inference.quadrature.grid import BULK, BULK_RIM, DEEP_RIM, WeightGrid, least_on_rim, rim
 from weibull_jax.inference.quadrature.quantiles import TargetDistribution
-from weibull_jax.inference.quadrature.rule import Nodes, Rule
+from weibull_jax.inference.quadrature.rule import Nodes, Rule, SharedNodes
 from weibull_jax.model.priors import Prior, Reference
 from weibull_jax.model.status import has_value
 from weibull_jax.model.targets import Target
@@ -55,7 +55,7 @@ class FixedRule(Rule):
     def nodes(self, likelihood: Any, prior: Prior) -> "FixedNodes":
         return _fixed_nodes(likelihood, prior=prior, rule=self)
 
-    def nodes_for_all(self, likelihoods: Sequence[Any], priors: Sequence[Prior]) -> "FixedNodes":
+    def nodes_for_all(self, likelihoods: Sequence[Any], priors: Sequence[Prior]) -> SharedNodes:
         """Several priors share the nodes that suit the likelihood alone.
 
         A prior of the scale makes the rows at small shapes narrower than those are, so they get more columns.
@@ -78,7 +78,9 @@ class FixedRule(Rule):
                 log_ratio(nodes.points) - computed_once(log_ratio(likelihood.maximum))
             )
 
-        return nodes.reweighed(
+        return SharedNodes.of(
+            nodes.points,
+            nodes.grid,
             [nodes.grid.weights] if len(priors) == 1 else computed_once(list(map(weights, posteriors))),
             [propriety(likelihood, prior)[0] for prior in priors],
             list(map(_is_like_likelihood, posteriors)),
