@@ -11,6 +11,7 @@ import weibull_jax as wj
 from weibull_jax.families.weibull.likelihood import WeibullLikelihood
 from weibull_jax.families.weibull.rules.adaptive import AdaptiveRule
 from weibull_jax.inference.likelihood import Attempt
+from weibull_jax.inference.quadrature import table
 from weibull_jax.inference.quadrature.method import Quadrature
 
 COUNT, N = 24, 48
@@ -20,17 +21,22 @@ PLANS = [wj.TypeII(failures=count) for count in (2, 3, 5, 12, 40)] + [wj.TypeI(f
 @pytest.mark.slow
 def test_where_a_fixed_rule_says_ok_it_is_within_its_tolerance(monkeypatch):
     rng, used, compared, lost = np.random.default_rng(11), Counter(), 0, 0
-    by_rule = Quadrature._by_rule
+    by_rule, in_table = Quadrature._by_rule, table._estimates
 
     def counted(self, rule, *arguments):
         used[rule if self.tolerance == 1e-6 else None] += 1
         return by_rule(self, rule, *arguments)
+
+    def tabled(*own, rule, **shared):
+        used[rule] += 1
+        return in_table(*own, rule=rule, **shared)
 
     def estimates(tolerance, prior, loss, design, target, seed):
         rule = wj.Estimator(wj.Quadrature(tolerance=tolerance), prior, loss)
         return wj.simulate(rule, design, target, key=jax.random.key(seed), replications=COUNT)
 
     monkeypatch.setattr(Quadrature, "_by_rule", counted)
+    monkeypatch.setattr(table, "_estimates", tabled)
     for seed, plan in enumerate(PLANS * 3):
         unit, shape = 10 ** rng.uniform(-6, 6), rng.uniform(0.5, 4)
         targets = [

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from weibull_jax.study import machine
+from weibull_jax.runtime import machine
 
 
 @pytest.fixture

@@ -96,7 +96,7 @@ class Spec(Module):
 class OneOf(Module):
     """One of several things, chosen by a number, so that one compiled program serves them all.
 
-    `kinds` holds one of each structure. The `chosen` one has the numbers that count.
+    `kinds` holds one of each kind, as `kind_of` tells them. The `chosen` one has the numbers that count.
     """
 
     kinds: list[Any]
@@ -109,12 +109,7 @@ class OneOf(Module):
     @classmethod
     def each_of(cls, things: Sequence[Any]) -> list["OneOf"]:
         """Return each thing as one of them all. The results have one structure."""
-
-        def kind(thing: Any) -> Hashable:
-            leaves, structure = jax.tree.flatten(thing)
-            return structure, *(getattr(leaf, "shape", ()) for leaf in leaves)
-
-        own = list(map(kind, things))
+        own = list(map(kind_of, things))
         kinds = dict(zip(own, things, strict=True))
         return [
             cls(list((kinds | {key: thing}).values()), np.int32(list(kinds).index(key)))
@@ -124,6 +119,12 @@ class OneOf(Module):
     def apply(self, f: Callable[[Any], T]) -> T:
         """Return f of the chosen one. All kinds are compiled, but only that one runs."""
         return jax.lax.switch(self.chosen, [partial(f, kind) for kind in self.kinds])
+
+
+def kind_of(tree: Any) -> Hashable:
+    """Return a key that is the same for pytrees that differ only in their numbers, and so share code."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, *(getattr(leaf, "shape", ()) for leaf in leaves)
 
 
 def spelled(value: Any) -> str:

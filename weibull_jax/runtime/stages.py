@@ -233,6 +233,8 @@ class _Program:
         if self.call.weight in ("heavy", "dense") and is_cpu:
             width = min(width, narrow_width(lanes.size))
         is_brief = lanes.is_brief or (self.call.weight == "light" and lanes.size <= cpu_search_lanes(False))
+        effort = not is_brief, lanes.is_long_run, self.call.weight == "dense", lanes.single_precision
+        options = _cpu_options(*effort) if is_cpu else None
         limit = memory_share(self.device) or CPU_STAGE_BYTES
         while True:  # narrower passes, until they fit in memory
             function = (
@@ -241,13 +243,7 @@ class _Program:
                 else lambda _, *leaves: single(*leaves)
             )
             traced = jax.jit(self._named(function)).trace(np.int32(0), *shapes)
-            executable = traced.lower().compile(
-                _cpu_options(
-                    not is_brief, lanes.is_long_run, self.call.weight == "dense", lanes.single_precision
-                )
-                if is_cpu
-                else None
-            )
+            executable = traced.lower().compile(options)
             # Some devices cannot tell how much memory a program needs.
             needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
             if needed <= limit or width == 1 or not self.call.per_sample:

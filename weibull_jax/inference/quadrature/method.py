@@ -104,26 +104,25 @@ class Quadrature(Method):
         if is_abstract(prepared, priors, questions):
             yield from super().answers_under(prepared, priors, stream, questions, needed)
             return
-        likelihoods, kinds = (
-            [prepared.under(prior, for_rules=True) for prior in priors],
-            list(map(_kind, questions)),
-        )
-        attempts = [prepared.rules(prior, kinds, self.tolerance, False) for prior in priors]
-        found: list[list[Any]] = [[None] * len(questions) for _ in priors]
-        sharing = [i for i, each in enumerate(attempts) if each[0].is_shared]
+        kinds = list(map(_kind, questions))
         smooth = [place for place, kind in enumerate(kinds) if kind == "smooth"]
+        likelihoods = [prepared.under(prior, for_rules=True) for prior in priors]
+        attempts = [prepared.rules(prior, kinds, self.tolerance, False) for prior in priors]
+
+        # The priors whose first rule may be shared take it together. Then each goes on alone.
+        sharing = [i for i, each in enumerate(attempts) if each[0].is_shared]
+        tabled: dict[int, list[Any]] = {}
         if sharing and (table := Table.of([questions[place] for place in smooth])):
             first = attempts[sharing[0]][0]
             (is_tried,) = _pending(needed, prepared.failures, [None], fewest=first.fewest_failures)
-            own = [likelihoods[i] for i in sharing], [priors[i] for i in sharing]
-            for i, answers in zip(
-                sharing, table.filled(first.rule, *own, self._reach(prepared), is_tried), strict=True
-            ):
-                attempts[i] = attempts[i][1:]
-                for place, answer in zip(smooth, answers, strict=True):
-                    found[i][place] = answer
-        for likelihood, prior, rest, so_far in zip(likelihoods, priors, attempts, found, strict=True):
-            yield self._by_rules(likelihood, prior, rest, questions, so_far, needed)
+            posteriors = [likelihoods[i] for i in sharing], [priors[i] for i in sharing]
+            filled = table.filled(first.rule, *posteriors, self._reach(prepared), is_tried)
+            tabled = dict(zip(sharing, filled, strict=True))
+        for i, (likelihood, prior) in enumerate(zip(likelihoods, priors, strict=True)):
+            so_far = dict(zip(smooth, tabled.get(i, ()), strict=False))
+            found = [so_far.get(place) for place in range(len(questions))]
+            rest = attempts[i][1:] if i in tabled else attempts[i]
+            yield self._by_rules(likelihood, prior, rest, questions, found, needed)
 
     def _by_rules(
         self,

@@ -24,7 +24,7 @@ from weibull_jax.inference.questions import AskEstimate
 from weibull_jax.model.priors import Prior
 from weibull_jax.model.status import Codes, worst
 from weibull_jax.model.targets import Target
-from weibull_jax.numerics.pytrees import Mask, OneOf, Real, grouped, stack
+from weibull_jax.numerics.pytrees import Mask, OneOf, Real, grouped, kind_of, stack
 from weibull_jax.runtime.batches import if_needed
 from weibull_jax.runtime.gathering import bookkeeping
 from weibull_jax.runtime.lanes import holding
@@ -35,7 +35,7 @@ class Table(NamedTuple):
     """Questions that ask for each of some targets under each of some losses.
 
     Attributes:
-        losses: In lists of one class, which share their compiled code.
+        losses: In lists of one kind, which share their compiled code.
         cells: For each question, the numbers of its target and of its loss.
     """
 
@@ -53,7 +53,7 @@ class Table(NamedTuple):
         if not questions or not all(isinstance(each, AskEstimate) for each in questions):
             return None
         targets = {id(each.target): each.target for each in questions}
-        losses = grouped({id(each.loss): each.loss for each in questions}.values(), jax.tree.structure)
+        losses = grouped({id(each.loss): each.loss for each in questions}.values(), kind_of)
         rows, columns = [id(loss) for same in losses for loss in same], list(targets)
         if len(rows) * len(columns) > len(questions) or any(each.roughness.jump for each in targets.values()):
             return None
