@@ -25,6 +25,13 @@ def test_no_answer_is_wrong_and_few_are_refused(name):
         assert len(refused) < 0.02 * sum(case.verdict == EXISTS for case in cases), "\n".join(refused)
 
 
+@pytest.mark.slow
+def test_a_bound_does_not_stop_short_of_the_branch_where_a_burr_nears_a_pareto():
+    cases = literature.sweep("burr_xii", 0, ["censored"])
+    assert any("B10 upper" in str(case) for case in cases)
+    assert not [str(case) for case in cases if case.outcome == WRONG]
+
+
 @pytest.mark.parametrize("name", FAMILIES)
 @literature.quietly
 def test_the_stable_form_is_the_printed_family(name):

@@ -33,6 +33,8 @@ from weibull_jax.runtime.stages import light_stage, narrow_stage, stage
 
 _STIFFNESS = 10.0  # of the first pull, against the likelihood's own curvature
 _MOST_PULLS = 40
+# In standard errors. The long ones find a branch along which the family nears another, as a Burr a Pareto.
+_DETOURS = (1.0, -1.0, 3.0, -3.0)
 # An end is open if the profile is still above the floor so far out: in standard errors, or in a logarithm.
 _FURTHEST, _FURTHEST_LOG = 1e4, 60.0
 
@@ -56,6 +58,7 @@ class _Aim(NamedTuple):
         is_log: Whether the link is a logarithm, so that a change of 60 is as good as infinite.
         steps: The MLE's `covariance_steps`.
         detour: An offset to the first move, so that it may reach another branch of the profile.
+        leash: The most that the first move may change a coordinate that has no unit.
         top: The log-likelihood at the summit.
         floor: The log-likelihood at a bound.
         centre: The link at the summit. The first step of the search sets it, `se` and `lean`.
@@ -70,6 +73,7 @@ class _Aim(NamedTuple):
     is_log: Mask
     steps: Real
     detour: Coordinates
+    leash: Real
     top: Real
     floor: Real
     centre: Real
@@ -216,7 +220,7 @@ def _first_pulls(
     top, transform, peak, drop = jax.lax.stop_gradient((top, transform, peak, ratio_drop(level)))
     zero, size, steps = jnp.zeros_like(top), len(peak.rival), covariance_steps(peak.hessian, forced=True)
 
-    def first(side: Real, is_rival: Mask, axis: Real, detour: Real) -> _Pull:
+    def first(side: Real, is_rival: Mask, axis: Real, detour: Real, leash: Real) -> _Pull:
         x, fall = choose(is_rival, (peak.rival, peak.rival_fall), (transform.origin, zero))
         has_log = ~(axis * transform.has_unit).any() if along_axes else is_log
         unknown, no = zero + jnp.nan, jnp.asarray(False)
@@ -228,6 +232,7 @@ def _first_pulls(
             is_log=has_log,
             steps=steps,
             detour=detour,
+            leash=leash,
             top=top - fall,
             floor=top - drop,
             centre=unknown,
@@ -250,12 +255,18 @@ def _first_pulls(
         return _Pull(aim, goal, search, zero, top, zero - jnp.inf, jnp.int32(0), skip)
 
     none = np.zeros((size if along_axes else 2, size))
-    detours = jnp.concatenate([floats(none), *([steps, -steps] if may_branch and not along_axes else [])])
+    lengths = _DETOURS if may_branch and not along_axes else ()
+    detours = jnp.concatenate([floats(none), *(length * steps for length in lengths)])
+    leashes = np.concatenate([np.ones(len(none)), np.repeat(np.abs(lengths), size)])
     axes = np.eye(size) if along_axes else np.zeros(detours.shape)
     turns = np.arange(2 * len(axes))
     is_rival = (turns // 2 == 1) & (not along_axes)
     return jax.vmap(first)(
-        floats(2 * (turns % 2) - 1), is_rival, floats(axes[turns // 2]), detours[turns // 2]
+        floats(2 * (turns % 2) - 1),
+        is_rival,
+        floats(axes[turns // 2]),
+        detours[turns // 2],
+        floats(leashes[turns // 2]),
     )
 
 
@@ -290,7 +301,7 @@ def _next_pull(pull: _Pull, search: Search, transform: Parameterisation, value: 
     ratio = goal.wants / reached
     ratio = jnp.where(~(ratio < 1.3), 1.01, jnp.where(is_best & (goal.x == search.best).all(), ratio, 1.0))
     first_move = aim.score * aim.lean + aim.detour
-    first_move *= jnp.minimum(1.0, 1 / jnp.where(transform.has_unit, 0.0, jnp.abs(first_move)).max())
+    first_move *= jnp.minimum(1.0, aim.leash / jnp.where(transform.has_unit, 0.0, jnp.abs(first_move)).max())
     guess = aim.summit + jnp.where(is_first, first_move, ratio * (goal.x - aim.summit))
     start, guess = (transform.off_bounds(x, aim.steps) for x in (goal.x, guess))
     again = Search.at(start, has_unit=transform.has_unit, enough=by_precision(1e-9, 1e-4), most_steps=60)
