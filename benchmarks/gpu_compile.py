@@ -5,7 +5,7 @@ calls is also compiled for the H100, and must fit with 160 times its lanes. This
 programs' speed or their answers there.
 
 The bytes are those that the kernels read and write. Each loop within a pass is counted for one turn, so they
-are a lower bound. Reads are the times that the host waits for the device.
+are only a guide. Reads are the times that the host waits for the device.
 """
 
 import math

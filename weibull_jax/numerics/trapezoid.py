@@ -197,7 +197,7 @@ class FourierSeries(Module):
     @classmethod
     def of(cls, weights: Real, is_unrolled: bool = True) -> "FourierSeries":
         count = weights.shape[-1]
-        cosines, sines = ((weights @ floats(matrix.T)).T for matrix in _harmonics(count))
+        cosines, sines = jnp.split((weights @ floats(np.concatenate(_harmonics(count)).T)).T, 2)
         return cls(weights.sum(-1), cosines, sines, sines.sum(0), count, is_unrolled)
 
     def below(self, position: Real) -> Real:

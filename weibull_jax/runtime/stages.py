@@ -198,7 +198,7 @@ class _Program:
 
     def __call__(self, arguments: list[Any]) -> Any:
         if self.executable is None:
-            with self.lock, COMPILING.timed(), jax.enable_x64(True), jax.default_device(self.device):
+            with COMPILING.timed(), self.lock, jax.enable_x64(True), jax.default_device(self.device):
                 self.executable = self.executable or self._load_or_compile(arguments)
         try:
             return self.executable(*arguments)
@@ -374,26 +374,19 @@ def _functions(structure: Any) -> Iterator[Code]:
 
 
 class _Stopwatch:
-    """The seconds in which at least one thread was loading or compiling a program.
-
-    `misses` counts the programs that were not in the cache.
-    """
+    """The seconds that threads have waited for programs, added up, and the programs that the cache lacked."""
 
     def __init__(self) -> None:
-        self.misses = 0
-        self.seconds, self._threads, self._began, self._lock = 0.0, 0, 0.0, threading.Lock()
+        self.seconds, self.misses, self._lock = 0.0, 0, threading.Lock()
 
     @contextmanager
     def timed(self) -> Iterator[None]:
-        with self._lock:
-            self._began = self._began if self._threads else time.perf_counter()
-            self._threads += 1
+        began = time.perf_counter()
         try:
             yield
         finally:
             with self._lock:
-                self._threads -= 1
-                self.seconds += 0.0 if self._threads else time.perf_counter() - self._began
+                self.seconds += time.perf_counter() - began
 
 
 COMPILING = _Stopwatch()

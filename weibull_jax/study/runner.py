@@ -88,7 +88,8 @@ def run_to_end(
         raise
     finally:
         pool.close([future for _, future in pending])
-    compiled += COMPILING.seconds - before  # stages that only a later sample needed
+    # Some stages are needed only by a later sample. While one thread waits for them, the others may work.
+    compiled += (COMPILING.seconds - before) / pool.slots
     seconds = Seconds(compiled - began, time.perf_counter() - compiled)
     save(progress)
     return seconds, pool.most_workers if isinstance(pool, Cluster) else None

@@ -21,6 +21,7 @@ from weibull_jax.numerics.elementary import computed_once
 from weibull_jax.numerics.panels import gauss_factors, kronrod_error
 from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, static
 from weibull_jax.numerics.trapezoid import alternations, error_from_coarse, sum_error
+from weibull_jax.runtime.stages import may_be_differentiated
 
 # Depths below the peak of the log density. An answer stands if it is the same within both of a pair.
 CORE, BULK_RIM, BULK, DEEP_RIM, DEEP = 9.0, 20.0, 28.5, 45.0, 60.0
@@ -99,7 +100,7 @@ class WeightGrid(Module):
         else:
             patterns = np.stack([np.ones(columns), gauss_factors(columns)])
         if self.depth is None:
-            by_row = times(floats(np.concatenate([patterns, ~rim(1, columns)])), terms[:, None])
+            by_row = _by_pattern(terms, np.concatenate([patterns, ~rim(1, columns)]))
             inside = by_row[1:-1, -1] if len(terms) > 1 else by_row[:, -1]
             parts = [inside.sum(keepdims=True), self._checked(by_row[:, :-1], is_smooth)]
         else:
@@ -108,7 +109,7 @@ class WeightGrid(Module):
             def within(*depths: float) -> Real:  # with axes (row, subset, column)
                 return jnp.where(self.depth[:, None] < floats(depths)[:, None], terms[:, None], 0.0)
 
-            by_row = times(floats(patterns), within(bulk, DEEP)[:, :, None])
+            by_row = _by_pattern(within(bulk, DEEP), patterns)
             parts = [
                 within(CORE, bulk_rim, DEEP_RIM).sum(-1).sum(0),
                 jax.vmap(self._checked, (1, None))(by_row, is_smooth).ravel(),
@@ -185,6 +186,13 @@ class WeightGrid(Module):
         coarse, sizes = computed_once((jnp.abs(by_row[:, 1]) + jnp.abs(by_row[:, 2]), sizes))
         within = error_from_coarse(coarse, sizes, is_smooth).sum()
         return sums.sum() + jnp.stack([0.0, within + sum_error(sums, sizes, is_smooth, self.planes)])
+
+
+def _by_pattern(terms: Real, patterns: np.ndarray) -> Real:
+    """Return `terms @ patterns.T`. Products and sums speed a stage, but slow the caller's `jit`."""
+    if may_be_differentiated():
+        return terms @ floats(patterns.T)
+    return times(floats(patterns), terms[..., None, :])
 
 
 @cache
