@@ -44,6 +44,18 @@ def test_draws_are_right_far_from_a_time_of_one(scale):
 
 
 @pytest.mark.slow
+def test_an_exponentiated_family_keeps_its_far_tail():
+    """There S = (a exp(-H))^b. If it underflowed, a search would stop short of a distant, higher point."""
+
+    def kumaraswamy_exponential(t, a, b):
+        return jnp.log(1 - (1 - (1 - (1 - jnp.exp(-t)) ** a) ** b))
+
+    times = np.array([500.0, 900.0, 2000.0, 4000.0])
+    fit = wj.mle(wj.Lifetimes(times), family=kumaraswamy_exponential, known={"a": 3.0})
+    assert fit.status == "ok"
+    assert fit.estimate(wj.Parameter("b")).value == approx(1 / (times - np.log(3)).mean(), rel=1e-10)
+
+
 def test_a_maximum_on_a_closed_bound():
     data = wj.read(DATA / "transmuted.csv")
     fit = wj.mle(data, family=wj.Family(transmuted, {"lam": (-1, 1)}, closed=["lam"]))

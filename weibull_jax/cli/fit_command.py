@@ -90,6 +90,13 @@ def run(arguments: argparse.Namespace) -> int:
         check_path(arguments.report, "the report", (".html", ".htm"))
     known = _known(arguments.known)
 
+    from weibull_jax.runtime.interpreter import interpreting
+
+    with interpreting():  # the process ends with this fit, so compiled programs would seldom repay their wait
+        return _fit_and_write(arguments, known, plot_kind)
+
+
+def _fit_and_write(arguments: argparse.Namespace, known: dict[str, float], plot_kind: str) -> int:
     from weibull_jax.fitting.api import fit
     from weibull_jax.report.text import printable
 

@@ -126,19 +126,39 @@ class _Pickler(pickle.Pickler):
         return repr(value) if isinstance(value, Code) else None
 
 
+def read(path: Path, functions: Iterable[Code] = ()) -> Any:
+    """Return what an entry holds, or None."""
+
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, name: str) -> Code:
+            return next(code for code in functions if repr(code) == name)
+
+    with suppress(Exception):
+        stored = path.read_bytes().removeprefix(_MARK)
+        digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if digest == _digest(path, payload):
+            with suppress(OSError):
+                os.utime(path)
+            return Unpickler(io.BytesIO(payload)).load()
+    return None
+
+
+def write(path: Path, content: Any) -> None:
+    """Store an entry, whole or not at all, and drop those that have gone unused the longest."""
+    with suppress(Exception):
+        _Pickler(buffer := io.BytesIO()).dump(content)
+        payload = buffer.getvalue()
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+            partial = Path(folder) / path.name
+            partial.write_bytes(_MARK + _digest(path, payload) + payload)
+            partial.replace(path)
+        _trim(path.parent)
+
+
 def load(path: Path, device: Any, arguments: list[Any], functions: Iterable[Code] = ()) -> Any:
     """Return the stored executable once it has run on the arguments, or None."""
     try:
-        stored = path.read_bytes().removeprefix(_MARK)
-        digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        if digest != _digest(path, payload):
-            return None
-
-        class Unpickler(pickle.Unpickler):
-            def persistent_load(self, name: str) -> Code:
-                return next(code for code in functions if repr(code) == name)
-
-        code, inputs, outputs = Unpickler(io.BytesIO(payload)).load()
+        code, inputs, outputs = read(path, functions)
         # JAX links LAPACK only as it lowers a call, and running one before would crash.
         if b"lapack_" in code:
             jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
@@ -148,21 +168,12 @@ def load(path: Path, device: Any, arguments: list[Any], functions: Iterable[Code
         jax.block_until_ready(executable(*arguments))  # some faults show only in a run
     except Exception:
         return None
-    with suppress(OSError):
-        os.utime(path)
     return executable
 
 
 def save(path: Path, executable: Any) -> None:
-    """Store an executable, whole or not at all, and drop those that have gone unused the longest."""
     with suppress(Exception):
-        _Pickler(buffer := io.BytesIO()).dump(serialize_executable.serialize(executable))
-        payload = buffer.getvalue()
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-            partial = Path(folder) / path.name
-            partial.write_bytes(_MARK + _digest(path, payload) + payload)
-            partial.replace(path)
-        _trim(path.parent)
+        write(path, serialize_executable.serialize(executable))
 
 
 def _trim(folder: Path) -> None:

@@ -5,18 +5,20 @@ program, on one sample or on the batch in use (`lanes.py` defines lanes and pass
 `vmap` or `grad` it is traced like any function. So the time to compile a study is the sum over its kinds of
 plan, prior, target and loss, not their product.
 
-A stage's program is looked for in memory, then on disk (`cache.py`), and only then compiled.
+A stage's program is looked for in memory, then on disk (`cache.py`), and only then compiled. A small
+job that is done once may run it uncompiled instead (`interpreter.py`).
 """
 
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache, partial, wraps
 from itertools import repeat
 from operator import attrgetter
+from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
@@ -26,7 +28,9 @@ import numpy as np
 from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Module
 from weibull_jax.runtime import cache
+from weibull_jax.runtime.compiler import Effort, cpu_options
 from weibull_jax.runtime.gathering import PerSample
+from weibull_jax.runtime.interpreter import Interpreted, NeedsCompiling, is_interpreting
 from weibull_jax.runtime.lanes import (
     CPU_STAGE_BYTES,
     Lanes,
@@ -158,6 +162,11 @@ class _Call(NamedTuple):
     mapped: tuple[int, ...] = ()
     for_caller: bool = False
 
+    @property
+    def own(self) -> int:
+        """The number of leaves that belong to the sample. They come first."""
+        return self.structure.children()[0].num_leaves
+
     def __call__(self, *leaves: Any) -> Any:
         own, shared = jax.tree.unflatten(self.structure, leaves)
         token = _TRACING.set(self)
@@ -194,61 +203,93 @@ class _Program:
     def __init__(self, call: _Call, types: tuple[Any, ...], lanes: Lanes | None, device: Any) -> None:
         self.call, self.types, self.lanes, self.device = call, types, lanes, device
         self.executable: Any = None
+        self.interpreted: Interpreted | None = None
         self.lock = _lock(call, types, lanes)
 
     def __call__(self, arguments: list[Any]) -> Any:
+        if is_interpreting() and self.device.platform == "cpu":
+            self.interpreted = self.interpreted or self._load_or_trace()
+            with suppress(NeedsCompiling):
+                return self.interpreted(*arguments)
         if self.executable is None:
-            with COMPILING.timed(), self.lock, jax.enable_x64(True), jax.default_device(self.device):
+            with COMPILING.timed(), self.lock:
                 self.executable = self.executable or self._load_or_compile(arguments)
         try:
             return self.executable(*arguments)
         except ValueError:  # an argument is held on another device
             return self.executable(*jax.device_get(arguments))
 
-    def _load_or_compile(self, arguments: list[Any]) -> Any:
-        function, structure, fixed, _, _, mapped, _ = self.call
-        path = None
-        if _is_described(structure):
-            name = f"{function.__module__}.{function.__qualname__}"
-            path = cache.path_for(repr((name, structure, fixed, mapped, self.types, self.lanes)), self.device)
-        if path and (stored := cache.load(path, self.device, arguments, list(_functions(structure)))):
+    def _load_or_trace(self) -> Interpreted:
+        path = self._path("interpreted")
+        if path and (stored := cache.read(path, list(_functions(self.call.structure)))):
             return stored
-        executable = self._compile()
+        interpreted = Interpreted(self._traced(self._width()))
+        if path:
+            cache.write(path, interpreted)
+        return interpreted
+
+    def _load_or_compile(self, arguments: list[Any]) -> Any:
+        path = self._path("compiled")
+        with jax.enable_x64(True), jax.default_device(self.device):
+            if path and (
+                stored := cache.load(path, self.device, arguments, list(_functions(self.call.structure)))
+            ):
+                return stored
+            executable = self._compile()
         COMPILING.misses += 1
         if path:
             cache.save(path, executable)
         return executable
 
+    def _path(self, form: str) -> Path | None:
+        function, structure, fixed, _, _, mapped, _ = self.call
+        if not _is_described(structure):
+            return None
+        name = f"{function.__module__}.{function.__qualname__}"
+        return cache.path_for(
+            repr((form, name, structure, fixed, mapped, self.types, self.lanes)), self.device
+        )
+
     def _compile(self) -> Any:
-        lanes, is_cpu = self.lanes, self.device.platform == "cpu"
-        shapes = [jax.ShapeDtypeStruct(*each) for each in self.types]
-        if lanes is None:
-            traced = jax.jit(self._named(self.call.__call__)).trace(*shapes)
-            optimise = _largest(traced.jaxpr) > _WORTH_OPTIMISING
-            return traced.lower().compile(_cpu_options(optimise) if is_cpu else None)
-        single = partial(_in_precision, self.call, lanes.single_precision)
-        own = self.call.structure.children()[0].num_leaves  # the positional arguments' leaves come first
-        numbers = max(lanes.numbers, *(math.prod(each.shape[1:]) for each in shapes[:own]))
-        width = pass_width(lanes.size, numbers, self.device, self.call.weight == "light")
-        if self.call.weight in ("heavy", "dense") and is_cpu:
-            width = min(width, narrow_width(lanes.size))
-        is_brief = lanes.is_brief or (self.call.weight == "light" and lanes.size <= cpu_search_lanes(False))
-        effort = not is_brief, lanes.is_long_run, self.call.weight == "dense", lanes.single_precision
-        options = _cpu_options(*effort) if is_cpu else None
-        limit = memory_share(self.device) or CPU_STAGE_BYTES
+        width, limit = self._width(), memory_share(self.device) or CPU_STAGE_BYTES
         while True:  # narrower passes, until they fit in memory
-            function = (
-                partial(_in_passes, single, {*range(own), *self.call.mapped}, lanes.size, width)
-                if self.call.per_sample
-                else lambda _, *leaves: single(*leaves)
-            )
-            traced = jax.jit(self._named(function)).trace(np.int32(0), *shapes)
-            executable = traced.lower().compile(options)
+            traced = self._traced(width)
+            is_cpu = self.device.platform == "cpu"
+            executable = traced.lower().compile(cpu_options(self._effort(traced)) if is_cpu else None)
             # Some devices cannot tell how much memory a program needs.
             needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
             if needed <= limit or width == 1 or not self.call.per_sample:
                 return executable
             width = min(power_of_two(width * limit / needed), width // 2)
+
+    def _width(self) -> int:
+        """Return the lanes in one pass."""
+        if (lanes := self.lanes) is None:
+            return 1
+        numbers = max(lanes.numbers, *(math.prod(shape[1:]) for shape, _ in self.types[: self.call.own]))
+        width = pass_width(lanes.size, numbers, self.device, self.call.weight == "light")
+        is_narrow = self.call.weight in ("heavy", "dense") and self.device.platform == "cpu"
+        return min(width, narrow_width(lanes.size)) if is_narrow else width
+
+    def _effort(self, traced: Any) -> Effort:
+        if (lanes := self.lanes) is None:
+            return Effort(int(_largest(traced.jaxpr) > _WORTH_OPTIMISING))
+        is_brief = lanes.is_brief or (self.call.weight == "light" and lanes.size <= cpu_search_lanes(False))
+        level = 3 if lanes.is_long_run else int(not is_brief)
+        return Effort(level, self.call.weight == "dense", lanes.single_precision)
+
+    def _traced(self, width: int) -> Any:
+        lanes, shapes = self.lanes, [jax.ShapeDtypeStruct(*each) for each in self.types]
+        with jax.enable_x64(True), jax.default_device(self.device):
+            if lanes is None:
+                return jax.jit(self._named(self.call.__call__)).trace(*shapes)
+            single = partial(_in_precision, self.call, lanes.single_precision)
+            function = (
+                partial(_in_passes, single, {*range(self.call.own), *self.call.mapped}, lanes.size, width)
+                if self.call.per_sample
+                else lambda _, *leaves: single(*leaves)
+            )
+            return jax.jit(self._named(function)).trace(np.int32(0), *shapes)
 
     def _named(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def program(*arguments: Any) -> Any:
@@ -266,41 +307,6 @@ _program = lru_cache(maxsize=1024)(_Program)
 def _lock(*program: Any) -> Any:
     """Devices take turns at a program, so that the later ones find what the first has compiled."""
     return threading.Lock()
-
-
-@lru_cache
-def _cpu_options(
-    optimise: bool, is_long_run: bool = False, is_dense: bool = False, is_single: bool = False
-) -> dict[str, Any]:
-    """Return options for XLA's CPU compiler, less those that this JAX does not know.
-
-    They trade a program's speed for the time and memory of compiling it.
-    JAX 0.10 still has older code emitters, which compile in half the time and memory. But they do not
-    vectorise a step that writes over its own input, as most steps of a dense stage do.
-    """
-    empty = jax.jit(lambda: None).lower()
-
-    def is_known(name: str, value: Any) -> bool:
-        try:
-            empty.compile({name: value})
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    options: dict[str, Any] = {
-        "xla_backend_optimization_level": 3 if is_long_run else int(optimise),
-        "xla_llvm_disable_expensive_passes": not is_long_run,
-        "xla_cpu_use_fusion_emitters": is_long_run or is_dense,
-        "xla_cpu_prefer_vector_width": 512,  # where the processor has such vectors
-        # Each core has its own thread and batch already, so splitting a program among cores only costs.
-        "xla_cpu_parallel_codegen_split_count": 1,
-        # Adding in a tree is slower than adding in turn, and only single precision needs its accuracy.
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner"
-        + ("" if is_single else ",tree_reduction_rewriter"),
-        "xla_cpu_multi_thread_eigen": False,
-        "xla_cpu_experimental_ynn_fusion_type": "",
-    }
-    return {name: value for name, value in options.items() if is_known(name, value)}
 
 
 def _in_precision(call: _Call, single: bool, *leaves: Any) -> Any:

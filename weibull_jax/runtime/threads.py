@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import jax
 
+from weibull_jax.runtime.interpreter import is_interpreting
 from weibull_jax.runtime.lanes import current_device
 from weibull_jax.runtime.machine import usable_cores
 
@@ -21,6 +22,8 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
         with jax.enable_x64(True), jax.default_device(device):
             return task()
 
+    if is_interpreting():  # Python does that work, so threads would only make its order vary
+        return list(map(in_float64, tasks))
     pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
     try:
         return list(pool.map(in_float64, tasks))

@@ -11,8 +11,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
+from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.elementary import expm1, log, log1p, log_complement, power, softplus
 from weibull_jax.numerics.incomplete_gamma import log_upper_gamma
 from weibull_jax.numerics.pytrees import Real
@@ -56,6 +58,8 @@ class _Run:
     def __init__(self, replacements: dict[str, Callable[..., Real]]) -> None:
         self._replacements = replacements
         self._logs: dict[int, tuple[Real, Callable[[], Real], bool]] = {}
+        self._complements: dict[int, Real] = {}  # x, for each value 1 - x
+        self._log_complements: dict[int, Callable[[], Real]] = {}  # log(1 - value), for each (1 - x)^a
 
     def note(self, value: Real, its_log: Callable[[], Real], is_positive: bool = True) -> Real:
         """Record how to compute a value's log, and return the value. Unless `is_positive`, it may be <= 0."""
@@ -105,10 +109,12 @@ class _Run:
             case "pow" if a and is_a_positive:
                 return self.note(jnp.exp(exponent := second * a()), lambda: exponent)
             case "pow" if a and literals[1] is None:  # of 1 - x, which may be 0
-                own = a()
-                at_zero = jnp.where(second > 0, -jnp.inf, jnp.inf)
-                exponent = jnp.where(own == -jnp.inf, at_zero, second * jnp.where(own == -jnp.inf, 0.0, own))
-                return self.note(jnp.exp(exponent), lambda: exponent)
+                exponent = _log_power(a(), second)
+                value = self.note(jnp.exp(exponent), lambda: exponent)
+                if b and is_b_positive and (x := self._complements.get(id(first))) is not None:
+                    log_x = self._logs[id(x)][1]
+                    self._log_complements[id(value)] = lambda: _log_exponentiated(log_x(), second, b())
+                return value
             case "integer_pow" if a and is_a_positive:
                 return self.note(first**second, lambda: second * a())
             case "sqrt" if a and is_a_positive:
@@ -124,7 +130,30 @@ class _Run:
             case "sub" if literals[1] == 1 and a and is_a_positive:
                 return expm1(a())
             case "sub" if literals[0] == 1:
+                if id(second) in self._complements:
+                    return self._complements[id(second)]
+                if b and id(second) in self._log_complements:
+                    return self.note(-expm1(b()), self._log_complements[id(second)])
                 if b and is_b_positive:
-                    return self.note(-expm1(b()), lambda: log_complement(b()), False)
+                    value = self.note(-expm1(b()), lambda: log_complement(b()), False)
+                    self._complements[id(value)] = second
+                    return value
                 return self.note(1 - second, lambda: log1p(-second), False)
         return None
+
+
+def _log_power(log_base: Real, exponent: Real) -> Real:
+    """Return the log of a power. Where the base is 0, its derivatives are 0."""
+    is_zero, at_zero = log_base == -jnp.inf, jnp.where(exponent > 0, -jnp.inf, jnp.inf)
+    return jnp.where(is_zero, at_zero, exponent * jnp.where(is_zero, 0.0, log_base))
+
+
+def _log_exponentiated(log_x: Real, a: Real, log_a: Real) -> Real:
+    """Return log(1 - (1 - x)^a), the log survival of an exponentiated family.
+
+    Far in the tail it is log(a x). There x is held at a floor and the rest is added, since x itself would
+    underflow, and the second derivative sooner. A search would then stop short of a distant maximum.
+    """
+    floor = by_precision(-40.0, -18.0) - jnp.maximum(jax.lax.stop_gradient(log_a), 0.0)
+    held, rest = jnp.where(log_x < floor, floor, log_x), jnp.where(log_x < floor, log_x - floor, 0.0)
+    return log_complement(_log_power(log_complement(held), a)) + rest

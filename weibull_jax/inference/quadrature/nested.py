@@ -170,7 +170,8 @@ def _along(ridges: Ridge, *, rule: NestedRule, axis: int) -> _Rows:
     offsets = laid.nodes()
     x, sds = jax.vmap(lambda ridge: ridge.at(jnp.abs(offsets)))(ridges)
     moved = rule.order[axis]
-    x = jnp.where(offsets[:, None] < 0, x[0], x[1]).at[:, moved].set(ridges.x[0, 0, moved] + offsets)
+    x = jnp.where(offsets[:, None] < 0, x[0], x[1])
+    x = jnp.where(np.arange(x.shape[1]) == moved, (ridges.x[0, 0, moved] + offsets)[:, None], x)
     return _Rows(x, jnp.where(offsets < 0, sds[0], sds[1]), jnp.log(laid.widths()))
 
 
