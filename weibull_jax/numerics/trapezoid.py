@@ -20,7 +20,7 @@ from jax.scipy.ndimage import map_coordinates
 from weibull_jax.numerics.checks import by_precision, floats, is_traced
 from weibull_jax.numerics.derivatives import times
 from weibull_jax.numerics.elementary import computed_once, log
-from weibull_jax.numerics.pytrees import Mask, Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, static
 
 
 class Bounds(Module):
@@ -221,18 +221,19 @@ def _below(series: FourierSeries, position: Real) -> Real:
     position = computed_once(position)
     sine, cosine = computed_once(_sine_and_cosine(position / series.count))
 
-    def step(state: Any, terms: Any) -> tuple[Any, None]:
+    def step(turn: Whole, state: Any) -> Any:
+        order = len(series.cosines) - 1 - turn
         return [
-            (term + 2 * cosine * last - before, last)
-            for term, (last, before) in zip(terms, state, strict=True)
-        ], None
+            (terms[order] + 2 * cosine * last - before, last)
+            for terms, (last, before) in zip((series.cosines, series.sines), state, strict=True)
+        ]
 
     state = [(jnp.zeros_like(series.mass * cosine),) * 2] * 2
     if series.is_unrolled:
-        for order in reversed(range(len(series.cosines))):
-            state, _ = step(state, (series.cosines[order], series.sines[order]))
+        for turn in range(len(series.cosines)):
+            state = step(turn, state)
     else:
-        state, _ = jax.lax.scan(step, state, (series.cosines, series.sines), reverse=True)
+        state = jax.lax.fori_loop(0, len(series.cosines), step, state)
     even, odd = state
     waves = even[0] * sine - (odd[0] * cosine - odd[1])
     return computed_once(series.mass * position / series.count + series.start + waves)

@@ -109,13 +109,7 @@ def repeat(step: Callable[[Any, T], T], own: Any, state: T) -> T:
         while not state.done:  # type: ignore[attr-defined]
             state = step(own, state)
         return state
-    while True:
-        going, count = _unfinished(state.done, lanes.count)  # type: ignore[attr-defined]
-        if not (count := int(read(count))):
-            return state
-        if lanes.count > narrow_width(lanes.size) and 2 * count < lanes.count:
-            return _finished(step, own, state, going, lanes)  # the stragglers go on alone
-        state = step(own, state)
+    return _finished(step, own, _most_done(step, own, state), lanes, lanes.count)
 
 
 def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
@@ -134,8 +128,7 @@ def repeat_each(step: Callable[[Any, T], T], own: Any, states: T) -> T:
         flat = repeat(step, own, flat)
     else:
         lanes = batch or Lanes(1, 1, is_brief=numbers <= _FEW_NUMBERS)
-        going, _ = _unfinished(flat.done, each * lanes.count)
-        flat = _finished(step, own, flat, going, lanes._replace(size=size), each)
+        flat = _finished(step, own, flat, lanes._replace(size=size), each * lanes.count, each)
     return _reshaped(flat, axes=1, to=(-1, each)) if batch else flat
 
 
@@ -163,30 +156,43 @@ def replicated(compute: Callable[[Any, Whole], T], own: Any, count: int, rows: i
     return _reshaped(found, axes=1, to=(-1, count)) if batch else found
 
 
-def _finished(step: Any, own: Any, states: T, going: Mask, lanes: Lanes, each: int = 1) -> T:
-    """Run the states that are still `going` to their ends, in batches of their own."""
+def _most_done(step: Any, own: Any, state: Any) -> Any:
+    """Step the batch in use until half of it is done or, if it is small, all of it."""
+    lanes = current_lanes()
+    assert lanes is not None
+    few = (lanes.count - 1) // 2 if lanes.count > narrow_width(lanes.size) else 0
+    while _unfinished(state, lanes.count)[1] > few:
+        state = step(own, state)
+    return state
 
-    def finish(own: Any, places: Whole, _: Any) -> list[T]:
+
+def _finished(step: Any, own: Any, states: T, lanes: Lanes, count: int, each: int = 1) -> T:
+    """Run the first `count` states to their ends. The stragglers of all batches go on together."""
+
+    def advanced(own: Any, places: Whole, _: Any) -> list[T]:
         # The arrays are handed to the device once, and not at each step.
         with jax.ensure_compile_time_eval():
             inputs = jax.device_put((own, take(states, places)))
-        return [repeat(step, *inputs)]
+        return [_most_done(step, *inputs)]
 
-    return served(finish, own, going, [states], lanes, each)[0]
+    while (going := _unfinished(states, count))[1]:
+        (states,) = served(advanced, own, going[0], [states], lanes, each)
+    return states
+
+
+def _unfinished(states: Any, count: int) -> tuple[Mask, int]:
+    going, counts = _in_use([states.done], count, size=len(states.done), negated=True)
+    return going, int(read(counts)[0])
 
 
 @bookkeeping
-def _in_use(xp: Any, masks: list[Mask], count: Whole, *, size: int) -> tuple[Mask, Whole]:
+def _in_use(
+    xp: Any, masks: list[Mask], count: Whole, *, size: int, negated: bool = False
+) -> tuple[Mask, Whole]:
     """Stack the masks, clear them beyond the lanes in use, and count what is left of each."""
     is_used = xp.arange(size) < count
-    stacked = xp.stack([mask & is_used for mask in masks])
+    stacked = xp.stack([(mask ^ negated) & is_used for mask in masks])
     return stacked, xp.count_nonzero(stacked, axis=1)
-
-
-@bookkeeping
-def _unfinished(xp: Any, done: Mask, count: Whole) -> tuple[Mask, Whole]:
-    going = ~done & (xp.arange(len(done)) < count)
-    return going[None], xp.count_nonzero(going)
 
 
 @bookkeeping

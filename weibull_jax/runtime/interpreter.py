@@ -12,7 +12,7 @@ import inspect
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -26,27 +26,27 @@ from weibull_jax.tracing.programs import evaluated
 
 # Work is counted in elements of arrays. A call of NumPy costs as much as this many, whatever its size.
 _CALL = 1000
-_ALLOWANCE = 400 * _CALL  # for each operation that a compiler would have to take in
 # Settings that leave an operation's values as they are.
 _HINTS = frozenset(
     ("sharding", "out_sharding", "weak_type", "precision", "unique_indices", "indices_are_sorted")
 )
 _PARTIAL_READS = "slice", "dynamic_slice", "gather"
-_SPENT: ContextVar[dict["Interpreted", float] | None] = ContextVar("spent", default=None)
+# Within `interpreting`: its `runs`, and the work that each program has done.
+_LEDGER: ContextVar[tuple[int, dict["Interpreted", float]] | None] = ContextVar("ledger", default=None)
 
 
 @contextmanager
-def interpreting() -> Iterator[None]:
-    """Interpret stages for as long as that pays. It suits a job that is done once, on a CPU."""
-    token = _SPENT.set({})
+def interpreting(runs: int = 400) -> Iterator[None]:
+    """Interpret stages on a CPU, each until it has done the work of so many `runs` on small arrays."""
+    token = _LEDGER.set((runs, {}))
     try:
         yield
     finally:
-        _SPENT.reset(token)
+        _LEDGER.reset(token)
 
 
 def is_interpreting() -> bool:
-    return _SPENT.get() is not None
+    return _LEDGER.get() is not None
 
 
 class NeedsCompiling(Exception):
@@ -57,23 +57,20 @@ class Interpreted:
     """A traced function of arrays. It can be pickled, so a later run need not trace it again."""
 
     def __init__(self, traced: Any) -> None:
-        self.structure, self.allowance = traced.out_tree, 0.0
-        try:
+        self.structure, self.block = traced.out_tree, None
+        with suppress(NeedsCompiling):
             self.block = _Block(traced.jaxpr)
-            self.allowance = _ALLOWANCE * self.block.length
-        except NeedsCompiling:
-            self.allowance = -math.inf
 
     def __call__(self, *arguments: Array) -> Any:
-        spent = _SPENT.get()
-        assert spent is not None
+        if self.block is None or (ledger := _LEDGER.get()) is None:
+            raise NeedsCompiling
+        allowance, spent = ledger[0] * _CALL * self.block.length, ledger[1]
 
         def charge(work: float) -> None:
             spent[self] = spent.get(self, 0.0) + work
-            if spent[self] > self.allowance:
+            if spent[self] > allowance:
                 raise NeedsCompiling
 
-        charge(0)
         with np.errstate(all="ignore"):
             results = self.block(charge, *map(np.asarray, arguments))
         return jax.tree.unflatten(self.structure, list(map(np.asarray, results)))

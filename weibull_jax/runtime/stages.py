@@ -13,6 +13,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache, partial, wraps
@@ -30,7 +31,7 @@ from weibull_jax.numerics.pytrees import Module
 from weibull_jax.runtime import cache
 from weibull_jax.runtime.compiler import Effort, cpu_options
 from weibull_jax.runtime.gathering import PerSample
-from weibull_jax.runtime.interpreter import Interpreted, NeedsCompiling, is_interpreting
+from weibull_jax.runtime.interpreter import Interpreted, NeedsCompiling, interpreting, is_interpreting
 from weibull_jax.runtime.lanes import (
     CPU_STAGE_BYTES,
     Lanes,
@@ -51,6 +52,8 @@ T = TypeVar("T")
 
 _WORTH_OPTIMISING = 2**16  # numbers in one sample's largest array. Below it, compiling is all of the wait
 _FIXED, _SHAPE_AND_DTYPE = (int, str), attrgetter("shape", "dtype")
+_REHEARSED_RUNS = int(__import__("os").environ.get("RR", 100))
+_COMPILERS: ContextVar[Executor | None] = ContextVar("compilers", default=None)
 _TRACING: ContextVar["_Call | None"] = ContextVar("tracing", default=None)
 
 
@@ -142,6 +145,21 @@ def on_host() -> Iterator[None]:
         _TRACING.reset(token)
 
 
+@contextmanager
+def rehearsing(compilers: Executor) -> Iterator[None]:
+    """Run stages only to learn which programs a job needs, and hand each to `compilers` once it is traced.
+
+    Until a program is ready it is interpreted, so the next can be traced meanwhile. The last digits of the
+    results then depend on timing, so they must be thrown away.
+    """
+    token = _COMPILERS.set(compilers)
+    try:
+        with interpreting(_REHEARSED_RUNS):
+            yield
+    finally:
+        _COMPILERS.reset(token)
+
+
 class _Call(NamedTuple):
     """A call of a stage, less its arrays. Calling it on those arrays runs the stage's function.
 
@@ -204,42 +222,69 @@ class _Program:
         self.call, self.types, self.lanes, self.device = call, types, lanes, device
         self.executable: Any = None
         self.interpreted: Interpreted | None = None
-        self.lock = _lock(call, types, lanes)
+        self.trace: Any = None  # kept while it waits its turn to be compiled
+        self.lock, self.tracing = _lock(call, types, lanes), threading.Lock()
+        # On a short batch NumPy does a little arithmetic as quickly as unoptimised code would.
+        is_short = (
+            lanes and lanes.size <= cpu_search_lanes(False) and not (lanes.is_long_run or lanes.is_brief)
+        )
+        self.is_slight = bool(is_short) and call.weight == "light" and device.platform == "cpu"
 
     def __call__(self, arguments: list[Any]) -> Any:
-        if is_interpreting() and self.device.platform == "cpu":
-            self.interpreted = self.interpreted or self._load_or_trace()
+        if self.is_slight:
+            with suppress(NeedsCompiling), interpreting():
+                return (self.interpreted or self._load_or_trace())(*arguments)
+        elif (
+            is_interpreting() and self.device.platform == "cpu" and (interpreted := self._stand_in(arguments))
+        ):
             with suppress(NeedsCompiling):
-                return self.interpreted(*arguments)
+                return interpreted(*arguments)
         if self.executable is None:
-            with COMPILING.timed(), self.lock:
-                self.executable = self.executable or self._load_or_compile(arguments)
+            with COMPILING.timed():
+                self._prepare(arguments)
         try:
             return self.executable(*arguments)
         except ValueError:  # an argument is held on another device
             return self.executable(*jax.device_get(arguments))
 
-    def _load_or_trace(self) -> Interpreted:
-        path = self._path("interpreted")
-        if path and (stored := cache.read(path, list(_functions(self.call.structure)))):
-            return stored
-        interpreted = Interpreted(self._traced(self._width()))
-        if path:
-            cache.write(path, interpreted)
-        return interpreted
+    def _stand_in(self, arguments: list[Any]) -> Interpreted | None:
+        """Return the program in a form that needs no compiling. In a rehearsal, also have it compiled."""
+        if (compilers := _COMPILERS.get()) is None:
+            return self.interpreted or self._load_or_trace()
+        with self.tracing:
+            if self.executable is not None or ((path := self._path("compiled")) and path.exists()):
+                return None
+            if self.interpreted is None:
+                self.trace = traced = self._traced(self._width())
+                compilers.submit(self._prepare, arguments)
+                COMPILING.misses += 1
+                self.interpreted = Interpreted(traced)
+            return self.interpreted
 
-    def _load_or_compile(self, arguments: list[Any]) -> Any:
-        path = self._path("compiled")
-        with jax.enable_x64(True), jax.default_device(self.device):
-            if path and (
-                stored := cache.load(path, self.device, arguments, list(_functions(self.call.structure)))
-            ):
-                return stored
-            executable = self._compile()
-        COMPILING.misses += 1
-        if path:
-            cache.save(path, executable)
-        return executable
+    def _load_or_trace(self) -> Interpreted:
+        with self.tracing:
+            path = self._path("interpreted")
+            self.interpreted = self.interpreted or (
+                path and cache.read(path, list(_functions(self.call.structure)))
+            )
+            if self.interpreted is None:
+                self.interpreted = Interpreted(self._traced(self._width()))
+                if path:
+                    cache.write(path, self.interpreted)
+            return self.interpreted
+
+    def _prepare(self, arguments: list[Any]) -> None:
+        """Load the executable, or else compile and store it."""
+        with self.lock, jax.enable_x64(True), jax.default_device(self.device):
+            if self.executable is not None:
+                return
+            path, functions = self._path("compiled"), list(_functions(self.call.structure))
+            self.executable = path and cache.load(path, self.device, arguments, functions)
+            if self.executable is None:
+                self.executable, self.trace = self._compile(), None
+                COMPILING.misses += 1
+                if path:
+                    cache.save(path, self.executable)
 
     def _path(self, form: str) -> Path | None:
         function, structure, fixed, _, _, mapped, _ = self.call
@@ -252,15 +297,15 @@ class _Program:
 
     def _compile(self) -> Any:
         width, limit = self._width(), memory_share(self.device) or CPU_STAGE_BYTES
+        traced, is_cpu = self.trace or self._traced(width), self.device.platform == "cpu"
         while True:  # narrower passes, until they fit in memory
-            traced = self._traced(width)
-            is_cpu = self.device.platform == "cpu"
             executable = traced.lower().compile(cpu_options(self._effort(traced)) if is_cpu else None)
             # Some devices cannot tell how much memory a program needs.
             needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
             if needed <= limit or width == 1 or not self.call.per_sample:
                 return executable
             width = min(power_of_two(width * limit / needed), width // 2)
+            traced = self._traced(width)
 
     def _width(self) -> int:
         """Return the lanes in one pass."""

@@ -1,7 +1,8 @@
 """Work side by side, so that one thread compiles while another traces."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 import jax
@@ -24,9 +25,16 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
 
     if is_interpreting():  # Python does that work, so threads would only make its order vary
         return list(map(in_float64, tasks))
+    with few_threads() as pool:
+        return list(pool.map(in_float64, tasks))
+
+
+@contextmanager
+def few_threads() -> Iterator[ThreadPoolExecutor]:
+    """Lend a pool of threads. Work that has not begun by the end is dropped."""
     pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
     try:
-        return list(pool.map(in_float64, tasks))
+        yield pool
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -11,6 +11,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -19,8 +20,8 @@ import numpy as np
 
 from weibull_jax.runtime.cache import shared_among
 from weibull_jax.runtime.lanes import find_devices
-from weibull_jax.runtime.stages import COMPILING
-from weibull_jax.runtime.threads import side_by_side
+from weibull_jax.runtime.stages import COMPILING, rehearsing
+from weibull_jax.runtime.threads import few_threads, side_by_side
 from weibull_jax.study.cluster import Cluster
 from weibull_jax.study.plan import Group, Plan, Program
 from weibull_jax.study.progress import Progress, task_of, tasks
@@ -55,9 +56,9 @@ def run_to_end(
     devices = find_devices(plan.program.device) if client is None else ()
     began = compiled = time.perf_counter()
     try:
-        with _bar(show) as update, shared_among(devices):
+        with _bar(show) as update, shared_among(devices), few_threads() as compilers:
             if isinstance(pool, Threads):
-                _compile(plan, progress, update)
+                _compile(plan, progress, update, compilers)
                 compiled = time.perf_counter()
             before = COMPILING.seconds
             next_save = compiled + _SAVE_SECONDS
@@ -95,7 +96,7 @@ def run_to_end(
     return seconds, pool.most_workers if isinstance(pool, Cluster) else None
 
 
-def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> None:
+def _compile(plan: Plan, progress: Progress, update: Callable[..., None], compilers: Executor) -> None:
     """Run a few replications of each kind of panel, on several threads, so that they compile at once."""
     unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
     groups = [group for group in plan.groups if unfinished[group.places].any()]
@@ -104,7 +105,8 @@ def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> Non
 
     def run(group: Group, part: Program) -> None:
         for count in (1, _trial_size(plan, group)):
-            run_task(part, task_of(group, ends, np.zeros(2, np.int64), np.full(2, count)))
+            with rehearsing(compilers):
+                run_task(part, task_of(group, ends, np.zeros(2, np.int64), np.full(2, count)))
             if COMPILING.misses == misses:  # all was in the cache, and so the rarer stages will be too
                 break
         update("compiling", next(finished), len(trials))

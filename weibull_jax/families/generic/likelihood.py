@@ -69,6 +69,8 @@ _FOR_QUANTILES = {
     2: [Attempt(NestedRule((72, 40), 22.0, 1.8), ("smooth", "quantile"))],
     3: [Attempt(NestedRule((20, 20, 20), 16.0, 1.0), ("smooth", "quantile"), 20)],
 }
+# What that leaves is often a long ridge, which needs more rows than the usual rule has.
+_LONG = NestedRule((256, 56), 62.0, 2.8)
 _MANY_ROWS = 1024  # from here on, a single fit's nodes cost more than compiling a second rule does
 
 
@@ -195,6 +197,8 @@ class RowLikelihood(Likelihood):
             or tolerance < 1e-7
         ):
             return rest
+        if size == 2 and self.is_one_of_many:
+            rest[0] = Attempt(_LONG)
         return [*(_FOR_MEANS if is_smooth and self.is_one_of_many else _FOR_QUANTILES)[size], *rest]
 
     def draws(self, prior: Prior, stream: Stream, count: int, tolerance: float) -> Point:

@@ -20,7 +20,7 @@ from weibull_jax.model.targets import Target
 from weibull_jax.numerics.checks import by_precision, floats
 from weibull_jax.numerics.derivatives import with_slope
 from weibull_jax.numerics.elementary import computed_once, heaviest
-from weibull_jax.numerics.pytrees import Mask, Module, Real, static
+from weibull_jax.numerics.pytrees import Mask, Module, Real, Whole, static
 from weibull_jax.numerics.trapezoid import FourierSeries, shares_below, sum_error
 
 _STENCIL = 8  # the links through which a cut's polynomial passes
@@ -38,8 +38,8 @@ class Links(Module):
 
     Attributes:
         rising: Whether each row's link rises at its heaviest node.
-        ramps: The links, made monotone so that a count finds the cut. They are negated in a falling row, and
-            held level wherever they turn back on the way from the heaviest node.
+        peak: The position of that node.
+        at_peak: Its link.
         series: The Fourier series of each row's weights.
         centre: The link at the heaviest node.
         spread: A rough standard deviation of the link. It is 0 if the target is certain.
@@ -48,7 +48,8 @@ class Links(Module):
     weights: Real
     links: Real
     rising: Mask
-    ramps: Real
+    peak: Whole
+    at_peak: Real
     series: FourierSeries
     centre: Real
     spread: Real
@@ -68,32 +69,35 @@ class Links(Module):
         spread = 1.25 * gaps.sum() / jnp.where(is_heavy, fixed, 0.0).sum()
         varies = ((fixed > 1e-12 * top) & (plain != centre)).any()
         spread = jnp.where(varies & ~(spread > 0), jnp.nan, spread)
-        rising = (fixed * jnp.sign(index - peak) * (plain - jnp.take_along_axis(plain, peak, 1))).sum(-1) >= 0
-        signed = jnp.nan_to_num(jnp.where(rising[:, None], plain, -plain), nan=0.0)
-        # Both ways from the peak at once: the earlier nodes are reversed and negated.
-        sides = (
-            jnp.where(index >= peak, signed, -jnp.inf),
-            jnp.where(index <= peak, -signed, -jnp.inf)[:, ::-1],
-        )
-        later, earlier = _running_max(jnp.stack(sides))
+        at_peak = jnp.take_along_axis(plain, peak, 1)
+        rising = (fixed * jnp.sign(index - peak) * (plain - at_peak)).sum(-1) >= 0
         return cls(
             weights,
             links,
             rising,
-            jnp.where(index >= peak, later, -earlier[:, ::-1]),
+            peak[:, 0],
+            at_peak[:, 0],
             FourierSeries.of(weights, is_unrolled=False),
             jnp.where(varies, centre, links.ravel()[heaviest(fixed.ravel())]),
             spread,
             axis,
         )
 
+    def passed(self, z: Real) -> Whole:
+        """Count each row's nodes before its cut, which is the first place out from its peak that reaches z.
 
-def _running_max(values: Real) -> Real:
-    """Do as `cummax` does along the last axis, by a loop whose steps vectorise over all the rows."""
-    columns = jnp.moveaxis(values, -1, 0)
-    return jnp.moveaxis(
-        jax.lax.scan(lambda top, x: (jnp.maximum(top, x),) * 2, columns[0], columns)[1], 0, -1
-    )
+        So a link that turns back further out, where the weights are slight, does not move the cut.
+        """
+        index, peak = np.arange(self.links.shape[-1], dtype=np.int32), self.peak[:, None]
+
+        def is_before(links: Real) -> Mask:
+            return jnp.where(self.rising[:, None], links < z, links > z)
+
+        later = jnp.where((index >= peak) & ~is_before(self.links), index, len(index))
+        earlier = jnp.where(
+            (index <= peak) & is_before(self.links), -1 - index, 0
+        )  # negated, to share a `min`
+        return jnp.abs(jnp.where(is_before(self.at_peak[:, None]), later, earlier).min(-1))
 
 
 class NodeDistribution(TargetDistribution):
@@ -154,7 +158,7 @@ class NodeDistribution(TargetDistribution):
     def _cut(self, z: Real) -> tuple[Real, Mask, Real]:
         """Return where in each row the link is z, whether it rises there, and that position's error."""
         links, rising = self.source.links, self.source.rising
-        passed = (self.source.ramps < jnp.where(rising, z, -z)[:, None]).sum(-1, dtype=jnp.int32)
+        passed = self.source.passed(z)
         cell, is_cut = passed - 1, (passed > 0) & (passed < self.count)
         first = jnp.clip(cell - (_STENCIL // 2 - 1), 0, self.count - _STENCIL)
         near = jnp.take_along_axis(links, first[:, None] + np.arange(_STENCIL), 1, mode="clip") - z
