@@ -13,6 +13,7 @@ from contextlib import suppress
 from weibull_jax.cli import check_command, fit_command, report_command, study_command
 from weibull_jax.cli.failures import explained, forget_failed_callback
 from weibull_jax.cli.help_text import VOCABULARY
+from weibull_jax.runtime.machine import with_deep_stack
 from weibull_jax.version import __version__
 
 _COMMANDS = {"fit": fit_command, "study": study_command, "report": report_command, "check": check_command}
@@ -45,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if any estimate was made, 1 if none exists or the machine failed, and 2 for bad input."""
     arguments = build_parser().parse_args(argv)
-    _tune_process()
+    with_deep_stack(_tune_process)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -54,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if is_data and hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        code = arguments.run(arguments)
+        code = with_deep_stack(arguments.run, arguments)
         sys.stdout.flush()
         return code
     except BrokenPipeError:  # such as into `head`
@@ -72,6 +73,7 @@ def _tune_process() -> None:
     if "jax" in sys.modules:  # called from a program, whose process is not ours to tune
         return
     os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we keep every core busy
     gc.set_threshold(200_000, 20, 100)  # importing and tracing make many objects, and little garbage
     atexit.register(gc.freeze)  # so that the last collection does not walk them all
     # Stages free and allocate the same arrays again and again. Keep malloc from handing them back.

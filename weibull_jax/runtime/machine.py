@@ -1,11 +1,14 @@
-"""The cores and GPUs that this process may use, and a local worker's share. Nothing here starts JAX."""
+"""What this process may use: cores, GPUs, a local worker's share and a stack. Nothing here starts JAX."""
 
 import math
 import os
 import subprocess
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 _JAX_MEMORY_SHARE = 0.75  # of a GPU, which JAX takes unless told otherwise
 
 
@@ -35,6 +38,18 @@ def _cpu_quotas(root: Path) -> list[float]:
                 quota, period = map(int, " ".join((folder / name).read_text() for name in files).split())
                 quotas += [quota / period] if quota > 0 else []
     return quotas
+
+
+def with_deep_stack(function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function whose own calls go deep, as JAX's tracing and Python's imports do.
+
+    CPython asks the system for its stack in small pieces, and hands each back as soon as it is empty. That can
+    take a sixth of the time of a trace. This frame is declared so large that its piece has room for all the rest.
+    """
+    return function(*arguments)
+
+
+with_deep_stack.__code__ = with_deep_stack.__code__.replace(co_stacksize=2**16)
 
 
 def visible_gpus() -> list[str]:

@@ -44,6 +44,7 @@ from weibull_jax.runtime.lanes import (
     power_of_two,
     using,
 )
+from weibull_jax.runtime.machine import with_deep_stack
 from weibull_jax.tracing.programs import equations
 from weibull_jax.tracing.user_function import Code, UserFunction
 
@@ -52,7 +53,7 @@ T = TypeVar("T")
 
 _WORTH_OPTIMISING = 2**16  # numbers in one sample's largest array. Below it, compiling is all of the wait
 _FIXED, _SHAPE_AND_DTYPE = (int, str), attrgetter("shape", "dtype")
-_REHEARSED_RUNS = int(__import__("os").environ.get("RR", 100))
+_REHEARSED_RUNS = 25  # a program that needs more work than this, to be rehearsed, is waited for
 _COMPILERS: ContextVar[Executor | None] = ContextVar("compilers", default=None)
 _TRACING: ContextVar["_Call | None"] = ContextVar("tracing", default=None)
 
@@ -212,7 +213,7 @@ def _undifferentiable(error: NotImplementedError, arguments: Any) -> Exception:
 
 @partial(jax.jit, static_argnums=0)
 def _inline(call: _Call, *leaves: Any) -> Any:
-    return call(*leaves)
+    return with_deep_stack(call, *leaves)
 
 
 class _Program:
@@ -299,7 +300,9 @@ class _Program:
         width, limit = self._width(), memory_share(self.device) or CPU_STAGE_BYTES
         traced, is_cpu = self.trace or self._traced(width), self.device.platform == "cpu"
         while True:  # narrower passes, until they fit in memory
-            executable = traced.lower().compile(cpu_options(self._effort(traced)) if is_cpu else None)
+            executable = with_deep_stack(traced.lower).compile(
+                cpu_options(self._effort(traced)) if is_cpu else None
+            )
             # Some devices cannot tell how much memory a program needs.
             needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
             if needed <= limit or width == 1 or not self.call.per_sample:
@@ -327,14 +330,14 @@ class _Program:
         lanes, shapes = self.lanes, [jax.ShapeDtypeStruct(*each) for each in self.types]
         with jax.enable_x64(True), jax.default_device(self.device):
             if lanes is None:
-                return jax.jit(self._named(self.call.__call__)).trace(*shapes)
+                return with_deep_stack(jax.jit(self._named(self.call.__call__)).trace, *shapes)
             single = partial(_in_precision, self.call, lanes.single_precision)
             function = (
                 partial(_in_passes, single, {*range(self.call.own), *self.call.mapped}, lanes.size, width)
                 if self.call.per_sample
                 else lambda _, *leaves: single(*leaves)
             )
-            return jax.jit(self._named(function)).trace(np.int32(0), *shapes)
+            return with_deep_stack(jax.jit(self._named(function)).trace, np.int32(0), *shapes)
 
     def _named(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def program(*arguments: Any) -> Any:
