@@ -26,7 +26,7 @@ import jax  # noqa: E402
 from jax.experimental import topologies  # noqa: E402
 
 import weibull_jax as wj  # noqa: E402
-from weibull_jax.runtime import lanes, stages  # noqa: E402
+from weibull_jax.runtime import lanes, programs  # noqa: E402
 from weibull_jax.simulation import layout  # noqa: E402
 from weibull_jax.study import runner  # noqa: E402
 from weibull_jax.study.trials import TRIALS  # noqa: E402
@@ -82,7 +82,7 @@ def bytes_moved(text: str, size: int | None, width: int | None) -> float:
 
 def main(names: list[str]) -> int:
     sharding, faults = jax.sharding.SingleDeviceSharding(h100()), []
-    call, named, functions = stages._Program.__call__, stages._Program._named, {}
+    call, named, functions = programs.Program.__call__, programs.Program._named, {}
 
     def noting(program: Any, function: Any) -> Any:
         functions[program] = function  # the last one is that whose passes fit
@@ -120,9 +120,9 @@ def main(names: list[str]) -> int:
 
     launches: list[tuple[Any, int]] = []
     reads: list[None] = []
-    stages._Program._named, stages._Program.__call__ = noting, counting
+    programs.Program._named, programs.Program.__call__ = noting, counting
     device_get, jax.device_get, runner._compile = jax.device_get, reading, lambda *_: None
-    for module in (lanes, stages, layout):
+    for module in (lanes, programs, layout):
         module.memory_share = lambda device: SHARE
     print("| study | programs | their kernels | their loops | launches | reads | kB a replication |")
     print("|---" * 7 + "|")

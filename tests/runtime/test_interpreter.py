@@ -13,7 +13,7 @@ from samples import TEN
 
 import weibull_jax as wj
 from weibull_jax.numerics import elementary
-from weibull_jax.runtime import numpy_operations, stages
+from weibull_jax.runtime import numpy_operations, programs, stages
 from weibull_jax.runtime.interpreter import Interpreted, NeedsCompiling, interpreting
 from weibull_jax.tracing.programs import equations
 
@@ -134,8 +134,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_operations_agree_with_the_compiler(case):
     traced = jax.jit(CASES[case]).trace(X, FINITE, WHOLE)
-    with interpreting():
-        found = pickle.loads(pickle.dumps(Interpreted(traced)))(X, FINITE, WHOLE)
+    found = pickle.loads(pickle.dumps(Interpreted(traced))).run([X, FINITE, WHOLE])
     wanted = jax.jit(CASES[case])(X, FINITE, WHOLE)
     assert jax.tree.structure(found) == jax.tree.structure(wanted)
     for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(wanted), strict=True):
@@ -166,7 +165,7 @@ def test_the_rest_is_left_to_the_compiler(function, monkeypatch):
     monkeypatch.setenv("WEIBULL_JAX_CACHE", "")  # which would know these functions by one name
     with interpreting():
         with pytest.raises(NeedsCompiling):
-            Interpreted(jax.jit(function).trace(FINITE))(FINITE)
+            Interpreted(jax.jit(function).trace(FINITE)).run_on_allowance([FINITE])
         np.testing.assert_allclose(stages.stage(function)(FINITE), function(FINITE), rtol=1e-12)
 
 
@@ -174,7 +173,7 @@ def test_a_fit_compiles_nothing_and_gives_the_compiled_numbers():
     options = {"family": ["Weibull", "LogNormal"], "target": ["Quantile(0.1)", "MeanLife"]}
     compiled = wj.fit(TEN, **options).frame
     with pytest.MonkeyPatch.context() as patch, interpreting():
-        patch.setattr(stages, "_program", cache(stages._Program))
-        patch.setattr(stages._Program, "_load_or_compile", lambda *_: pytest.fail("it compiled"))
+        patch.setattr(stages, "_program", cache(programs.Program))
+        patch.setattr(programs.Program, "_load_or_compile", lambda *_: pytest.fail("it compiled"))
         interpreted = wj.fit(TEN, **options).frame
     pd.testing.assert_frame_equal(interpreted, compiled, rtol=1e-8, atol=1e-10)

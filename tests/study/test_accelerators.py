@@ -15,7 +15,7 @@ from weibull_jax.cli.main import main
 from weibull_jax.numerics.checks import is_traced
 from weibull_jax.numerics.elementary import computed_once, log, log1p
 from weibull_jax.numerics.sorting import quickly_in_order
-from weibull_jax.runtime import lanes, stages
+from weibull_jax.runtime import lanes, programs, stages
 from weibull_jax.runtime.cache import shared_among
 from weibull_jax.simulation import layout
 from weibull_jax.study import check, cluster, progress, runner, tasks
@@ -30,7 +30,7 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 def test_stages_lower_for_cuda_in_full_precision_without_host_callbacks(precision, monkeypatch):
     """`make gpu-compile` does more, but needs NVIDIA's compiler."""
-    texts, named = [], stages._Program._named
+    texts, named = [], programs.Program._named
 
     def also_for_cuda(self, function):
         shapes = [jax.ShapeDtypeStruct(*each) for each in self.types]
@@ -40,7 +40,7 @@ def test_stages_lower_for_cuda_in_full_precision_without_host_callbacks(precisio
         return named(self, function)
 
     as_on_a_gpu(monkeypatch)
-    monkeypatch.setattr(stages._Program, "_named", also_for_cuda)
+    monkeypatch.setattr(programs.Program, "_named", also_for_cuda)
     trials = TRIALS if precision == "float64" else TRIALS[:6]
     for trial in trials:
         wj.Study(**trial.keys | {"replications": 9, "precision": precision}).run(device="cpu")
@@ -52,10 +52,10 @@ def test_stages_lower_for_cuda_in_full_precision_without_host_callbacks(precisio
 
 def as_on_a_gpu(monkeypatch, share=2**26):
     """Lay work out as for a device with this many bytes for a stage, and compile it afresh."""
-    for module in (lanes, stages, layout):
+    for module in (lanes, programs, layout):
         monkeypatch.setattr(module, "memory_share", lambda device: share)
     monkeypatch.setenv("WEIBULL_JAX_CACHE", "")
-    monkeypatch.setattr(stages, "_program", cache(stages._Program))
+    monkeypatch.setattr(stages, "_program", cache(programs.Program))
 
 
 @pytest.mark.parametrize(("rows", "answers", "work"), [(50, 2, 1000), (50, 320, 10**9), (50_000, 2, 10**6)])

@@ -61,7 +61,17 @@ class Interpreted:
         with suppress(NeedsCompiling):
             self.block = _Block(traced.jaxpr)
 
-    def __call__(self, *arguments: Array) -> Any:
+    def is_within(self, runs: int) -> bool:
+        """Say whether it can be run and, on any arguments, does no more work than so many small runs."""
+        return self.block is not None and self.block.most_work <= runs * _CALL * self.block.length
+
+    def run(self, arguments: list[Array], charge: Callable[[float], None] = lambda work: None) -> Any:
+        assert self.block is not None
+        with np.errstate(all="ignore"):
+            results = self.block(charge, *map(np.asarray, arguments))
+        return jax.tree.unflatten(self.structure, list(map(np.asarray, results)))
+
+    def run_on_allowance(self, arguments: list[Array]) -> Any:
         if self.block is None or (ledger := _LEDGER.get()) is None:
             raise NeedsCompiling
         allowance, spent = ledger[0] * _CALL * self.block.length, ledger[1]
@@ -71,9 +81,7 @@ class Interpreted:
             if spent[self] > allowance:
                 raise NeedsCompiling
 
-        with np.errstate(all="ignore"):
-            results = self.block(charge, *map(np.asarray, arguments))
-        return jax.tree.unflatten(self.structure, list(map(np.asarray, results)))
+        return self.run(arguments, charge)
 
 
 class _Step(NamedTuple):
@@ -100,6 +108,7 @@ class _Block:
     """A program with its calls written out, as steps on a table of arrays. A loop or branch holds others.
 
     The table starts with the function that charges for work, then the arguments, then the constants.
+    `work` is that of its own steps. `length` and `most_work` count the blocks within it too.
     """
 
     def __init__(self, program: Any) -> None:
@@ -115,7 +124,8 @@ class _Block:
                 needed.update(step.inputs)
         self.steps, kept = steps[::-1], [step for step in writer.steps if step.result in needed]
         self.work = _CALL + sum(step.work for step in kept)
-        self.length: int = 1 + len(kept) + sum(block.length for block in writer.blocks)
+        self.length: int = 1 + len(kept) + sum(block.length for block, _ in writer.blocks)
+        self.most_work: float = self.work + sum(turns * block.most_work for block, turns in writer.blocks)
 
     def __call__(self, charge: Callable[[float], None], *arguments: Array) -> list[Array]:
         charge(self.work)
@@ -134,7 +144,7 @@ class _Writer:
     def __init__(self) -> None:
         self.table: list[Any] = [None]
         self.steps: list[_Step] = []
-        self.blocks: list[_Block] = []
+        self.blocks: list[tuple[_Block, float]] = []  # each with the most turns that it may take
 
     def new(self, shape: tuple[int, ...], content: Any = None) -> _Value:
         self.table.append(content)
@@ -208,7 +218,7 @@ class _Writer:
         if kind is Kind.BRANCHES:
             return partial(_branch, list(map(self._block, settings["branches"])))
         if equation.primitive.name == "while":
-            test, body = self._block(settings["cond_jaxpr"]), self._block(settings["body_jaxpr"])
+            test, body = (self._block(settings[key], math.inf) for key in ("cond_jaxpr", "body_jaxpr"))
             return partial(_while, test, body, settings["cond_nconsts"], settings["body_nconsts"])
         if kind is not Kind.SCAN or not settings["length"]:
             raise NeedsCompiling
@@ -219,11 +229,11 @@ class _Writer:
             for outer, inner in ((equation.invars, body.invars), (equation.outvars, body.outvars))
         )
         turns = range(settings["length"])[:: -1 if settings["reverse"] else 1]
-        return partial(_scan, self._block(settings["jaxpr"]), turns, unscanned - carried, carried)
+        return partial(_scan, self._block(settings["jaxpr"], len(turns)), turns, unscanned - carried, carried)
 
-    def _block(self, program: Any) -> _Block:
-        self.blocks.append(_Block(program))
-        return self.blocks[-1]
+    def _block(self, program: Any, turns: float = 1) -> _Block:
+        self.blocks.append((block := _Block(program), turns))
+        return block
 
 
 def _type(variable: Any) -> np.dtype:

@@ -43,8 +43,9 @@ def _cpu_quotas(root: Path) -> list[float]:
 def with_deep_stack(function: Callable[..., T], *arguments: Any) -> T:
     """Call a function whose own calls go deep, as JAX's tracing and Python's imports do.
 
-    CPython asks the system for its stack in small pieces, and hands each back as soon as it is empty. That can
-    take a sixth of the time of a trace. This frame is declared so large that its piece has room for all the rest.
+    CPython asks the system for its stack in small pieces, and hands each back as soon as it is empty. That
+    can take a sixth of the time of a trace. So this frame is declared so large that its piece has room for
+    all the frames above it.
     """
     return function(*arguments)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from weibull_jax.runtime.lanes import cpu_search_lanes, memory_share, power_of_two
 
 # Stages are compiled for a size of batch, so CPU studies keep to two. Long runs repay the larger.
-_CPU_LANES, _LONG_RUN_LANES = 4096, 16_384  # replications in a batch
+_CPU_LANES, _LONG_RUN_LANES = 4096, 32_768  # replications in a batch
 _LONG_RUN = 500_000  # replications in a study
 _CPU_SAMPLES, _CPU_ANSWERS = 2**20, 2**22  # numbers in a batch's samples, and answers that it holds
 _WIDTH = 256  # replications in a usual tile
@@ -38,7 +38,8 @@ class Layout(NamedTuple):
         if share is None:
             most = _LONG_RUN_LANES if work >= _LONG_RUN else _CPU_LANES
             most = cpu_search_lanes(work >= _LONG_RUN) if is_searched else most
-            size = power_of_two(min(most, _CPU_SAMPLES // rows, _CPU_ANSWERS // answers))
+            samples = _CPU_SAMPLES * (2 if work >= _LONG_RUN else 1)
+            size = power_of_two(min(most, samples // rows, _CPU_ANSWERS // answers))
         else:  # all that fits, but no more than the study can fill
             size = power_of_two(min(share // _bytes_each(rows, answers), max(work // 2, 256), 2**22))
         # The host merges each tile's sums. It keeps up with an accelerator only if the tiles are few.

@@ -16,6 +16,7 @@ import numpy as np
 
 from weibull_jax.inference.method import Method
 from weibull_jax.model.status import Codes
+from weibull_jax.numerics.checks import by_precision
 from weibull_jax.numerics.pytrees import Real
 from weibull_jax.simulation.tallies import Tally
 
@@ -78,7 +79,7 @@ def error_unit(truth: Real) -> Real:
 
 def _covered(trial: Trial) -> Real:
     lower, upper = trial.lower, trial.upper
-    slack = 4 * jnp.finfo(lower.dtype).eps * jnp.abs(trial.truth)  # a known shape covers itself
+    slack = by_precision(1e-13, 5e-7) * jnp.abs(trial.truth)  # a known shape covers itself
     return jnp.where(
         jnp.isnan(lower), jnp.nan, (lower - slack <= trial.truth) & (trial.truth <= upper + slack)
     )

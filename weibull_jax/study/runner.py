@@ -20,7 +20,7 @@ import numpy as np
 
 from weibull_jax.runtime.cache import shared_among
 from weibull_jax.runtime.lanes import find_devices
-from weibull_jax.runtime.stages import COMPILING, rehearsing
+from weibull_jax.runtime.programs import COMPILING, rehearsing
 from weibull_jax.runtime.threads import few_threads, side_by_side
 from weibull_jax.study.cluster import Cluster
 from weibull_jax.study.plan import Group, Plan, Program
@@ -97,7 +97,7 @@ def run_to_end(
 
 
 def _compile(plan: Plan, progress: Progress, update: Callable[..., None], compilers: Executor) -> None:
-    """Run a few replications of each kind of panel, on several threads, so that they compile at once."""
+    """Rehearse a few replications of each kind of panel, so that all the cores have programs to compile."""
     unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
     groups = [group for group in plan.groups if unfinished[group.places].any()]
     trials = list(itertools.product(groups, plan.program.parts()))

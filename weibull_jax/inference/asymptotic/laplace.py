@@ -86,8 +86,8 @@ class Laplace(Method):
     def _about_mode(
         self, likelihood: Likelihood, prior: Prior, integrands: "_Integrands"
     ) -> "LaplacePosterior":
-        cause, start = _first_point(likelihood.under(prior), prior=prior)
-        x, log_integral = integrands.integrate(_Own(likelihood, start, *_untilted(cause)), prior)
+        cause, start, *untilted = _first_point(likelihood.under(prior), prior=prior)
+        x, log_integral = integrands.integrate(_Own(likelihood, start, cause, *untilted), prior)
         cause, expansion = _expand(
             likelihood.derivatives(start, x, 3), cause, start, x, log_integral, prior=prior, method=self
         )
@@ -170,7 +170,8 @@ class _Integrands:
 
     def __init__(self, method: Laplace, priors: Sequence[Prior], questions: Sequence[Any]) -> None:
         def by_id(things: Sequence[Any]) -> dict[int, OneOf]:
-            return dict(zip(map(id, things), OneOf.each_of(things), strict=True))
+            distinct = {id(each): each for each in things}
+            return dict(zip(distinct, OneOf.each_of(list(distinct.values())), strict=True))
 
         self.method, self.priors = method, by_id(priors)
         self.targets = by_id([None, *(question.target for question in questions)])
@@ -241,13 +242,9 @@ def _integrate(own: _Own, *, integrand: _Integrand, most_steps: Whole) -> tuple[
 
 
 @light_stage
-def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Codes, Parameterisation]:
-    return likelihood.near_mode(prior)
-
-
-@light_stage
-def _untilted(cause: Codes) -> tuple[Codes, Real, Mask]:
-    return cause, jnp.ones(()), jnp.asarray(True)
+def _first_point(likelihood: Likelihood, *, prior: Prior) -> tuple[Codes, Parameterisation, Real, Mask]:
+    """Return `near_mode`, and a `centre` and `one_sign` for a search with no target."""
+    return *likelihood.near_mode(prior), jnp.ones(()), jnp.asarray(True)
 
 
 @light_stage

@@ -90,8 +90,7 @@ class Quadrature(Method):
         questions: Sequence[Question],
         needed: Mask = True,
     ) -> list[Any]:
-        # Each answer has its own cause, so the posterior's is not needed.
-        return ExactPosterior(None, prepared, self, prior)._answers(questions, needed)
+        return next(self.answers_under(prepared, [prior], stream, questions, needed))
 
     def answers_under(
         self,
@@ -101,12 +100,15 @@ class Quadrature(Method):
         questions: Sequence[Question],
         needed: Mask = True,
     ) -> Iterator[list[Any]]:
+        likelihoods = [prepared.under(prior, for_rules=True) for prior in priors]
         if is_abstract(prepared, priors, questions):
-            yield from super().answers_under(prepared, priors, stream, questions, needed)
+            for likelihood, prior in zip(likelihoods, priors, strict=True):
+                yield [
+                    _traced_answer(likelihood, prior=prior, question=each, method=self) for each in questions
+                ]
             return
         kinds = list(map(_kind, questions))
         smooth = [place for place, kind in enumerate(kinds) if kind == "smooth"]
-        likelihoods = [prepared.under(prior, for_rules=True) for prior in priors]
         attempts = [prepared.rules(prior, kinds, self.tolerance, False) for prior in priors]
 
         # The priors whose first rule may be shared take it together. Then each goes on alone.
@@ -208,14 +210,8 @@ class ExactPosterior(Posterior):
         # The prior's integral is the total with no data.
         return value - self._with(likelihood=self.likelihood.without_data())._ask(AskTotal()).log_total
 
-    def _answers(self, questions: Sequence[Question], needed: Mask = True) -> list[Any]:
-        prior, method = self.prior, self.method
-        likelihood = self.likelihood.under(prior, for_rules=True)
-        if is_abstract(likelihood, prior, questions):
-            return [
-                _traced_answer(likelihood, prior=prior, question=each, method=method) for each in questions
-            ]
-        return next(method.answers_under(likelihood, [prior], None, questions, needed))
+    def _answers(self, questions: Sequence[Question]) -> list[Any]:
+        return self.method.answers(self.likelihood, self.prior, None, questions)
 
     def _sample(self, stream: Stream, count: int) -> dict[str, Real]:
         return named_draws(
