@@ -145,8 +145,8 @@ def test_operations_agree_with_the_compiler(case):
 
 
 def test_every_operation_is_among_those_cases():
-    programs = [jax.make_jaxpr(case)(X, FINITE, WHOLE) for case in CASES.values()]
-    tried = {equation.primitive.name for program in programs for equation in equations(program)}
+    traces = [jax.make_jaxpr(case)(X, FINITE, WHOLE) for case in CASES.values()]
+    tried = {equation.primitive.name for trace in traces for equation in equations(trace)}
     only_in_newer_jax = {"polynomial"}
     assert {*numpy_operations.ELEMENTWISE, *numpy_operations.WHOLE} - tried <= only_in_newer_jax
 

@@ -90,22 +90,19 @@ def run(arguments: argparse.Namespace) -> int:
         check_path(arguments.report, "the report", (".html", ".htm"))
     known = _known(arguments.known)
 
-    from weibull_jax.runtime.interpreter import interpreting
-
-    with interpreting():  # the process ends with this fit, so compiled programs would seldom repay their wait
-        return _fit_and_write(arguments, known, plot_kind)
-
-
-def _fit_and_write(arguments: argparse.Namespace, known: dict[str, float], plot_kind: str) -> int:
     from weibull_jax.fitting.api import fit
     from weibull_jax.report.text import printable
+    from weibull_jax.runtime.interpreter import interpreting
 
     others = "known_shape", "level", "forecast", "warranty", "by", "terms", "at", "seed", "device"
     options = {name: getattr(arguments, name) for name in (*_TERMS, *others)}
-    result = fit(
-        arguments.file, known=known, plugins=arguments.plugin, **options, **reading_options(arguments)
-    )
-    with suppress(BrokenPipeError):  # a reader such as `head` may stop early, and the files are still wanted
+    # The process ends with this fit, so few of its programs would repay compiling. A plot's bands would.
+    with interpreting():
+        result = fit(
+            arguments.file, known=known, plugins=arguments.plugin, **options, **reading_options(arguments)
+        )
+    # A reader such as `head` may stop early, and the files are still wanted.
+    with suppress(BrokenPipeError), interpreting():
         if arguments.format == "table":
             print(result.summary())
         else:

@@ -1,7 +1,7 @@
 """Run a traced program through NumPy, an operation at a time, so that a small job waits for no compiler.
 
 Compiling an operation takes as long as interpreting it several hundred times, and one fit runs most of its
-programs only a few times. So within `interpreting()` each program has an *allowance* of work, about half of
+programs only a few times. So within `interpreting()` each program has an *allowance* of work, under half of
 what compiling it would cost, and is compiled only when that runs out. Work is counted and not timed, so the
 same job always gives the same digits.
 
@@ -32,11 +32,11 @@ _HINTS = frozenset(
 )
 _PARTIAL_READS = "slice", "dynamic_slice", "gather"
 # Within `interpreting`: its `runs`, and the work that each program has done.
-_LEDGER: ContextVar[tuple[int, dict["Interpreted", float]] | None] = ContextVar("ledger", default=None)
+_LEDGER: ContextVar[tuple[int, dict["Interpreted", float]]] = ContextVar("ledger", default=(0, {}))
 
 
 @contextmanager
-def interpreting(runs: int = 400) -> Iterator[None]:
+def interpreting(runs: int = 250) -> Iterator[None]:
     """Interpret stages on a CPU, each until it has done the work of so many `runs` on small arrays."""
     token = _LEDGER.set((runs, {}))
     try:
@@ -45,8 +45,9 @@ def interpreting(runs: int = 400) -> Iterator[None]:
         _LEDGER.reset(token)
 
 
-def is_interpreting() -> bool:
-    return _LEDGER.get() is not None
+def allowed_runs() -> int:
+    """Return the `runs` of the `interpreting` in force, or 0."""
+    return _LEDGER.get()[0]
 
 
 class NeedsCompiling(Exception):
@@ -72,9 +73,10 @@ class Interpreted:
         return jax.tree.unflatten(self.structure, list(map(np.asarray, results)))
 
     def run_on_allowance(self, arguments: list[Array]) -> Any:
-        if self.block is None or (ledger := _LEDGER.get()) is None:
+        if self.block is None:
             raise NeedsCompiling
-        allowance, spent = ledger[0] * _CALL * self.block.length, ledger[1]
+        runs, spent = _LEDGER.get()
+        allowance = runs * _CALL * self.block.length
 
         def charge(work: float) -> None:
             spent[self] = spent.get(self, 0.0) + work

@@ -4,7 +4,7 @@ A program is looked for in memory, then on disk (`cache.py`), and only then trac
 most of the wait for a small job, so on a CPU the trace may be interpreted instead (`interpreter.py`):
 
 - always, if it is a little arithmetic on a short batch, which NumPy does as quickly as unoptimised code;
-- within `interpreting()`, until it has done enough work to be worth compiling;
+- within `interpreting()`, if it serves one sample, until it has done enough work to be worth compiling;
 - within `rehearsing()`, while another thread compiles it.
 """
 
@@ -27,7 +27,7 @@ from weibull_jax.errors import InputError
 from weibull_jax.numerics.pytrees import Module
 from weibull_jax.runtime import cache
 from weibull_jax.runtime.compiler import Effort, cpu_options
-from weibull_jax.runtime.interpreter import Interpreted, NeedsCompiling, interpreting, is_interpreting
+from weibull_jax.runtime.interpreter import Interpreted, NeedsCompiling, allowed_runs, interpreting
 from weibull_jax.runtime.lanes import (
     CPU_STAGE_BYTES,
     Lanes,
@@ -129,7 +129,7 @@ class Program:
     def __call__(self, arguments: list[Any]) -> Any:
         if self.is_slight and (interpreted := self._interpretation()).is_within(_FEW_RUNS):
             return interpreted.run(arguments)
-        if self.is_cpu and is_interpreting():
+        if self.is_cpu and allowed_runs():
             with suppress(NeedsCompiling):
                 return self._stand_in(arguments).run_on_allowance(arguments)
         if self.executable is None:
@@ -142,6 +142,8 @@ class Program:
 
     def _stand_in(self, arguments: list[Any]) -> Interpreted:
         if (compilers := _COMPILERS.get()) is None:
+            if self.lanes and not self.lanes.is_brief:  # many samples would use up the allowance at once
+                raise NeedsCompiling
             return self._interpretation()
         if self.executable is not None or ((path := self._path("compiled")) and path.exists()):
             raise NeedsCompiling
@@ -213,7 +215,7 @@ class Program:
     def _effort(self, traced: Any) -> Effort:
         if (lanes := self.lanes) is None:
             return Effort(int(_largest(traced.jaxpr) > _WORTH_OPTIMISING))
-        level = 3 if lanes.is_long_run else int(not (lanes.is_brief or self.is_slight))
+        level = 3 if lanes.is_long_run else int(not lanes.is_brief)
         return Effort(level, self.call.weight == "dense", lanes.single_precision)
 
     def _traced(self, width: int) -> Any:

@@ -18,6 +18,7 @@ import jax
 import numpy as np
 
 from weibull_jax.runtime.gathering import PerSample
+from weibull_jax.runtime.interpreter import interpreting
 from weibull_jax.runtime.lanes import Lanes, current_device, current_lanes, using
 from weibull_jax.runtime.machine import with_deep_stack
 from weibull_jax.runtime.programs import TRACING, Call, Program
@@ -109,10 +110,10 @@ def may_be_differentiated() -> bool:
 
 @contextmanager
 def on_host() -> Iterator[None]:
-    """Run stages at once, on one sample and in float64, even while another is being traced."""
+    """Try out a user's function: at once, on one sample and in float64, even during a trace."""
     token = TRACING.set(None)
     try:
-        with using(None), jax.enable_x64(True):
+        with using(None), jax.enable_x64(True), interpreting():
             yield
     finally:
         TRACING.reset(token)

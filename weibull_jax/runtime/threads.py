@@ -7,24 +7,24 @@ from typing import Any, Generic, TypeVar
 
 import jax
 
-from weibull_jax.runtime.interpreter import is_interpreting
+from weibull_jax.runtime.interpreter import allowed_runs, interpreting
 from weibull_jax.runtime.lanes import current_device
 from weibull_jax.runtime.machine import usable_cores
 
 T = TypeVar("T")
+_FEW_TASKS = 12
 _MOST_THREADS = 4  # each compiler takes memory, and only one thread can trace at a time
 
 
 def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
     """Run tasks in float64 and on the device in use, in a few threads."""
-    device = current_device()
+    # Each task has its own allowance, so their order cannot matter. Many tasks repay compiling at once.
+    device, runs = current_device(), allowed_runs() if len(tasks) <= _FEW_TASKS else 0
 
     def in_float64(task: Callable[[], T]) -> T:
-        with jax.enable_x64(True), jax.default_device(device):
+        with jax.enable_x64(True), jax.default_device(device), interpreting(runs):
             return task()
 
-    if is_interpreting():  # Python does that work, so threads would only make its order vary
-        return list(map(in_float64, tasks))
     with few_threads() as pool:
         return list(pool.map(in_float64, tasks))
 

@@ -108,17 +108,15 @@ def tasks(
         cells = np.flatnonzero(goals[group.places] > done[group.places])
         if not len(cells):
             continue
-        start, goal, layout = (
-            done[group.places][cells],
-            goals[group.places][cells],
-            layout_of(group.cells.rows),
-        )
-        if layout.is_accelerated and not chunk:
-            cells, start, goal = _ahead(cells, start, goal, layout.size, plan.settings.replications)
-        lengths = goal - start
-        size = chunk or _task_size(plan, group, int(lengths.sum(dtype=object)), layout, longer)
-        if not chunk and size >= layout.size:  # a cell takes up whole tiles, and a task is whole batches
-            lengths = -(-lengths // layout.width) * layout.width
+        start, goal = done[group.places][cells], goals[group.places][cells]
+        size, width = chunk, 1
+        if not size:
+            if (layout := layout_of(group.cells.rows)).is_accelerated:
+                cells, start, goal = _ahead(cells, start, goal, layout.size, plan.settings.replications)
+            size = _task_size(plan, group, int((goal - start).sum(dtype=object)), layout, longer)
+            if size >= layout.size:  # a cell takes up whole tiles, and a task is whole batches
+                width = layout.width
+        lengths = -(-(goal - start) // width) * width
         # Lay the cells' remaining replications end to end. A task is one stretch, and may span cells.
         ends = np.cumsum(lengths, dtype=object)  # a whole grid's total may not fit in 64 bits
         for first in range(0, int(ends[-1]), size):

@@ -11,7 +11,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -56,9 +55,9 @@ def run_to_end(
     devices = find_devices(plan.program.device) if client is None else ()
     began = compiled = time.perf_counter()
     try:
-        with _bar(show) as update, shared_among(devices), few_threads() as compilers:
+        with _bar(show) as update, shared_among(devices):
             if isinstance(pool, Threads):
-                _compile(plan, progress, update, compilers)
+                _compile(plan, progress, update)
                 compiled = time.perf_counter()
             before = COMPILING.seconds
             next_save = compiled + _SAVE_SECONDS
@@ -96,7 +95,7 @@ def run_to_end(
     return seconds, pool.most_workers if isinstance(pool, Cluster) else None
 
 
-def _compile(plan: Plan, progress: Progress, update: Callable[..., None], compilers: Executor) -> None:
+def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> None:
     """Rehearse a few replications of each kind of panel, so that all the cores have programs to compile."""
     unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
     groups = [group for group in plan.groups if unfinished[group.places].any()]
@@ -112,7 +111,9 @@ def _compile(plan: Plan, progress: Progress, update: Callable[..., None], compil
         update("compiling", next(finished), len(trials))
 
     update("compiling", 0, len(trials))
-    side_by_side([partial(run, *trial) for trial in trials])
+    with few_threads() as compilers:
+        side_by_side([partial(run, *trial) for trial in trials])
+        compilers.shutdown()  # which waits for all of them
 
 
 def _trial_size(plan: Plan, group: Group) -> int:
