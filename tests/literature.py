@@ -580,6 +580,7 @@ class Truth:
         total = terms @ data.count
         # Under late entry huge terms cancel, and leave only rounding.
         is_sound = np.isfinite(total) & (not late.any() or log_s.min(-1) > -1e7)
+        is_sound &= np.isfinite(theta[..., 0]).all(0)  # a parameter that has overflowed is no point at all
         return np.where(is_sound, total, -np.inf)
 
     @quietly

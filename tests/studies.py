@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pandas as pd
 
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
+
 # Five units under heavy Type I censoring: many replications fail, and Lindley often warns.
 STUDY = """\
 replications = 3000

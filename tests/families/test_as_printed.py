@@ -56,6 +56,15 @@ def test_an_exponentiated_family_keeps_its_far_tail():
     assert fit.estimate(wj.Parameter("b")).value == approx(1 / (times - np.log(3)).mean(), rel=1e-10)
 
 
+def test_a_family_written_through_its_distribution_function_keeps_its_far_tail():
+    def inverted(t, b, s):
+        return jnp.log(1 - (1 - (1 - jnp.exp(-s / t)) ** b))
+
+    times = np.array([1e100, 1e120, 1e150])  # where S = (s / t)^b
+    fit = wj.mle(wj.Lifetimes(times), family=inverted, known={"s": 1.0})
+    assert fit.estimate(wj.Parameter("b")).value == approx(1 / np.log(times).mean(), rel=1e-10)
+
+
 def test_a_maximum_on_a_closed_bound():
     data = wj.read(DATA / "transmuted.csv")
     fit = wj.mle(data, family=wj.Family(transmuted, {"lam": (-1, 1)}, closed=["lam"]))

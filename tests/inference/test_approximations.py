@@ -192,3 +192,12 @@ def test_laplaces_linex_risk_has_no_step_at_a_small_constant():
     for a in (*sizes, *np.negative(sizes)):
         risks = [each.estimate(wj.Shape(), wj.Linex(a)).risk for each in (laplace, exact)]
         np.testing.assert_allclose(*risks, rtol=0.08, err_msg=str(a))
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e152, 1e200])
+def test_laplaces_mean_follows_the_unit_of_time(unit):
+    def mean(unit):
+        data = wj.Lifetimes(unit * np.array([12.0, 25.0, 31.0, 44.0, 58.0, 90.0, 131.0]))
+        return float(wj.posterior(data, wj.Reference(), wj.Laplace()).estimate(wj.Scale()).value) / unit
+
+    assert mean(unit) == pytest.approx(mean(1.0), rel=1e-8)

@@ -15,6 +15,7 @@ import weibull_jax as wj
 from weibull_jax.numerics import elementary
 from weibull_jax.runtime import numpy_operations, programs, stages
 from weibull_jax.runtime.interpreter import Interpreted, NeedsCompiling, interpreting
+from weibull_jax.study import runner
 from weibull_jax.tracing.programs import equations
 
 X = np.array([[0.3, -1.7, 2.5, 0.0], [np.inf, np.nan, -np.inf, 1e30], [0.9, 0.9, -0.2, 40.0]])
@@ -156,10 +157,13 @@ def test_every_operation_is_among_those_cases():
     [
         lambda y: jnp.linalg.cholesky(y @ y.T),
         lambda y: lax.reshape(y, (4, 3), dimensions=(1, 0)),
+        lambda y: lax.broadcast_in_dim(y[:, :3], (3, 2, 3), (2, 0)),
+        lambda y: y[:0].max(initial=1.0),
+        lambda y: lax.pow(y.astype(np.float32), WHOLE),
         lambda y: lax.fori_loop(0, 10**6, lambda _, y: jnp.cos(y), y),
         lambda y: lax.while_loop(lambda y: y < 10**6, lambda y: y + 1, y[0, 0]),
     ],
-    ids=["an unknown operation", "an unknown setting", "a long loop", "a loop that turns out long"],
+    ids=["unknown", "a setting", "swapped axes", "empty", "mixed types", "a long loop", "an open loop"],
 )
 def test_the_rest_is_left_to_the_compiler(function, monkeypatch):
     monkeypatch.setenv("WEIBULL_JAX_CACHE", "")  # which would know these functions by one name
@@ -177,3 +181,23 @@ def test_a_fit_compiles_nothing_and_gives_the_compiled_numbers():
         patch.setattr(programs.Program, "_load_or_compile", lambda *_: pytest.fail("it compiled"))
         interpreted = wj.fit(TEN, **options).frame
     pd.testing.assert_frame_equal(interpreted, compiled, rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.slow
+def test_a_study_gives_the_same_numbers_however_its_programs_are_run(monkeypatch):
+    def run():
+        monkeypatch.setattr(stages, "_program", cache(programs.Program))
+        return wj.Study(
+            grid={"family": "LogNormal", "n": 12, "mu": 0.5, "sigma": 0.8, "censoring": "TypeI(time=2)"},
+            estimators={"method": ["MLE", "Lindley"], "prior": "Reference"},
+            targets=["Parameter(sigma)", "Survival(1)"],
+            measures=["bias", "mse"],
+            replications=200,
+        ).run()
+
+    monkeypatch.setenv("WEIBULL_JAX_CACHE", "")
+    rehearsed = run().frame
+    monkeypatch.setattr(runner, "_compile", lambda *_: None)
+    pd.testing.assert_frame_equal(run().frame, rehearsed, check_exact=True)
+    monkeypatch.setattr(Interpreted, "is_within", lambda *_: False)
+    pd.testing.assert_frame_equal(run().frame, rehearsed, rtol=1e-10, atol=0)

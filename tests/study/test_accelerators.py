@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from studies import assert_same
+from studies import LOOPBACK, assert_same
 
 import weibull_jax as wj
 from weibull_jax.cli.main import main
@@ -129,14 +129,7 @@ def test_a_cluster_takes_the_size_of_its_tasks_from_a_workers_device(monkeypatch
     )
     estimators = {"method": "Lindley", "prior": "Reference"}
     study = wj.Study(grid={"n": 5, "shape": 1, "scale": 1}, estimators=estimators, replications=2**18)
-    loopback = {
-        "host": "127.0.0.1",
-        "protocol": "tcp",
-        "dashboard_address": "127.0.0.1:0",
-        "processes": False,
-        "n_workers": 1,
-    }
-    with Client(set_as_default=False, **loopback) as client:
+    with Client(set_as_default=False, n_workers=1, **LOOPBACK) as client:
         study.run(client=client)
     batch = layout_for(Plan.of(study._settings, None).program, 32).size
     assert sizes and batch > 50_000 and all(size % batch == 0 for size in sizes)

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 import jax
 import pytest
 from distributed import Client, LocalCluster
-from studies import assert_same
+from studies import LOOPBACK, assert_same
 
 import weibull_jax as wj
 from weibull_jax import version
@@ -26,7 +26,6 @@ measures = "bias"
 grid = { n = 5, shape = 1.2, scale = 1.5 }
 estimators = { method = "MLE()" }
 """
-LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
 ABSENT = {"__init__.py": "raise ModuleNotFoundError(\"No module named 'weibull_jax'\")"}
 OLDER = {"__init__.py": "", "version.py": "__version__ = '0.0.7'"}
 

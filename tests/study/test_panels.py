@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -13,12 +14,14 @@ import weibull_jax as wj
 from weibull_jax.inference.asymptotic import laplace
 from weibull_jax.inference.quadrature import table
 
+PAPER = Path(__file__).parents[2] / "benchmarks" / "paper.toml"
+
 
 def burr(t, c, k):
     return -k * jnp.log1p(t**c)
 
 
-def gammas(a, names=("shape", "scale")):
+def gammas_about(a, names=("shape", "scale")):
     return wj.Independent(**dict.fromkeys(names, wj.Gamma(a, a / 1.5)))
 
 
@@ -65,7 +68,7 @@ def test_priors_that_share_nodes_agree_with_single_posteriors(settled):
     arguments = (
         WEIBULL,
         wj.Quadrature(),
-        [gammas(2), wj.Reference(), gammas(3), gammas(900)],
+        [gammas_about(2), wj.Reference(), gammas_about(3), gammas_about(900)],
         TARGETS,
         LOSSES,
         3,
@@ -78,7 +81,7 @@ def test_priors_that_share_nodes_agree_with_single_posteriors(settled):
 def test_a_users_family_shares_nodes_too(settled):
     design = wj.Design(60, family=burr, parameters={"c": 2.0, "k": 1.5})
     targets = [wj.Parameter("c"), wj.Survival(1.0)]
-    arguments = design, wj.Quadrature(), [gammas(2, "ck"), wj.Reference()], targets, LOSSES[:2], 3
+    arguments = design, wj.Quadrature(), [gammas_about(2, "ck"), wj.Reference()], targets, LOSSES[:2], 3
     np.testing.assert_allclose(means_in_study(*arguments), means_one_by_one(*arguments), rtol=1e-6)
     assert set(settled) == {1.0}
 
@@ -116,7 +119,7 @@ def test_a_very_strong_prior_leaves_the_others_answers_alone(family, truth, name
 
 @pytest.mark.slow
 def test_one_search_serves_laplaces_priors_and_targets_in_panels_of_any_size():
-    priors = [gammas(2), wj.Reference(), gammas(3), wj.Jeffreys(), gammas(4)]
+    priors = [gammas_about(2), wj.Reference(), gammas_about(3), wj.Jeffreys(), gammas_about(4)]
     arguments = WEIBULL, wj.Laplace(), priors, TARGETS, LOSSES, 2
     np.testing.assert_allclose(means_in_study(*arguments), means_one_by_one(*arguments), rtol=1e-9)
 
@@ -135,7 +138,7 @@ def test_a_slow_search_for_laplaces_mode_starts_again_and_ends_where_it_would_ha
 @pytest.mark.slow
 def test_one_more_replication_of_a_papers_study_costs_few_calls_in_python():
     def calls(replications):
-        study, count = wj.Study.from_toml("benchmarks/paper.toml", replications=replications), 0
+        study, count = wj.Study.from_toml(PAPER, replications=replications), 0
         study.run()
 
         def note(frame, event, argument):

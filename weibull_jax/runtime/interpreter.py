@@ -182,6 +182,10 @@ class _Writer:
         types = {_type(v) for v in (*equation.invars, *equation.outvars)}
         if kind in CALLS:
             return self.called(bodies(equation)[0], inputs)
+        if (name == "pow" and len(types) > 1) or any(
+            0 in each.shape for each in inputs if name.startswith("reduce")
+        ):
+            raise NeedsCompiling  # NumPy would give another type, or refuse the maximum of nothing
         if name in UNCHANGING or (name == "convert_element_type" and len(types) == 1):
             return inputs
         if name == "broadcast_in_dim":
@@ -208,6 +212,8 @@ class _Writer:
 
     def _broadcast(self, value: _Value, shape: tuple[int, ...], axes: Sequence[int]) -> _Value:
         """Only add the new axes, of length 1. A scalar needs none."""
+        if list(axes) != sorted(axes):
+            raise NeedsCompiling
         if value.held and len(axes) < len(shape):
             by = tuple(slice(None) if axis in axes else None for axis in range(len(shape)))
             held = tuple(value.held[axes.index(axis)] if axis in axes else 1 for axis in range(len(shape)))
@@ -280,8 +286,9 @@ def _while(
 def _scan(
     body: _Block, turns: range, fixed: int, carried: int, charge: Any, *arguments: Array
 ) -> list[Array]:
-    charge(len(turns) * body.work)  # in advance, so that a long loop goes to the compiler at once
-    charge(-len(turns) * body.work)
+    # A deposit, which is returned if it can be paid. So a long loop goes to the compiler before it starts.
+    charge(deposit := len(turns) * body.work)
+    charge(-deposit)
     state, outputs = list(arguments[fixed : fixed + carried]), []
     for turn in turns:
         results = body(charge, *arguments[:fixed], *state, *(x[turn] for x in arguments[fixed + carried :]))

@@ -124,6 +124,7 @@ class Program:
         self.executable: Any = None
         self.interpreted: Interpreted | None = None
         self._trace: Any = None  # kept from interpreting, until it is compiled
+        self._compilers: Executor | None = None  # those to whom a rehearsal has handed it
         self._compiling, self._tracing = _lock(call, types, lanes), threading.Lock()
 
     def __call__(self, arguments: list[Any]) -> Any:
@@ -147,9 +148,9 @@ class Program:
             return self._interpretation()
         if self.executable is not None or ((path := self._path("compiled")) and path.exists()):
             raise NeedsCompiling
-        is_new = self.interpreted is None
         interpreted = self._interpretation(is_stored=False)
-        if is_new:
+        if self._compilers is not compilers:
+            self._compilers = compilers
             COMPILING.misses += 1
             compilers.submit(self._load_or_compile, arguments)
         return interpreted

@@ -9,7 +9,7 @@ known. Then (t / scale)^shape costs one exponential, and its log none. The logs 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -52,18 +52,34 @@ def call_vectorised(
     return jnp.vectorize(scalar)(*(jnp.asarray(x, float) for x in (*values, *(logs[i] for i in known))))
 
 
+class _Known(NamedTuple):
+    """What is known of one value. Each log is a function, so that it is computed only if needed.
+
+    Attributes:
+        value: It is held so that its id stays its own.
+        log: Its log, if that is known.
+        is_positive: If not, it may be 0 or less.
+        complement: x, if the value is 1 - x.
+        log_complement: A better form of log(1 - value), if there is one.
+    """
+
+    value: Real = None
+    log: Callable[[], Real] | None = None
+    is_positive: bool = False
+    complement: Real = None
+    log_complement: Callable[[], Real] | None = None
+
+
 class _Run:
-    """One evaluation, with a table of the values whose logs are known. A log is computed only if needed."""
+    """One evaluation, with a table of the values whose logs are known."""
 
     def __init__(self, replacements: dict[str, Callable[..., Real]]) -> None:
         self._replacements = replacements
-        self._logs: dict[int, tuple[Real, Callable[[], Real], bool]] = {}
-        self._complements: dict[int, Real] = {}  # x, for each value 1 - x
-        self._log_complements: dict[int, Callable[[], Real]] = {}  # log(1 - value), for each (1 - x)^a
+        self._known: dict[int, _Known] = {}
 
-    def note(self, value: Real, its_log: Callable[[], Real], is_positive: bool = True) -> Real:
-        """Record how to compute a value's log, and return the value. Unless `is_positive`, it may be <= 0."""
-        self._logs[id(value)] = value, its_log, is_positive  # holding the value keeps its id its own
+    def note(self, value: Real, its_log: Callable[[], Real], is_positive: bool = True, **more: Any) -> Real:
+        """Record the fields of a `_Known`, and return the value."""
+        self._known[id(value)] = _Known(value, its_log, is_positive, **more)
         return value
 
     def apply(self, equation: Any, inputs: list[Any]) -> list[Any]:
@@ -94,8 +110,12 @@ class _Run:
         `a` and `b` compute the logs of the first and second input. Each is None if that log is not known.
         """
         first, second = (inputs + [None] * 2)[:2]
-        (_, a, is_a_positive), (_, b, is_b_positive) = (
-            self._logs.get(id(x), (None, None, False)) for x in (first, second)
+        of_first, of_second = (self._known.get(id(x), _Known()) for x in (first, second))
+        a, b, is_a_positive, is_b_positive = (
+            of_first.log,
+            of_second.log,
+            of_first.is_positive,
+            of_second.is_positive,
         )
         if name == "add" and literals[1] == 1:
             return self._through_logs(name, inputs[::-1], literals[::-1]) if literals[0] is None else None
@@ -110,11 +130,13 @@ class _Run:
                 return self.note(jnp.exp(exponent := second * a()), lambda: exponent)
             case "pow" if a and literals[1] is None:  # of 1 - x, which may be 0
                 exponent = _log_power(a(), second)
-                value = self.note(jnp.exp(exponent), lambda: exponent)
-                if b and is_b_positive and (x := self._complements.get(id(first))) is not None:
-                    log_x = self._logs[id(x)][1]
-                    self._log_complements[id(value)] = lambda: _log_exponentiated(log_x(), second, b())
-                return value
+                log_x = self._known.get(id(of_first.complement), _Known()).log
+                rest = (
+                    (lambda: _log_exponentiated(log_x(), second, b()))
+                    if log_x and b and is_b_positive
+                    else None
+                )
+                return self.note(jnp.exp(exponent), lambda: exponent, log_complement=rest)
             case "integer_pow" if a and is_a_positive:
                 return self.note(first**second, lambda: second * a())
             case "sqrt" if a and is_a_positive:
@@ -130,14 +152,11 @@ class _Run:
             case "sub" if literals[1] == 1 and a and is_a_positive:
                 return expm1(a())
             case "sub" if literals[0] == 1:
-                if id(second) in self._complements:
-                    return self._complements[id(second)]
-                if b and id(second) in self._log_complements:
-                    return self.note(-expm1(b()), self._log_complements[id(second)])
+                if of_second.complement is not None:  # as in the log of 1 - F, where F is written as 1 - S
+                    return of_second.complement
                 if b and is_b_positive:
-                    value = self.note(-expm1(b()), lambda: log_complement(b()), False)
-                    self._complements[id(value)] = second
-                    return value
+                    its_log = of_second.log_complement or (lambda: log_complement(b()))
+                    return self.note(-expm1(b()), its_log, bool(of_second.log_complement), complement=second)
                 return self.note(1 - second, lambda: log1p(-second), False)
         return None
 

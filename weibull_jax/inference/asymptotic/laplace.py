@@ -129,10 +129,13 @@ class _Tilt(NamedTuple):
     power: Real
     rate: Real
 
-    def log_factor(self, own: _Own, g: Real) -> Real:
-        is_power = (self.power != 0) & own.one_sign
-        ratio = jnp.where(is_power, g, 1.0) / jnp.where(is_power, own.centre, 1.0)
-        return self.power * log(ratio) + self.rate * (g - own.centre)
+    def unit(self, own: _Own) -> Real:
+        """Return the unit in which `log_factor` takes g. In any other, a log's curvature might underflow."""
+        return jnp.where((self.power != 0) & own.one_sign, own.centre, 1.0)
+
+    def log_factor(self, own: _Own, scaled: Real) -> Real:
+        ratio = jnp.where((self.power != 0) & own.one_sign, scaled, 1.0)
+        return self.power * log(ratio) + self.rate * (scaled * self.unit(own) - own.centre)
 
 
 _NO_TILT = _Tilt(np.float64(0), np.float64(0))
@@ -214,7 +217,7 @@ class _Integrand(Module):
         def tilted(target: Target | None) -> Derivatives:
             if target is None:
                 return found
-            g = transform.derivatives(lambda x: target.at(transform.point(x)), x)
+            g = transform.derivatives(lambda x: target.at(transform.point(x)) / self.tilt.unit(own), x)
             return found.plus(g.through(partial(self.tilt.log_factor, own)))
 
         return self.target.apply(tilted)
@@ -222,7 +225,10 @@ class _Integrand(Module):
     def value(self, own: _Own, x: Coordinates) -> Real:
         transform, point = own.transform, own.transform.point(x)
         log_prior = self.prior.apply(lambda prior: transform.log_prior(prior, x))
-        factor = self.target.apply(lambda g: 0.0 if g is None else self.tilt.log_factor(own, g.at(point)))
+        unit = self.tilt.unit(own)
+        factor = self.target.apply(
+            lambda g: 0.0 if g is None else self.tilt.log_factor(own, g.at(point) / unit)
+        )
         return own.likelihood(point) + log_prior - transform.log_volume(x, self.method.coordinates) + factor
 
 

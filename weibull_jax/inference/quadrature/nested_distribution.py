@@ -93,10 +93,10 @@ class Links(Module):
         def is_before(links: Real) -> Mask:
             return jnp.where(self.rising[:, None], links < z, links > z)
 
+        # The least of `later` is the count for a cut after the peak. That of `earlier` is minus the count for
+        # one before it. So one `min` serves both.
         later = jnp.where((index >= peak) & ~is_before(self.links), index, len(index))
-        earlier = jnp.where(
-            (index <= peak) & is_before(self.links), -1 - index, 0
-        )  # negated, to share a `min`
+        earlier = jnp.where((index <= peak) & is_before(self.links), -1 - index, 0)
         return jnp.abs(jnp.where(is_before(self.at_peak[:, None]), later, earlier).min(-1))
 
 
