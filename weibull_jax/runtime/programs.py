@@ -30,6 +30,7 @@ from weibull_jax.runtime.compiler import Effort, cpu_options
 from weibull_jax.runtime.interpreter import Interpreted, NeedsCompiling, allowed_runs, interpreting
 from weibull_jax.runtime.lanes import (
     CPU_STAGE_BYTES,
+    WIDEST,
     Lanes,
     cpu_search_lanes,
     memory_share,
@@ -57,7 +58,7 @@ def rehearsing(compilers: Executor) -> Iterator[None]:
     """
     token = _COMPILERS.set(compilers)
     try:
-        with interpreting(_FEW_RUNS):
+        with interpreting(2 * _FEW_RUNS):
             yield
     finally:
         _COMPILERS.reset(token)
@@ -119,8 +120,9 @@ class Program:
     def __init__(self, call: Call, types: tuple[Any, ...], lanes: Lanes | None, device: Any) -> None:
         self.call, self.types, self.lanes, self.device = call, types, lanes, device
         self.is_cpu = device.platform == "cpu"
-        is_short = lanes is not None and lanes.size <= cpu_search_lanes(False) and not lanes.is_long_run
-        self.is_slight = memory_share(device) is None and is_short and call.weight == "light"
+        self.is_slight = (
+            call.weight == "light" and lanes is not None and _is_short(lanes) and not memory_share(device)
+        )
         self.executable: Any = None
         self.interpreted: Interpreted | None = None
         self._trace: Any = None  # kept from interpreting, until it is compiled
@@ -216,7 +218,8 @@ class Program:
     def _effort(self, traced: Any) -> Effort:
         if (lanes := self.lanes) is None:
             return Effort(int(_largest(traced.jaxpr) > _WORTH_OPTIMISING))
-        level = 3 if lanes.is_long_run else int(not lanes.is_brief)
+        is_trifle = self.call.weight == "light" and lanes.size < WIDEST
+        level = 3 if lanes.is_long_run else int(not (lanes.is_brief or is_trifle))
         return Effort(level, self.call.weight == "dense", lanes.single_precision)
 
     def _traced(self, width: int) -> Any:
@@ -238,6 +241,11 @@ class Program:
 
         program.__name__ = self.call.function.__name__  # for profiles and JAX's logs
         return program
+
+
+def _is_short(lanes: Lanes) -> bool:
+    """Narrower batches are parts of one, and come too often to be interpreted."""
+    return WIDEST <= lanes.size <= cpu_search_lanes(False) and not lanes.is_long_run
 
 
 @lru_cache(maxsize=1024)

@@ -97,15 +97,15 @@ def run_to_end(
 
 def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> None:
     """Rehearse a few replications of each kind of panel, so that all the cores have programs to compile."""
-    unfinished, ends = progress.goals(plan) > progress.done, np.array([0, -1])
+    unfinished = progress.goals(plan) > progress.done
     groups = [group for group in plan.groups if unfinished[group.places].any()]
     trials = list(itertools.product(groups, plan.program.parts()))
     finished, misses = itertools.count(1), COMPILING.misses
 
     def run(group: Group, part: Program) -> None:
-        for count in (1, _trial_size(plan, group)):
+        for cell, count in _trial_sizes(plan, group):
             with rehearsing(compilers):
-                run_task(part, task_of(group, ends, np.zeros(2, np.int64), np.full(2, count)))
+                run_task(part, task_of(group, np.array([cell]), np.array([-cell * count]), np.array([count])))
             if COMPILING.misses == misses:  # all was in the cache, and so the rarer stages will be too
                 break
         update("compiling", next(finished), len(trials))
@@ -116,9 +116,14 @@ def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> Non
         compilers.shutdown()  # which waits for all of them
 
 
-def _trial_size(plan: Plan, group: Group) -> int:
-    """Enough replications to meet the stages that only some samples need."""
-    return int(np.clip(_TRIAL_SECONDS / plan.seconds_each(group), 1, min(256, plan.settings.replications)))
+def _trial_sizes(plan: Plan, group: Group) -> list[tuple[int, int]]:
+    """Return cells and their replications: one, and then enough to meet the stages that few samples need.
+
+    A small study skips the latter, which would take as long as the study itself.
+    """
+    share = len(group.places) * plan.settings.replications // 100
+    size = int(min(_TRIAL_SECONDS / plan.seconds_each(group), 256, share))
+    return [(0, 1), (0, size), (-1, size)] if size >= 16 else [(0, 1)]
 
 
 @contextmanager
