@@ -98,6 +98,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "study.toml"
         path.write_text(text.replace('"MLE()"', "'MLE(interval=\"bootstrap-t\")'"))
-        results, memory = in_new_process(path, "--replications", "8192")
+        results, _ = in_new_process(path, "--replications", "8192")  # its peak memory would be this process's
     each = microseconds(results)
-    print(f"bootstrap-t, 1,000 resamples: {each:,.0f} us, {each / mle:,.0f} MLEs; {memory:.0f} MiB")
+    print(f"bootstrap-t, 1,000 resamples: {each:,.0f} us, {each / mle:,.0f} MLEs")
