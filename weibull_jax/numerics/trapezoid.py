@@ -228,13 +228,15 @@ def _below(series: FourierSeries, position: Real) -> Real:
             for terms, (last, before) in zip((series.cosines, series.sines), state, strict=True)
         ]
 
+    def two_steps(turn: Whole, state: Any) -> Any:  # which leave each pair in place, so nothing is copied
+        return step(unrolled + 2 * turn + 1, step(unrolled + 2 * turn, state))
+
     state, orders = [(jnp.zeros_like(series.mass * cosine),) * 2] * 2, len(series.cosines)
-    for turn in range(first := orders if series.is_unrolled else orders % 2):
+    unrolled = orders if series.is_unrolled else orders % 2
+    for turn in range(unrolled):
         state = step(turn, state)
-    if first < orders:  # two steps leave each pair in its places, so the loop copies nothing
-        state = jax.lax.fori_loop(
-            0, orders // 2, lambda i, state: step(first + 2 * i + 1, step(first + 2 * i, state)), state
-        )
+    if unrolled < orders:
+        state = jax.lax.fori_loop(0, orders // 2, two_steps, state)
     even, odd = state
     waves = even[0] * sine - (odd[0] * cosine - odd[1])
     return computed_once(series.mass * position / series.count + series.start + waves)

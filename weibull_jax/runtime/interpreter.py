@@ -182,10 +182,10 @@ class _Writer:
         types = {_type(v) for v in (*equation.invars, *equation.outvars)}
         if kind in CALLS:
             return self.called(bodies(equation)[0], inputs)
-        if (name == "pow" and len(types) > 1) or any(
-            0 in each.shape for each in inputs if name.startswith("reduce")
-        ):
-            raise NeedsCompiling  # NumPy would give another type, or refuse the maximum of nothing
+        if name == "pow" and len(types) > 1:  # NumPy would widen the result
+            raise NeedsCompiling
+        if name in ("reduce_max", "reduce_min") and 0 in inputs[0].shape:  # NumPy would refuse
+            raise NeedsCompiling
         if name in UNCHANGING or (name == "convert_element_type" and len(types) == 1):
             return inputs
         if name == "broadcast_in_dim":

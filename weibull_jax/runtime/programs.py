@@ -144,6 +144,7 @@ class Program:
             return self.executable(*jax.device_get(arguments))
 
     def _stand_in(self, arguments: list[Any]) -> Interpreted:
+        """Return what to run in place of the executable. A rehearsal also has that compiled."""
         if (compilers := _COMPILERS.get()) is None:
             if self.lanes and not self.lanes.is_brief:  # many samples would use up the allowance at once
                 raise NeedsCompiling
