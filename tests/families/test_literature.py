@@ -33,6 +33,7 @@ def test_a_bound_does_not_stop_short_of_the_branch_where_a_burr_nears_a_pareto()
 
 
 @pytest.mark.slow
+@literature.quietly
 def test_a_local_maximum_is_not_ok_below_a_ridge_that_runs_far_into_the_tail():
     cases = literature.sweep("kumaraswamy_weibull", 1, ["late"])
     assert any("mle" in str(case) for case in cases)
