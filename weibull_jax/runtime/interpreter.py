@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from weibull_jax.runtime.numpy_operations import ELEMENTWISE, UNCHANGING, WHOLE, Array, filled_out, indexed
+from weibull_jax.runtime.numpy_operations import ELEMENTWISE, UNCHANGING, WHOLE, Array, filled_out
 from weibull_jax.tracing.primitives import CALLS, Kind, bodies, operation, unwrapped
 from weibull_jax.tracing.programs import evaluated
 
@@ -120,13 +120,14 @@ class _Block:
         self.table = writer.table[1 + len(inputs) :]
         # Working backwards drops what no result needs, and shows where each array is last read.
         needed, steps = set(self.results), []
+        self.work = _CALL
         for step in reversed(writer.steps):
             if step.result in needed:
                 steps.append((step.function, step.inputs, step.result, tuple(set(step.inputs) - needed)))
                 needed.update(step.inputs)
-        self.steps, kept = steps[::-1], [step for step in writer.steps if step.result in needed]
-        self.work = _CALL + sum(step.work for step in kept)
-        self.length: int = 1 + len(kept) + sum(block.length for block, _ in writer.blocks)
+                self.work += step.work
+        self.steps = steps[::-1]
+        self.length: int = 1 + len(steps) + sum(block.length for block, _ in writer.blocks)
         self.most_work: float = self.work + sum(turns * block.most_work for block, turns in writer.blocks)
 
     def __call__(self, charge: Callable[[float], None], *arguments: Array) -> list[Array]:
@@ -196,14 +197,12 @@ class _Writer:
             return [self._step(function, [value.place for value in inputs], held)._replace(shape=shapes[0])]
         places, work = list(map(self.whole, inputs)), 0
         if name in WHOLE:
-            function, work = (
-                _with_settings(WHOLE[name], equation),
-                sum(math.prod(each.shape) for each in inputs),
-            )
+            function = _with_settings(WHOLE[name], equation)
+            work = 0 if name in _PARTIAL_READS else sum(math.prod(each.shape) for each in inputs)
         else:
             function, places = self._control(equation), [0, *places]
         if not equation.primitive.multiple_results:
-            return [self._step(function, places, shapes[0], 0 if name in _PARTIAL_READS else work)]
+            return [self._step(function, places, shapes[0], work)]
         results = self._step(function, places, (), work).place
         return [
             self._step(operator.itemgetter(i), [results], ())._replace(shape=shape, held=shape)
@@ -217,7 +216,7 @@ class _Writer:
         if value.held and len(axes) < len(shape):
             by = tuple(slice(None) if axis in axes else None for axis in range(len(shape)))
             held = tuple(value.held[axes.index(axis)] if axis in axes else 1 for axis in range(len(shape)))
-            value = self._step(partial(indexed, by=by), [value.place], ())._replace(held=held)
+            value = self._step(operator.itemgetter(by), [value.place], ())._replace(held=held)
         return value._replace(shape=shape)
 
     def _control(self, equation: Any) -> Callable[..., list[Array]]:

@@ -135,10 +135,6 @@ def filled_out(x: Array, *, shape: Axes) -> Array:
     return full
 
 
-def indexed(x: Array, *, by: Any) -> Array:
-    return x[by]
-
-
 def _reshape(x: Array, *, new_sizes: Axes) -> Array:
     return x.reshape(new_sizes)
 

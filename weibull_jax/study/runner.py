@@ -103,9 +103,9 @@ def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> Non
     finished, misses = itertools.count(1), COMPILING.misses
 
     def run(group: Group, part: Program) -> None:
-        for cell, count in _trial_sizes(plan, group):
+        for stretch in _trial_stretches(plan, group):
             with rehearsing(compilers):
-                run_task(part, task_of(group, np.array([cell]), np.array([-cell * count]), np.array([count])))
+                run_task(part, task_of(group, *(np.array([each]) for each in stretch)))
             if COMPILING.misses == misses:  # all was in the cache, and so the rarer stages will be too
                 break
         update("compiling", next(finished), len(trials))
@@ -116,14 +116,15 @@ def _compile(plan: Plan, progress: Progress, update: Callable[..., None]) -> Non
         compilers.shutdown()  # which waits for all of them
 
 
-def _trial_sizes(plan: Plan, group: Group) -> list[tuple[int, int]]:
-    """Return cells and their replications: one, and then enough to meet the stages that few samples need.
+def _trial_stretches(plan: Plan, group: Group) -> list[tuple[int, int, int]]:
+    """Return each trial's cell, first replication and number of replications.
 
-    A small study skips the latter, which would take as long as the study itself.
+    The first has one. The others have enough to meet the stages that few samples need. A small study skips
+    those, which would take as long as the study itself.
     """
     share = len(group.places) * plan.settings.replications // 100
     size = int(min(_TRIAL_SECONDS / plan.seconds_each(group), 256, share))
-    return [(0, 1), (0, size), (-1, size)] if size >= 16 else [(0, 1)]
+    return [(0, 0, 1), (0, 0, size), (-1, size, size)] if size >= 16 else [(0, 0, 1)]
 
 
 @contextmanager
